@@ -1,0 +1,32 @@
+"""The command line. Each module here adds its commands to `app`, and imports heavy code late."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from typing import Any, NoReturn
+
+from bench.cli.app import app, notify
+from envs.errors import InputError, RunError
+
+
+def main() -> None:
+    """Run a command. Exit with 2 for bad input and 1 for a failed run, without a traceback."""
+    for module in pkgutil.iter_modules(__path__):
+        importlib.import_module(f"{__name__}.{module.name}")
+    warnings.showwarning = _show_warning
+    try:
+        app()
+    except InputError as error:
+        _fail(error, 2)
+    except (RunError, OSError) as error:
+        _fail(error, 1)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    notify(f"Warning: {message}")
+
+
+def _fail(error: Exception, status: int) -> NoReturn:
+    notify(f"Error: {error}")
+    sys.exit(status)

@@ -1,0 +1,15 @@
+"""Named random streams, so that one draw never shifts another."""
+
+import zlib
+
+import numpy as np
+
+# Evaluation seeds lie below the first; learning and tuning each have a range to themselves.
+FIRST_TRAINING_SEED = 1_000_000
+FIRST_TUNING_SEED = 2_000_000
+
+
+def stream(seed: int, name: str, *index: int) -> np.random.Generator:
+    """The generator for one purpose under one seed."""
+    key = (zlib.crc32(name.encode()), *index)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
