@@ -1,0 +1,7 @@
+"""Tables in, figures out. Nothing here runs a scheduler or touches pyplot's state."""
+
+from plots.files import save_figure
+from plots.panels import Panel, draw_panels
+from plots.style import Style, numbered_styles, scheduler_styles
+
+__all__ = ["Panel", "Style", "draw_panels", "numbered_styles", "save_figure", "scheduler_styles"]

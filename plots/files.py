@@ -1,0 +1,53 @@
+"""Saving a figure with the numbers that it shows."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from plots.canvas import print_settings
+
+SUFFIXES = (".png", ".pdf", ".csv")
+_DPI = 200
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def _as_text(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
+        return "'" + cell
+    return cell
+
+
+def csv_bytes(table: pd.DataFrame, float_format: str | None = None) -> bytes:
+    """The table as CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
+    safe = table.rename(columns=_as_text)
+    for column in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[column]):
+            safe[column] = safe[column].astype(object).map(_as_text)
+    # With this line ending, a cell that holds either character is quoted.
+    text = safe.to_csv(index=False, float_format=float_format, lineterminator="\r\n")
+    return text.encode(errors="backslashreplace")
+
+
+@print_settings()
+def save_figure(figure: Figure, table: pd.DataFrame, stem: Path) -> None:
+    """Write `stem` with .png, .pdf and .csv added. No file is replaced until all three are made."""
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=stem.parent) as folder:
+        png, pdf, csv = (Path(folder, "figure" + suffix) for suffix in SUFFIXES)
+        figure.set_dpi(_DPI)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        # Laying out is most of the work, and once serves both files.
+        figure.set_layout_engine(None)
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        # A palette makes the file a third of the size.
+        pixels.quantize(dither=Image.Dither.NONE).save(png, dpi=(_DPI, _DPI))
+        figure.savefig(pdf, metadata={"CreationDate": None})
+        csv.write_bytes(csv_bytes(table, "%.8g"))
+        for made in (png, pdf, csv):
+            made.replace(stem.with_name(stem.name + made.suffix))

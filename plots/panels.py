@@ -1,0 +1,167 @@
+"""Panels of lines or bars with intervals, by scheduler, from tidy tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from plots.canvas import new_figure, plain, print_settings
+from plots.style import Style, scheduler_styles
+
+_MARKERS_PER_CURVE = 6
+_MOST_TICKS = 8
+_GUIDE = "#555555"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One pair of axes. `table` has one row per series and value of `x`.
+
+    The column `y` is drawn, and the columns `low` and `high`, if there, are its interval. A NaN
+    leaves a gap. The kinds are:
+
+    - "lines": a few points per series, with error bars. `x` may be numbers or text.
+    - "curves": many points per series, with bands.
+    - "steps": as "curves", but each value lasts until the next.
+    - "bars": one group of bars per value of `x`, in the table's order.
+    """
+
+    table: pd.DataFrame
+    x: str
+    x_label: str
+    y_label: str
+    y: str = "mean"
+    kind: Literal["lines", "curves", "steps", "bars"] = "lines"
+    title: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    y_marks: Sequence[float] = ()  # dotted lines across the panel, such as the paper's figure
+    x_marks: Sequence[float] = ()
+
+
+@print_settings()
+def draw_panels(
+    panels: Sequence[Panel],
+    *,
+    title: str = "",
+    note: str = "",
+    columns: int = 2,
+    series: str = "scheduler",
+    styles: Mapping[str, Style] | None = None,
+    labels: Mapping[str, str] | None = None,
+    legend_title: str = "",
+) -> Figure:
+    """Draw `panels` in a grid, with one legend below them and `note` as the footer.
+
+    The column `series` names each line or bar. Those are taken for schedulers unless `styles`
+    says otherwise (see `numbered_styles`). `labels` replaces names in the legend.
+
+    >>> table = pd.DataFrame({"scheduler": "even", "tasks": [100, 200], "mean": [1.4, 1.5]})
+    >>> figure = draw_panels([Panel(table, "tasks", "Tasks", "Ratio")], note="Made-up numbers.")
+    """
+    present = {name for panel in panels for name in panel.table[series]}
+    styles = styles or scheduler_styles(present)
+    styles = {name: style for name, style in styles.items() if name in present}
+    only_bars = all(panel.kind == "bars" for panel in panels)
+    legend: list[tuple[Artist, str]] = [
+        (
+            Patch(**style.bar()) if only_bars else Line2D([], [], **style.line()),
+            (labels or {}).get(name, name),
+        )
+        for name, style in styles.items()
+    ]
+    columns = min(columns, len(panels))
+    rows = math.ceil(len(panels) / columns)
+    figure = new_figure(2.8 if rows == 1 else 2.1 * rows, title, note, legend, legend_title)
+    grid = figure.add_gridspec(rows, columns)
+    for number, panel in enumerate(panels):
+        _draw_panel(figure.add_subplot(grid[number]), panel, series, styles, 100 // columns)
+    return figure
+
+
+def _draw_panel(
+    axes: Axes, panel: Panel, series: str, styles: Mapping[str, Style], letters: int
+) -> None:
+    table = panel.table.reindex(columns=list({series, panel.x, panel.y, "low", "high"}))
+    axes.set_title(plain(panel.title, letters))
+    axes.set_xlabel(plain(panel.x_label, letters))
+    axes.set_ylabel(plain(panel.y_label, 36))
+    if table[panel.y].isna().all():
+        axes.text(0.5, 0.5, "undefined", ha="center", color=_GUIDE, transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    for wanted, set_scale, axis in (
+        (panel.log_x, axes.set_xscale, axes.xaxis),
+        (panel.log_y, axes.set_yscale, axes.yaxis),
+    ):
+        if wanted:
+            set_scale("log")
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    places = _place(axes, panel, table[panel.x], letters)
+    groups = dict(list(table.assign(_place=places).groupby(series, sort=False)))
+    drawn = [name for name in styles if name in groups]
+    gaps = np.diff(np.unique(places))
+    step = gaps.min() if gaps.size else 1.0
+    for number, name in enumerate(drawn):
+        group = groups[name].sort_values("_place", kind="stable")
+        x, y, low, high = (group[key].to_numpy(float) for key in ("_place", panel.y, "low", "high"))
+        side = (number + 0.5) / len(drawn) - 0.5
+        style = styles[name]
+        if panel.kind == "bars":
+            x = x + 0.84 * side
+            axes.bar(x, y, width=0.74 / max(len(drawn), 1 + (not gaps.size)), **style.bar())
+            axes.vlines(x, low, high, color="#333333", linewidth=0.7)
+        elif panel.kind == "lines":
+            # Side by side, so that schedulers with nearly the same value can all be seen.
+            x = x if panel.log_x else x + min(0.4, 0.05 * len(drawn)) * step * side
+            axes.vlines(x, low, high, color=style.colour, linewidth=0.7, alpha=0.7)
+            axes.plot(x, y, **style.line())
+        else:
+            _draw_curve(axes, (x, y, low, high), style, side + 0.5, panel.kind == "steps")
+    for marks, draw in ((panel.y_marks, axes.axhline), (panel.x_marks, axes.axvline)):
+        for mark in marks:
+            draw(mark, color=_GUIDE, linestyle=":", linewidth=0.8)
+
+
+def _place(axes: Axes, panel: Panel, values: pd.Series, letters: int) -> np.ndarray:
+    """Where each row lies on the x axis, which gets its ticks here."""
+    if panel.kind == "bars" or not pd.api.types.is_numeric_dtype(values):
+        places, names = pd.factorize(values)
+        room = max(6, letters // len(names))
+        axes.set_xticks(range(len(names)), [plain(name, room) for name in names])
+        axes.set_xlim(-0.5, len(names) - 0.5)
+        axes.xaxis.grid(False)
+        return places.astype(float)
+    points = np.unique(values)
+    if panel.kind == "lines" and len(points) <= _MOST_TICKS:
+        axes.set_xticks(points, [f"{point:g}".replace("-", "\N{MINUS SIGN}") for point in points])
+        axes.set_xticks([], minor=True)
+    elif pd.api.types.is_integer_dtype(values) and not panel.log_x:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    return values.to_numpy(float)
+
+
+def _draw_curve(
+    axes: Axes, points: tuple[np.ndarray, ...], style: Style, phase: float, steps: bool
+) -> None:
+    x, y, low, high = points
+    if not np.isnan(low).all():
+        step: Literal["post"] | None = "post" if steps else None
+        axes.fill_between(x, low, high, color=style.colour, alpha=0.1, linewidth=0, step=step)
+    every = max(1, len(x) // _MARKERS_PER_CURVE)
+    axes.plot(
+        x,
+        y,
+        markevery=(int(phase * every), every),
+        drawstyle="steps-post" if steps else "default",
+        **style.line(),
+    )
