@@ -1,0 +1,106 @@
+"""The one place that turns a user's file into text, however it was saved."""
+
+import codecs
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from envs.errors import InputError
+
+MAX_FILE_BYTES = 256 * 2**20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The text of `path`, with `\\n` line ends and no byte-order mark.
+
+    `encoding` names the code page of a file that is not Unicode. The default is Windows-1252.
+    """
+    return decode(read_bytes(path), str(path), encoding)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of `path`, unpacked if it is gzipped, and within the size limit."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file.")
+        check_size(str(path), path.stat().st_size)
+        with path.open("rb") as file:
+            content = _read_to_limit(file)
+        if content.startswith(b"\x1f\x8b"):
+            with gzip.GzipFile(fileobj=io.BytesIO(content)) as unpacked:
+                content = _read_to_limit(unpacked)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged or cut-off gzip file. Get it again.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    check_size(str(path), len(content))
+    return content
+
+
+def check_size(name: str, size: int) -> None:
+    """Refuse a file, or the content of an archive, of `size` bytes if that is past the limit."""
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name} holds at least {size / 2**20:,.0f} MiB, and the limit is "
+            f"{MAX_FILE_BYTES / 2**20:,.0f} MiB. Keep only the rows and columns that you need."
+        )
+
+
+def decode(content: bytes, name: str, encoding: str | None = None) -> str:
+    """Decode as `read_text` does. `name` stands for the file in messages."""
+    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+    codec = marked or _unmarked_utf16(content) or "utf-8"
+    try:
+        text = content.decode(codec)
+    except UnicodeDecodeError as error:
+        if codec != "utf-8":
+            raise InputError(
+                f"{name} is damaged {codec.upper()} at byte {error.start}. Save it again as UTF-8."
+            ) from None
+        text = _decode_code_page(content.removeprefix(codecs.BOM_UTF8), name, encoding)
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ends a file with Ctrl-Z
+    if "\x00" in text:
+        raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _read_to_limit(file: io.BufferedIOBase) -> bytes:
+    content = bytearray()
+    while len(content) <= MAX_FILE_BYTES and (block := file.read(2**20)):
+        content += block
+    return bytes(content)
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Digits and Latin letters in UTF-16 leave every other byte zero."""
+    sample = content[:4096]
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) <= len(sample) // 4 or min(even, odd) > len(sample) // 16:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _decode_code_page(content: bytes, name: str, encoding: str | None) -> str:
+    if encoding is None:
+        # Code pages agree on digits and punctuation, so a wrong guess can only garble a name.
+        return content.decode("cp1252", errors="replace")
+    try:
+        return content.decode(encoding)
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Use a name such as cp1250.") from None
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{name} is not {encoding} at byte {error.start}. Save it again as UTF-8."
+        ) from None
