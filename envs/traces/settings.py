@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from envs.errors import InputError
+from envs.errors import InputError, unknown_name
 from envs.traces.zones import find_zone
 
 KINDS = ("sites", "prices", "grid", "requests", "arrivals", "caps")
@@ -119,3 +119,23 @@ class Options:
         """How the user gives an option, both to a scenario and to the `trace` command."""
         flag = option.replace("_", "-")
         return f"--set {setting_name(self.kind, option)}={value} (`trace`: --{flag} {value})"
+
+
+def options_from_flags(kind: str, **flags: str | None) -> Options:
+    """The options that the flags of the `trace` command stand for."""
+    if kind not in KINDS:
+        raise unknown_name("kind of trace", kind, KINDS)
+    settings: dict[str, Any] = {}
+    for option, value in flags.items():
+        if value is None:
+            continue
+        flag = f"--{option.replace('_', '-')}"
+        if (name := setting_name(kind, option)) is None:
+            raise InputError(f"{flag} does not apply to {kind}. Leave it out.")
+        settings[name] = value
+        try:
+            TraceSettings(**settings)
+        except ValidationError as error:
+            reason = error.errors()[0]["msg"].removeprefix("Value error, ").rstrip(".")
+            raise InputError(f"{flag} {value}: {reason}{'' if '?' in reason else '.'}") from None
+    return Options(kind, TraceSettings(**settings))

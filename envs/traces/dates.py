@@ -1,0 +1,157 @@
+"""Dates and times as people write them."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import date
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.traces.hourly import EPOCH, HOUR
+from envs.traces.settings import Options
+from envs.traces.zones import fixed_offset
+
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?:\d{4}|\d\d(?![\d:]))"
+_DATE = (
+    r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}\.?|(?:19|20)\d\d[01]\d[0-3]\d"
+    rf"|{_DAY}[-/ ]*{_MONTH}[-/, ]*{_YEAR}|{_MONTH}[-/ ]*{_DAY}[-/, ]+{_YEAR}"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d{{1,2}}"
+)
+_CLOCK = (
+    r"(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
+)
+_ZONE = r"\(?(?P<zone>(?:UTC|GMT)?\s*[+-]\d{1,2}(?::?\d\d)?|[A-Z]{1,5})\)?(?:\[[\w/]+\])?"
+# An interval is named by its beginning.
+_INTERVAL_END = r"(?:\s+(?:[-\u2013]|to)\s+\d.*|/\d{4}-.*)"
+_STAMP = re.compile(
+    rf"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?(?P<date>{_DATE})"
+    rf"(?:(?:T|_|,?\s+(?:at\s+|-\s+)?|(?<=\d{{8}})){_CLOCK}\s*(?:{_ZONE})?)?{_INTERVAL_END}?",
+    re.IGNORECASE,
+)
+_TIME_OF_DAY = re.compile(
+    r"(?P<clock>\d{1,2}(?::\d\d){1,2}(?:\s*[ap]m)?)(?:\s*[-\u2013]\s*\d{1,2}:\d\d(?::\d\d)?)?",
+    re.IGNORECASE,
+)
+# CST, IST and their like mean several zones, so they are left to the time zone option.
+_ABBREVIATIONS = {
+    **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+FIRST_YEAR, LAST_YEAR = 1971, 2100
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether a cell is a date, with or without a time of day."""
+    return bool(_STAMP.fullmatch(cell))
+
+
+def is_midnight(cell: str) -> bool:
+    """Whether a cell is a date that adds no time of day."""
+    match = _STAMP.fullmatch(cell)
+    return bool(match and not int(match["hour"] or 0) and not int(match["minute"] or 0))
+
+
+def date_part(cell: str) -> str:
+    """A cell without its time of day."""
+    match = _STAMP.fullmatch(cell)
+    return match["date"] if match else cell
+
+
+def time_of_day(cell: str) -> str | None:
+    """The clock reading in a cell that holds only that, or the first of an interval."""
+    match = _TIME_OF_DAY.fullmatch(cell)
+    return match["clock"] if match else None
+
+
+def read_stamps(
+    cells: Sequence[str], where: Callable[[int], str], options: Options, usual_order: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's wall-clock time in seconds since 1970, and its UTC offset or NaN.
+
+    `usual_order` is how the publisher of this form orders day and month, if that is known.
+    """
+    matches = []
+    for row, cell in enumerate(cells):
+        if not (match := _STAMP.fullmatch(cell)) or int(match["hour"] or 0) > 24:
+            raise InputError(
+                f"{where(row)}: {cell[:60]!r} is not a date and time. "
+                "Write it like 2024-01-31 13:00."
+            )
+        matches.append(match)
+    first_rows = {match["date"]: row for row, match in reversed(list(enumerate(matches)))}
+    days = _read_dates(dict(reversed(first_rows.items())), where, options, usual_order)
+    offsets = {zone: _offset(zone) for zone in {match["zone"] for match in matches}}
+    wall = [days[match["date"]] * 24 * HOUR + _seconds(match) for match in matches]
+    return np.array(wall, dtype=np.int64), np.array([offsets[match["zone"]] for match in matches])
+
+
+def _seconds(match: re.Match[str]) -> int:
+    hour = int(match["hour"] or 0)
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] in "pP" or hour > 12 else 0)
+    second = round(float((match["second"] or "0").replace(",", ".")))
+    return hour * HOUR + int(match["minute"] or 0) * 60 + second
+
+
+def _offset(zone: str | None) -> float:
+    if zone and (fixed := fixed_offset(zone)) and (offset := fixed.utcoffset(None)) is not None:
+        return offset.total_seconds()
+    return _ABBREVIATIONS.get((zone or "").upper(), np.nan) * HOUR
+
+
+def _read_dates(
+    rows: dict[str, int], where: Callable[[int], str], options: Options, usual_order: str | None
+) -> dict[str, int]:
+    """Days since 1970 of each date, all read in the one order that suits the whole file."""
+    chosen = options.get("date_order")
+    readings = {
+        order: {text: _day(text, order) for text in rows}
+        for order in (("ymd",) if chosen == "ymd" else ()) + ("dmy", "mdy")
+    }
+    valid = {
+        order: {text: day for text, day in days.items() if day is not None}
+        for order, days in readings.items()
+    }
+    whole = {order: days for order, days in valid.items() if len(days) == len(rows)}
+    if not whole:
+        best = max(valid.values(), key=len)
+        text = next(text for text in rows if text not in best)
+        raise InputError(
+            f"{where(rows[text])}: {text!r} is not a date from {FIRST_YEAR} to {LAST_YEAR}, or has "
+            "day and month in another order than other rows. Write dates like 2024-01-31."
+        )
+    first, *others = whole.values()
+    unclear = [text for text in rows if any(other[text] != first[text] for other in others)]
+    if not unclear:
+        return first
+    # No country writes 01.02.2024 with the month first.
+    dotted = "dmy" if all("." in text for text in unclear) else None
+    for order in (usual_order, chosen, dotted):
+        if order in whole:
+            return whole[order]
+    raise InputError(
+        f"{where(rows[unclear[0]])}: {unclear[0]!r} may have the day or the month first, and no "
+        f"row shows which. Say so with {options.how('date_order', 'dmy')}, or mdy."
+    )
+
+
+def _day(text: str, order: str) -> int | None:
+    """Days since 1970, or None if there is no such date. `order` counts only where in doubt."""
+    parts = re.findall(r"\d+", text)
+    if named := re.search(_MONTH, text, re.IGNORECASE):
+        month = str(_MONTHS.index(named[0][:3].lower()) + 1)
+        year, day = parts if len(parts[0]) == 4 else parts[::-1]
+    elif len(parts) == 1:
+        year, month, day = text[:4], text[4:6], text[6:]
+    else:
+        order = "ymd" if len(parts[0]) == 4 else order
+        year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    try:
+        found = date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+    except ValueError:
+        return None
+    return (found - EPOCH.date()).days if FIRST_YEAR <= found.year <= LAST_YEAR else None

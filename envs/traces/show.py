@@ -1,0 +1,72 @@
+"""A data file as the product reads it, in rows for the `trace` command."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.traces.folder import data_files, read_kind
+from envs.traces.hourly import Hourly, warn
+from envs.traces.settings import Options
+from envs.traces.tfl import QUARTERS, StationDay
+
+
+def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence[str]]:
+    """A header and rows for a file, or for a folder's files together."""
+    paths = data_files(path) if path.is_dir() else [path]
+    if not paths:
+        raise InputError(f"{path} has no data file. Name a file, or a folder that has some.")
+    trace = read_kind(paths, options)
+    if isinstance(trace, Hourly):
+        return list(_series_rows(trace, options, hours))
+    if hours is not None or options.get("start"):
+        raise InputError(f"{path.name} is not a time series. Leave out --start and --hours.")
+    if isinstance(trace, list):
+        return list(_station_rows(trace))
+    return [("latitude", "longitude"), *([_number(x) for x in site] for site in trace)]
+
+
+def _series_rows(series: Hourly, options: Options, hours: int | None) -> Iterator[Sequence[str]]:
+    start = series.start_index(options) if options.get("start") else 0
+    end = max(len(series), start + 1) if hours is None else start + hours
+    indices = np.arange(start, end)
+    if hours is None and series.covers(indices) and (gaps := series.gaps(indices)):
+        warn(f"{series.name} has a gap {gaps}. It is left out here, and no run can span it.")
+        indices = indices[~series.missing[indices]]
+    if options.kind == "caps":
+        indices = indices[(indices >= 0) & (indices < len(series))]
+        indices = indices[~series.filled[indices]]
+    remedy = "Add data, or choose other hours with --start and --hours."
+    values = series.take(indices, remedy) if len(indices) else series.values[:0]
+
+    yield ("time" if series.dated else "hour", *map(_text, series.columns or ["value"]))
+    for index, hour in zip(indices, values, strict=True):
+        parts = np.atleast_2d(hour)
+        for part, cells in enumerate(parts):
+            yield (_time(series, index, part / len(parts)), *map(_number, cells))
+
+
+def _time(series: Hourly, index: int, fraction: float) -> str:
+    if not series.dated:
+        return _number(index + fraction)
+    time = series.time(index) + timedelta(seconds=round(3600 * fraction))
+    return (time.astimezone(UTC) if series.zoned else time).isoformat()
+
+
+def _station_rows(days: Sequence[StationDay]) -> Iterator[Sequence[str]]:
+    yield ("station", "day", "time", "value")
+    for day in days:
+        for quarter, count in enumerate(day.counts, day.first_quarter):
+            clock = f"{quarter % QUARTERS // 4:02d}:{quarter % 4 * 15:02d}"
+            yield (_text(day.name), day.day_type, clock, _number(count))
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:.12g}"
+
+
+def _text(name: str) -> str:
+    """A spreadsheet would run a name that begins like a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name

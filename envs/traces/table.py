@@ -1,0 +1,248 @@
+"""The one table reader: delimited text, JSON records and Excel workbooks become rows of text."""
+
+import csv
+import io
+import json
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from envs.errors import InputError, unknown_name
+from envs.text import check_size, decode, read_bytes
+from envs.traces.numbers import EITHER_WAY, is_number, read_numbers
+from envs.traces.settings import Options
+
+MAX_CELLS = 30_000_000
+
+# In order of preference: a comma also splits the decimals of a file with semicolons.
+_SEPARATORS = "\t;|,"
+_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean|min|max)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Trimmed cells, without blank rows and comments."""
+
+    name: str
+    rows: list[list[str]]
+    lines: list[int]  # where each row is in the file
+    separator: str = ","
+    header: tuple[str, ...] = ()
+
+    def where(self, row: int) -> str:
+        """The place of a row, for a message."""
+        return f"{self.name}, line {self.lines[row]}"
+
+    def column(self, index: int) -> list[str]:
+        """A column's cells. A row that ends early has empty ones."""
+        return [row[index] if index < len(row) else "" for row in self.rows]
+
+    def keep(self, rows: Iterable[int], header: Sequence[str] | None = None) -> "Table":
+        """These rows only. With `header`, also name the columns and check that rows fit them."""
+        kept = list(rows)
+        table = replace(
+            self,
+            rows=[self.rows[row] for row in kept],
+            lines=[self.lines[row] for row in kept],
+            header=self.header if header is None else tuple(header),
+        )
+        for index, row in enumerate(table.rows if header else ()):
+            if any(row[len(table.header) :]):
+                raise InputError(
+                    f"{table.where(index)} has {len(row)} cells, but the header has "
+                    f"{len(table.header)}. If numbers have decimal commas, quote them or separate "
+                    "the columns with semicolons."
+                )
+        return table
+
+    def numbers(
+        self, columns: Sequence[int], options: Options, *, small: bool = False
+    ) -> np.ndarray:
+        """(rows, columns) floats, NaN where a value is missing. `small` ones are below 1,000."""
+        cells = [self.column(index) for index in columns]
+        distinct = set().union(*cells)
+
+        def describe(cell: str) -> str:
+            row, index = min((c.index(cell), i) for i, c in enumerate(cells) if cell in c)
+            name = f" in column {self.header[columns[index]]!r}" if self.header else ""
+            return f"{self.where(row)}: {cell[:60]!r}{name}"
+
+        nearby = (cell for row in self.rows[:1000] for cell in row)
+        values = read_numbers(distinct, describe, nearby, self.separator, options, small=small)
+        return np.array([[values[cell] for cell in column] for column in cells]).T
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names, ignoring case and punctuation."""
+        keys = [key(name) for name in self.header]
+        return next((keys.index(name) for name in names if name in keys), None)
+
+
+def words(name: str) -> list[str]:
+    """The lower-case words of a header, whether it is snake_case, camelCase or prose."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
+
+
+def key(name: str) -> str:
+    """A name without letter case, spaces and punctuation."""
+    return "".join(words(name))
+
+
+def is_summary(row: Sequence[str]) -> bool:
+    """Whether a row holds totals or means of the rows above it."""
+    return any(_SUMMARY.match(cell) for cell in row[:4])
+
+
+def read_table(path: Path, options: Options) -> Table:
+    """Read a file of any supported format, which its content tells and not its name."""
+    content, name = read_bytes(path), path.name
+    if content.startswith(b"PK\x03\x04"):
+        table = _read_workbook(content, name, options)
+    elif content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    else:
+        text = decode(content, name, options.get("encoding"))
+        opening = text[:1000].lstrip()
+        if opening.startswith("<"):
+            raise InputError(f"{name} is a web page or XML. Export the data as CSV.")
+        is_json = re.match(r'\[\s*[\[{\]]|\{\s*["}]', opening)
+        table = _read_json(text, name) if is_json else _read_delimited(text, name)
+    if not table.rows:
+        raise InputError(f"{name} is empty. Export it again, or remove it.")
+    return table
+
+
+def _tidy(name: str, numbered: Iterable[tuple[int, Sequence[str]]], separator: str = ",") -> Table:
+    rows, lines, size = [], [], 0
+    for line, cells in numbered:
+        size += len(cells) + 1
+        if size > MAX_CELLS:
+            raise InputError(
+                f"{name} has more than {MAX_CELLS:,} cells, which is the limit. "
+                "Keep only the rows and columns that you need."
+            )
+        row = list(map(str.strip, cells))
+        # A lone "#" heads a column of row numbers, and "#N/A" is a missing value.
+        if any(row) and not (row[0].startswith("#") and not any(row[1:])):
+            rows.append(row)
+            lines.append(line)
+    return Table(name, rows, lines, separator)
+
+
+def _read_delimited(text: str, name: str) -> Table:
+    if not text.isascii():
+        text = _INVISIBLE.sub("", text)
+    if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):  # Excel's hint
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _find_separator(text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        table = _tidy(name, ((reader.line_num, row) for row in reader), separator)
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {reader.line_num} is not CSV ({error}). Look for an unclosed quote."
+        ) from None
+    if '"' in text and table.rows:
+        for index, row in enumerate(table.rows):
+            if any(cell.count("\n") > 1 and cell.count(separator) > 2 for cell in row):
+                _check_quotes(text, table.where(max(index - 1, 0)))
+    return table
+
+
+def _check_quotes(text: str, place: str) -> None:
+    """An unclosed quote would swallow the rest of the file into one cell."""
+    if text.count('"') % 2:
+        raise InputError(f"A quote is opened near {place} and never closed. Remove or close it.")
+
+
+def _find_separator(text: str) -> str:
+    """The separator that cuts numbers out of the most lines."""
+    sample = [line[:2000] for line in text[:1_000_000].split("\n", 300)[:300]]
+
+    def lines_split(separator: str) -> int:
+        rows = (next(csv.reader([line], delimiter=separator), []) for line in sample)
+        return sum(len(row) > 1 and any(is_number(cell.strip()) for cell in row) for row in rows)
+
+    scores = {separator: lines_split(separator) for separator in _SEPARATORS}
+    best = max(scores.values())
+    return next(s for s in _SEPARATORS if scores[s] * 2 >= best) if best else ","
+
+
+def _read_json(text: str, name: str) -> Table:
+    try:
+        try:
+            data = json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            data = [json.loads(line) for line in text.splitlines() if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not whole JSON ({error}). Download it again.") from None
+    if isinstance(data, dict):
+        lists = [value for value in data.values() if isinstance(value, list)]
+        data = lists[0] if len(lists) == 1 else [None]
+    if not all(isinstance(record, dict) for record in data):
+        raise InputError(
+            f'{name} is JSON, but not a list of records such as {{"time": ..., "value": ...}}. '
+            "Save it in that form, or as CSV."
+        )
+    header = list(dict.fromkeys(field for record in data for field in record))
+    records = ([_text(record.get(field)) for field in header] for record in data)
+    return _tidy(name, enumerate([header, *records]))
+
+
+def _read_workbook(content: bytes, name: str, options: Options) -> Table:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_size(name, sum(member.file_size for member in archive.infolist()))
+        with warnings.catch_warnings(action="ignore"):  # of styles, which do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {}
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs declare a wrong size
+                rows = ([_text(cell) for cell in row] for row in sheet.values)
+                sheets[sheet.title] = _tidy(name, enumerate(rows, 1))
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, KeyError, OSError, ValueError, SyntaxError):
+        raise InputError(
+            f"{name} is not a readable .xlsx workbook. Unpack it if it is a zip archive, or save "
+            "it again."
+        ) from None
+    with_data = {
+        title: sheet
+        for title, sheet in sheets.items()
+        if sum(sum(map(bool, row)) > 1 and any(map(is_number, row)) for row in sheet.rows[:300]) > 1
+    }
+    if len(with_data) < 2:
+        largest = max(sheets.values(), key=lambda s: len(s.rows), default=Table(name, [], []))
+        return next(iter(with_data.values()), largest)
+    if (wanted := options.get("sheet")) is None:
+        raise InputError(
+            f"{name} has several sheets with data: {', '.join(with_data)}. "
+            f"Choose one with {options.how('sheet', 'NAME')}."
+        )
+    for title, sheet in with_data.items():
+        if key(title) == key(wanted):
+            return sheet
+    raise unknown_name(f"sheet of {name}", wanted, with_data)
+
+
+def _text(value: object) -> str:
+    """A typed cell as text that reads back as the same value."""
+    if value is None:
+        return ""
+    if isinstance(value, datetime):  # Excel's fractions of a day miss the second slightly
+        return (value + timedelta(seconds=0.5)).isoformat(timespec="seconds")
+    text = str(value)
+    return f"{text}0" if isinstance(value, float) and EITHER_WAY.fullmatch(text) else text

@@ -1,0 +1,114 @@
+"""The units of prices and caps, from a header or an option."""
+
+import re
+
+from envs.errors import InputError
+from envs.traces.hourly import warn
+from envs.traces.settings import Options
+from envs.traces.table import Table, key
+
+_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+_ENERGY = re.compile(r"(?:(?<![a-z])|(?<=per))([kmg]?)w(h?)(?![a-z])")
+_SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": "USD", "dollars": "USD"}
+_CODES = re.compile(
+    r"\b(usd|eur|gbp|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|uah|try|cad|aud|nzd|jpy|cny|inr|krw|brl"
+    r"|mxn|zar|sgd)\b"
+)
+# Hundredths of a main unit, and the currency that each implies.
+_HUNDREDTHS = {
+    **dict.fromkeys(["c", "ct", "cts", "cent", "cents", "¢", "öre", "øre", "ore"], ""),
+    **dict.fromkeys(["p", "pence"], "GBP"),
+    **dict.fromkeys(["eurocent", "eurocents", "eurct", "ceur"], "EUR"),
+    **dict.fromkeys(["usc", "uscents"], "USD"),
+}
+UNNAMED_CURRENCY = "currency"
+
+
+def price_unit(table: Table, column: int, options: Options) -> tuple[float, str]:
+    """The factor to the main currency unit per MWh, and that currency."""
+    stated = _stated(table, column)
+    if table.find("millisutc") is not None and not _price(stated):
+        stated = "USD cents/kWh"
+    elif "lmp" in key(stated) and table.find("pnodename", "pnodeid") is not None:
+        stated += "" if _price(stated) else " USD/MWh"
+    factor, currency = _settle(
+        _price(stated), _price(options.get("unit") or ""), table, column, options
+    )
+    return factor, currency or _currency(_tokens(stated)) or UNNAMED_CURRENCY
+
+
+def cap_unit(table: Table, column: int, options: Options) -> tuple[float, str]:
+    """The factor to kWh or kW, and which of the two that is."""
+    stated = _cap(_stated(table, column))
+    return _settle(stated, _cap(options.get("unit") or ""), table, column, options)
+
+
+def _stated(table: Table, column: int) -> str:
+    """What the header says, with the columns that give a unit or currency for each row."""
+    stated = table.header[column]
+    for name in ("unit", "units", "currency"):
+        if (index := table.find(name)) is not None:
+            found = sorted(set(table.column(index)) - {"", "-"})
+            if len(found) > 1:
+                raise InputError(
+                    f"{table.name} mixes {' and '.join(found[:3])} in its column "
+                    f"{table.header[index]!r}. Convert the values to one unit."
+                )
+            stated = " ".join([stated, *found])
+    signs = {sign for cell in table.column(column)[:50] for sign in "€£$" if sign in cell}
+    return " ".join([stated, *sorted(signs)])
+
+
+def _settle(
+    stated: tuple[float, str] | None,
+    chosen: tuple[float, str] | None,
+    table: Table,
+    column: int,
+    options: Options,
+) -> tuple[float, str]:
+    examples = "EUR/MWh, USD/kWh or cents/kWh" if options.kind == "prices" else "kWh, MWh or kW"
+    if options.get("unit") and not chosen:
+        raise InputError(
+            f"Unknown unit {options.get('unit')!r}. "
+            f"Give one such as {examples} with {options.how('unit', 'UNIT')}."
+        )
+    if stated and chosen and stated[0] != chosen[0]:
+        warn(
+            f"{table.name} states another unit for {table.header[column]!r} than "
+            f"{options.get('unit')}, which you set and which is used."
+        )
+    if unit := chosen or stated:
+        return unit
+    raise InputError(
+        f"{table.name} gives no unit for {table.header[column]!r}. Put one such as {examples} in "
+        f"the header, or give it with {options.how('unit', 'UNIT')}."
+    )
+
+
+def _tokens(text: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er|[kM]W)", " ", text)
+    return re.findall(r"[^\W\d_]+|[€£$¢]", spaced.casefold())
+
+
+def _currency(tokens: list[str]) -> str:
+    if code := _CODES.search(" ".join(tokens)):
+        return code[1].upper()
+    return next((name for t in tokens if (name := _SYMBOLS.get(t) or _HUNDREDTHS.get(t))), "")
+
+
+def _price(text: str) -> tuple[float, str] | None:
+    tokens = _tokens(text)
+    energy = _ENERGY.search(" ".join(tokens))
+    if not energy or not energy[2]:
+        return None
+    currency = _currency(tokens)
+    hundredths = any(token in _HUNDREDTHS for token in tokens)
+    # A price per kWh is as often in cents as not, so its money must be named.
+    if energy[1] != "m" and not (currency or hundredths):
+        return None
+    return 1e3 / _PREFIXES[energy[1]] / (100 if hundredths else 1), currency
+
+
+def _cap(text: str) -> tuple[float, str] | None:
+    energy = _ENERGY.search(" ".join(_tokens(text)))
+    return (_PREFIXES[energy[1]], "kWh" if energy[2] else "kW") if energy else None
