@@ -33,6 +33,7 @@ class Panel:
     - "curves": many points per series, with bands.
     - "steps": as "curves", but each value lasts until the next.
     - "bars": one group of bars per value of `x`, in the table's order.
+    - "histogram": bars that touch, centred on evenly spaced numbers.
     """
 
     table: pd.DataFrame
@@ -40,7 +41,7 @@ class Panel:
     x_label: str
     y_label: str
     y: str = "mean"
-    kind: Literal["lines", "curves", "steps", "bars"] = "lines"
+    kind: Literal["lines", "curves", "steps", "bars", "histogram"] = "lines"
     title: str = ""
     log_x: bool = False
     log_y: bool = False
@@ -116,9 +117,10 @@ def _draw_panel(
         x, y, low, high = (group[key].to_numpy(float) for key in ("_place", panel.y, "low", "high"))
         side = (number + 0.5) / len(drawn) - 0.5
         style = styles[name]
-        if panel.kind == "bars":
-            x = x + 0.84 * side
-            axes.bar(x, y, width=0.74 / max(len(drawn), 1 + (not gaps.size)), **style.bar())
+        if panel.kind in ("bars", "histogram"):
+            span = step * (0.84 if panel.kind == "bars" else 1)
+            x = x + span * side
+            axes.bar(x, y, width=0.85 * span / len(drawn), **style.bar())
             axes.vlines(x, low, high, color="#333333", linewidth=0.7)
         elif panel.kind == "lines":
             # Side by side, so that schedulers with nearly the same value can all be seen.

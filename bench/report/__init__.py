@@ -1,0 +1,40 @@
+"""Everything that a sweep leaves for people to read."""
+
+import sys
+from pathlib import Path
+
+from bench import wording
+from bench.claims import claims
+from bench.figures import draw_figures
+from bench.leaderboard import leaderboard
+from bench.record import Results
+from bench.report.cells import board_cells
+from bench.report.markup import to_latex, to_markdown
+from bench.report.page import render_page
+from bench.report.terminal import print_summary
+from bench.tables import write_csv
+from envs.files import atomic_path
+
+__all__ = ["print_summary", "publish"]
+
+
+def publish(results: Results, out: Path) -> None:
+    """Write claims.csv, leaderboard.{csv,md,tex}, figures/ and report.html into `out`."""
+    # The page comes last. Until then, an earlier sweep's must not stand beside these tables.
+    (out / "report.html").unlink(missing_ok=True)
+    ranking, verdicts = leaderboard(results), claims(results)
+    provenance = wording.provenance(results.manifest)
+    write_csv(ranking.assign(provenance=provenance), out / "leaderboard.csv")
+    write_csv(verdicts.assign(provenance=provenance), out / "claims.csv")
+    board = board_cells(ranking, results.manifest)
+    _write_text(to_markdown(board), out / "leaderboard.md")
+    _write_text(to_latex(board), out / "leaderboard.tex")
+    left_out = draw_figures(results, out / "figures")
+    for notice in left_out.values():
+        print(notice, file=sys.stderr)
+    _write_text(render_page(results, ranking, verdicts, out, left_out), out / "report.html")
+
+
+def _write_text(text: str, path: Path) -> None:
+    with atomic_path(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -1,0 +1,141 @@
+"""The leaderboard and the claims as plain text cells, for each format to escape in its own way."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bench import wording
+from bench.claims.verdicts import VERDICTS
+from bench.tables import failures
+
+_GROUPS = {
+    "current": "Weighs this frame's costs",
+    "last": "Weighs the last frame's costs",
+    "none": "Weighs no training costs",
+    "hindsight": "Knows the future: the bound, not ranked",
+}
+_INCOMPLETE = "Runs failed: not ranked, and not comparable"
+_SIGNIFICANT = 4
+_MOST_DECIMALS = 8
+_BLANK = "-"
+
+
+@dataclass(frozen=True)
+class Board:
+    """The leaderboard, ready to print. Each row starts with the rank and the scheduler."""
+
+    caption: str
+    header: list[str]
+    groups: dict[str, list[list[str]]]
+    notes: list[str]
+
+
+def board_cells(board: pd.DataFrame, manifest: Mapping[str, Any]) -> Board:
+    """Group the rows of `leaderboard` by what they weigh, with the best group first."""
+    money = wording.money(manifest)
+    formats = {name: _format(board[name]) for name in ("score", "cost", "energy", "energy_cost")}
+    groups: dict[str, list[list[str]]] = {}
+    for row in board.to_dict("records"):
+        name = wording.printable(row["scheduler"]) + (" *" if row["in_paper"] is False else "")
+        group = _GROUPS.get(row["weighs"], f"Weighs: {row['weighs']}")
+        if row["missing_seeds"]:
+            group = _INCOMPLETE
+            name += f" ({row['seeds']} of {wording.count(len(manifest['seeds']), 'seed')})"
+        versus = _with_interval(row, "percent_vs_proposed", "+.1f")
+        figures = [
+            _with_interval(row, "score", formats["score"]),
+            _with_interval(row, "ratio", ".3f"),
+            _BLANK if row["scheduler"] == "proposed" else versus,
+            _with_interval(row, "cost", formats["cost"]),
+            wording.completion(row["rounds_completed"]),
+            wording.completion(row["requests_completed"]),
+            _BLANK if math.isnan(row["forced_share"]) else f"{row['forced_share']:.1%}",
+            format(row["energy"], formats["energy"]),
+            format(row["energy_cost"], formats["energy_cost"]),
+        ]
+        rank = _BLANK if pd.isna(row["rank"]) else str(row["rank"])
+        groups.setdefault(group, []).append(
+            [rank, name, *(figures if row["seeds"] else [_BLANK] * len(figures))]
+        )
+    header = ["Rank", "Scheduler", f"Score ({money})", "Ratio", "Score vs proposed (%)"]
+    header += [f"Cost ({money})", "Rounds done", "Requests served", "Forced by guard"]
+    header += ["Energy (kWh)", f"Energy cost ({money})"]
+    caption = (
+        f"Schedulers at {wording.reference_point(manifest)}, ranked by score: lower is better. "
+        f"{wording.intervals(len(manifest['seeds']))} {wording.provenance(manifest)}"
+    )
+    notes = [
+        "Score is cost plus penalties for work left undone. Ratio is score over OFFLINE's lower "
+        "bound. The difference to proposed is paired by seed."
+    ]
+    if not board["in_paper"].all():
+        notes.append("A star marks a scheduler that is not from the paper.")
+    if board.loc[board["seeds"] > 0, "ratio"].isna().any():
+        notes.append("A ratio is undefined if on any seed the bound is missing or not positive.")
+    return Board(caption, header, groups, notes)
+
+
+def _format(column: pd.Series) -> str:
+    """One format for a whole column, so that its digits line up."""
+    typical = column.abs().median()
+    if not typical > 0:
+        return ".2f"
+    decimals = max(0, _SIGNIFICANT - 1 - math.floor(math.log10(typical)))
+    return f",.{decimals}f" if decimals <= _MOST_DECIMALS else ".3e"
+
+
+def _with_interval(row: Mapping[str, Any], column: str, spec: str) -> str:
+    mean, half = row[column], row[f"{column}_high"] - row[column]
+    if math.isnan(mean):
+        return wording.UNDEFINED
+    return format(mean, spec) + ("" if math.isnan(half) else f" ± {half:{spec.lstrip('+')}}")
+
+
+def measured(claim: Mapping[str, Any]) -> str:
+    """A claim's measurement with its interval and unit."""
+    mean, half, unit = claim["measured"], claim["high"] - claim["measured"], claim["unit"]
+    if math.isnan(mean):
+        return _BLANK
+    # Shares near 100% are judged on their last digits.
+    decimals = 1 if unit == "%" and 1 <= abs(mean) < 99 else 3
+    interval = "" if math.isnan(half) else f" ± {half:.{decimals}f}"
+    return f"{mean:.{decimals}f}{interval}{' ' if unit.isalpha() else ''}{unit}"
+
+
+def tally(claims: pd.DataFrame) -> str:
+    """How many claims got each verdict."""
+    counts = claims["verdict"].value_counts()
+    parts = [f"{verdict} {counts[verdict]}" for verdict in VERDICTS if verdict in counts]
+    return f"Verdicts on the paper's {len(claims)} claims: {', '.join(parts)}."
+
+
+def headline(board: pd.DataFrame) -> str:
+    """Who came first, in a sentence."""
+    first = board[board["rank"].eq(1).fillna(False)]
+    if first.empty:
+        return "No online scheduler finished on every seed, so none is ranked."
+    row = first.iloc[0]
+    names = " and ".join(wording.printable(name) for name in first["scheduler"])
+    sentence = f"The best score among online schedulers is that of {names}"
+    if not math.isnan(row["ratio"]):
+        sentence += f", at {row['ratio']:.3f} times OFFLINE's lower bound"
+    if row["percent_vs_proposed"] < 0:
+        sentence += f", {-row['percent_vs_proposed']:.1f}% below proposed"
+        if not row["percent_vs_proposed_high"] < 0:
+            sentence += " (these seeds do not show that this is more than chance)"
+    return sentence + "."
+
+
+def failed_runs(runs: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """For each scheduler with failed runs: its name, how many failed, and the first error."""
+    rows = []
+    for name, failed in failures(runs).groupby("scheduler", sort=False):
+        first = failed.iloc[0]
+        total = wording.count(int((runs["scheduler"] == name).sum()), "run")
+        where = f"seed {first['seed']}, {first['tasks']} tasks, {first['noise']:g} dBm/Hz"
+        summary = f"{len(failed)} of {total} failed; the first at {where}"
+        rows.append((wording.printable(name), summary, str(first["error"])))
+    return rows

@@ -1,0 +1,73 @@
+"""The leaderboard as Markdown and as LaTeX, with every name kept as text."""
+
+import re
+from collections.abc import Iterable
+
+from bench.report.cells import Board
+
+_TEXT_COLUMNS = 2  # rank and scheduler; numbers follow
+_LATEX = str.maketrans(
+    {letter: "\\" + letter for letter in "&%$#_{}"}
+    | {letter: "{" + letter + "}" for letter in "[]*`"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "±": r"$\pm$",
+    }
+)
+
+
+def _markdown_text(text: str) -> str:
+    # The last three would make a bare address a link.
+    return re.sub(r"[\\`*_\[\]<>|&~$]|@|:(?=//)|(?<=www)\.", r"\\\g<0>", text)
+
+
+def _markdown_row(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def to_markdown(board: Board) -> str:
+    """A GitHub-flavoured table between its caption and its notes."""
+    numbers = len(board.header) - _TEXT_COLUMNS
+    lines = [_markdown_text(board.caption), ""]
+    lines.append(_markdown_row(map(_markdown_text, board.header)))
+    lines.append(_markdown_row(["--:", ":--", *["--:"] * numbers]))
+    for heading, rows in board.groups.items():
+        lines.append(_markdown_row(["", f"**{_markdown_text(heading)}**", *[""] * numbers]))
+        lines += [_markdown_row(map(_markdown_text, row)) for row in rows]
+    return "\n".join([*lines, "", _markdown_text(" ".join(board.notes)), ""])
+
+
+def _latex_text(text: str) -> str:
+    escaped = text.translate(_LATEX).replace("--", "-{}-")
+    return re.sub(r"(?<!\S)-(?=\d)", "$-$", escaped)
+
+
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(map(_latex_text, cells)) + r" \\"
+
+
+def to_latex(board: Board) -> str:
+    """A `table*` as wide as the page. It needs the packages booktabs and graphicx."""
+    columns = len(board.header)
+    lines = [
+        r"% Needs \usepackage{booktabs,graphicx}",
+        r"\begin{table*}",
+        r"\centering",
+        rf"\caption{{{_latex_text(' '.join([board.caption, *board.notes]))}}}",
+        r"\resizebox{\textwidth}{!}{%",
+        rf"\begin{{tabular}}{{rl{'r' * (columns - _TEXT_COLUMNS)}}}",
+        r"\toprule",
+        _latex_row(board.header),
+    ]
+    for heading, rows in board.groups.items():
+        lines += [
+            r"\midrule",
+            rf"\multicolumn{{{columns}}}{{l}}{{\emph{{{_latex_text(heading)}}}}} \\",
+        ]
+        lines += map(_latex_row, rows)
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""])

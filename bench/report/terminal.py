@@ -1,0 +1,62 @@
+"""The closing tables of a sweep, on standard output."""
+
+import sys
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from bench import wording
+from bench.claims import claims
+from bench.leaderboard import leaderboard
+from bench.record import Results
+from bench.report import cells
+
+_WIDE = 160  # columns that the whole leaderboard needs; a pipe or file gets them
+_ESSENTIAL = (0, 1, 2, 3, 4, 6, 7)  # rank to the difference, and completion
+
+
+def print_summary(results: Results) -> None:
+    """Print the leaderboard, the claims and any failed runs."""
+    console = Console(width=None if sys.stdout.isatty() else _WIDE, highlight=False)
+
+    def text(words: str, style: str = "") -> Text:
+        # A Text is never read as markup. Not every console can encode every name.
+        encoded = wording.printable(words).encode(console.encoding, "backslashreplace")
+        return Text(encoded.decode(console.encoding), style)
+
+    def table(header: list[str], left: tuple[int, ...]) -> Table:
+        made = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+        for number, name in enumerate(header):
+            made.add_column(
+                text(name), justify="left" if number in left else "right", overflow="fold"
+            )
+        return made
+
+    ranking, verdicts = leaderboard(results), claims(results)
+    board = cells.board_cells(ranking, results.manifest)
+    shown = range(len(board.header)) if console.width >= _WIDE else _ESSENTIAL
+    ranks = table([board.header[column] for column in shown], left=(1,))
+    for heading, rows in board.groups.items():
+        ranks.add_row("", text(heading, "bold"))
+        for row in rows:
+            ranks.add_row(*(text(row[column]) for column in shown))
+    findings = table(["Fig.", "The paper's claim", "Paper", "Ours", "Verdict"], left=(0, 1, 4))
+    for claim in verdicts.to_dict("records"):
+        said = (claim["figure"], claim["statement"], claim["paper"], cells.measured(claim))
+        findings.add_row(*map(text, (*said, claim["verdict"])))
+    closing = f"{cells.tally(verdicts)} claims.csv has each one's rule and notes."
+    for part in (
+        text(board.caption),
+        ranks,
+        text(" ".join(board.notes)),
+        findings,
+        text(f"{closing} {wording.provenance(results.manifest)}"),
+        *(
+            text(f"{name}: {summary}: {error}", "bold")
+            for name, summary, error in cells.failed_runs(results.runs)
+        ),
+    ):
+        console.print()
+        console.print(part)

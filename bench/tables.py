@@ -1,0 +1,84 @@
+"""Picking runs out of a sweep's table, pairing them by seed, and writing tables."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from envs.files import atomic_path
+
+Series = Mapping[str, Mapping[str, np.ndarray]]  # `Results.series`
+SCENARIO = ["seed", "tasks", "noise"]  # runs that agree in these faced the same week
+
+# A sweep in which every run failed has none of these columns.
+_NUMBERS = (
+    *("score", "cost", "ratio", "energy_cost", "efficiency", "energy", "event_energy"),
+    *("rounds", "unfinished_rounds", "requests", "dropped_requests", "forced_share"),
+    "last_arrival",
+)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write `table` whole or not at all. Its text stays text when a spreadsheet opens it."""
+    from plots.files import csv_bytes  # matplotlib takes a while to import
+
+    with atomic_path(path) as partial:
+        partial.write_bytes(csv_bytes(table))
+
+
+def finished(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs that did not fail, with `rounds_completed` and `requests_completed` (0 to 1)."""
+    done = runs[runs["status"] == "ok"] if "status" in runs else runs
+    done = done.reindex(columns=list(dict.fromkeys([*done, *_NUMBERS, "weighs", "in_paper"])))
+    done = done.astype(dict.fromkeys(_NUMBERS, float))
+    return done.assign(
+        rounds_completed=_completed(done["unfinished_rounds"], done["rounds"]),
+        requests_completed=_completed(done["dropped_requests"], done["requests"]),
+    )
+
+
+def _completed(missed: pd.Series, asked: pd.Series) -> pd.Series:
+    return (1 - missed / asked).where(asked != 0, 1.0)
+
+
+def failures(runs: pd.DataFrame) -> pd.DataFrame:
+    """The failed runs: scheduler, seed, tasks, noise and error."""
+    return runs[runs["status"] != "ok"].reindex(columns=["scheduler", *SCENARIO, "error"])
+
+
+def at(runs: pd.DataFrame, **values: Any) -> pd.DataFrame:
+    """The rows that have these values, as in `at(runs, tasks=300, noise=-174)`."""
+    for column, value in values.items():
+        runs = runs[runs[column] == value]
+    return runs
+
+
+def with_all_seeds(done: pd.DataFrame, seeds: int) -> pd.DataFrame:
+    """Drop each scheduler's points that lack a seed: their means compare with no others."""
+    counts = done.groupby(["scheduler", "tasks", "noise"], dropna=False)["seed"].transform("size")
+    return done[counts >= seeds]
+
+
+def offline_name(done: pd.DataFrame) -> str | None:
+    """What OFFLINE is called among finished runs, as it may have been given options."""
+    names = list(done.loc[done["weighs"] == "hindsight", "scheduler"])
+    return "offline" if "offline" in names else next(iter(names), None)
+
+
+def paired(table: pd.DataFrame, other: pd.DataFrame, column: str, on: list[str]) -> pd.Series:
+    """For each row of `table`, `column` of the row of `other` that matches it in `on`, or NaN."""
+    matched = table[on].merge(other[[*on, column]], on=on, how="left", validate="many_to_one")
+    return matched[column].set_axis(table.index).astype(float)
+
+
+def unfold(done: pd.DataFrame, series: Series, name: str, index: str) -> pd.DataFrame:
+    """The series `name` of each run as rows: scheduler, seed, run, `index` (from 0) and `name`."""
+    arrays = [series[run][name] for run in done["run"]]
+    lengths = [len(array) for array in arrays]
+    table = done[["scheduler", "seed", "run"]].iloc[np.repeat(np.arange(len(done)), lengths)]
+    table = table.reset_index(drop=True)
+    table[index] = table.groupby("run").cumcount()
+    table[name] = np.concatenate([np.empty(0), *arrays])
+    return table
