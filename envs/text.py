@@ -18,6 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(0x80, 0x100)
+}
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -95,7 +98,8 @@ def _unmarked_utf16(content: bytes) -> str | None:
 def _decode_code_page(content: bytes, name: str, encoding: str | None) -> str:
     if encoding is None:
         # Code pages agree on digits and punctuation, so a wrong guess can only garble a name.
-        return content.decode("cp1252", errors="replace")
+        # What is sound UTF-8 stays so, as in a file that two programs have edited.
+        return content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
     try:
         return content.decode(encoding)
     except LookupError:

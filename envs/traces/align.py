@@ -6,7 +6,7 @@ The prices set the clock: `clock` is the local hour of each frame, as `Hourly.cl
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces.hourly import DAY, WEEK, Hourly, spell_hour, warn
+from envs.traces.hourly import DAY, HOUR, WEEK, Hourly, spell_hour, warn
 from envs.traces.settings import Options
 
 
@@ -69,7 +69,7 @@ def follow(series: Hourly, clock: np.ndarray, options: Options) -> tuple[np.ndar
     if options.get("start") or series.dated:
         indices = series.locate(_first_hour(series, clock, options) + clock - clock[0])
     else:
-        indices = np.arange(len(clock))
+        indices = _undated(series, clock)
     remedy = "Add data, or use fewer frames."
     if series.dated:
         remedy += f" Another start can be set with {options.how('start', 'WHEN')}."
@@ -87,9 +87,9 @@ def follow_caps(
     if options.get("start"):
         indices = caps.locate(_first_hour(caps, clock, options) + clock - clock[0])
     elif not caps.dated:
-        indices = np.arange(len(clock))
+        indices = _undated(caps, clock)
     elif prices is not None and _overlap(caps, prices):
-        indices = price_start + (prices.first - caps.first) // 3600 + np.arange(len(clock))
+        indices = price_start + (prices.first - caps.first) // HOUR + np.arange(len(clock))
     else:
         indices = caps.locate(_first_hour(caps, clock, options) + clock - clock[0])
         if caps.filled.any() or not caps.covers(indices):
@@ -100,8 +100,8 @@ def follow_caps(
     listed = (inside == indices) & ~caps.filled[inside]
     if not listed.all():
         warn(
-            f"{caps.name} lists {listed.sum()} of the {len(clock)} hours "
-            f"{caps.span(indices[0], indices[-1] + 1)}. The others have no cap."
+            f"{caps.name} lists {listed.sum()} of the {len(clock)} hours that begin with "
+            f"{caps.spell(indices[0])}. The others have no cap."
         )
     return np.where(listed, caps.values[inside], np.inf), int(indices[0])
 
@@ -114,8 +114,13 @@ def to_slots(counts: np.ndarray, slots: int) -> np.ndarray:
     return (counts.reshape(-1, parts) @ shares).reshape(*counts.shape[:-1], slots)
 
 
+def _undated(series: Hourly, clock: np.ndarray) -> np.ndarray:
+    """A typical day follows the clock, and numbered hours are frames."""
+    return clock % DAY if series.daily else np.arange(len(clock))
+
+
 def _overlap(one: Hourly, other: Hourly) -> bool:
-    return max(one.first, other.first) < min(s.first + len(s) * 3600 for s in (one, other))
+    return max(one.first, other.first) < min(s.first + len(s) * HOUR for s in (one, other))
 
 
 def _first_hour(series: Hourly, clock: np.ndarray, options: Options) -> int:

@@ -58,7 +58,9 @@ class Traces:
             trace = getattr(self, kind)
             digest.update(kind.encode())
             if isinstance(trace, Hourly):
-                digest.update(f"{trace.first} {trace.unit} {trace.dated} {trace.zoned}".encode())
+                digest.update(
+                    repr((trace.first, trace.unit, trace.dated, trace.zoned, trace.daily)).encode()
+                )
                 arrays = [trace.offsets, trace.values, trace.filled]
             else:
                 arrays = [] if trace is None else [trace]

@@ -8,7 +8,7 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.traces.hourly import EPOCH, HOUR
-from envs.traces.settings import Options
+from envs.traces.settings import FIRST_YEAR, LAST_YEAR, Options
 from envs.traces.zones import fixed_offset
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
@@ -41,7 +41,6 @@ _ABBREVIATIONS = {
     **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
-FIRST_YEAR, LAST_YEAR = 1971, 2100
 
 
 def is_stamp(cell: str) -> bool:
@@ -53,6 +52,11 @@ def is_midnight(cell: str) -> bool:
     """Whether a cell is a date that adds no time of day."""
     match = _STAMP.fullmatch(cell)
     return bool(match and not int(match["hour"] or 0) and not int(match["minute"] or 0))
+
+
+def ends_day(cell: str) -> bool:
+    """Whether a cell says 24:00, as only a row that is named by its end can."""
+    return "24" in cell and (match := _STAMP.fullmatch(cell)) is not None and match["hour"] == "24"
 
 
 def date_part(cell: str) -> str:
@@ -85,6 +89,8 @@ def read_stamps(
     first_rows = {match["date"]: row for row, match in reversed(list(enumerate(matches)))}
     days = _read_dates(dict(reversed(first_rows.items())), where, options, usual_order)
     offsets = {zone: _offset(zone) for zone in {match["zone"] for match in matches}}
+    if len(offsets) > 4 and all(re.fullmatch(r"-\d\d:\d\d", zone or "") for zone in offsets):
+        offsets = dict.fromkeys(offsets, np.nan)  # 13:00-14:00 is an interval, not an offset
     wall = [days[match["date"]] * 24 * HOUR + _seconds(match) for match in matches]
     return np.array(wall, dtype=np.int64), np.array([offsets[match["zone"]] for match in matches])
 

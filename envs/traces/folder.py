@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -48,16 +47,15 @@ def read_kind(
     paths: Sequence[Path], options: Options
 ) -> np.ndarray | Hourly | list[tfl.StationDay]:
     """Read the files of one kind: sites as an array, TfL's counts by station, or else a series."""
-    unread = (read_table(path, options) for path in paths)
-    head = next(unread)
-    tables = chain([head], unread)
-    if options.kind == "sites":
-        return read_sites(list(tables), options)
+    head = read_table(paths[0], options)
     if options.kind == "arrivals" and google.is_job_events(head):
-        return google.read_submissions(tables)
+        return google.read_submissions(paths, options)
+    tables = [head, *(read_table(path, options) for path in paths[1:])]
+    if options.kind == "sites":
+        return read_sites(tables, options)
     if options.kind == "requests" and tfl.is_tfl(head):
-        return tfl.read_days(list(tables), options)
-    return read_series(list(tables), options)
+        return tfl.read_days(tables, options)
+    return read_series(tables, options)
 
 
 def data_files(folder: Path) -> list[Path]:

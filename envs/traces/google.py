@@ -1,28 +1,31 @@
 """Job submissions from the `job_events` table of Google's 2011 cluster trace."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from envs.errors import InputError
+from envs.text import read_bytes
 from envs.traces.hourly import HOUR, Hourly
-from envs.traces.table import Table
+from envs.traces.settings import Options
+from envs.traces.table import Table, read_table
 
 _SECOND = 1_000_000
 _WINDOW_OPENS = 600 * _SECOND
-_AFTER_WINDOW = 2**62  # events after the window carry the largest 64-bit time
-_SUBMIT = "0"
+_PUBLISHED_ROW = re.compile(rb"^(\d{1,19}),\d?,(\d{1,18}),([0-8]),.*", re.MULTILINE)
 _EVENTS = frozenset("012345678")
 # In the real trace the events are seconds apart, so a longer silence is the edge of the data.
 _SILENCE = 60 * _SECOND
+# Events after the window carry the largest 64-bit time.
 _LONGEST_TRACE = 24 * 366 * HOUR * _SECOND
 
 
 def is_job_events(table: Table) -> bool:
     """Whether the rows are a time, a blank or a flag, a job's number, and an event."""
-    rows = [row for row in table.rows[:50] if row[0][:1].isdigit()]
+    rows = [[c.removesuffix(".0") for c in row] for row in table.rows[:50] if row[0][:1].isdigit()]
     fitting = [
         row
         for row in rows
@@ -33,16 +36,21 @@ def is_job_events(table: Table) -> bool:
     return len(fitting) * 2 > len(rows)
 
 
-def read_submissions(tables: Iterable[Table]) -> Hourly:
+def read_submissions(paths: Sequence[Path], options: Options) -> Hourly:
     """Submissions in each whole hour that the shards cover."""
-    names, events, submissions = [], [], []
-    for table in tables:
-        names.append(table.name)
-        times, is_submission, jobs = _read_shard(table)
-        inside = (times >= 0) & (times < _LONGEST_TRACE)
-        events += [times[inside].min(), times[inside].max()] if inside.any() else []
-        chosen = np.flatnonzero(inside & is_submission)
-        submissions += [(int(times[row]), jobs[row]) for row in chosen]
+    names, events = [path.name for path in paths], []
+    # A set, so that a shard that is there both packed and unpacked counts once.
+    submissions: set[tuple[int, int]] = set()
+    for path in paths:
+        rows = _published_rows(path) or _resaved_rows(read_table(path, options))
+        times = [int(row[0]) - _WINDOW_OPENS for row in rows]
+        inside = [time for time in times if 0 <= time < _LONGEST_TRACE]
+        events += [min(inside), max(inside)] if inside else []
+        submissions.update(
+            (time, int(job))
+            for time, (_, job, event) in zip(times, rows, strict=True)
+            if event == b"0" and 0 <= time < _LONGEST_TRACE
+        )
     name = names[0] if len(names) == 1 else f"{names[0]} (with {len(names) - 1} more)"
     if not submissions:
         raise InputError(f"{name} has no submission after the trace's window opens. Add shards.")
@@ -54,8 +62,7 @@ def read_submissions(tables: Iterable[Table]) -> Hourly:
                 f"part-{earlier:05d} and part-{later:05d}. Add it, or remove the later shards."
             )
     hour = HOUR * _SECOND
-    # A set, so that a shard that is there both packed and unpacked counts once.
-    hours = np.array([time for time, _ in set(submissions)]) // hour
+    hours = np.array([time for time, _ in submissions]) // hour
     counts = np.bincount(hours, minlength=max(events) // hour + 1).astype(float)
     first = min(events) // hour
     if shards and shards[0] > 0:
@@ -66,17 +73,24 @@ def read_submissions(tables: Iterable[Table]) -> Hourly:
     return Hourly(name, 0, none, whole, none.astype(bool), dated=False, zoned=False)
 
 
-def _read_shard(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Each event's microseconds since the window opened, whether it is a submission, its job."""
+def _published_rows(path: Path) -> list[tuple[bytes, ...]]:
+    """The time, job and event of each row, quickly, or nothing unless all are as published."""
+    content = read_bytes(path)
+    rows = _PUBLISHED_ROW.findall(content)
+    lines = content.count(b"\n") + (not content.endswith(b"\n"))
+    return rows if len(rows) == lines and b"\r" not in content else []
+
+
+def _resaved_rows(table: Table) -> list[tuple[bytes, ...]]:
+    """The time, job and event of each row, however the shard was saved."""
     rows = []
     for index, row in enumerate(table.rows):
-        if len(row) > 3 and row[0].isdecimal() and row[3] in _EVENTS:
-            rows.append(row)
-        elif row[0][:1].isdigit() or (len(row) > 3 and row[3] in _EVENTS):
+        time, _, job, event = (cell.removesuffix(".0") for cell in [*row, "", "", ""][:4])
+        if re.fullmatch(r"[0-9]{1,19} [0-9]{1,18}", f"{time} {job}") and event in _EVENTS:
+            rows.append((time.encode(), job.encode(), event.encode()))
+        elif time[:1].isdigit() or event in _EVENTS:
             raise InputError(
                 f"{table.where(index)} is not a row of job_events, which has whole microseconds "
                 "in column 1 and the event in column 4. Use the shard as Google publishes it."
             )
-    times = np.array([min(int(row[0][:20]), _AFTER_WINDOW) for row in rows], dtype=np.int64)
-    is_submission = np.array([row[3] == _SUBMIT for row in rows], dtype=bool)
-    return times - _WINDOW_OPENS, is_submission, [row[2] for row in rows]
+    return rows

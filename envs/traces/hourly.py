@@ -53,6 +53,7 @@ class Hourly:
     unit: str = ""
     dated: bool = True  # False if the file only counts hours from its beginning
     zoned: bool = True  # False if the file has only a wall clock
+    daily: bool = False  # True if it has only times of day, and so is a typical day
     columns: tuple[str, ...] = ()
 
     def __len__(self) -> int:

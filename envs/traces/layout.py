@@ -14,15 +14,21 @@ _TIME_WORDS = {"time", "timestamp", "datetime", "date", "millis", "millisutc", "
 _TIME_WORDS |= {"utc", "ts", "t", "hour", "hours", "frame", "minute", "minutes"}
 _NODE_WORDS = {"node", "pnode", "zone", "area", "bzn", "location", "region", "hub", "country"}
 _NODE_WORDS |= {"market", "sequence", "site", "cluster"}
-_UNIT = re.compile(r"[\[(].*[\])]|(\S+ ?/ ?)?[kmg]?wh?|utc", re.IGNORECASE)
+_TIME_QUALIFIERS = {"of", "day", "in", "local", "start", "begin", "beginning", "end", "ending"}
+_TIME_QUALIFIERS |= {"s", "ms", "us", "ns", "h", "seconds", "stamp", "index", "interval", "gmt"}
+_CALENDAR = ("year", "month", "week", "day", "weekday", "dayofweek", "version", "slot")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|(\S+ ?/ ?)?[kmg]?wh?|[-€$£%]|eur|usd|gbp|utc|h|count|[ymdhs:/. -]{5,}",
+    re.IGNORECASE,
+)
 # The column that a publisher's export is read for.
 _NATIVE_COLUMNS = {"prices": ("totallmprt", "totallmpda"), "grid": ("totalload",)}
 
 
 def names_time(name: str) -> bool:
-    """Whether a header says that its column holds times, and not amounts per hour."""
+    """Whether a header says that its column holds times. `real_time` and `jobs/hour` do not."""
     found = set(words(name))
-    return bool(found & _TIME_WORDS) and "per" not in found and "/" not in name.replace("/T", "")
+    return bool(found & _TIME_WORDS) and found <= _TIME_WORDS | _TIME_QUALIFIERS
 
 
 def data_rows(table: Table) -> Table:
@@ -62,6 +68,8 @@ def number_columns(table: Table, time_columns: set[int]) -> list[int]:
     for index, name in enumerate(table.header):
         label = words(name)
         if index in time_columns or (index < min(time_columns) and _numbers_rows(label)):
+            continue
+        if key(name) in _CALENDAR:
             continue
         cells = (row[index] for row in table.rows if index < len(row))
         sample = list(islice((cell for cell in cells if not is_missing(cell)), 20))
@@ -103,7 +111,7 @@ def one_node(table: Table, not_labels: set[int], options: Options) -> Table:
         cells = table.column(current)
         table = table.keep(row for row, cell in enumerate(cells) if cell.lower() != "false")
     labels = {i: table.column(i) for i in range(len(table.header)) if i not in not_labels}
-    nodes = [i for i in labels if _names_node(table.header[i])]
+    nodes = [i for i in labels if _names_node(table.header[i], labels[i])]
     nodes.sort(key=lambda index: "name" not in words(table.header[index]))
     if wanted := options.get("node"):
         for index in [*nodes, *labels]:
@@ -125,6 +133,22 @@ def one_node(table: Table, not_labels: set[int], options: Options) -> Table:
     return table
 
 
+def edge_columns(table: Table, time_columns: set[int]) -> list[int]:
+    """Every column of counts. One that was left out would move the later ones to other edges."""
+    numeric = set(number_columns(table, time_columns))
+    for index, name in enumerate(table.header):
+        unused = name and index not in numeric and key(name) not in ("note", "notes", "comment")
+        if unused and all(map(is_missing, table.column(index))):
+            raise InputError(
+                f"{table.name} has no counts in its column {name!r}. Fill it with zeros, or "
+                "remove it."
+            )
+    columns = [i for i in sorted(numeric) if key(table.header[i]) not in ("total", "sum")]
+    if not columns:
+        raise InputError(f"{table.name} has no counts. It needs one column for each edge.")
+    return columns
+
+
 def _is_time(cell: str) -> bool:
     return is_stamp(cell) or time_of_day(cell) is not None
 
@@ -133,18 +157,17 @@ def _numbers_rows(label: list[str]) -> bool:
     return not label or label[0] in ("unnamed", "index", "row", "id", "no", "nr")
 
 
-def _names_node(name: str) -> bool:
+def _names_node(name: str, cells: list[str]) -> bool:
+    """Whether a column says which node a row is of. `zone_a` with numbers holds a node's values."""
     found = set(words(name))
-    return bool(found & _NODE_WORDS) and not found & {"time", "price", "lmp", "load", "cap"}
+    measures = any(map(is_number, cells[:20])) and not (_is_label(name) or "name" in found)
+    return bool(found & _NODE_WORDS) and "time" not in found and not measures
 
 
 def _is_label(name: str) -> bool:
     """Whether a column's numbers name something, and do not measure it."""
     found = words(name)
-    calendar = ("year", "month", "week", "day", "weekday", "hour", "version")
-    return (
-        found[-1:] == ["id"] or key(name) in calendar or (bool(found) and set(found) <= _NODE_WORDS)
-    )
+    return found[-1:] == ["id"] or (bool(found) and set(found) <= _NODE_WORDS)
 
 
 def _anchor(table: Table) -> tuple[int, int, bool]:
@@ -171,12 +194,12 @@ def _anchor(table: Table) -> tuple[int, int, bool]:
 
 
 def _numeric_anchor(table: Table) -> tuple[int, int] | None:
-    for index, (names, row) in enumerate(zip(table.rows[:100], table.rows[1:], strict=False)):
-        for column, (name, cell) in enumerate(zip(names, row, strict=False)):
-            if names_time(name) and is_number(cell) and not is_number(names[column - 1]):
-                return column, index + 1
-            if names_time(name) and is_number(cell) and column == 0:
-                return column, index + 1
+    for index, names in enumerate(table.rows[:100]):
+        for column in (i for i, name in enumerate(names[:12]) if names_time(name)):
+            # The row between may hold units.
+            for first, row in enumerate(table.rows[index + 1 : index + 3], index + 1):
+                if column < len(row) and is_number(row[column]):
+                    return column, first
     opening = table.rows[0]
     return (0, 0) if len(opening) > 1 and re.fullmatch(r"\d{9,19}", opening[0]) else None
 
@@ -198,6 +221,6 @@ def _header(table: Table, first: int, column: int) -> list[str]:
         )
     if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in header if cell):
         names = table.rows[above[-2]]
-        units = header + [""] * len(names)
+        units = ["" if is_missing(cell) else cell for cell in header] + [""] * len(names)
         return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
     return header

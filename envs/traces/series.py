@@ -1,7 +1,7 @@
 """The one time-series path: rows of any step, order and zone become consecutive hours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from envs.errors import InputError
 from envs.traces import layout, units
 from envs.traces.hourly import HOUR, LONGEST_FILLED_GAP, Hourly, runs, warn
-from envs.traces.settings import Options, setting_name
-from envs.traces.table import MAX_CELLS, Table, key
+from envs.traces.settings import Options
+from envs.traces.table import MAX_CELLS, Table
 from envs.traces.times import Times, read_times, time_columns
 
 
@@ -35,7 +35,9 @@ def read_series(tables: Sequence[Table], options: Options) -> Hourly:
     files = [_read_rows(table, options) for table in tables]
     head = files[0]
     for other in files[1:]:
-        forms = [(f.unit, f.columns, f.times.dated, f.times.zoned) for f in (head, other)]
+        forms = [
+            (f.unit, f.columns, f.times.dated, f.times.zoned, f.times.daily) for f in (head, other)
+        ]
         if forms[0] != forms[1]:
             raise InputError(
                 f"{head.name} and {other.name} differ in currency, unit, columns or kind of time, "
@@ -48,7 +50,9 @@ def read_series(tables: Sequence[Table], options: Options) -> Hourly:
     # Hours are the local clock's, which in India begin at half past in UTC.
     shift = _offset(zone, int(seconds[0])) if zone else int(written[0])
     first = int(seconds[0] - (seconds[0] + shift) % HOUR)
-    if options.kind == "caps" and not head.times.dated:
+    if len(seconds) > 2 and not ((seconds - seconds[0]) % HOUR).any():
+        first = int(seconds[0])  # hourly rows keep their own times
+    if head.times.daily or (options.kind == "caps" and not head.times.dated):
         first = 0
     hour, within = np.divmod(seconds - first, HOUR)
     if len(hour) > 2 and np.diff(seconds).min() > HOUR and options.kind != "caps":
@@ -56,12 +60,6 @@ def read_series(tables: Sequence[Table], options: Options) -> Hourly:
             f"{name} has a row every {np.diff(seconds).min() / HOUR:g} hours at best. "
             "Export it with a row for each hour, or more."
         )
-    if within[0] and len(hour) > 2 and np.ptp(within) == 0:
-        warn(
-            f"{name} has hourly rows that begin {within[0] // 60} minutes past the local hour. "
-            "Each counts for the hour in which it begins."
-        )
-        within = np.zeros_like(within)
 
     if options.kind == "caps":
         rates = values * (HOUR / _steps(hour, within))[:, None] if head.unit == "kWh" else values
@@ -82,6 +80,7 @@ def read_series(tables: Sequence[Table], options: Options) -> Hourly:
         unit="kWh" if options.kind == "caps" else head.unit,
         dated=head.times.dated,
         zoned=head.times.zoned,
+        daily=head.times.daily,
         columns=head.columns,
     )
 
@@ -91,7 +90,7 @@ def _read_rows(table: Table, options: Options) -> _Rows:
     timed = time_columns(table)
     factor, unit = 1.0, ""
     if options.kind == "requests":
-        columns = _edge_columns(table, set(timed))
+        columns = layout.edge_columns(table, set(timed))
     else:
         columns = [layout.value_column(table, set(timed), options)]
         table = layout.one_node(table, {*timed, *columns}, options)
@@ -112,31 +111,12 @@ def _read_rows(table: Table, options: Options) -> _Rows:
         factor, unit = read_unit(table, columns[0], options)
     return _Rows(
         name=table.name,
-        times=Times(
-            times.seconds[has_value], times.offsets[has_value], times.zone, times.dated, times.zoned
-        ),
+        times=replace(times, seconds=times.seconds[has_value], offsets=times.offsets[has_value]),
         values=values[has_value] * factor,
         lines=np.array(table.lines)[has_value],
         unit=unit,
         columns=tuple(table.header[i] for i in columns) if options.kind == "requests" else (),
     )
-
-
-def _edge_columns(table: Table, timed: set[int]) -> list[int]:
-    """Every column of counts. One that is left out would move the later ones to other edges."""
-    numeric = set(layout.number_columns(table, timed))
-    for index in range(min(numeric, default=0), max(numeric, default=0)):
-        if table.header[index] and index not in numeric | timed:
-            raise InputError(
-                f"{table.name} has no counts in its column {table.header[index]!r}. "
-                "Fill it with zeros, or remove it."
-            )
-    columns = [
-        index for index in sorted(numeric) if key(table.header[index]) not in ("total", "sum")
-    ]
-    if not columns:
-        raise InputError(f"{table.name} has no counts. It needs one column for each edge.")
-    return columns
 
 
 def _without_duplicates(
@@ -164,7 +144,7 @@ def _without_duplicates(
             f"{places[order[original[row]]]} and {places[order[row]]} are conflicting duplicates: "
             f"they give {time} different values. Remove one, or say which to keep with "
             f"{options.how('duplicates', 'first')}, last or mean."
-            + (node if options.kind != "requests" and setting_name(options.kind, "node") else "")
+            + (node if options.kind != "requests" else "")
             + (zone if files[0].times.dated and not files[0].times.zoned else "")
         )
     return seconds, offsets[firsts], values[firsts + counts - 1 if rule == "last" else firsts]

@@ -10,18 +10,22 @@ from envs.errors import InputError, unknown_name
 from envs.traces.zones import find_zone
 
 KINDS = ("sites", "prices", "grid", "requests", "arrivals", "caps")
+FIRST_YEAR, LAST_YEAR = 1971, 2100
 
 
 def parse_start(start: object) -> datetime:
     """A start as the user wrote it. Without an offset it is on the trace's local clock."""
     try:
-        return datetime.fromisoformat(
+        time = datetime.fromisoformat(
             start.isoformat() if isinstance(start, date) else str(start).strip()
         )
     except ValueError:
         raise InputError(
             f"{str(start)!r} is not a date. Write it as 2023-06-18 or 2023-06-18T06:00."
         ) from None
+    if not FIRST_YEAR <= time.year <= LAST_YEAR:
+        raise InputError(f"{str(start)!r} is not in a year from {FIRST_YEAR} to {LAST_YEAR}.")
+    return time
 
 
 def _spell_start(start: object) -> str | None:

@@ -31,10 +31,10 @@ def prices(hours: np.ndarray, seed: int) -> np.ndarray:
     evening = _bump(clock, 19, 1.2)
     shape = 1 - 0.3 * _bump(clock, 2.5, 1.8) + 0.9 * evening
     shape = shape * np.where(_is_weekend(hours), 0.85, 1.06)
-    level = np.exp(0.42 * _wander(hours, seed, "price level", 0.985))
-    scarcity = np.maximum(_wander(hours, seed, "price spikes", 0.62) + 0.5 * evening - 1, 0)
+    level = np.exp(0.5 * _wander(hours, seed, "price level", 0.985))
+    scarcity = np.maximum(_wander(hours, seed, "price spikes", 0.55) + 0.5 * evening - 1, 0)
     surplus = np.maximum(_wander(hours, seed, "price dips", 0.8) - 0.5 * evening - 0.6, 0)
-    price = level * (25 * shape + 55 * scarcity**2.3) - 25 * surplus**1.3
+    price = level * (24.6 * shape + 67 * scarcity**2.3) - 28.4 * surplus**1.3
     return np.clip(price, -124, 610)
 
 
@@ -44,16 +44,16 @@ def grid_load(hours: np.ndarray, seed: int) -> np.ndarray:
     daytime = _bump(clock, 10.5, 3) + 0.75 * _bump(clock, 17.5, 3.2)
     shape = 8500 - 900 * _bump(clock, 3.5, 2.4)
     shape = shape + np.where(_is_weekend(hours), 650 * daytime - 400, 1950 * daytime)
-    weather = 310 * _wander(hours, seed, "load level", 0.98)
+    weather = 370 * _wander(hours, seed, "load level", 0.98)
     return shape + weather + 170 * _wander(hours, seed, "load noise", 0.8)
 
 
 def arrivals(hours: np.ndarray, seed: int) -> np.ndarray:
     """Job submissions per hour: bursts on a mild daily and weekly shape."""
-    shape = (1 + 0.2 * _bump(hours % 24, 14, 4)) * np.where(_is_weekend(hours), 0.88, 1.04)
-    bursts = 0.33 * _wander(hours, seed, "arrival bursts", 0.66)
-    level = 0.22 * _wander(hours, seed, "arrival level", 0.955)
-    return np.rint(np.clip(shape * (245 + 595 * np.exp(bursts + level)), 444, 3164))
+    shape = (1 + 0.26 * _bump(hours % 24, 14, 4)) * np.where(_is_weekend(hours), 0.88, 1.04)
+    bursts = 0.34 * _wander(hours, seed, "arrival bursts", 0.5)
+    level = 0.295 * _wander(hours, seed, "arrival level", 0.955)
+    return np.rint(np.clip(shape * (245 + 566 * np.exp(bursts + level)), 444, 3164))
 
 
 def station_week(seed: int) -> np.ndarray:

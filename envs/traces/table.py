@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import unicodedata
 import warnings
 import zipfile
 import zlib
@@ -114,6 +115,9 @@ def read_table(path: Path, options: Options) -> Table:
             raise InputError(f"{name} is a web page or XML. Export the data as CSV.")
         is_json = re.match(r'\[\s*[\[{\]]|\{\s*["}]', opening)
         table = _read_json(text, name) if is_json else _read_delimited(text, name)
+    # Excel, expecting another separator, puts each whole line in one cell and saves it so.
+    if all(row[0] and not any(row[1:]) for row in table.rows):
+        table = _read_delimited("\n".join(row[0] for row in table.rows), name)
     if not table.rows:
         raise InputError(f"{name} is empty. Export it again, or remove it.")
     return table
@@ -137,8 +141,7 @@ def _tidy(name: str, numbered: Iterable[tuple[int, Sequence[str]]], separator: s
 
 
 def _read_delimited(text: str, name: str) -> Table:
-    if not text.isascii():
-        text = _INVISIBLE.sub("", text)
+    text = _plain(text)
     if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):  # Excel's hint
         separator, text = declared[1], text[declared.end() :]
     else:
@@ -150,17 +153,21 @@ def _read_delimited(text: str, name: str) -> Table:
         raise InputError(
             f"{name}, line {reader.line_num} is not CSV ({error}). Look for an unclosed quote."
         ) from None
-    if '"' in text and table.rows:
-        for index, row in enumerate(table.rows):
-            if any(cell.count("\n") > 1 and cell.count(separator) > 2 for cell in row):
-                _check_quotes(text, table.where(max(index - 1, 0)))
+    for index in range(1, len(table.rows) if '"' in text else 0):
+        runs_on = table.lines[index] - table.lines[index - 1] > 2 and any(
+            cell.count("\n") > 1 and cell.count(separator) > 1 for cell in table.rows[index]
+        )
+        if runs_on and any(map(is_number, table.rows[index - 1])):
+            raise InputError(
+                f"A quote after {table.where(index - 1)} is not closed on its line, and would "
+                "hide the rows that follow. Remove or close it."
+            )
     return table
 
 
-def _check_quotes(text: str, place: str) -> None:
-    """An unclosed quote would swallow the rest of the file into one cell."""
-    if text.count('"') % 2:
-        raise InputError(f"A quote is opened near {place} and never closed. Remove or close it.")
+def _plain(text: str) -> str:
+    """Text without invisible characters, no-break spaces and full-width digits."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
 
 
 def _find_separator(text: str) -> str:
@@ -244,5 +251,5 @@ def _text(value: object) -> str:
         return ""
     if isinstance(value, datetime):  # Excel's fractions of a day miss the second slightly
         return (value + timedelta(seconds=0.5)).isoformat(timespec="seconds")
-    text = str(value)
+    text = _plain(str(value))
     return f"{text}0" if isinstance(value, float) and EITHER_WAY.fullmatch(text) else text

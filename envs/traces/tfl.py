@@ -12,7 +12,7 @@ from envs.traces.settings import Options
 from envs.traces.table import Table, key, words
 
 QUARTERS = 96
-_INTERVAL = re.compile(r"(\d\d):?(\d\d)\s*[-\u2013]\s*(\d\d):?(\d\d)")
+_INTERVAL = re.compile(r"(\d\d):?(\d\d)\D{1,4}(\d\d):?(\d\d)")
 _DAY_NAMES = ("Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday")
 # The days of the week, from Sunday, for which each type of day stands.
 _DAY_TYPES = {
@@ -115,13 +115,7 @@ def _read_file(table: Table, options: Options) -> list[StationDay]:
         )
     label = table.find("station", "nlc", "mnlc") or 0
     table = table.keep(
-        row
-        for row, (station, name) in enumerate(
-            zip(table.column(code), table.column(label), strict=True)
-        )
-        if station
-        and not {key(station), key(name)} & {"total", "totals", "grandtotal", "station", "nlc"}
-        and sum(map(bool, table.rows[row])) > 1
+        row for row in range(len(table.rows)) if _is_station(table, row, code, label)
     )
     table = _entries_of_one_mode(table, titles, options)
     if not table.rows:
@@ -158,6 +152,17 @@ def _read_file(table: Table, options: Options) -> list[StationDay]:
         )
         for row in range(len(table.rows))
     ]
+
+
+def _is_station(table: Table, row: int, code: int, label: int) -> bool:
+    """Whether a row is not a note, a total or the header again."""
+    cells = table.rows[row] + [""] * len(table.header)
+    names = {key(cells[code]), key(cells[label])}
+    if names == {""} or names & {"total", "totals", "grandtotal", "station", "nlc"}:
+        return False
+    if sum(map(bool, cells)) > 1 and not cells[code]:
+        raise InputError(f"{table.where(row)} has a station without its code. Fill that in.")
+    return sum(map(bool, cells)) > 1
 
 
 def _entries_of_one_mode(table: Table, titles: set[str], options: Options) -> Table:

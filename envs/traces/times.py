@@ -11,7 +11,7 @@ from envs.traces import dates
 from envs.traces.hourly import EPOCH, HOUR, warn
 from envs.traces.layout import names_time
 from envs.traces.numbers import is_number
-from envs.traces.settings import Options
+from envs.traces.settings import FIRST_YEAR, LAST_YEAR, Options
 from envs.traces.table import Table, key, words
 from envs.traces.zones import find_zone, fixed_offset
 
@@ -42,6 +42,7 @@ class Times:
     zone: tzinfo | None = None  # the local clock, where it has a name
     dated: bool = True
     zoned: bool = True
+    daily: bool = False
 
 
 def time_columns(table: Table) -> list[int]:
@@ -66,18 +67,24 @@ def read_times(table: Table, columns: list[int], has_value: np.ndarray, options:
     if all(map(dates.time_of_day, cells)):
         stamps = [f"2000-01-01 {dates.time_of_day(cell)}" for cell in cells]
         wall = dates.read_stamps(stamps, table.where, options, None)[0] % (24 * HOUR)
-        return Times(wall, np.zeros_like(wall), dated=False, zoned=False)
+        return Times(wall, np.zeros_like(wall), dated=False, zoned=False, daily=True)
+    if all(re.fullmatch(r"[3-6]\d{4}", cell) for cell in cells):  # Excel's whole days
+        days = (EPOCH + timedelta(days=int(cell) - _EXCEL_DAYS_TO_1970) for cell in cells)
+        cells = [f"{day:%Y-%m-%d}" for day in days]
     if is_number(cells[0]) and not dates.is_stamp(cells[0]):
         wall, offsets = _read_counted(table, columns[0], options)
         if offsets is None:
             return Times(wall, np.zeros_like(wall), dated=False, zoned=False)
     else:
-        cells, name = _join_time_of_day(table, columns)
+        cells, name = _join_time_of_day(table, cells, columns)
         order = {"mtu": "dmy", "dat": "mdy" if "beginning" in key(name) else None}.get(
             key(name)[:3]
         )
         wall, offsets = dates.read_stamps(cells, table.where, options, order)
     if set(words(name)) & _END_WORDS and not set(words(name)) & {"from", "start"}:
+        wall = wall - _steps(wall)
+    elif any(map(dates.ends_day, cells)):
+        warn(f"{table.name} has the hour 24, so each time was read as the end of its interval.")
         wall = wall - _steps(wall)
 
     chosen = find_zone(options.get("timezone")) if options.get("timezone") else None
@@ -116,14 +123,12 @@ def _rank(table: Table, index: int) -> tuple[bool, ...]:
     )
 
 
-def _join_time_of_day(table: Table, columns: list[int]) -> tuple[list[str], str]:
+def _join_time_of_day(table: Table, cells: list[str], columns: list[int]) -> tuple[list[str], str]:
     """The date cells and their header, with the time of day where that has its own column."""
-    name, cells = table.header[columns[0]], table.column(columns[0])
+    name = table.header[columns[0]]
     for index in columns[1:] if all(map(dates.is_midnight, cells)) else ():
         hours, label = table.column(index), table.header[index]
         if all(hour.isdecimal() for hour in hours):
-            if "24" in hours and min(map(int, hours)) > 0:
-                label += " ending"
             clocks = [f"{hour}:00" for hour in hours]
         elif dates.time_of_day(hours[0]):
             clocks = [dates.time_of_day(hour) or hour for hour in hours]
@@ -156,8 +161,8 @@ def _read_counted(
         if not in_minutes and not set(words(name)) & {"hour", "hours", "frame"}:
             warn(f"{table.name}: the column {name!r} was read as hours from the start.")
         seconds, offsets = numbers * (60 if in_minutes else HOUR), None
-    earliest = 0 if offsets is None else (dates.FIRST_YEAR - 1970) * 365 * 24 * HOUR
-    sound = (seconds >= earliest) & (seconds < (dates.LAST_YEAR - 1969) * 365 * 24 * HOUR)
+    earliest = 0 if offsets is None else (FIRST_YEAR - 1970) * 365 * 24 * HOUR
+    sound = (seconds >= earliest) & (seconds < (LAST_YEAR - 1969) * 365 * 24 * HOUR)
     if not sound.all():
         row = int(sound.argmin())
         raise InputError(

@@ -9,18 +9,21 @@ from envs.traces.table import Table, key
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _ENERGY = re.compile(r"(?:(?<![a-z])|(?<=per))([kmg]?)w(h?)(?![a-z])")
-_SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "$": "USD", "dollars": "USD"}
+_SYMBOLS = {
+    **dict.fromkeys(["€", "c€", "euro", "euros", "eurocent", "eurocents", "eurct", "ceur"], "EUR"),
+    **dict.fromkeys(["$", "dollars", "usc", "uscents"], "USD"),
+    "£": "GBP",
+}
 _CODES = re.compile(
     r"\b(usd|eur|gbp|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|uah|try|cad|aud|nzd|jpy|cny|inr|krw|brl"
     r"|mxn|zar|sgd)\b"
 )
-# Hundredths of a main unit, and the currency that each implies.
-_HUNDREDTHS = {
-    **dict.fromkeys(["c", "ct", "cts", "cent", "cents", "¢", "öre", "øre", "ore"], ""),
-    **dict.fromkeys(["p", "pence"], "GBP"),
-    **dict.fromkeys(["eurocent", "eurocents", "eurct", "ceur"], "EUR"),
-    **dict.fromkeys(["usc", "uscents"], "USD"),
-}
+# A hundredth of a main unit. The short ones could be a zone's name, unless the unit follows.
+_HUNDREDTHS = re.compile(
+    r"\b(euro|us)?cents?\b|\bpence\b|¢|\b[öø]re\b"
+    r"|\b(c|p|ct|cts|ore|usc|eurct|ceur|c€)( per)? [kmg]?wh\b"
+)
+_PENCE = re.compile(r"\bpence\b|\bp( per)? [kmg]?wh\b")
 UNNAMED_CURRENCY = "currency"
 
 
@@ -29,7 +32,7 @@ def price_unit(table: Table, column: int, options: Options) -> tuple[float, str]
     stated = _stated(table, column)
     if table.find("millisutc") is not None and not _price(stated):
         stated = "USD cents/kWh"
-    elif "lmp" in key(stated) and table.find("pnodename", "pnodeid") is not None:
+    elif key(stated).startswith("totallmp") or table.find("pnodename", "pnodeid") is not None:
         stated += "" if _price(stated) else " USD/MWh"
     factor, currency = _settle(
         _price(stated), _price(options.get("unit") or ""), table, column, options
@@ -48,7 +51,7 @@ def _stated(table: Table, column: int) -> str:
     stated = table.header[column]
     for name in ("unit", "units", "currency"):
         if (index := table.find(name)) is not None:
-            found = sorted(set(table.column(index)) - {"", "-"})
+            found = sorted({cell.upper().rstrip(".") for cell in table.column(index)} - {"", "-"})
             if len(found) > 1:
                 raise InputError(
                     f"{table.name} mixes {' and '.join(found[:3])} in its column "
@@ -87,13 +90,15 @@ def _settle(
 
 def _tokens(text: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er|[kM]W)", " ", text)
-    return re.findall(r"[^\W\d_]+|[€£$¢]", spaced.casefold())
+    return re.findall(r"\bc€|[^\W\d_]+|[€£$¢]", spaced.casefold())
 
 
 def _currency(tokens: list[str]) -> str:
     if code := _CODES.search(" ".join(tokens)):
         return code[1].upper()
-    return next((name for t in tokens if (name := _SYMBOLS.get(t) or _HUNDREDTHS.get(t))), "")
+    if _PENCE.search(" ".join(tokens)):
+        return "GBP"
+    return next((_SYMBOLS[token] for token in tokens if token in _SYMBOLS), "")
 
 
 def _price(text: str) -> tuple[float, str] | None:
@@ -102,7 +107,7 @@ def _price(text: str) -> tuple[float, str] | None:
     if not energy or not energy[2]:
         return None
     currency = _currency(tokens)
-    hundredths = any(token in _HUNDREDTHS for token in tokens)
+    hundredths = _HUNDREDTHS.search(" ".join(tokens))
     # A price per kWh is as often in cents as not, so its money must be named.
     if energy[1] != "m" and not (currency or hundredths):
         return None

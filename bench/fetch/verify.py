@@ -1,0 +1,62 @@
+"""Whether a downloaded file is the data that was asked for."""
+
+import hashlib
+import math
+import warnings
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from bench.fetch.sources import PAPER_WEEK
+from bench.fetch.transfer import FetchError
+from envs.errors import DataWarning, InputError
+from envs.text import read_bytes
+from envs.traces.folder import read_kind
+from envs.traces.hourly import DAY, WEEK, Hourly, local_hour
+from envs.traces.settings import Options, TraceSettings
+from envs.traces.tfl import typical_week
+
+_CIFAR_RECORD = 1 + 3 * 32 * 32
+
+
+def check_md5(path: Path, expected: str) -> None:
+    """Raise unless the file has the published checksum."""
+    with path.open("rb") as file:
+        found = hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
+    if found != expected:
+        raise FetchError(f"its MD5 checksum is {found}, and should be {expected}")
+
+
+def check_readable(path: Path, kind: str) -> None:
+    """Raise unless the product can read the file as this kind of data."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            if kind == "images":
+                _check_images(read_bytes(path), path.name)
+            else:
+                _check_trace(path, Options(kind, TraceSettings()))
+    except InputError as error:
+        reason = str(error).replace(str(path), path.name).split(". ")[0]
+        raise FetchError(f"the answer is not the data ({reason.rstrip('.')})") from None
+
+
+def _check_trace(path: Path, options: Options) -> None:
+    trace = read_kind([path], options)
+    if isinstance(trace, list):
+        typical_week(trace, options)
+    if isinstance(trace, Hourly) and options.kind in ("prices", "grid"):
+        sunday = local_hour(datetime.fromisoformat(PAPER_WEEK.isoformat()))
+        if not trace.covers(trace.locate(np.array([sunday - DAY, sunday + WEEK - 1]))):
+            raise InputError(f"it runs {trace.span()}, without the whole week of {PAPER_WEEK}")
+
+
+def _check_images(content: bytes, name: str) -> None:
+    if name.endswith(".bin"):
+        whole = len(content) % _CIFAR_RECORD == 0 and max(content[::_CIFAR_RECORD], default=10) < 10
+    else:
+        header = 4 + 4 * int.from_bytes(content[3:4])
+        shape = [int.from_bytes(content[at : at + 4]) for at in range(4, header, 4)]
+        whole = content.startswith(b"\0\0\x08") and len(content) == header + math.prod(shape)
+    if not whole:
+        raise InputError(f"{name} is not a whole file of images or labels")
