@@ -88,7 +88,7 @@ def new_figure(
     above = 0.25 / total if title else 0
     layout = ConstrainedLayoutEngine(rect=(0, below / total, 1, 1 - below / total - above))
     figure = Figure(figsize=(WIDTH, total), layout=layout)
-    figure.text(0.008, 1 - 0.06 / total, plain(title, 110), va="top", size=9, weight="bold")
+    figure.text(0.008, 1 - 0.06 / total, plain(title, 110), va="top", size=10)
     figure.text(0.008, 0.04 / total, footer, va="bottom", size=6, color="#555555")
     if legend:
         box = figure.legend(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from PIL import Image
 
 from plots.canvas import print_settings
@@ -17,9 +18,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def _as_text(cell: object) -> object:
-    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS):
-        return "'" + cell
-    return cell
+    if not isinstance(cell, str):
+        return cell
+    # Before Python 3.13 a carriage return may go unquoted, and start a new row.
+    text = cell.replace("\r\n", "\n").replace("\r", "\n")
+    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
 def csv_bytes(table: pd.DataFrame, float_format: str | None = None) -> bytes:
@@ -28,9 +31,15 @@ def csv_bytes(table: pd.DataFrame, float_format: str | None = None) -> bytes:
     for column in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[column]):
             safe[column] = safe[column].astype(object).map(_as_text)
-    # With this line ending, a cell that holds either character is quoted.
-    text = safe.to_csv(index=False, float_format=float_format, lineterminator="\r\n")
+    text = safe.to_csv(index=False, float_format=float_format, lineterminator="\n")
     return text.encode(errors="backslashreplace")
+
+
+def _avoid_ligatures(figure: Figure) -> None:
+    """From matplotlib 3.11, a ligature embeds the font in the PDF a second time, which is slow."""
+    for text in figure.findobj(Text):
+        if hasattr(text, "set_fontfeatures"):
+            text.set_fontfeatures(["-liga"])
 
 
 @print_settings()
@@ -39,6 +48,7 @@ def save_figure(figure: Figure, table: pd.DataFrame, stem: Path) -> None:
     stem.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=stem.parent) as folder:
         png, pdf, csv = (Path(folder, "figure" + suffix) for suffix in SUFFIXES)
+        _avoid_ligatures(figure)
         figure.set_dpi(_DPI)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
@@ -46,7 +56,8 @@ def save_figure(figure: Figure, table: pd.DataFrame, stem: Path) -> None:
         figure.set_layout_engine(None)
         pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         # A palette makes the file a third of the size.
-        pixels.quantize(dither=Image.Dither.NONE).save(png, dpi=(_DPI, _DPI))
+        palette = pixels.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        palette.save(png, dpi=(_DPI, _DPI))
         figure.savefig(pdf, metadata={"CreationDate": None})
         csv.write_bytes(csv_bytes(table, "%.8g"))
         for made in (png, pdf, csv):

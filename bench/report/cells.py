@@ -11,13 +11,13 @@ from bench import wording
 from bench.claims.verdicts import VERDICTS
 from bench.tables import failures
 
-_GROUPS = {
+_HEADINGS = {
     "current": "Weighs this frame's costs",
     "last": "Weighs the last frame's costs",
     "none": "Weighs no training costs",
     "hindsight": "Knows the future: the bound, not ranked",
+    "(failed)": "Runs failed: not ranked, and not comparable",
 }
-_INCOMPLETE = "Runs failed: not ranked, and not comparable"
 _SIGNIFICANT = 4
 _MOST_DECIMALS = 8
 _BLANK = "-"
@@ -29,8 +29,12 @@ class Board:
 
     caption: str
     header: list[str]
-    groups: dict[str, list[list[str]]]
+    groups: dict[str, list[list[str]]]  # by what their schedulers weigh
     notes: list[str]
+
+    def sections(self) -> list[tuple[str, list[list[str]]]]:
+        """Each group's heading and rows."""
+        return [(_HEADINGS.get(key, f"Weighs: {key}"), rows) for key, rows in self.groups.items()]
 
 
 def board_cells(board: pd.DataFrame, manifest: Mapping[str, Any]) -> Board:
@@ -40,9 +44,9 @@ def board_cells(board: pd.DataFrame, manifest: Mapping[str, Any]) -> Board:
     groups: dict[str, list[list[str]]] = {}
     for row in board.to_dict("records"):
         name = wording.printable(row["scheduler"]) + (" *" if row["in_paper"] is False else "")
-        group = _GROUPS.get(row["weighs"], f"Weighs: {row['weighs']}")
+        group = wording.printable(row["weighs"])
         if row["missing_seeds"]:
-            group = _INCOMPLETE
+            group = "(failed)"
             name += f" ({row['seeds']} of {wording.count(len(manifest['seeds']), 'seed')})"
         versus = _with_interval(row, "percent_vs_proposed", "+.1f")
         figures = [
@@ -60,7 +64,7 @@ def board_cells(board: pd.DataFrame, manifest: Mapping[str, Any]) -> Board:
         groups.setdefault(group, []).append(
             [rank, name, *(figures if row["seeds"] else [_BLANK] * len(figures))]
         )
-    header = ["Rank", "Scheduler", f"Score ({money})", "Ratio", "Score vs proposed (%)"]
+    header = ["Rank", "Scheduler", f"Score ({money})", "Ratio", "Vs proposed (%)"]
     header += [f"Cost ({money})", "Rounds done", "Requests served", "Forced by guard"]
     header += ["Energy (kWh)", f"Energy cost ({money})"]
     caption = (
@@ -69,7 +73,7 @@ def board_cells(board: pd.DataFrame, manifest: Mapping[str, Any]) -> Board:
     )
     notes = [
         "Score is cost plus penalties for work left undone. Ratio is score over OFFLINE's lower "
-        "bound. The difference to proposed is paired by seed."
+        "bound. The difference to proposed is in score, paired by seed."
     ]
     if not board["in_paper"].all():
         notes.append("A star marks a scheduler that is not from the paper.")

@@ -36,7 +36,7 @@ def to_markdown(board: Board) -> str:
     lines = [_markdown_text(board.caption), ""]
     lines.append(_markdown_row(map(_markdown_text, board.header)))
     lines.append(_markdown_row(["--:", ":--", *["--:"] * numbers]))
-    for heading, rows in board.groups.items():
+    for heading, rows in board.sections():
         lines.append(_markdown_row(["", f"**{_markdown_text(heading)}**", *[""] * numbers]))
         lines += [_markdown_row(map(_markdown_text, row)) for row in rows]
     return "\n".join([*lines, "", _markdown_text(" ".join(board.notes)), ""])
@@ -64,7 +64,7 @@ def to_latex(board: Board) -> str:
         r"\toprule",
         _latex_row(board.header),
     ]
-    for heading, rows in board.groups.items():
+    for heading, rows in board.sections():
         lines += [
             r"\midrule",
             rf"\multicolumn{{{columns}}}{{l}}{{\emph{{{_latex_text(heading)}}}}} \\",

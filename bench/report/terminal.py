@@ -13,7 +13,7 @@ from bench.leaderboard import leaderboard
 from bench.record import Results
 from bench.report import cells
 
-_WIDE = 160  # columns that the whole leaderboard needs; a pipe or file gets them
+_WIDE = 170  # columns that the whole leaderboard needs; a pipe or file gets them
 _ESSENTIAL = (0, 1, 2, 3, 4, 6, 7)  # rank to the difference, and completion
 
 
@@ -30,18 +30,21 @@ def print_summary(results: Results) -> None:
         made = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         for number, name in enumerate(header):
             made.add_column(
-                text(name), justify="left" if number in left else "right", overflow="fold"
+                Text("\n").join(map(text, name.splitlines())),
+                justify="left" if number in left else "right",
+                overflow="fold",
             )
         return made
 
     ranking, verdicts = leaderboard(results), claims(results)
     board = cells.board_cells(ranking, results.manifest)
     shown = range(len(board.header)) if console.width >= _WIDE else _ESSENTIAL
-    ranks = table([board.header[column] for column in shown], left=(1,))
-    for heading, rows in board.groups.items():
-        ranks.add_row("", text(heading, "bold"))
+    # Narrow headings leave the width to the names.
+    header = [board.header[column].replace(" ", "\n", 1) for column in shown]
+    ranks = table(["Weighs", *header], left=(0, 2))
+    for weighs, rows in board.groups.items():
         for row in rows:
-            ranks.add_row(*(text(row[column]) for column in shown))
+            ranks.add_row(text(weighs), *(text(row[column]) for column in shown))
     findings = table(["Fig.", "The paper's claim", "Paper", "Ours", "Verdict"], left=(0, 1, 4))
     for claim in verdicts.to_dict("records"):
         said = (claim["figure"], claim["statement"], claim["paper"], cells.measured(claim))
@@ -59,4 +62,4 @@ def print_summary(results: Results) -> None:
         ),
     ):
         console.print()
-        console.print(part)
+        console.print(part, soft_wrap=isinstance(part, Text))

@@ -1,0 +1,38 @@
+from plots import numbered_styles, scheduler_styles
+
+BUILT_IN = ["proposed", "greedy", "oasdr", "lyno", "rl", "even", "planner", "offline"]
+
+
+def test_built_in_schedulers_differ_in_both_colour_and_marker():
+    styles = scheduler_styles(reversed(BUILT_IN))
+    assert list(styles) == BUILT_IN
+    assert len({style.colour for style in styles.values()}) == len(BUILT_IN)
+    assert len({style.marker for style in styles.values()}) == len(BUILT_IN)
+
+
+def test_a_style_does_not_depend_on_who_else_is_present():
+    names = [*BUILT_IN, "rl[costs=current]", "mine.py:Cheap", "lyno[v=3]"]
+    together = scheduler_styles(names)
+    assert {name: scheduler_styles([name])[name] for name in names} == together
+    assert len(set(together.values())) == len(names)
+
+
+def test_a_current_costs_variant_is_its_base_made_hollow_and_follows_it():
+    names = ["lyno[v=3]", "lyno[costs=current, v=3]", "rl", "lyno[costs=current]", "lyno"]
+    styles = scheduler_styles(names)
+    assert list(styles)[:3] == ["lyno", "lyno[costs=current]", "rl"]
+    for base, variant in (("lyno", names[3]), (names[0], names[1])):
+        assert styles[variant].colour == styles[base].colour
+        assert (styles[base].hollow, styles[variant].hollow) == (False, True)
+    assert styles["lyno"].colour != styles["lyno[v=3]"].colour
+
+
+def test_many_users_schedulers_stay_distinct_and_more_still_get_a_style():
+    assert len(set(scheduler_styles(f"mine{n}" for n in range(56)).values())) == 56
+    assert len(scheduler_styles(f"mine{n}" for n in range(70))) == 70
+
+
+def test_numbered_styles_keep_their_order_and_ignore_repeats():
+    styles = numbered_styles(["b", "a", "b"])
+    assert list(styles) == ["b", "a"]
+    assert styles["a"].colour != styles["b"].colour
