@@ -73,7 +73,7 @@ def read_submissions(paths: Sequence[Path], options: Options) -> Hourly:
     return Hourly(name, 0, none, whole, none.astype(bool), dated=False, zoned=False)
 
 
-def _published_rows(path: Path) -> list[tuple[bytes, ...]]:
+def _published_rows(path: Path) -> list[tuple[bytes, bytes, bytes]]:
     """The time, job and event of each row, quickly, or nothing unless all are as published."""
     content = read_bytes(path)
     rows = _PUBLISHED_ROW.findall(content)
@@ -81,7 +81,7 @@ def _published_rows(path: Path) -> list[tuple[bytes, ...]]:
     return rows if len(rows) == lines and b"\r" not in content else []
 
 
-def _resaved_rows(table: Table) -> list[tuple[bytes, ...]]:
+def _resaved_rows(table: Table) -> list[tuple[bytes, bytes, bytes]]:
     """The time, job and event of each row, however the shard was saved."""
     rows = []
     for index, row in enumerate(table.rows):

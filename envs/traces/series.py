@@ -10,7 +10,7 @@ from envs.errors import InputError
 from envs.traces import layout, units
 from envs.traces.hourly import HOUR, LONGEST_FILLED_GAP, Hourly, runs, warn
 from envs.traces.settings import Options
-from envs.traces.table import MAX_CELLS, Table
+from envs.traces.table import MAX_CELLS, Table, words
 from envs.traces.times import Times, read_times, time_columns
 
 
@@ -93,9 +93,15 @@ def _read_rows(table: Table, options: Options) -> _Rows:
         columns = layout.edge_columns(table, set(timed))
     else:
         columns = [layout.value_column(table, set(timed), options)]
+        name = table.header[columns[0]]
+        if options.kind != "prices" and "price" in words(name) and not options.get("column"):
+            raise InputError(
+                f"{table.name} holds {name!r}, and not {options.kind}. Move it to prices/, or "
+                f"insist with {options.how('column', 'NAME')}."
+            )
         table = layout.one_node(table, {*timed, *columns}, options)
     values = table.numbers(columns, options) if table.rows else np.empty((0, 1))
-    has_value = ~np.isnan(values).all(axis=1)
+    has_value = np.count_nonzero(~np.isnan(values), axis=1) > 0
     if not has_value.any():
         raise InputError(f"{table.name} has times but no values. Export it again.")
     if options.kind not in ("prices", "grid") and (negative := (values < 0).any(axis=1)).any():
@@ -207,7 +213,7 @@ def _counts(
         lasts = steps // step > part
         place = hour[lasts] * parts + within[lasts] // step + part
         fine[place] = values[lasts] * (step / steps[lasts])[:, None]
-    filled = _fill(fine, LONGEST_FILLED_GAP * parts).reshape(hours, parts).any(axis=1)
+    filled = _fill(fine, LONGEST_FILLED_GAP * parts).reshape(hours, parts).max(axis=1)
     counts = fine.reshape(hours, parts, -1)
     return (counts if options.kind == "requests" else counts.sum(axis=(1, 2))), filled
 

@@ -45,7 +45,7 @@ def _series_rows(series: Hourly, options: Options, hours: int | None) -> Iterato
     for index, hour in zip(indices, values, strict=True):
         parts = np.atleast_2d(hour)
         for part, cells in enumerate(parts):
-            yield (_time(series, index, part / len(parts)), *map(_number, cells))
+            yield (_time(series, int(index), part / len(parts)), *map(_number, cells))
 
 
 def _time(series: Hourly, index: int, fraction: float) -> str:

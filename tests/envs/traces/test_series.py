@@ -294,6 +294,11 @@ def test_a_file_that_holds_no_prices(read, content, message):
         read("prices", content)
 
 
+def test_prices_are_not_taken_for_grid_load(read, lines):
+    with pytest.raises(InputError, match="Move it to prices/"):
+        read("grid", joined(lines), **PARIS)
+
+
 def test_the_cell_limit(read, lines, monkeypatch):
     monkeypatch.setattr(table, "MAX_CELLS", 50)
     with pytest.raises(InputError, match="more than 50 cells"):
