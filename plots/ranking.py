@@ -21,7 +21,7 @@ def draw_ranking(table: pd.DataFrame, x_label: str, *, title: str = "", note: st
     figure = new_figure(0.9 + (0.1 + 0.11 * lines) * len(table), title, note)
     axes = figure.add_subplot()
     places = np.arange(len(table))
-    for place, name, mean in zip(places, table["scheduler"], table["mean"], strict=True):
+    for place, (name, mean) in enumerate(zip(table["scheduler"], table["mean"], strict=True)):
         if np.isnan(mean):
             axes.text(0, place, " undefined", va="center", size=7)
         else:

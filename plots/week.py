@@ -81,7 +81,7 @@ def _draw_energy(axes: Axes, week: pd.DataFrame, style: Style) -> None:
     hours = np.arange(len(week) + 1)
     axes.stairs(inference, hours, fill=True, color=_INFERENCE, linewidth=0)
     total = inference + week["training_energy"].to_numpy()
-    axes.stairs(total, hours, baseline=inference, fill=True, **style.bar() | {"linewidth": 0.3})
+    axes.stairs(total, hours, baseline=inference, fill=True, **style.bar()).set_linewidth(0.3)
     events = week[np.isfinite(week["cap"])]
     axes.hlines(events["cap"], events["hour"], events["hour"] + 1, color=_CAP, linewidth=1.1)
 

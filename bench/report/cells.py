@@ -112,8 +112,8 @@ def measured(claim: Mapping[str, Any]) -> str:
 def tally(claims: pd.DataFrame) -> str:
     """How many claims got each verdict."""
     counts = claims["verdict"].value_counts()
-    parts = [f"{verdict} {counts[verdict]}" for verdict in VERDICTS if verdict in counts]
-    return f"Verdicts on the paper's {len(claims)} claims: {', '.join(parts)}."
+    parts = [f"{verdict}: {counts[verdict]}" for verdict in VERDICTS if verdict in counts]
+    return f"The paper's {len(claims)} claims, by verdict. {'; '.join(parts).capitalize()}."
 
 
 def headline(board: pd.DataFrame) -> str:
