@@ -1,0 +1,31 @@
+"""The world and its referee."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from envs.errors import DataWarning, InputError, LimitError, RunError
+    from envs.generator import build_scenario
+    from envs.instance import read_instance, write_instance
+    from envs.observations import Frame, Routes, Slot, System
+    from envs.scenario import Scenario
+    from envs.settings import Settings, load_settings
+    from envs.traces import load_traces
+
+__all__ = [
+    "DataWarning", "Frame", "InputError", "LimitError", "Routes", "RunError", "Scenario",
+    "Settings", "Slot", "System", "build_scenario", "load_settings", "load_traces",
+    "read_instance", "write_instance",
+]  # fmt: skip
+
+# Lightest first: a name is loaded on first use, so that `--help` does not wait for numba.
+_MODULES = ("errors", "observations", "settings", "scenario", "instance", "traces", "generator")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module_name in _MODULES:
+            module = importlib.import_module(f"envs.{module_name}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'envs' has no attribute {name!r}")

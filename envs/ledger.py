@@ -1,0 +1,86 @@
+"""The referee's books for one run, and every total that follows from them."""
+
+import numpy as np
+
+from envs.observations import Routes
+from envs.scenario import Scenario
+
+SLO_BINS = 20
+
+
+class Ledger:
+    """What was done in each frame. Only the referee writes here."""
+
+    def __init__(self, scenario: Scenario, keep_routes: bool) -> None:
+        system = scenario.system
+        self.scenario = scenario
+        self.rounds = np.zeros((system.frames, len(scenario.tasks)))
+        self.inference_energy = np.zeros((system.frames, system.models))
+        self.inference_delay = np.zeros((system.frames, system.models))
+        self.dropped = np.zeros((system.frames, system.models))
+        self.requests = np.zeros((system.frames, system.slots))
+        self.host_was_full = np.zeros((system.frames, system.slots), dtype=bool)
+        self.accurate_requests = 0.0
+        self.slo_histogram = np.zeros(SLO_BINS)
+        self.routes: list[Routes] | None = [] if keep_routes else None  # slot after slot
+
+    @property
+    def training_energy(self) -> np.ndarray:
+        """(frames,)"""
+        return (self.rounds * self.scenario.tasks.round_energy).sum(axis=1)
+
+    @property
+    def energy(self) -> np.ndarray:
+        """(frames,)"""
+        return self.training_energy + self.inference_energy.sum(axis=1)
+
+    @property
+    def training_cost(self) -> np.ndarray:
+        """(frames, tasks) Energy and delay."""
+        return self.rounds * self.scenario.round_cost
+
+    @property
+    def inference_cost(self) -> np.ndarray:
+        """(frames, models) Energy and delay."""
+        delay_cost = self.scenario.system.inference_delay_weight * self.inference_delay
+        return self.scenario.price[:, None] * self.inference_energy + delay_cost
+
+    @property
+    def cost(self) -> np.ndarray:
+        """(frames,)"""
+        return self.training_cost.sum(axis=1) + self.inference_cost.sum(axis=1)
+
+    @property
+    def unfinished(self) -> np.ndarray:
+        """(tasks,) Rounds not run. What is left by rounding error in a relaxed plan is none."""
+        needed = self.scenario.tasks.rounds
+        left = needed - self.rounds.sum(axis=0)
+        return np.where(left > 1e-12 * needed, left, 0.0)
+
+    @property
+    def fit(self) -> np.ndarray:
+        """(frames,) The norm of how far the tasks are behind their pace after each frame."""
+        behind = np.cumsum(self.scenario.tasks.pace - self.rounds, axis=0)
+        noise = 1e-12 * self.scenario.tasks.rounds
+        return np.linalg.norm(np.where(behind > noise, behind, 0.0), axis=1)
+
+    def totals(self) -> dict[str, float]:
+        """The figures of the whole horizon."""
+        system, tasks = self.scenario.system, self.scenario.tasks
+        energy_cost = self.scenario.price @ self.energy
+        training_delay_cost = system.training_delay_weight * (self.rounds * tasks.round_delay).sum()
+        inference_delay_cost = system.inference_delay_weight * self.inference_delay.sum()
+        cost = energy_cost + training_delay_cost + inference_delay_cost
+        penalty = (self.dropped @ system.drop_penalty).sum()
+        penalty += self.unfinished @ tasks.shortfall_penalty
+        return {
+            "cost": float(cost),
+            "energy_cost": float(energy_cost),
+            "training_delay_cost": float(training_delay_cost),
+            "inference_delay_cost": float(inference_delay_cost),
+            "penalty": float(penalty),
+            "score": float(cost + penalty),
+            "dropped_requests": float(self.dropped.sum()),
+            "unfinished_rounds": float(self.unfinished.sum()),
+            "fit": float(self.fit[-1]),
+        }

@@ -1,0 +1,163 @@
+"""Plays a scenario to an online scheduler, showing it only the present and the past."""
+
+import time
+from collections.abc import Iterable
+from typing import Protocol
+
+import numpy as np
+
+from envs.ledger import Ledger
+from envs.observations import Frame, Routes, Slot, System
+from envs.referee import Referee
+from envs.scenario import Scenario
+from envs.streams import stream
+
+
+class Policy(Protocol):
+    """What the simulator needs of a scheduler."""
+
+    def start(self, system: System, random: np.random.Generator) -> None: ...
+    def observe(self, frame: Frame) -> None: ...
+    def plan_rounds(self, frame: Frame) -> np.ndarray: ...
+    def route_requests(self, slot: Slot) -> Routes | np.ndarray: ...
+
+
+class Simulator:
+    """One run, step by step: `frame`, `train`, then `slot` and `route` for each slot."""
+
+    def __init__(self, scenario: Scenario, name: str, *, keep_routes: bool = False) -> None:
+        self._scenario = scenario
+        self._referee = Referee(scenario, name, keep_routes=keep_routes)
+        self._prices = np.concatenate([scenario.system.past_price, scenario.price])
+        # Ids go by arrival, since a position in the scenario would tell how many are to come.
+        self._by_arrival = np.argsort(scenario.tasks.arrival, kind="stable")
+        self._demand = np.empty(0)
+        self._slot: Slot | None = None
+
+    @property
+    def ledger(self) -> Ledger:
+        return self._referee.ledger
+
+    @property
+    def done(self) -> bool:
+        return self._referee.frame == self._scenario.system.frames
+
+    @property
+    def in_frame(self) -> bool:
+        """Whether a slot comes next, and not a frame."""
+        return self._referee.slot is not None
+
+    def frame(self) -> Frame:
+        scenario, tasks, index = self._scenario, self._scenario.tasks, self._referee.frame
+        ids = self._open_ids()
+        rows = self._by_arrival[ids]
+        return Frame(
+            index=index,
+            cap=float(scenario.cap[index]),
+            prices=self._prices[: len(scenario.system.past_price) + index],
+            task_ids=ids,
+            task_kind=tasks.kind[rows],
+            arrival=tasks.arrival[rows],
+            deadline=tasks.deadline[rows],
+            rounds_left=self._referee.rounds_left[rows].astype(int),
+            pace=tasks.pace[index, rows],
+            shortfall_penalty=tasks.shortfall_penalty[rows],
+            round_energy=tasks.round_energy[index, rows],
+            round_delay=tasks.round_delay[index, rows],
+            round_gflop=tasks.round_gflop[rows],
+        )
+
+    def train(self, rounds: np.ndarray) -> None:
+        """Run `rounds`, one number for each open task."""
+        rows = self._by_arrival[self._open_ids()]
+        everyone = np.zeros(len(self._scenario.tasks))
+        everyone[rows] = self._numbers(rounds, rows.shape, "one number per open task")
+        self._referee.train(everyone)
+        self._demand = self._scenario.traffic.demand(self._referee.frame)
+
+    def slot(self) -> Slot:
+        referee, system = self._referee, self._scenario.system
+        if referee.slot is None:
+            raise RuntimeError("A frame's rounds are decided before its slots are seen.")
+        if self._slot is None:
+            self._delay = self._scenario.traffic.replica_delay(referee.frame, referee.slot)
+            left = np.maximum(system.slots * system.capacity - referee.load, 0)
+            even = np.maximum(system.capacity - referee.training_load / system.slots, 0)
+            self._slot = Slot(
+                system=system,
+                frame=referee.frame,
+                index=referee.slot,
+                demand=self._demand[referee.slot],
+                replica_delay=self._delay,
+                energy_left=max(float(self._scenario.cap[referee.frame]) - referee.energy_used, 0),
+                capacity_left=left,
+                capacity=np.minimum(even, left),
+            )
+        return self._slot
+
+    def route(self, routes: Routes | np.ndarray) -> None:
+        """Serve `routes`: sparse, or requests of shape (edges, edges, models)."""
+        index, system = self.slot().index, self._scenario.system
+        if not isinstance(routes, Routes):
+            shape = (system.edges, system.edges, system.models)
+            routes = Routes.from_dense(self._numbers(routes, shape, "routes by edge, host, model"))
+        self._referee.route(routes, self._demand[index], self._delay)
+        self._slot = None
+
+    def _open_ids(self) -> np.ndarray:
+        referee = self._referee
+        is_open = self._scenario.tasks.window[referee.frame] & (referee.rounds_left > 0)
+        return np.flatnonzero(is_open[self._by_arrival])
+
+    def _numbers(self, decision: object, shape: tuple[int, ...], limit: str) -> np.ndarray:
+        try:
+            numbers = np.asarray(decision, dtype=float)
+        except (TypeError, ValueError):
+            numbers = None
+        if decision is None or numbers is None:
+            self._referee.reject(limit, f"it returned {type(decision).__name__}, not numbers")
+        if numbers.shape != shape:
+            self._referee.reject(limit, f"it returned shape {numbers.shape}, not {shape}")
+        return numbers
+
+
+def simulate(
+    scenario: Scenario, policy: Policy, *, name: str, seed: int = 0, keep_routes: bool = False
+) -> tuple[Ledger, dict[str, np.ndarray]]:
+    """Run `policy` to the end. Returns the books, and its seconds per "plan" and "route" call."""
+    simulator = Simulator(scenario, name, keep_routes=keep_routes)
+    planning, routing = [], []
+    policy.start(scenario.system, stream(seed, "scheduler"))
+    while not simulator.done:
+        frame = simulator.frame()
+        began = time.perf_counter()
+        policy.observe(frame)
+        rounds = policy.plan_rounds(frame)
+        planning.append(time.perf_counter() - began)
+        simulator.train(rounds)
+        while simulator.in_frame:
+            slot = simulator.slot()
+            began = time.perf_counter()
+            routes = policy.route_requests(slot)
+            routing.append(time.perf_counter() - began)
+            simulator.route(routes)
+    return simulator.ledger, {"plan": np.array(planning), "route": np.array(routing)}
+
+
+def replay(
+    scenario: Scenario,
+    rounds: np.ndarray,
+    routes: Iterable[Routes],
+    *,
+    name: str,
+    relaxed: bool = False,
+    keep_routes: bool = False,
+) -> Ledger:
+    """Referee a finished plan: `rounds` of shape (frames, tasks), and routes slot after slot."""
+    referee = Referee(scenario, name, relaxed=relaxed, keep_routes=keep_routes)
+    slots = iter(routes)
+    for frame in range(scenario.system.frames):
+        referee.train(np.asarray(rounds[frame], dtype=float))
+        for slot, demand in enumerate(scenario.traffic.demand(frame)):
+            referee.route(next(slots), demand, scenario.traffic.replica_delay(frame, slot))
+    return referee.ledger
