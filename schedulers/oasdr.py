@@ -1,0 +1,56 @@
+"""OASDR (Shi et al., IEEE TWC 2024), adapted from its description in section 4.1 of the paper."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from envs.observations import Frame, Routes, Slot
+from schedulers.costs import CostWeigher, routed_energy
+from schedulers.options import ByCosts, option
+
+
+class Oasdr(CostWeigher):
+    """Least delay, under a long-term budget for energy cost that a virtual queue enforces.
+
+    Each frame minimises delay cost + (queue / v) x energy cost. A quadratic term holds a task near
+    the rate that finishes it on time, and the fractional rounds are rounded at random.
+    """
+
+    in_paper: ClassVar[bool] = True
+
+    v: float = option(
+        ByCosts(20, 20), "Weight of delay against the queue.", gt=0, search=(1, 300), log=True
+    )
+    budget: float = option(
+        ByCosts(0.9, 0.9), "Over the usual energy at the mean price.", ge=0, search=(0.2, 1.2)
+    )
+    response: float = option(
+        ByCosts(1, 1), "How far rounds follow their cost.", ge=0, search=(0.05, 30), log=True
+    )
+
+    def reset(self) -> None:
+        self._queue = 0.0  # overspending so far, in money
+        self._usual_costs: list[float] = []
+        self._energy = 0.0
+        self._energy_weight = 0.0
+
+    def plan_rounds(self, frame: Frame) -> np.ndarray:
+        costs = self.round_costs
+        if self._usual_costs:
+            spent = costs.last_price * self._energy
+            self._queue = max(self._queue + spent - self.budget * self._usual_costs[-1], 0.0)
+        self._usual_costs.append(costs.mean_price * self.usual_energy(frame))
+        frame_cost = float(np.mean(self._usual_costs))
+        self._energy_weight = self._queue / frame_cost / self.v if frame_cost > 0 else 0.0
+
+        on_time = frame.rounds_left / (frame.frames_left + 1)
+        saving = 1 - costs.relative(self._energy_weight)
+        wanted = on_time * np.maximum(1 + self.response * saving, 0)
+        rounds = self.fit(frame, np.floor(wanted + self.random.random(len(wanted))))
+        self._energy = float(rounds @ frame.round_energy)
+        return rounds
+
+    def route_requests(self, slot: Slot) -> Routes:
+        routes = self.route(slot, self._energy_weight * self.round_costs.last_price)
+        self._energy += routed_energy(self.system, routes)
+        return routes

@@ -1,0 +1,79 @@
+"""The two comparators that know the future: OFFLINE, and the per-frame optima of regret."""
+
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.scenario import Scenario
+from envs.simulator import replay
+from schedulers.base import Weighs
+from schedulers.lp import GurobiProgram, LicenceError, LinearProgram, gurobi_installed
+from schedulers.options import Configurable, option
+
+if TYPE_CHECKING:
+    from schedulers.offline.decomposition import Solution
+
+__all__ = ["Offline", "frame_optima"]
+
+# A plan this close in score is well within 0.1% in cost, though it may trade cost for penalty.
+_FRAME_OPTIMA_GAP = 2e-5
+
+
+class Offline(Configurable):
+    """The relaxed optimum in hindsight, with a certified lower bound."""
+
+    in_paper: ClassVar[bool] = True
+    weighs: ClassVar[Weighs] = "hindsight"
+
+    gap: float = option(0.005, "Stop this close to the bound, relatively.", ge=0, lt=1)
+    solver: Literal["auto", "gurobi", "highs", "cbc"] = option(
+        "auto", "auto (Gurobi if its licence admits the model, else HiGHS), gurobi, highs or cbc."
+    )
+    integer: bool = option(False, "Whole rounds. For small cases only.")
+    method: Literal["auto", "decomposition", "whole"] = option(
+        "auto", "decomposition, or the whole problem in PuLP, which integer and cbc need."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.method == "decomposition" and (self.integer or self.solver == "cbc"):
+            raise InputError("integer=true and solver=cbc need method=whole or method=auto.")
+
+    def solve(self, scenario: Scenario) -> tuple["Solution", str]:
+        """The plan, and the name of the solver that found it."""
+        if self.solver != "auto":
+            return self._solve_with(scenario, self.solver), self.solver
+        if gurobi_installed():
+            try:
+                return self._solve_with(scenario, "gurobi"), "gurobi"
+            except LicenceError:
+                pass
+        return self._solve_with(scenario, "highs"), "highs"
+
+    def _solve_with(self, scenario: Scenario, solver: str) -> "Solution":
+        if self.method == "whole" or self.integer or solver == "cbc":
+            from schedulers.offline.formulation import solve_whole
+
+            return solve_whole(scenario, solver, self.gap, integer=self.integer)
+        from schedulers.offline.decomposition import decompose
+
+        most = scenario.tasks.window * scenario.tasks.rounds.astype(float)
+        program = GurobiProgram if solver == "gurobi" else LinearProgram
+        if solver == "gurobi":
+            # Ask the licence about the master's width now, not after a pass over every slot.
+            width = np.count_nonzero(most) + sum(most.shape)
+            program(np.zeros(width), np.ones(width)).solve()
+        return decompose(scenario, most, self.gap, program)
+
+
+def frame_optima(scenario: Scenario) -> np.ndarray:
+    """(frames,) The cost of each frame's own optimum, with every task held to at most its pace.
+
+    Under that bound no frame affects another, so one decomposition solves them all.
+    """
+    from schedulers.offline.decomposition import decompose
+
+    solution = decompose(scenario, scenario.tasks.pace, _FRAME_OPTIMA_GAP, of_cost=True)
+    name = "The per-frame optimum"
+    return replay(scenario, solution.rounds, solution.routes, name=name, relaxed=True).cost

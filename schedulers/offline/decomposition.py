@@ -1,0 +1,102 @@
+"""The relaxed optimum at full size, by Benders' decomposition.
+
+Once the rounds are fixed, the frames' routing problems are independent. Each one's duals give a
+cut: a linear lower bound on its score as a function of the rounds. The master picks rounds under
+the cuts so far, so each pass yields both a legal plan and a lower bound.
+"""
+
+import itertools
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from envs.observations import Routes
+from envs.scenario import Scenario
+from schedulers.lp import LinearProgram
+from schedulers.offline.frames import FrameSolver
+from schedulers.offline.master import Master
+from schedulers.reserve import Reserve
+
+_MOST_PASSES = 500
+
+
+@dataclass(frozen=True)
+class Solution:
+    rounds: np.ndarray  # (frames, tasks)
+    routes: Iterable[Routes]  # slot after slot, to be read once
+    lower_bound: float
+
+
+def decompose(
+    scenario: Scenario,
+    most: np.ndarray,
+    gap: float,
+    program: type[LinearProgram] = LinearProgram,
+    *,
+    of_cost: bool = False,
+) -> Solution:
+    """The best plan with at most `most` rounds per frame and task, to within `gap` of its score.
+
+    With `of_cost` the gap is a share of the cost alone, which penalties may dwarf.
+    """
+    system, tasks = scenario.system, scenario.tasks
+    solver = FrameSolver(scenario, gap / 20)
+    rounds = _opening_rounds(scenario, most)
+    solved = [solver.solve(frame, rounds[frame]) for frame in range(system.frames)]
+    plans = [plan for plan, _ in solved]
+    cuts = [cut for _, frame_cuts in solved for cut in frame_cuts]
+    floor = np.array([max(cut.constant for cut in frame_cuts) for _, frame_cuts in solved])
+    sizes = np.abs(scenario.price * [plan.energy for plan in plans])
+    sizes += np.abs(tasks.pace * scenario.round_cost).sum(axis=1)
+    scale = float(sizes.mean() or np.abs(floor).mean() or tasks.shortfall_penalty.sum() or 1.0)
+    master = Master(scenario, most, floor, scale, program)
+
+    best, best_score, bound = (rounds, plans), np.inf, -np.inf
+    for _ in range(_MOST_PASSES):
+        routing = np.array([plan.score for plan in plans])
+        undone = np.maximum(tasks.rounds - rounds.sum(axis=0), 0)
+        score = (rounds * scenario.round_cost).sum() + routing.sum()
+        score += undone @ tasks.shortfall_penalty
+        if score < best_score:
+            best, best_score = (rounds, plans), score
+        size = sizes.sum() or abs(best_score) if of_cost else abs(best_score)
+        allowed = max(gap * size, 1e-12 * max(sizes.sum(), abs(best_score)))
+        if best_score - bound <= allowed:
+            break
+        master.add_cuts(cuts)
+        previous, (rounds, estimates) = rounds, master.solve()
+        bound = max(bound, master.lower_bound())
+        if best_score - bound <= allowed:
+            break
+        changed = np.flatnonzero(~np.isclose(rounds, previous, rtol=1e-13, atol=0).all(axis=1))
+        if not len(changed):
+            break
+        plans, cuts = plans.copy(), []
+        for frame in changed:
+            plans[frame], frame_cuts = solver.solve(frame, rounds[frame])
+            cuts += [
+                cut
+                for cut in frame_cuts
+                if cut.constant + cut.slope @ rounds[frame] > estimates[frame]
+            ]
+    if best_score - bound > max(allowed, 1e-9 * abs(best_score)):
+        warnings.warn(
+            f"The optimum is certain only to {best_score - bound:.3g} of a score of "
+            f"{best_score:.6g}, short of the gap of {gap:g}. The lower bound still holds.",
+            stacklevel=2,
+        )
+    routes = itertools.chain.from_iterable(map(solver.routes, best[1]))
+    return Solution(best[0], routes, min(bound, best_score))
+
+
+def _opening_rounds(scenario: Scenario, most: np.ndarray) -> np.ndarray:
+    """Pace, cut to what is legal and to the cap less inference: a place for useful first cuts."""
+    system, tasks = scenario.system, scenario.tasks
+    rounds = np.minimum(tasks.pace, most)
+    room = np.maximum(scenario.cap - 0.9 * Reserve(system).inference_energy, 0)
+    used = np.column_stack([(rounds * tasks.round_energy).sum(axis=1), rounds @ tasks.round_gflop])
+    limit = np.column_stack([room, np.tile(system.slots * system.capacity, (system.frames, 1))])
+    share = np.divide(limit, used, out=np.ones(used.shape), where=used > limit)
+    return rounds * share.min(axis=1, keepdims=True)

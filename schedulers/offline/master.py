@@ -1,0 +1,159 @@
+"""The master problem of the decomposition: all rounds, and one estimate per frame for routing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from envs.scenario import Scenario
+from schedulers.lp import LinearProgram
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Whatever its rounds x, a frame's routing scores at least `constant + slope @ x`."""
+
+    frame: int
+    constant: float
+    slope: np.ndarray  # (tasks,)
+
+
+class Master:
+    """Columns are the rounds of each (frame, task), each task's shortfall, and the estimates.
+
+    `most` is the (frames, tasks) upper bound on rounds. `floor` is a (frames,) lower bound on
+    routing's score. `scale` is about one frame's cost.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        most: np.ndarray,
+        floor: np.ndarray,
+        scale: float,
+        program: type[LinearProgram],
+    ) -> None:
+        system, tasks = scenario.system, scenario.tasks
+        self._scenario, self._most, self._floor, self._scale = scenario, most, floor, scale
+        self._frame, self._task = np.nonzero(most)
+        self._start = np.searchsorted(self._frame, np.arange(system.frames + 1))
+        self._count = len(self._frame)
+        self._width = self._count + len(tasks) + system.frames
+        self._gflop = sparse.csr_array(tasks.round_gflop)
+        self._limit = system.slots * system.capacity
+        self._has_row = np.zeros((system.frames, system.edges), dtype=bool)
+        self._blocks: list[tuple[sparse.csr_array, np.ndarray]] = []
+        self._duals = np.empty(0)
+
+        self._round_cost = scenario.round_cost[self._frame, self._task] / scale
+        cost = np.r_[self._round_cost, tasks.shortfall_penalty / scale, np.ones(system.frames)]
+        upper = np.r_[most[self._frame, self._task], tasks.rounds, np.full(system.frames, np.inf)]
+        # An estimate is counted from its floor, so that every column starts at 0.
+        self._program = program(cost, upper)
+        owner = np.append(self._task, np.arange(len(tasks)))
+        done = sparse.csr_array(
+            (np.ones(len(owner)), (owner, np.arange(len(owner)))), (len(tasks), self._width)
+        )
+        self._program.add_rows(done, tasks.rounds.astype(float))
+        self._program.add_rows(-done, -tasks.rounds.astype(float))
+        events = np.flatnonzero(np.isfinite(scenario.cap))
+        self._add([self._row(t, tasks.round_energy[t], scenario.cap[t]) for t in events])
+
+    def add_cuts(self, cuts: list[Cut]) -> None:
+        scale, floor = self._scale, self._floor
+        self._add(
+            [
+                self._row(
+                    cut.frame, cut.slope / scale, (floor[cut.frame] - cut.constant) / scale, True
+                )
+                for cut in cuts
+            ]
+        )
+
+    def solve(self) -> tuple[np.ndarray, np.ndarray]:
+        """The best (frames, tasks) rounds under the cuts so far, and the (frames,) estimates."""
+        tasks = self._scenario.tasks
+        while True:
+            columns, duals = self._program.solve()
+            rounds = np.zeros(self._most.shape)
+            rounds[self._frame, self._task] = columns[: self._count]
+            rounds = np.clip(rounds, 0, self._most) * (rounds > 1e-10)
+            # Few of the frames x edges capacity rows ever bind, so each is added when it breaks.
+            broken = (rounds @ self._gflop > self._limit * (1 + 1e-10)) & ~self._has_row
+            if not broken.any():
+                break
+            self._has_row |= broken
+            self._add(
+                [
+                    self._row(frame, tasks.round_gflop[:, edge], self._limit[edge])
+                    for frame, edge in np.argwhere(broken)
+                ]
+            )
+        self._duals = duals[2 * len(tasks) :]
+        estimates = self._floor + self._scale * columns[self._count + len(tasks) :]
+        return self._made_legal(rounds), estimates
+
+    def lower_bound(self) -> float:
+        """The Lagrangian bound at the last duals. It holds however inexact they are."""
+        tasks = self._scenario.tasks
+        reduced, value = self._round_cost, 0.0
+        if self._blocks:
+            rows = sparse.vstack([block for block, _ in self._blocks], format="csr")
+            limits = np.concatenate([limit for _, limit in self._blocks])
+            # A frame's cuts may have weights that sum to 1 at most.
+            on_estimate = -rows[:, self._count + len(tasks) :]
+            excess = np.maximum(self._duals @ on_estimate - 1, 0)
+            duals = self._duals / (1 + (on_estimate > 0) @ excess)
+            reduced = reduced + (duals @ rows)[: self._count]
+            value = -float(duals @ limits)
+
+        # What is left is one knapsack per task: fill its cheapest frames while they beat the penalty.
+        saving = np.zeros(self._most.shape)
+        penalty = tasks.shortfall_penalty / self._scale
+        saving[self._frame, self._task] = np.maximum(penalty[self._task] - reduced, 0)
+        order = np.argsort(-saving, axis=0)
+        saving = np.take_along_axis(saving, order, axis=0)
+        offered = np.take_along_axis(self._most, order, axis=0) * (saving > 0)
+        taken = np.diff(np.minimum(offered.cumsum(axis=0), tasks.rounds), axis=0, prepend=0)
+        prices = np.zeros(self._most.shape)
+        prices[self._frame, self._task] = reduced
+        value += (taken * np.take_along_axis(prices, order, axis=0)).sum()
+        value += (tasks.rounds - taken.sum(axis=0)) @ penalty
+        return float(self._floor.sum() + self._scale * value)
+
+    def _row(
+        self, frame: int, weights: np.ndarray, limit: float, estimate: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """`weights @ rounds[frame] <= limit`, less the frame's estimate in a cut."""
+        columns = np.arange(self._start[frame], self._start[frame + 1])
+        values = weights[self._task[columns]]
+        columns, values = columns[values != 0], values[values != 0]
+        if estimate:
+            column = self._width - len(self._floor) + frame
+            return np.append(columns, column), np.append(values, -1.0), limit
+        size = values.max(initial=0.0) or 1.0
+        return columns, values / size, limit / size
+
+    def _add(self, rows: list[tuple[np.ndarray, np.ndarray, float]]) -> None:
+        if rows:
+            columns, values, limits = zip(*rows, strict=True)
+            starts = np.append(0, np.cumsum([len(each) for each in columns]))
+            block = sparse.csr_array(
+                (np.concatenate(values), np.concatenate(columns), starts), (len(rows), self._width)
+            )
+            self._program.add_rows(block, np.array(limits))
+            self._blocks.append((block, np.array(limits)))
+
+    def _made_legal(self, rounds: np.ndarray) -> np.ndarray:
+        """Take back what the solver's tolerance let past a limit."""
+        tasks = self._scenario.tasks
+
+        def shrink(used: np.ndarray, limit: np.ndarray) -> np.ndarray:
+            return np.divide(limit, used, out=np.ones(used.shape), where=used > limit * (1 + 1e-12))
+
+        rounds = rounds * shrink(rounds.sum(axis=0), tasks.rounds)
+        rounds *= shrink((rounds * tasks.round_energy).sum(axis=1), self._scenario.cap)[:, None]
+        by_edge = shrink(rounds @ self._gflop, self._limit)
+        for frame, edge in np.argwhere(by_edge < 1):
+            rounds[frame, tasks.round_gflop[:, edge] > 0] *= by_edge[frame, edge]
+        return rounds

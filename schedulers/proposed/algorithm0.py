@@ -1,0 +1,98 @@
+"""Algorithm 0: the control loop."""
+
+import time
+from typing import ClassVar
+
+import numpy as np
+
+from envs.errors import InputError, unknown_name
+from envs.observations import Frame, Routes, Slot
+from schedulers.costs import CostWeigher, TaskTable
+from schedulers.options import ByCosts, option
+from schedulers.proposed.algorithm1 import ascend, descend
+from schedulers.proposed.algorithm2 import round_pairwise
+from schedulers.reserve import Reserve, slot_budget
+from schedulers.routing.algorithm3 import Router
+
+# What the default does that the printed algorithm does not.
+REPAIRS = {
+    "cap": "Step 7 keeps this frame's cap, not the last frame's.",
+    "reserve": "Training leaves energy and capacity for inference.",
+    "slots": "Slots share what energy is left by their demand, not evenly (equation 8).",
+    "dual": "Equation 6 counts the rounds that ran, not the fractional ones.",
+    "guard": "The deadline guard.",
+    "steps": "Tuned step sizes, not T^(-1/3).",
+}
+
+
+class Proposed(CostWeigher):
+    """The paper's Algorithms 0 to 3: online primal-dual steps, rounding, and exact routing."""
+
+    in_paper: ClassVar[bool] = True
+
+    alpha: float = option(ByCosts(0.18, 0.18), "Primal step.", gt=0, search=(0.02, 300), log=True)
+    mu: float = option(ByCosts(0.18, 0.18), "Dual step.", gt=0, search=(1e-4, 2), log=True)
+    printed_steps: bool = option(False, "Use the paper's T^(-1/3) for both steps.")
+    literal: bool = option(False, "As printed, with only what the hard limits force.")
+    repairs: str = option("", f"With literal=true, repairs to keep: {'+'.join(REPAIRS)}.")
+    clusters: int = option(1, "Route within this many groups of edges.", ge=1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        kept = set(filter(None, self.repairs.split("+")))
+        for name in sorted(kept - set(REPAIRS)):
+            raise unknown_name("repair", name, REPAIRS)
+        if kept and not self.literal:
+            raise InputError("The option repairs needs literal=true: the default has them all.")
+        self._repairs = kept if self.literal else set(REPAIRS)
+        if "guard" not in self._repairs:
+            self.guard = 0.0
+
+    def reset(self) -> None:
+        printed = self.printed_steps or "steps" not in self._repairs
+        self._steps = [self.system.frames ** (-1 / 3)] * 2 if printed else [self.alpha, self.mu]
+        if "reserve" not in self._repairs:
+            self._reserve = Reserve(self.system, margin=0.0)
+        self._router = Router(self.routing, self.clusters)
+        self._fractional, self._counted, self._dual = TaskTable(), TaskTable(), TaskTable()
+        self._last_energy = TaskTable()
+        self._last_room = np.inf
+        self._even_share = np.inf
+        self.call_seconds = {"Algorithm 1": [], "Algorithm 2": [], "Algorithm 3": []}
+
+    def plan_rounds(self, frame: Frame) -> np.ndarray:
+        began = time.perf_counter()
+        fractional = self._step(frame)
+        stepped = time.perf_counter()
+        whole = round_pairwise(fractional, frame.round_energy, self.random)
+        if len(whole):
+            self.call_seconds["Algorithm 1"].append(stepped - began)
+            self.call_seconds["Algorithm 2"].append(time.perf_counter() - stepped)
+        rounds = self.fit(frame, whole)
+        self._counted[frame.task_ids] = rounds if "dual" in self._repairs else fractional
+        return rounds
+
+    def route_requests(self, slot: Slot) -> Routes:
+        began = time.perf_counter()
+        if slot.index == 0:
+            self._even_share = slot.energy_left / self.system.slots
+        budget = slot_budget(slot) if "slots" in self._repairs else self._even_share
+        routes = self.route(slot, budget=budget)
+        self.call_seconds["Algorithm 3"].append(time.perf_counter() - began)
+        return routes
+
+    def _step(self, frame: Frame) -> np.ndarray:
+        """Algorithm 1. A new task starts at its pace, with a dual of 0."""
+        ids, new = frame.task_ids, frame.arrival == frame.index
+        alpha, mu = self._steps
+        dual = ascend(self._dual[ids], frame.pace, self._counted[ids], mu) * ~new
+        previous = np.where(new, frame.pace, self._fractional[ids])
+        gradient = self.round_costs.relative() * ~new
+
+        energy, room = frame.round_energy, self.room(frame).energy
+        if "cap" not in self._repairs:
+            energy, self._last_energy[ids] = self._last_energy[ids], energy
+            room, self._last_room = self._last_room, room
+        fractional = descend(previous, gradient, dual, alpha, energy, room, frame.rounds_left)
+        self._dual[ids], self._fractional[ids] = dual, fractional
+        return fractional

@@ -1,0 +1,1 @@
+"""The one routing solver, for every scheduler and for OFFLINE."""

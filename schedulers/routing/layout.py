@@ -1,0 +1,98 @@
+"""Slots as transportation problems: sources are (slot, edge, model), and amounts are GFLOP."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numba import njit
+
+from envs.observations import Routes, System
+from schedulers.routing.kernel import Transport
+
+
+class Layout:
+    """The arcs of one slot, or of a frame's `slots` at once. Destinations are (slot, edge).
+
+    With `groups`, a request may go only to hosts in its edge's group, unless that group has no host
+    of the model. A frame has one more source per edge: its training load, which may sit in any of
+    the edge's slots (the paper's z) and cannot be dropped.
+    """
+
+    def __init__(
+        self, system: System, *, whole_frame: bool = False, groups: np.ndarray | None = None
+    ) -> None:
+        self._system = system
+        self.slots = system.slots if whole_frame else 1
+        edges, models, slots = system.edges, system.models, self.slots
+        groups = np.zeros(edges, dtype=int) if groups is None else groups
+        count = groups.max() + 1
+        replica_key = system.replica_model * count + groups[system.replica_edge]
+        self._replicas = np.argsort(replica_key, kind="stable")
+        bounds = np.searchsorted(replica_key[self._replicas], np.arange(models * count + 1))
+        first_key = np.arange(models) * count
+        key = first_key + groups[:, None]
+        hosted = bounds[key + 1] > bounds[key]
+        self._begin = np.where(hosted, bounds[key], bounds[first_key])
+        self._end = np.where(hosted, bounds[key + 1], bounds[first_key + count])
+
+        slot = np.arange(slots)[:, None]
+        lengths = np.tile((self._end - self._begin).ravel(), slots)
+        self._arcs_per_slot = int((self._end - self._begin).sum())
+        row_target = (self._begin.ravel() + slot * len(self._replicas)).ravel()
+        targets = (system.replica_edge[self._replicas] + slot * edges).ravel()
+        drop_cost = np.tile(system.drop_penalty / system.request_gflop, slots * edges)
+        if whole_frame:
+            lengths = np.append(lengths, np.full(edges, slots))
+            row_target = np.append(row_target, len(targets) + slots * np.arange(edges))
+            targets = np.append(targets, (np.arange(edges) + slot * edges).T)
+            drop_cost = np.append(drop_cost, np.full(edges, np.inf))
+        row_start = np.append(0, np.cumsum(lengths))
+        self._blank = (np.zeros(row_start[-1]), row_start, row_target, targets)
+        self._drop_cost = drop_cost
+        self.energy_rate = np.tile(system.energy_per_gflop, slots)
+
+    def problem(
+        self,
+        demand: np.ndarray,
+        delays: Iterable[np.ndarray],
+        capacity: np.ndarray,
+        training_load: np.ndarray | None = None,
+    ) -> Transport:
+        """The problem for `demand` and each slot's replica delays. It lasts until the next call."""
+        system = self._system
+        per_second = system.inference_delay_weight / system.request_gflop
+        for slot, delay in enumerate(delays):
+            out = self._blank[0][slot * self._arcs_per_slot :]
+            _fill_costs(out, delay, self._replicas, self._begin, self._end, per_second, system.slo)
+        supply = (demand * system.request_gflop).ravel()
+        if training_load is not None:
+            supply = np.append(supply, training_load)
+        return Transport(*self._blank, supply, self._drop_cost, np.tile(capacity, self.slots))
+
+    def routes(self, source: np.ndarray, destination: np.ndarray, gflop: np.ndarray) -> Routes:
+        """Flows of one slot as routes."""
+        system = self._system
+        edge, model = np.divmod(source, system.models)
+        requests = gflop / system.request_gflop[model]
+        return Routes(edge % system.edges, destination % system.edges, model, requests)
+
+
+@njit(cache=True)
+def _fill_costs(
+    out: np.ndarray,
+    delay: np.ndarray,
+    replicas: np.ndarray,
+    begin: np.ndarray,
+    end: np.ndarray,
+    per_second: np.ndarray,
+    slo: np.ndarray,
+) -> None:
+    """Each arc's delay cost per GFLOP, or inf outside the SLO (equation 9)."""
+    filled = 0
+    for edge in range(begin.shape[0]):
+        for model in range(begin.shape[1]):
+            chosen = replicas[begin[edge, model] : end[edge, model]]
+            row, weight, limit = out[filled:], per_second[model], slo[model]
+            for index in range(len(chosen)):
+                seconds = delay[edge, np.uint64(chosen[index])]
+                row[index] = seconds * weight if seconds <= limit else np.inf
+            filled += len(chosen)
