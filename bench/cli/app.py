@@ -1,6 +1,10 @@
 """The application object, and the options that several commands share."""
 
+import atexit
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -30,8 +34,65 @@ PresetOption = Annotated[
     str | None, typer.Option("--preset", metavar="NAME", help="A named set of settings.")
 ]
 QuickOption = Annotated[bool, typer.Option("--quick", help="A reduced run, for a first look.")]
+SeedsOption = Annotated[
+    int | None, typer.Option("--seeds", metavar="N", help="How many seeds to run.")
+]
+JobsOption = Annotated[
+    int | None,
+    typer.Option("--jobs", metavar="N", help="Workers. Default: what cores and memory allow."),
+]
+ClusterOption = Annotated[
+    str | None,
+    typer.Option("--cluster", metavar="ADDRESS", help="A Dask scheduler, or `local` to start one."),
+]
+TimeoutOption = Annotated[
+    float | None,
+    typer.Option("--timeout", metavar="SECONDS", help="Fail a run that takes longer than this."),
+]
+OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
 
 
 def notify(message: str) -> None:
     """Tell the user something on standard error, which leaves standard output to results."""
     print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def printing_to_stderr() -> Iterator[None]:
+    """Send what a user's scheduler or a solver prints to standard error, away from the results."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+        # Buffers of compiled code, and the user's own exit handlers, write later still.
+        atexit.register(_end_of_results)
+
+
+def _end_of_results() -> None:
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+        os.dup2(2, 1)
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    """Say after Ctrl-C that nothing is lost."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        notify("Interrupted. The finished runs are kept, and the same command goes on from them.")
+        raise typer.Exit(130) from None
+
+
+def exit_if_failed(failures: list[str]) -> None:
+    """Once all results are written: name the runs that failed, and exit with 1."""
+    for failure in failures:
+        notify(f"Error: {failure}")
+    if failures:
+        raise typer.Exit(1)

@@ -1,0 +1,101 @@
+"""`list` and `check`: what there is to run, and whether a new scheduler keeps the rules."""
+
+import shutil
+import textwrap
+from typing import Annotated, Any
+
+import typer
+
+from bench.cli.app import app, printing_to_stderr
+
+_HEADING_WIDTH = 34
+
+
+@app.command("list")
+def list_everything() -> None:
+    """Show the schedulers, options, presets and settings, and what is unavailable."""
+    from envs.errors import MissingExtraError, require_extra
+    from envs.presets import PRESETS
+    from envs.settings import Settings
+    from schedulers.options import describe_options
+    from schedulers.registry import scheduler_classes
+
+    with printing_to_stderr():
+        classes = scheduler_classes()
+    print('Schedulers (--scheduler NAME, "NAME[OPTION=VALUE,...]" or FILE.py:CLASS)')
+    for name, kind in classes.items():
+        print()
+        _row(name, kind.summary() + ("" if kind.in_paper else " Not in the paper."))
+        if reason := kind.unavailable():
+            _row("  unavailable", reason)
+        for option in describe_options(kind):
+            _row(f"  {_assignment(option.name, option.default)}", option.help)
+
+    print("\nPresets (--preset NAME)\n")
+    for name, preset in PRESETS.items():
+        values = ", ".join(_assignment(*item) for item in preset.values.items())
+        _row(name, f"{'FITTED. ' * preset.fitted}{preset.description} {values}")
+
+    print("\nSettings (--set KEY=VALUE, or KEY = VALUE in the file of --config)\n")
+    fields = Settings.model_fields
+    for name in sorted(fields, key=lambda name: name not in Settings.__annotations__):
+        _row(_assignment(name, fields[name].default), fields[name].description or "")
+
+    print("\nOptional packages\n")
+    for extra, purpose, modules in (
+        ("learn", "rl, train, federate and Figure 4e", ("torch", "stable_baselines3", "gymnasium")),
+        ("gurobi", "offline[solver=gurobi]", ("gurobipy",)),
+        ("cluster", "--cluster", ("distributed",)),
+        ("tune", "tune", ("optuna",)),
+    ):
+        try:
+            require_extra(extra, "It", *modules)
+            _row(extra, f"Installed: {purpose}.")
+        except MissingExtraError as error:
+            _row(extra, f"Unavailable: {purpose}. {error}")
+
+
+@app.command()
+def check(
+    scheduler: Annotated[
+        str, typer.Argument(metavar="S", help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS.")
+    ],
+) -> None:
+    """Run the contract suite on a scheduler, and explain each failure."""
+    with printing_to_stderr():
+        import copy
+
+        from bench.contract import check_scheduler
+        from bench.entrants import construct
+        from bench.failures import blaming, describe_failure
+
+        prepared = construct(scheduler)
+        with blaming(scheduler):
+            prepared.prepare(True)
+            checks = check_scheduler(lambda: copy.deepcopy(prepared))
+    explained = set()
+    for item in checks:
+        print(f"{'ok' if item.passed else 'FAILED':<7} {item.name}")
+        if not item.passed:
+            error = "" if item.error is None else describe_failure(item.error)
+            details = f"{item.explanation}\n{error}".strip()
+            print(textwrap.indent("As above." if details in explained else details, " " * 8))
+            explained.add(details)
+    passed = sum(item.passed for item in checks)
+    print(f"{scheduler} passed {passed} of {len(checks)} checks.")
+    if passed < len(checks):
+        raise typer.Exit(1)
+
+
+def _assignment(name: str, value: Any) -> str:
+    if value is None:
+        return name
+    return f"{name}={str(value).lower() if isinstance(value, bool) else value}"
+
+
+def _row(heading: str, text: str) -> None:
+    width = max(shutil.get_terminal_size((100, 24)).columns - _HEADING_WIDTH - 3, 30)
+    first, *rest = textwrap.wrap(text, width, break_on_hyphens=False) or [""]
+    print(f"  {heading:<{_HEADING_WIDTH}} {first}".rstrip())
+    for line in rest:
+        print(" " * (_HEADING_WIDTH + 3) + line)

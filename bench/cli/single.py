@@ -1,0 +1,185 @@
+"""`run`, `score` and `export`: the commands that work on one scenario."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bench.cli.app import (
+    ConfigOption,
+    PresetOption,
+    SetOption,
+    TracesOption,
+    app,
+    notify,
+    printing_to_stderr,
+)
+
+if TYPE_CHECKING:
+    from bench.record import Run
+    from envs.scenario import Scenario
+
+InstanceOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.npz", help="An instance file, instead of a generated scenario."),
+]
+SeedOption = Annotated[
+    int, typer.Option(metavar="N", help="Fixes the scenario and the scheduler's random draws.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+RegretOption = Annotated[
+    bool, typer.Option("--regret/--no-regret", help="Solve the per-frame optima that regret needs.")
+]
+
+
+@app.command()
+def run(
+    scheduler: Annotated[
+        str, typer.Option(metavar="S", help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS.")
+    ],
+    instance: InstanceOption = None,
+    seed: SeedOption = 0,
+    decisions: Annotated[
+        Path | None, typer.Option(metavar="OUT.npz", help="Write its decisions to this file.")
+    ] = None,
+    as_json: JsonOption = False,
+    regret: RegretOption = True,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Give a scheduler that learns its small budget.")
+    ] = False,
+    traces: TracesOption = None,
+    preset: PresetOption = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Run one scheduler on one scenario."""
+    with printing_to_stderr():
+        from bench.engine import require_evaluation_seeds
+        from bench.entrants import Entrant
+        from bench.single import run_here
+        from envs.decisions import require_room_for_decisions, write_decisions
+
+        require_evaluation_seeds([seed])
+        entrant = Entrant.of(scheduler)
+        scenario = _scenario(instance, seed, traces, preset, config, overrides)
+        if decisions is not None:
+            require_room_for_decisions(scenario)
+            _require_output(decisions, (".npz",), instance)
+        result, ledger = run_here(entrant, scenario, seed, quick, decisions is not None)
+        if decisions is not None:
+            write_decisions(ledger, decisions)
+        figures = _figures(result, scenario, regret)
+    _print(figures, as_json)
+
+
+@app.command()
+def score(
+    decisions: Annotated[Path, typer.Option(metavar="FILE.npz", help="The decisions to referee.")],
+    instance: InstanceOption = None,
+    relaxed: Annotated[bool, typer.Option("--relaxed", help="Admit fractional rounds.")] = False,
+    as_json: JsonOption = False,
+    regret: RegretOption = True,
+    seed: SeedOption = 0,
+    traces: TracesOption = None,
+    preset: PresetOption = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Referee decisions that were made elsewhere. A broken limit exits with 1."""
+    with printing_to_stderr():
+        from bench.engine import require_evaluation_seeds
+        from bench.measure import ledger_run
+        from envs.decisions import score_decisions
+
+        require_evaluation_seeds([seed])
+        scenario = _scenario(instance, seed, traces, preset, config, overrides)
+        ledger = score_decisions(scenario, decisions, relaxed)
+        figures = _figures(ledger_run(scenario, ledger, decisions.name, seed), scenario, regret)
+    _print(figures, as_json)
+
+
+@app.command()
+def export(
+    out: Annotated[
+        Path,
+        typer.Argument(metavar="OUT", help=".npz for an instance; .lp or .mps for the problem."),
+    ],
+    instance: InstanceOption = None,
+    seed: SeedOption = 0,
+    traces: TracesOption = None,
+    preset: PresetOption = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Write a scenario as an instance file, or as the paper's optimisation problem."""
+    _require_output(out, (".npz", ".lp", ".mps"), instance)
+    scenario = _scenario(instance, seed, traces, preset, config, overrides)
+    if out.suffix.lower() == ".npz":
+        from envs.instance import write_instance
+
+        write_instance(scenario, out)
+    else:
+        from schedulers.offline.formulation import export_problem
+
+        export_problem(scenario, out)
+    notify(f"Wrote {out}")
+
+
+def _scenario(
+    instance: Path | None,
+    seed: int,
+    traces: Path | None,
+    preset: str | None,
+    config: Path | None,
+    overrides: list[str] | None,
+) -> "Scenario":
+    from envs import InputError, build_scenario, load_settings, load_traces, read_instance
+
+    if instance is not None:
+        options = {"--traces": traces, "--preset": preset, "--config": config, "--set": overrides}
+        if given := [name for name, value in options.items() if value]:
+            raise InputError(
+                f"An instance file is a whole scenario, so {given[0]} would have no effect. "
+                f"Leave out {given[0]} or --instance."
+            )
+        return read_instance(instance)
+    settings = load_settings(config, overrides, preset)
+    data = load_traces(traces, settings)
+    scenario = build_scenario(settings, data, seed)
+    notify(data.describe())
+    if settings.fitted:
+        notify(f"The preset {settings.preset} is fitted to the paper's results.")
+    return scenario
+
+
+def _require_output(path: Path, suffixes: tuple[str, ...], instance: Path | None) -> None:
+    from bench.store import require_folder
+    from envs.errors import InputError
+
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"Cannot write {path}: give a file name ending in {', '.join(suffixes)}.")
+    if instance is not None and path.resolve() == instance.resolve():
+        raise InputError(f"{path} is the instance file, and would be lost. Give another name.")
+    require_folder(path.parent)
+
+
+def _figures(result: "Run", scenario: "Scenario", regret: bool) -> dict[str, Any]:
+    from bench.measure import with_regret
+    from schedulers.offline import frame_optima
+
+    if regret:
+        result = with_regret(result, frame_optima(scenario))
+    fitted = scenario.settings is not None and scenario.settings.fitted
+    return result.figures | {"fitted": fitted}
+
+
+def _print(figures: dict[str, Any], as_json: bool) -> None:
+    from bench.store import plain, strict_json
+
+    if as_json:
+        print(strict_json(figures))
+        return
+    width = max(map(len, figures))
+    for name, value in plain(figures).items():
+        text = "-" if value is None else f"{value:.8g}" if isinstance(value, float) else value
+        print(f"{name:<{width}}  {text}")
