@@ -6,7 +6,7 @@ import numpy as np
 
 from envs.errors import RunError
 from envs.observations import Frame, Routes, Slot, System
-from schedulers.guard import Guard
+from schedulers.guard import Guard, guard_option
 from schedulers.options import Configurable, option
 from schedulers.reserve import Reserve, Room, admit, slot_budget
 from schedulers.routing.algorithm3 import Router, RoutingSolver
@@ -21,7 +21,7 @@ class Scheduler(Configurable):
     `self.system` (a `System`) and `self.random` (a seeded `numpy.random.Generator`) are there.
     """
 
-    guard: float = option(0.3, "Strength of the deadline guard; 0 is off.", ge=0, le=1)
+    guard: float = guard_option(0.3)
     routing: RoutingSolver = option("kernel", "Algorithm 3's solver: kernel or highs.")
 
     @property
@@ -59,7 +59,7 @@ class Scheduler(Configurable):
         return self._reserve.room(frame.index, frame.cap)
 
     def route(self, slot: Slot, price: float | None = None, budget: float | None = None) -> Routes:
-        """Algorithm 3 at `price` (the last frame's) within `budget` (the slot's share of energy)."""
+        """Algorithm 3 at `price` (the last frame's) within `budget` (the slot's share)."""
         price = self._last_price if price is None else float(price)
         budget = slot_budget(slot) if budget is None else float(budget)
         if not (np.isfinite(price) and budget >= 0):
@@ -73,7 +73,7 @@ class Scheduler(Configurable):
         self.forced_rounds = 0.0
         self.call_seconds: dict[str, list[float]] = {}
         self._reserve = Reserve(system)
-        self._guard = Guard()
+        self._guard = Guard(self._reserve)
         self._router = Router(self.routing)
         self.reset()
 

@@ -1,33 +1,47 @@
 """The deadline guard: the fewest rounds that keep a task able to finish."""
 
+from typing import Any
+
 import numpy as np
 
 from envs.observations import Frame
+from schedulers.options import ByCosts, option
+from schedulers.reserve import Reserve
 
-_DAY = 24
+DAY = 24
+_WEEK = 7 * DAY
 _SPARE_FRAMES = 2
 _LONGEST_EVENT = 12
+
+
+def guard_option(default: float | ByCosts) -> Any:
+    """The option `guard`. Each tuned scheduler has its own default, from the same search range."""
+    help = "Strength of the deadline guard; 0 is off."
+    return option(default, help, ge=0, le=1, search=(0.05, 0.5), log=True)
 
 
 class Guard:
     """Counts only the frames before a deadline that are likely to be free of events."""
 
-    def __init__(self) -> None:
-        self._days = np.zeros(_DAY)
-        self._events = np.zeros(_DAY)
+    def __init__(self, reserve: Reserve) -> None:
+        self._reserve = reserve
+        self.events: list[bool] = []  # for each frame so far
 
     def observe(self, frame: Frame) -> None:
-        self._days[frame.index % _DAY] += 1
-        self._events[frame.index % _DAY] += np.isfinite(frame.cap)
+        # A user's cap may be finite all the time. One that leaves training ample room is no event.
+        room = self._reserve.room(frame.index, frame.cap).energy
+        inference = self._reserve.inference_energy[frame.index]
+        self.events.append(room <= max(3 * frame.pace @ frame.round_energy, inference / 2))
 
     def least_rounds(self, frame: Frame, strength: float) -> np.ndarray:
         """What each task must run now, if later it can run at `1 / strength` times its pace."""
         if strength == 0 or not len(frame.pace):
             return np.zeros(len(frame.pace), dtype=int)
+        # An hour of the day with an event in the last week is not counted on, nor this event's rest.
+        ago = np.flatnonzero(self.events[: -_WEEK - 1 : -1])
         ahead = np.arange(1, frame.frames_left.max() + 1)
-        # An hour of the day that has had an event is not counted on, nor the rest of this event.
-        usable = self._events[(frame.index + ahead) % _DAY] == 0
-        if np.isfinite(frame.cap):
+        usable = np.bincount(-ago % DAY, minlength=DAY)[ahead % DAY] == 0
+        if self.events[-1]:
             usable &= ahead > _LONGEST_EVENT
         frames = np.append(0, np.cumsum(usable))[frame.frames_left]
         later = frame.pace / strength * np.maximum(frames - _SPARE_FRAMES, 0)

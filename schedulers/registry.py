@@ -25,6 +25,7 @@ _BUILT_IN = {
     "oasdr": "schedulers.oasdr:Oasdr",
     "lyno": "schedulers.lyno:Lyno",
     "even": "schedulers.even:Even",
+    "planner": "schedulers.planner:Planner",
     "offline": "schedulers.offline:Offline",
 }
 

@@ -107,7 +107,7 @@ class Master:
             reduced = reduced + (duals @ rows)[: self._count]
             value = -float(duals @ limits)
 
-        # What is left is one knapsack per task: fill its cheapest frames while they beat the penalty.
+        # What is left is one knapsack per task: fill its cheapest frames that beat the penalty.
         saving = np.zeros(self._most.shape)
         penalty = tasks.shortfall_penalty / self._scale
         saving[self._frame, self._task] = np.maximum(penalty[self._task] - reduced, 0)

@@ -28,7 +28,7 @@ class Router:
         return self._rent
 
     def route(self, slot: Slot, price: float, budget: float) -> Routes:
-        """Minimise `price` x energy + delay cost + drop penalties, using at most `budget` energy."""
+        """Minimise `price` x energy + delay cost + drop penalties, within `budget` energy."""
         if self._layout is None:
             groups = group_edges(slot, self._clusters) if self._clusters > 1 else None
             self._layout = Layout(slot.system, groups=groups)

@@ -6,7 +6,7 @@ from envs.observations import Slot
 
 
 def group_edges(slot: Slot, clusters: int) -> np.ndarray:
-    """(edges,) Up to `clusters` groups by Ward's method: on position, or else on `slot`'s delays."""
+    """(edges,) Up to `clusters` groups by Ward's method: on position, or else on delays."""
     from scipy.cluster import hierarchy
 
     system = slot.system

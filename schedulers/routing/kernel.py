@@ -40,7 +40,7 @@ class Arcs(NamedTuple):
 
 
 class _Search(NamedTuple):
-    """Dijkstra's working memory, and for each destination a linked list of the arcs that feed it."""
+    """Dijkstra's working memory, and for each destination a linked list of arcs that feed it."""
 
     distance: np.ndarray
     leaving: np.ndarray  # the arc that loses flow on the way to a destination; -1 at a root

@@ -1,0 +1,167 @@
+"""Each frame: run the rounds that cost less now than they are expected to cost later."""
+
+import numpy as np
+from scipy import sparse
+
+from envs.observations import Frame, Routes, Slot
+from schedulers.base import Scheduler
+from schedulers.guard import DAY, guard_option
+from schedulers.lp import LinearProgram
+from schedulers.options import option
+from schedulers.planner.channels import ChannelModel
+from schedulers.planner.forecast import PRICE_STATES, forecast_events, forecast_prices
+from schedulers.planner.stopping import Outlook, waiting_costs
+from schedulers.reserve import Room, admit
+
+_MOST_CHUNKS = 24
+_SHADOW_STEPS = 4
+_SHADOW_STEP = 0.08  # of a typical round's cost, for each 100% of overuse
+
+
+class Planner(Scheduler):
+    """Ours: optimal stopping over forecast prices, channels, events and capacity."""
+
+    guard: float = guard_option(0.08)
+    risk: float = option(
+        0.2, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.02, 0.7)
+    )
+    spread: float = option(1.0, "Scales the spread of later prices.", ge=0, search=(0.2, 2))
+    fill: float = option(0.8, "Share of later capacity counted on.", gt=0, search=(0.3, 1.5))
+    chunk: float = option(
+        0.5, "Share of an edge's room that one task may take.", gt=0, search=(0.1, 1), log=True
+    )
+    forecast: bool = option(True, "Forecast prices; else the last one is taken to stay.")
+    events: bool = option(True, "Learn the hours of events.")
+    shadow: bool = option(True, "Put a shadow price on later capacity.")
+    displacement: bool = option(True, "Charge rounds for the inference that they displace.")
+
+    def reset(self) -> None:
+        system = self.system
+        self._channels = ChannelModel()
+        self._shadow = np.zeros((system.frames, PRICE_STATES))
+        self._arrived = np.zeros((system.frames, system.edges))  # GFLOP of work, by arrival
+        self._windows: list[int] = []
+        self._inference_load = system.expected_gflop.sum(axis=(1, 2))
+        self._rent, self._rented_load = np.zeros(system.edges), 0.0
+        self._price = self._rent_limit = 0.0
+
+    def plan_rounds(self, frame: Frame) -> np.ndarray:
+        horizon = int(frame.frames_left.max(initial=0))
+        if self.forecast:
+            self._price, prices = forecast_prices(frame.prices, horizon, self.spread)
+        else:
+            self._price = float(frame.prices[-1])
+            prices = np.full((horizon, PRICE_STATES), self._price)
+        # Rent beyond this comes from dropped requests, which the reserve already guards against.
+        self._rent_limit = 2 * np.abs(frame.prices).mean() * self.system.energy_per_gflop.mean()
+        if not len(frame.pace):
+            return np.zeros(0, dtype=int)
+
+        scarcity = self._scarcity(frame)
+        outlook = self._outlook(frame, prices, scarcity)
+        waiting = self._waiting_costs(frame, outlook, scarcity)
+        now = (
+            self._price * frame.round_energy
+            + self.system.training_delay_weight * frame.round_delay
+            + outlook.displacement * self._inference_load[frame.index]
+        )
+        return self.fit(frame, self._best_rounds(frame, waiting, now, outlook))
+
+    def route_requests(self, slot: Slot) -> Routes:
+        routes = self.route(slot, self._price)
+        self._rent += np.minimum(self._router.rent, self._rent_limit)
+        self._rented_load += self._inference_load[slot.frame]
+        return routes
+
+    def _scarcity(self, frame: Frame) -> np.ndarray:
+        """(edges,) Weights that turn GFLOP into a share of a frame's room on the tightest edges."""
+        room = self._reserve.gflop_left[frame.index : frame.deadline.max() + 1].mean(axis=0)
+        per_gflop = np.divide(1, room, out=np.zeros(len(room)), where=room > 0)
+        strain = frame.pace @ frame.round_gflop * per_gflop
+        if not strain.any():
+            return strain
+        weight = (strain / strain.max()) ** 2
+        return per_gflop * weight / weight.sum()
+
+    def _outlook(self, frame: Frame, prices: np.ndarray, scarcity: np.ndarray) -> Outlook:
+        horizon = len(prices)
+        samples = self._channels.samples(frame)
+        event = forecast_events(self._guard.events, horizon) if self.events else np.zeros(horizon)
+        room = self._reserve.gflop_left[frame.index : frame.index + horizon + 1].mean(axis=0)
+        fullest = (frame.round_gflop / np.where(room > 0, room, np.inf)).max(axis=1)
+        chunks = np.clip(np.ceil(frame.rounds_left * fullest / self.chunk), 1, _MOST_CHUNKS)
+        rent = self._rent / self._rented_load if self._rented_load else self._rent * 0
+        return Outlook(
+            price=prices,
+            blocked=1 - (1 - self.risk) * (1 - event),
+            inference_load=self._inference_load[frame.index + 1 :][:horizon].copy(),
+            energy=samples[..., 0].copy(),
+            delay_cost=samples[..., 1] * self.system.training_delay_weight,
+            displacement=frame.round_gflop @ rent * self.displacement,
+            usage=frame.round_gflop @ scarcity,
+            penalty=frame.shortfall_penalty,
+            frames_left=frame.frames_left,
+            chunks=chunks.astype(int),
+            chunk_rounds=frame.rounds_left / chunks,
+        )
+
+    def _waiting_costs(self, frame: Frame, outlook: Outlook, scarcity: np.ndarray) -> np.ndarray:
+        """Raise the shadow price of later frames until those who wait would fit in them."""
+        shadow = self._shadow[frame.index + 1 :][: len(outlook.price)]  # kept for the next frame
+        if self.shadow and outlook.usage.any():
+            supply = self.fill * self._share_of_open_tasks(frame, outlook, scarcity)
+            supply *= 1 - outlook.blocked
+            typical = np.abs(frame.prices).mean() * outlook.energy + outlook.delay_cost
+            step = _SHADOW_STEP * np.median(typical, axis=1).sum() / outlook.usage.sum()
+            for _ in range(_SHADOW_STEPS):
+                overuse = waiting_costs(outlook, shadow)[1] / np.maximum(supply, 1e-9)[:, None] - 1
+                shadow[:] = np.maximum(shadow + step * np.minimum(overuse, 2), 0)
+        return waiting_costs(outlook, shadow)[0]
+
+    def _share_of_open_tasks(
+        self, frame: Frame, outlook: Outlook, scarcity: np.ndarray
+    ) -> np.ndarray:
+        """(horizon,) Their part of each later frame's work, if arrivals go on as in the last day."""
+        new = frame.arrival == frame.index
+        self._arrived[frame.index] = frame.rounds_left[new] @ frame.round_gflop[new]
+        self._windows += (frame.frames_left[new] + 1).tolist()
+        rate = (
+            self._arrived[max(frame.index - DAY + 1, 0) : frame.index + 1].mean(axis=0) @ scarcity
+        )
+        ahead = np.arange(1, len(outlook.price) + 1)
+        # Tasks are taken to stop arriving once the longest window seen would pass the horizon.
+        arriving = max(self.system.frames - max(self._windows) - frame.index, 0)
+        newcomers = rate * np.minimum(np.minimum(ahead, arriving) / np.mean(self._windows), 1)
+        on_time = outlook.usage * frame.rounds_left / (frame.frames_left + 1)
+        own = (ahead[:, None] <= frame.frames_left) @ on_time
+        return np.divide(own, own + newcomers, out=np.ones(len(own)), where=own > 0)
+
+    def _best_rounds(
+        self, frame: Frame, waiting: np.ndarray, now: np.ndarray, outlook: Outlook
+    ) -> np.ndarray:
+        """The rounds that save most against waiting, in the room that the guard leaves."""
+        room = self.room(frame)
+        forced = admit(frame, room, self._guard.least_rounds(frame, self.guard))
+        room = Room(
+            max(room.energy - forced @ frame.round_energy, 0),
+            np.maximum(room.gflop - forced @ frame.round_gflop, 0),
+        )
+        # The guard's rounds come out of the last chunks, which are the dearest to put off.
+        task, chunk = np.nonzero(waiting >= now[:, None] - 1e-9 * np.abs(now[:, None]))
+        size = outlook.chunk_rounds[task]
+        size = np.clip((frame.rounds_left - forced)[task] - chunk * size, 0, size)
+        needs = np.column_stack([frame.round_energy[task], frame.round_gflop[task]])
+        limits = np.append(room.energy, room.gflop)
+        tight = size @ needs > limits
+        if tight.any():
+            saving = waiting[task, chunk] - now[task]
+            unit = np.abs(now).mean() or saving.max() or 1.0
+            program = LinearProgram(-saving / unit - 1e-6, size)
+            largest = needs[:, tight].max(axis=0)
+            program.add_rows(
+                sparse.csr_array((needs[:, tight] / largest).T), limits[tight] / largest
+            )
+            size = program.solve()[0]
+        chosen = np.floor(np.bincount(task, size, len(now)) + 1e-6)
+        # `fit` adds the guard's rounds by itself, and counts them as forced.
+        return np.where(chosen > 0, forced + chosen, 0)
