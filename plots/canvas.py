@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import matplotlib.style
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.textpath import text_to_path
 
 WIDTH = 7.2  # inches: both columns of a journal page
 _FONT = "DejaVu Sans"  # ships with matplotlib, so a figure looks the same on every machine
@@ -40,8 +42,8 @@ _PRINT = {
 }
 _FOOTER_COLUMNS = 150
 _FOOTER_LINE = 0.115  # inches
-_LEGEND_COLUMNS = 118  # characters that fit across the sheet
-_LEGEND_KEY = 7  # characters' worth of room for a legend entry's sample and padding
+_LEGEND_COLUMNS = 100
+_LEGEND_KEY = 4.6  # ems that an entry's sample and padding take
 _LEGEND_LINE = 0.15  # inches
 
 
@@ -66,6 +68,19 @@ def plain(text: object, columns: int = 60) -> str:
     return textwrap.fill(shown, columns).replace("$", r"\$")
 
 
+def _legend_columns(labels: Sequence[str]) -> int:
+    """The fewest columns that give the fewest rows that fit across the sheet."""
+    font = font_manager.FontProperties(size=matplotlib.rcParams["legend.fontsize"])
+    measure = text_to_path.get_text_width_height_descent
+    points = [max(measure(line, font, False)[0] for line in label.split("\n")) for label in labels]
+    widths = np.array(points) + _LEGEND_KEY * font.get_size_in_points()
+    for rows in range(1, len(labels)):
+        columns = math.ceil(len(labels) / rows)
+        if sum(column.max() for column in np.array_split(widths, columns)) < 0.97 * 72 * WIDTH:
+            return columns
+    return 1
+
+
 def new_figure(
     height: float,
     title: str,
@@ -78,9 +93,8 @@ def new_figure(
     The sheet grows with the legend and the footer, so neither can cover data.
     """
     footer = plain(note, _FOOTER_COLUMNS)
-    labels = [plain(label, _LEGEND_COLUMNS - _LEGEND_KEY) for _, label in legend]
-    widest = max((len(line) for label in labels for line in label.split("\n")), default=1)
-    columns = max(1, min(len(labels), _LEGEND_COLUMNS // (widest + _LEGEND_KEY)))
+    labels = [plain(label, _LEGEND_COLUMNS) for _, label in legend]
+    columns = _legend_columns(labels)
     rows = math.ceil(len(labels) / columns) + sum(label.count("\n") for label in labels)
     footer_height = _FOOTER_LINE * len(footer.splitlines()) + 0.06
     below = footer_height + (_LEGEND_LINE * (rows + bool(legend_title)) + 0.08 if legend else 0)

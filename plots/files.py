@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
+from scipy.spatial import KDTree
 
 from plots.canvas import print_settings
 
@@ -42,6 +43,20 @@ def _avoid_ligatures(figure: Figure) -> None:
             text.set_fontfeatures(["-liga"])
 
 
+def _with_palette(rgba: np.ndarray) -> Image.Image:
+    """The picture in its 256 commonest colours, which makes its file a third of the size.
+
+    Pillow's own palettes average colours, which can give a band another scheduler's tint.
+    """
+    codes, packed = pd.factorize(rgba.view(np.uint32).ravel())
+    colours = packed.view(np.uint8).reshape(-1, 4)[:, :3]
+    palette = colours[np.argsort(-np.bincount(codes), kind="stable")[:256]]
+    nearest = KDTree(palette).query(colours)[1].astype(np.uint8)
+    picture = Image.fromarray(nearest[codes].reshape(rgba.shape[:2]))
+    picture.putpalette(palette.tobytes())
+    return picture
+
+
 @print_settings()
 def save_figure(figure: Figure, table: pd.DataFrame, stem: Path) -> None:
     """Write `stem` with .png, .pdf and .csv added. No file is replaced until all three are made."""
@@ -54,10 +69,7 @@ def save_figure(figure: Figure, table: pd.DataFrame, stem: Path) -> None:
         canvas.draw()
         # Laying out is most of the work, and once serves both files.
         figure.set_layout_engine(None)
-        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        # A palette makes the file a third of the size.
-        palette = pixels.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-        palette.save(png, dpi=(_DPI, _DPI))
+        _with_palette(np.asarray(canvas.buffer_rgba())).save(png, dpi=(_DPI, _DPI))
         figure.savefig(pdf, metadata={"CreationDate": None})
         csv.write_bytes(csv_bytes(table, "%.8g"))
         for made in (png, pdf, csv):

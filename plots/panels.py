@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from plots.canvas import new_figure, plain, print_settings
 from plots.style import Style, scheduler_styles
@@ -20,6 +22,7 @@ from plots.style import Style, scheduler_styles
 _MARKERS_PER_CURVE = 6
 _MOST_TICKS = 8
 _GUIDE = "#555555"
+_HALO = withStroke(linewidth=1.4, foreground="white")  # keeps an interval visible on a dark bar
 
 
 @dataclass(frozen=True)
@@ -100,13 +103,12 @@ def _draw_panel(
         axes.text(0.5, 0.5, "undefined", ha="center", color=_GUIDE, transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return
-    for wanted, set_scale, axis in (
-        (panel.log_x, axes.set_xscale, axes.xaxis),
-        (panel.log_y, axes.set_yscale, axes.yaxis),
-    ):
-        if wanted:
-            set_scale("log")
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    if panel.log_x:
+        axes.set_xscale("log")
+        _label_logarithms(axes.xaxis, table[panel.x])
+    if panel.log_y:
+        axes.set_yscale("log")
+        _label_logarithms(axes.yaxis, table[panel.y])
     places = _place(axes, panel, table[panel.x], letters)
     groups = dict(list(table.assign(_place=places).groupby(series, sort=False)))
     drawn = [name for name in styles if name in groups]
@@ -121,17 +123,25 @@ def _draw_panel(
             span = step * (0.84 if panel.kind == "bars" else 1)
             x = x + span * side
             axes.bar(x, y, width=0.85 * span / len(drawn), **style.bar())
-            axes.vlines(x, low, high, color="#333333", linewidth=0.7)
+            axes.vlines(x, low, high, color="black", linewidth=0.7, path_effects=[_HALO])
         elif panel.kind == "lines":
-            # Side by side, so that schedulers with nearly the same value can all be seen.
-            x = x if panel.log_x else x + min(0.4, 0.05 * len(drawn)) * step * side
-            axes.vlines(x, low, high, color=style.colour, linewidth=0.7, alpha=0.7)
-            axes.plot(x, y, **style.line())
+            # Not set side by side: that would change the order in which sloping lines appear.
+            axes.vlines(x, low, high, color=style.colour, linewidth=0.6, alpha=0.6)
+            axes.plot(x, y, zorder=3 - side, **style.line())
+            axes.plot([*x, *x], [*low, *high], "_", color=style.colour, markersize=5)
         else:
             _draw_curve(axes, (x, y, low, high), style, side + 0.5, panel.kind == "steps")
     for marks, draw in ((panel.y_marks, axes.axhline), (panel.x_marks, axes.axvline)):
         for mark in marks:
             draw(mark, color=_GUIDE, linestyle=":", linewidth=0.8)
+
+
+def _label_logarithms(axis: Axis, values: pd.Series) -> None:
+    """Plain numbers, at 1, 2 and 5 of each decade if there are few decades."""
+    if values.max() < 1000 * values[values > 0].min():
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _place(axes: Axes, panel: Panel, values: pd.Series, letters: int) -> np.ndarray:
@@ -158,7 +168,7 @@ def _draw_curve(
     x, y, low, high = points
     if not np.isnan(low).all():
         step: Literal["post"] | None = "post" if steps else None
-        axes.fill_between(x, low, high, color=style.colour, alpha=0.1, linewidth=0, step=step)
+        axes.fill_between(x, low, high, color=style.colour, alpha=0.08, linewidth=0, step=step)
     every = max(1, len(x) // _MARKERS_PER_CURVE)
     axes.plot(
         x,

@@ -31,5 +31,9 @@ def draw_ranking(table: pd.DataFrame, x_label: str, *, title: str = "", note: st
     axes.set_yticks(places, labels)
     axes.set_ylim(len(table) - 0.4, -0.6)
     axes.yaxis.grid(False)
+    values = axes.secondary_yaxis("right")
+    values.set_yticks(places, ["" if np.isnan(mean) else f"{mean:.3f}" for mean in table["mean"]])
+    values.tick_params(length=0)
+    values.spines["right"].set_visible(False)
     axes.set_xlabel(plain(x_label, 90))
     return figure

@@ -81,7 +81,9 @@ def _draw_energy(axes: Axes, week: pd.DataFrame, style: Style) -> None:
     hours = np.arange(len(week) + 1)
     axes.stairs(inference, hours, fill=True, color=_INFERENCE, linewidth=0)
     total = inference + week["training_energy"].to_numpy()
-    axes.stairs(total, hours, baseline=inference, fill=True, **style.bar()).set_linewidth(0.3)
+    training = axes.stairs(total, hours, baseline=inference, fill=True, **style.bar())
+    # An outline would make a sliver of training look like more.
+    training.set(linewidth=0, facecolor=(style.colour, 0.45 if style.hollow else 1))
     events = week[np.isfinite(week["cap"])]
     axes.hlines(events["cap"], events["hour"], events["hour"] + 1, color=_CAP, linewidth=1.1)
 

@@ -55,7 +55,7 @@ def judge_claims(
                 "unit": claim.unit,
                 "seeds": measurement.values.count(),
                 "verdict": verdict,
-                "rule": f"{claim.quantity}. {claim.rule}",
+                "rule": f"{claim.quantity}{claim.unit and f' ({claim.unit})'}. {claim.rule}",
                 "note": note,
             }
         )

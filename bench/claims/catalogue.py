@@ -34,7 +34,7 @@ def _cost() -> Iterator[Claim]:
         yield Claim(
             f"cost_vs_{name}",
             "4a",
-            f"PROPOSED costs less than {name.upper()}",
+            f"PROPOSED costs {percent}% less than {name.upper()}",
             f"{percent}% less",
             percent,
             f"Saving in cost on {name}",

@@ -66,13 +66,20 @@ class Evidence:
         """The growth exponent of PROPOSED's `regret` or `fit`, while tasks still arrive."""
         runs = self._runs("proposed").dropna(subset="last_arrival")
         runs = runs[[name in self._series[run] for run in runs["run"]]]
+        if runs.empty:
+            raise NotMeasuredError(f"The runs of proposed have no {name}.")
         curves = [
             self._series[run][name][: int(last) + 1]
             for run, last in zip(runs["run"], runs["last_arrival"], strict=True)
         ]
         exponents = [growth_exponent(curve, len(curve) - 1) for curve in curves]
-        flat = bool(curves) and all((curve <= 0).all() for curve in curves)
-        note = "It never rises above zero." if flat else ""
+        flat = all((curve <= 0).all() for curve in curves)
+        # An exponent says nothing of size: a curve that hovers near zero can have a large one.
+        note = (
+            f"At the last arrival it is {np.mean([curve[-1] for curve in curves]):.3g} on average. "
+            "Work that builds up early in the horizon raises the exponent."
+        )
+        note = "It never rises above zero." if flat else note
         return Measurement(self._by_seed(runs, exponents), note, exact=flat)
 
     def milliseconds(self, algorithm: str) -> Measurement:

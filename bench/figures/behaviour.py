@@ -46,18 +46,19 @@ def training_loss(view: View, title: str) -> Drawing:
 
 
 def regret(view: View, title: str) -> Drawing:
-    return _growth(view, title, "regret", f"Dynamic regret ({view.money})")
+    return _growth(view, title, "regret", f"Dynamic regret ({view.money})", floor=None)
 
 
 def fit(view: View, title: str) -> Drawing:
-    return _growth(view, title, "fit", "Dynamic fit (rounds)")
+    return _growth(view, title, "fit", "Dynamic fit (rounds)", floor=0)  # it is a norm
 
 
-def _growth(view: View, title: str, name: str, label: str) -> Drawing:
+def _growth(view: View, title: str, name: str, label: str, floor: float | None) -> Drawing:
     runs = view.runs()
     table = view.series(runs, name, "hour")
     table["hour"] += 1
     curves = by_scheduler(table, "hour", table[name])
+    curves["low"] = curves["low"].clip(lower=floor)
     last = runs["last_arrival"].max()
     marks = [last + 1] if last >= 0 else []
     parts = {"PROPOSED": at(curves, scheduler="proposed"), "Every scheduler": curves}

@@ -1,6 +1,8 @@
 """The closing tables of a sweep, on standard output."""
 
+import re
 import sys
+import textwrap
 
 from rich import box
 from rich.console import Console
@@ -14,6 +16,7 @@ from bench.record import Results
 from bench.report import cells
 
 _WIDE = 170  # columns that the whole leaderboard needs; a pipe or file gets them
+_ONE_LINE = 110  # with fewer, a scheduler's options go under its name
 _ESSENTIAL = (0, 1, 2, 3, 4, 6, 7)  # rank to the difference, and completion
 
 
@@ -42,9 +45,15 @@ def print_summary(results: Results) -> None:
     # Narrow headings leave the width to the names.
     header = [board.header[column].replace(" ", "\n", 1) for column in shown]
     ranks = table(["Weighs", *header], left=(0, 2))
+    if console.width < _ONE_LINE:
+        ranks.padding = 0
+        ranks.columns[2].width = len("[costs=current]")
     for weighs, rows in board.groups.items():
-        for row in rows:
-            ranks.add_row(text(weighs), *(text(row[column]) for column in shown))
+        for rank, name, *figures in ([row[column] for column in shown] for row in rows):
+            parts = [name] if console.width >= _ONE_LINE else re.split(r"(?=\[)", name)
+            ranks.add_row(
+                text(weighs), rank, Text("\n").join(map(text, parts)), *map(text, figures)
+            )
     findings = table(["Fig.", "The paper's claim", "Paper", "Ours", "Verdict"], left=(0, 1, 4))
     for claim in verdicts.to_dict("records"):
         said = (claim["figure"], claim["statement"], claim["paper"], cells.measured(claim))
@@ -57,7 +66,7 @@ def print_summary(results: Results) -> None:
         findings,
         text(f"{closing} {wording.provenance(results.manifest)}"),
         *(
-            text(f"{name}: {summary}: {error}", "bold")
+            text(f"{name}: {summary}: {textwrap.shorten(error, _WIDE)}", "bold")
             for name, summary, error in cells.failed_runs(results.runs)
         ),
     ):

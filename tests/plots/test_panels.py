@@ -89,3 +89,17 @@ def test_pyplot_is_never_loaded():
         "sys.exit('matplotlib.pyplot' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_every_line_is_drawn_at_its_true_x():
+    panel = Panel(tidy(["proposed", "greedy"]), "x", "", "", log_y=True)
+    (axes,) = draw_panels([panel]).axes
+    assert {x for line in axes.lines for x in line.get_xdata()} == {100, 200, 300}
+
+
+def test_the_png_keeps_the_exact_colours_of_lines_and_bands(tmp_path):
+    table = tidy(["proposed", "greedy", "oasdr", "lyno", "rl", "even", "offline"])
+    save_figure(draw_panels([Panel(table, "x", "", "", kind="curves")]), table, tmp_path / "f")
+    with Image.open(tmp_path / "f.png") as picture:
+        colours = {colour for _, colour in picture.convert("RGB").getcolors()}
+    assert {(0, 114, 178), (213, 94, 0), (235, 235, 235)} <= colours  # two lines, and a black band

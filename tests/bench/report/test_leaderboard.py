@@ -127,3 +127,13 @@ def test_csv_keeps_numbers_exact_and_formulas_as_text(tmp_path):
     assert list(read["'=name"][:6]) == ["'=1+1", "' @x", "'-a", "'+b", "a\n=1", "plain"]
     assert list(map(float, read["value"])) == [-1 / 3] * 7
     assert list(read["mixed"][:2]) == ["-2", "'-b"]
+
+
+def test_a_narrow_terminal_loses_no_digits_and_no_completion(make_results, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    results = make_results({"proposed": 0.005, "proposed[costs=current]": 0.004})
+    results.runs["dropped_requests"] = 300
+    print_summary(results)
+    out = capsys.readouterr().out
+    assert re.search(r"current +1 proposed +0\.02400 .* 100% +99\.97%\n +\[costs=current\]", out)
