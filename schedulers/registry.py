@@ -24,6 +24,7 @@ _BUILT_IN = {
     "greedy": "schedulers.greedy:Greedy",
     "oasdr": "schedulers.oasdr:Oasdr",
     "lyno": "schedulers.lyno:Lyno",
+    "rl": "schedulers.rl:Rl",
     "even": "schedulers.even:Even",
     "planner": "schedulers.planner:Planner",
     "offline": "schedulers.offline:Offline",

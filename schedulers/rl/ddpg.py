@@ -1,0 +1,93 @@
+"""Training the actor that steers routing.
+
+An episode is a frame. A slot's reward is what its routes save against Algorithm 3 at the last
+price with no limit on energy. That baseline takes out the noise of demand and delays, and since
+earlier actions cannot move it, energy spent early is still paid for later.
+"""
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from stable_baselines3 import DDPG
+
+from envs.observations import Frame, Routes, Slot
+from envs.scenario import Scenario
+from envs.simulator import simulate
+from schedulers.costs import rounds_behind, routed_energy
+from schedulers.rl.agent import ROUTING_ACTIONS, Agent
+from schedulers.rl.features import SLOT_FEATURES
+from schedulers.rl.network import Network
+from schedulers.rl.training import Learner, Transitions
+from schedulers.routing.algorithm3 import Router
+
+_NOISE = 0.5
+_REWARD_SCALE = 50  # a better price saves a fraction of a percent
+_WORST_REWARD = -3.0  # and a few dropped requests would drown that
+
+
+class _Player(Agent):
+    """Plays a week with tasks at their pace, and keeps its choices if it explores."""
+
+    network: Network | None = None
+    noise: float = 0.0
+
+    def reset(self) -> None:
+        self.choices: list[tuple[np.ndarray, ...]] = []
+        self._baseline = Router()
+
+    def plan_rounds(self, frame: Frame) -> np.ndarray:
+        return self.fit(frame, rounds_behind(frame))
+
+    def route_requests(self, slot: Slot) -> Routes:
+        if self.network is None:
+            return self.route(slot)
+        features = self.describe_slot(slot)
+        action = self.network.action(features)
+        if not self.noise:
+            return self.routes_for(slot, action)
+        action = np.clip(self.random.normal(action, self.noise), -1, 1)
+        routes = self.routes_for(slot, action)
+        baseline = self._baseline.route(slot, self.round_costs.last_price, np.inf)
+        self.choices.append((features, action, _bill(slot, routes), _bill(slot, baseline)))
+        return routes
+
+
+def _bill(slot: Slot, routes: Routes) -> np.ndarray:
+    """The energy of `routes`, and their cost in delay and dropped requests."""
+    system = slot.system
+    seconds = routes.requests @ slot.delay[routes.source, routes.host, routes.model]
+    dropped = slot.demand.sum(axis=0) - np.bincount(routes.model, routes.requests, system.models)
+    rest = system.inference_delay_weight * seconds + dropped @ system.drop_penalty
+    return np.array([routed_energy(system, routes), rest])
+
+
+class RoutingLearner(Learner):
+    steps_per_week = 125
+    slots = 3
+    model: DDPG
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(seed)
+        actions = Box(-1, 1, (ROUTING_ACTIONS,), np.float32)
+        self.model = self.build(
+            DDPG, SLOT_FEATURES, actions, gamma=1.0, tau=0.02, batch_size=256, buffer_size=100_000
+        )
+
+    def layers(self) -> torch.nn.Module:
+        return self.model.actor
+
+    def score(self, week: Scenario, network: Network | None) -> float:
+        ledger, _ = simulate(week, _Player(network=network), name="rl")
+        penalty = (ledger.dropped @ week.system.drop_penalty).sum()
+        return float(ledger.inference_cost.sum() + penalty)
+
+    def explore(self, week: Scenario) -> Transitions:
+        player = _Player(network=self.network(), noise=_NOISE)
+        simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
+        features, actions, bills, baseline = map(np.array, zip(*player.choices, strict=True))
+        energy_saved, rest_saved = (baseline - bills).T
+        saved = np.repeat(week.price, self.slots) * energy_saved + rest_saved
+        usual = baseline.mean(axis=0) @ [np.abs(week.price).mean(), 1]
+        rewards = np.maximum(_REWARD_SCALE * saved / usual, _WORST_REWARD)
+        ended = np.arange(len(rewards)) % self.slots == self.slots - 1
+        return Transitions(features, actions, rewards, np.roll(features, -1, axis=0), ended)

@@ -1,0 +1,121 @@
+"""Training the Q-network that all tasks share.
+
+A task's value is per round left: what such a round will save against the task's usual cost. So if
+a frame runs a share f of the rounds left, the reward is f x (1 - cost / usual cost), and f of the
+episode has ended. Rounds that the guard forces count like any other, and those left at the
+deadline cost their penalty.
+"""
+
+from typing import Literal
+
+import numpy as np
+import torch
+from gymnasium.spaces import Discrete
+from stable_baselines3 import DQN
+
+from envs.ledger import Ledger
+from envs.observations import Frame, Routes, Slot
+from envs.scenario import Scenario
+from envs.simulator import simulate
+from schedulers.costs import rounds_behind
+from schedulers.rl.agent import PACE_MULTIPLES, Agent
+from schedulers.rl.features import TASK_FEATURES
+from schedulers.rl.network import Network
+from schedulers.rl.training import Learner, Transitions
+
+_REWARD_SCALE = 0.25  # keeps all but the rarest errors in the quadratic part of DQN's Huber loss
+_EXPLORATION = (0.25, 0.05)
+_LATE_STARTERS = 0.1
+_STEPS_PER_TARGET = 50
+_GAMMA = 1.0
+
+
+class _Player(Agent):
+    """Plays a week's rounds and keeps its choices. It routes nothing, which saves the time."""
+
+    network: Network | None = None
+    exploration: float = 0.0
+    first_frames: np.ndarray | None = None  # by task id: until then, the task waits
+
+    def reset(self) -> None:
+        self.choices: list[tuple[np.ndarray, ...]] = []
+
+    def plan_rounds(self, frame: Frame) -> np.ndarray:
+        if self.network is None:
+            return self.fit(frame, rounds_behind(frame))
+        features, ids = self.describe_tasks(frame), frame.task_ids
+        actions = self.network.best_actions(features)
+        if self.first_frames is not None:
+            explores = self.random.random(len(ids)) < self.exploration
+            actions[explores] = self.random.integers(len(PACE_MULTIPLES), size=explores.sum())
+            actions[frame.index < self.first_frames[ids]] = 0
+        index = np.full(len(ids), frame.index)
+        self.choices.append((index, ids, frame.rounds_left, features, actions))
+        return self.rounds_for(frame, actions)
+
+    def route_requests(self, slot: Slot) -> Routes:
+        nobody = np.zeros(0, dtype=int)
+        return Routes(nobody, nobody, nobody, np.zeros(0))
+
+
+class RoundsLearner(Learner):
+    steps_per_week = 150
+    slots = 1
+    model: DQN
+
+    def __init__(self, seed: int, costs: Literal["last", "current"], guard: float) -> None:
+        super().__init__(seed)
+        self._costs, self._guard = costs, guard
+        actions: Discrete = Discrete(len(PACE_MULTIPLES))
+        self.model = self.build(
+            DQN, TASK_FEATURES, actions, gamma=_GAMMA, batch_size=512, buffer_size=400_000
+        )
+
+    def layers(self) -> torch.nn.Module:
+        return self.model.q_net
+
+    def update(self, steps: int) -> None:
+        for done in range(0, steps, _STEPS_PER_TARGET):
+            super().update(min(_STEPS_PER_TARGET, steps - done))
+            self.model.q_net_target.load_state_dict(self.model.q_net.state_dict())
+
+    def score(self, week: Scenario, network: Network | None) -> float:
+        ledger, _ = simulate(week, self._player(network), name="rl")
+        return float(ledger.training_cost.sum() + ledger.unfinished @ week.tasks.shortfall_penalty)
+
+    def explore(self, week: Scenario) -> Transitions:
+        tasks, player = week.tasks, self._player(self.network())
+        player.exploration = float(np.interp(self.progress, (0, 0.5), _EXPLORATION))
+        # Some tasks start late, or an eager policy would never learn what waiting is worth.
+        late = self.random.random(len(tasks)) < _LATE_STARTERS
+        first_frames = late * self.random.integers(tasks.arrival, tasks.deadline + 1)
+        player.first_frames = first_frames[np.argsort(tasks.arrival, kind="stable")]
+        ledger, _ = simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
+        return self._transitions(ledger, player.choices)
+
+    def _player(self, network: Network | None) -> _Player:
+        return _Player(costs=self._costs, guard=self._guard, network=network)
+
+    def _transitions(self, ledger: Ledger, choices: list[tuple[np.ndarray, ...]]) -> Transitions:
+        week, tasks = ledger.scenario, ledger.scenario.tasks
+        columns = [np.concatenate(column) for column in zip(*choices, strict=True)]
+        by_task = np.argsort(columns[1], kind="stable")
+        frame, ids, left, features, actions = (column[by_task] for column in columns)
+        task = np.argsort(tasks.arrival, kind="stable")[ids]
+
+        energy = tasks.round_energy.mean(axis=0)[task]
+        delay_cost = week.system.training_delay_weight * tasks.round_delay.mean(axis=0)[task]
+        unit = np.abs(np.append(week.system.past_price, week.price)).mean()
+        usual = unit * energy + delay_cost
+        if self._costs == "current":
+            cost = week.round_cost[frame, task]
+        else:  # a channel drawn anew each frame would only add noise to what was not seen
+            cost = week.price[frame] * energy + delay_cost
+        share = ledger.rounds[frame, task] / left
+        due = frame == tasks.deadline[task]
+        rewards = share * (1 - cost / usual)
+        rewards += due * (1 - share) * (1 - tasks.shortfall_penalty[task] / usual)
+        # The next row is the same task's next frame, unless the task has ended.
+        following = np.roll(features, -1, axis=0)
+        ended = np.where(due, 1.0, share)
+        return Transitions(features, actions, _REWARD_SCALE * rewards, following, ended)

@@ -1,0 +1,124 @@
+"""What a learner sees: bounded ratios, so that units and the size of the network do not matter."""
+
+import numpy as np
+
+from envs.observations import Frame, Slot
+from schedulers.costs import RoundCosts, TaskTable
+from schedulers.reserve import slot_budget
+
+BOUND = 3.0  # of every feature, in both directions
+PRICE_FEATURES = 5
+TASK_FEATURES = PRICE_FEATURES + 17
+SLOT_FEATURES = PRICE_FEATURES + 3
+
+_DAY = 24
+_DAYS_KEPT = 7
+_KIND_WEIGHT = 8  # a task's kind counts as this many frames of its own
+
+
+def ratio(top: np.ndarray | float, bottom: np.ndarray | float, undefined: float = 1) -> np.ndarray:
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.full(top.shape, float(undefined)), where=bottom > 0)
+
+
+def bounded(features: np.ndarray) -> np.ndarray:
+    return np.clip(features, -BOUND, BOUND).astype(np.float32)
+
+
+def _log(values: np.ndarray | float) -> np.ndarray:
+    return np.log(np.clip(values, 1e-4, 1e4))
+
+
+class PriceOutlook:
+    """Past prices over their mean absolute value, and a usual day that starts with this frame."""
+
+    def __init__(self, prices: np.ndarray) -> None:
+        self.unit = float(np.abs(prices).mean())
+        recent = ratio(prices[-_DAY * _DAYS_KEPT :], self.unit, 0)
+        days = len(recent) // _DAY
+        if days:
+            self.day = np.median(recent[-days * _DAY :].reshape(days, _DAY), axis=0)
+        else:
+            self.day = np.full(_DAY, recent.mean())
+        self.last = float(recent[-1])
+        levels = np.array([self.last, recent[-3:].mean(), np.median(recent[-_DAY:]), self.day[0]])
+        self.features = np.arcsinh([*(levels - 1), self.day[0] - self.day[-1]])
+
+
+class TaskFeatures:
+    """Describes each open task. The channel enters only through the `RoundCosts` it is given."""
+
+    def __init__(self) -> None:
+        self._tasks = TaskTable(4)  # sums of energy, delay cost, its square, and frames
+        self._kinds: dict[int, np.ndarray] = {}
+        self._event_hours = np.zeros(_DAY)
+
+    def observe(self, frame: Frame, costs: RoundCosts) -> None:
+        """Call once a frame. Sets `relative_cost`: each weighed cost over its task's usual one."""
+        self._costs, self.prices = costs, PriceOutlook(frame.prices)
+        if np.isfinite(frame.cap):
+            self._event_hours[frame.index % _DAY] = 1
+        seen = np.column_stack([costs.energy, costs.delay_cost, costs.delay_cost**2, costs.known])
+        self._tasks[frame.task_ids] += seen
+        own = self._tasks[frame.task_ids]
+        # A few frames of a heavy-tailed channel say little, so a young task leans on its kind.
+        of_kind = np.zeros(own.shape)
+        for kind in np.unique(frame.task_kind):
+            members = frame.task_kind == kind
+            sums = self._kinds[kind] = self._kinds.get(kind, 0) + seen[members].sum(axis=0)
+            of_kind[members] = sums / max(sums[-1], 1)
+        pooled = own + _KIND_WEIGHT * of_kind
+        self._energy, self._delay, square = (pooled[:, :3] / np.maximum(pooled[:, 3:], 1)).T
+        self._spread = np.sqrt(np.maximum(ratio(square, self._delay**2) - 1, 0))
+        self._usual = self.prices.unit * self._energy + self._delay
+        cost = costs.last_price * costs.energy + costs.delay_cost
+        self.relative_cost = np.where(costs.known, ratio(cost, self._usual), 1)
+
+    def describe(self, frame: Frame, gflop_room: np.ndarray, forced: np.ndarray) -> np.ndarray:
+        """(tasks, TASK_FEATURES), given each edge's room and the rounds that the guard forces."""
+        costs, frames_left = self._costs, frame.frames_left
+        if not len(frames_left):
+            return np.zeros((0, TASK_FEATURES), np.float32)
+        frames_of_work = frame.rounds_left / frame.pace
+        ahead = np.arange(1, frames_left.max() + 1)
+        free_frames = np.append(0, np.cumsum(1 - self._event_hours[(frame.index + ahead) % _DAY]))
+        cheapest = np.minimum.accumulate(np.append(np.inf, self.prices.day[ahead % _DAY]))
+        cheapest[0] = self.prices.day[0]
+        # The share of the tightest edge's room that a round takes; earliest deadlines go first.
+        load = ratio(frame.round_gflop, gflop_room, 1e4) * (frame.round_gflop > 0)
+        load = load[:, (frame.pace @ load).argmax()]
+        order = np.argsort(frame.deadline, kind="stable")
+        queue = np.empty(len(order))
+        queue[order] = np.cumsum((frame.rounds_left * load)[order])
+        columns = [
+            *self.prices.features,
+            np.log1p(frames_left) - 2.5,
+            np.log1p(free_frames[frames_left]) - 2.5,
+            _log(frames_of_work) / 1.5 - 2,
+            _log(frames_of_work / (frames_left + 1)),
+            2 * forced / frame.rounds_left,
+            np.isfinite(frame.cap),
+            self._event_hours.any(),
+            np.arcsinh(cheapest[frames_left] - 1),
+            np.arcsinh(4 * self.relative_cost) - 1.5,
+            np.where(costs.known, _log(ratio(costs.energy, self._energy)), 0),
+            np.where(costs.known, _log(ratio(costs.delay_cost, self._delay)), 0),
+            np.arcsinh(4 * self.relative_cost.mean()) - 1.5,
+            4 * ratio(self._delay, self._usual, 0) - 2,
+            self._spread - 1,
+            _log(frame.pace @ load) / 2 + 1,
+            _log(frame.rounds_left @ load) / 2,
+            _log(queue) / 2,
+        ]
+        features = np.empty((len(order), len(columns)))
+        for index, column in enumerate(columns):
+            features[:, index] = column
+        return bounded(features)
+
+
+def slot_features(slot: Slot, prices: PriceOutlook, usual_energy: float) -> np.ndarray:
+    """(SLOT_FEATURES,) `usual_energy` is what the slot's demand would take on average hosts."""
+    budget = slot_budget(slot)
+    tightness = min(usual_energy / budget, 2.0) if budget > 0 else 2.0 * (usual_energy > 0)
+    progress = (slot.index + 1) / slot.system.slots
+    return bounded(np.append(prices.features, [slot.energy_left < np.inf, tightness, progress]))

@@ -1,0 +1,90 @@
+"""A trained network as plain arrays, and the file that holds some."""
+
+import hashlib
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import count, takewhile
+from pathlib import Path
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.files import atomic_path
+from schedulers.rl.agent import PACE_MULTIPLES, ROUTING_ACTIONS
+from schedulers.rl.features import SLOT_FEATURES, TASK_FEATURES
+
+# Raise this when a feature or an action changes its meaning.
+POLICY_FORMAT = 1
+
+# Each network's inputs and outputs.
+SIZES = {
+    "rounds_last": (TASK_FEATURES, len(PACE_MULTIPLES)),
+    "rounds_current": (TASK_FEATURES, len(PACE_MULTIPLES)),
+    "routing": (SLOT_FEATURES, ROUTING_ACTIONS),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Dense layers with ReLU between them. A layer is (inputs + 1, outputs): its bias is last."""
+
+    layers: tuple[np.ndarray, ...]
+    curve: np.ndarray  # (checkpoints, 2): gradient steps, and validation score over the default's
+
+    def __call__(self, features: np.ndarray) -> np.ndarray:
+        values = features.astype(float)
+        for depth, layer in enumerate(self.layers):
+            values = (np.maximum(values, 0) if depth else values) @ layer[:-1] + layer[-1]
+        return values
+
+    def best_actions(self, features: np.ndarray) -> np.ndarray:
+        """As a Q-network."""
+        return self(features).argmax(axis=-1)
+
+    def action(self, features: np.ndarray) -> np.ndarray:
+        """As an actor."""
+        return np.tanh(self(features))
+
+    def digest(self) -> str:
+        return hashlib.sha256(b"".join(layer.tobytes() for layer in self.layers)).hexdigest()
+
+
+def write_policy(networks: Mapping[str, Network], path: Path) -> None:
+    arrays = {"format": np.array(POLICY_FORMAT)}
+    for name, network in networks.items():
+        arrays[f"{name}_curve"] = network.curve
+        arrays |= {f"{name}_{depth}": layer for depth, layer in enumerate(network.layers)}
+    with atomic_path(path) as partial, partial.open("wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def read_network(path: Path, name: str) -> Network:
+    """One of the networks of a policy file."""
+
+    def refuse(cause: str) -> InputError:
+        return InputError(f"The policy {path} {cause}. Make one with `python -m bench train`.")
+
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
+            arrays = {key: np.asarray(stored[key]).astype(float) for key in stored.files}
+    except OSError as error:
+        raise refuse(f"cannot be read: {error.strerror or error}") from None
+    except (ValueError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        raise refuse("is damaged, or is not an .npz file of numbers") from None
+    if not np.array_equal(arrays.get("format", ()), POLICY_FORMAT):
+        raise refuse(f"is not of format {POLICY_FORMAT}")
+    keys = takewhile(arrays.__contains__, (f"{name}_{depth}" for depth in count()))
+    layers = tuple(arrays[key] for key in keys)
+    curve = arrays.get(f"{name}_curve")
+    if not layers or curve is None:
+        raise refuse(f"has no network {name}")
+    width, outputs = SIZES[name]
+    for layer in layers:
+        if layer.ndim != 2 or len(layer) != width + 1 or not np.isfinite(layer).all():
+            raise refuse(f"has a layer of {name} that is not finite or of the wrong shape")
+        width = layer.shape[1]
+    if width != outputs:
+        raise refuse(f"has {width} outputs in {name}, not {outputs}")
+    return Network(layers, curve)
