@@ -12,12 +12,13 @@ DAY = 24
 _WEEK = 7 * DAY
 _SPARE_FRAMES = 2
 _LONGEST_EVENT = 12
+_ANY_FRAME = 0.02  # every later frame counts this much, so that the guard fades with its strength
 
 
 def guard_option(default: float | ByCosts) -> Any:
     """The option `guard`. Each tuned scheduler has its own default, from the same search range."""
     help = "Strength of the deadline guard; 0 is off."
-    return option(default, help, ge=0, le=1, search=(0.05, 0.5), log=True)
+    return option(default, help, ge=0, le=1, search=(0.002, 0.5), log=True)
 
 
 class Guard:
@@ -37,12 +38,13 @@ class Guard:
         """What each task must run now, if later it can run at `1 / strength` times its pace."""
         if strength == 0 or not len(frame.pace):
             return np.zeros(len(frame.pace), dtype=int)
-        # An hour of the day with an event in the last week is not counted on, nor this event's rest.
+        # Not counted on: an hour of the day that had an event this week, and this event's rest.
         ago = np.flatnonzero(self.events[: -_WEEK - 1 : -1])
         ahead = np.arange(1, frame.frames_left.max() + 1)
         usable = np.bincount(-ago % DAY, minlength=DAY)[ahead % DAY] == 0
         if self.events[-1]:
             usable &= ahead > _LONGEST_EVENT
         frames = np.append(0, np.cumsum(usable))[frame.frames_left]
-        later = frame.pace / strength * np.maximum(frames - _SPARE_FRAMES, 0)
+        frames = np.maximum(frames - _SPARE_FRAMES, 0) + _ANY_FRAME * frame.frames_left
+        later = frame.pace / strength * frames
         return np.ceil(np.maximum(frame.rounds_left - later, 0)).astype(int)

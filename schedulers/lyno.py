@@ -6,6 +6,7 @@ import numpy as np
 
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import CostWeigher, rounds_behind, routed_energy
+from schedulers.guard import guard_option
 from schedulers.options import ByCosts, option
 
 
@@ -19,6 +20,7 @@ class Lyno(CostWeigher):
 
     in_paper: ClassVar[bool] = True
 
+    guard: float = guard_option(ByCosts(0.3, 0.3))
     v: float = option(
         ByCosts(10, 10), "Weight of cost against the queues.", gt=0, search=(1, 1000), log=True
     )

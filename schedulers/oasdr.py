@@ -6,6 +6,7 @@ import numpy as np
 
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import CostWeigher, routed_energy
+from schedulers.guard import guard_option
 from schedulers.options import ByCosts, option
 
 
@@ -18,6 +19,7 @@ class Oasdr(CostWeigher):
 
     in_paper: ClassVar[bool] = True
 
+    guard: float = guard_option(ByCosts(0.3, 0.3))
     v: float = option(
         ByCosts(20, 20), "Weight of delay against the queue.", gt=0, search=(1, 300), log=True
     )

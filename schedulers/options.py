@@ -18,6 +18,7 @@ class Option(NamedTuple):
     help: str
     search: tuple[float, float] | None  # the range that `tune` tries
     log: bool  # whether it does so on a logarithmic scale
+    whole: bool
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,7 @@ def describe_options(cls: type) -> list[Option]:
             field.metadata.get("help", ""),
             field.metadata.get("search"),
             field.metadata.get("log", False),
+            field.type in (int, "int"),
         )
         for field in _fields(cls)
     ]

@@ -6,8 +6,9 @@ from schedulers.guard import DAY
 
 PRICE_STATES = 5
 _DAYS_REMEMBERED = 14
-_SPIKE = 3.0  # typical deviations; a residual beyond this says little more about the next hour
-_PRIOR_HOURS, _PRIOR_PERSISTENCE = 24, 0.6
+_RESIDUAL_RANGE = (-5, 3)  # in typical deviations; a larger one says no more about the next hour
+_PRIOR_WEIGHTS = np.array([0, 0.6, 0.6])
+_PRIOR_HOURS = np.array([1, 8, 8])
 
 
 def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[float, np.ndarray]:
@@ -19,25 +20,28 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
     """
     prices = prices[-_DAYS_REMEMBERED * DAY :]
     hour = np.arange(-len(prices), 0) % DAY  # 0 is this frame's hour
-    centre = np.median(prices)
-    deviation = _without_spikes(prices - centre)
-    # Neighbouring hours share their evidence, and the extra count shrinks a thin profile to 0.
-    profile = _smooth(np.bincount(hour, deviation, DAY)) / (
-        _smooth(np.bincount(hour, minlength=DAY)) + 1
-    )
-    residual = _without_spikes(prices - centre - profile[hour])
-    residual -= residual.mean()
-    profile += (prices - profile[hour]).mean()
+    profile = _daily_profile(prices, hour)
+    profile += np.median(prices - profile[hour])
+    residual = prices - profile[hour]
+    typical = np.abs(residual).mean() or 1.0
+    residual = np.clip(residual / typical, *_RESIDUAL_RANGE)
 
-    prior = _PRIOR_HOURS * residual.var()
-    variance = residual[:-1] @ residual[:-1] + prior
-    covariance = residual[:-1] @ residual[1:] + prior * _PRIOR_PERSISTENCE
-    persistence = float(np.clip(covariance / variance, 0, 0.98)) if variance > 0 else 0.0
+    # A ridge regression on the last hour's residual. Dips and spikes last differently long.
+    features = np.column_stack(
+        [np.ones(len(residual)), np.minimum(residual, 0), np.maximum(residual, 0)]
+    )
+    weights = np.linalg.solve(
+        features[:-1].T @ features[:-1] + np.diag(_PRIOR_HOURS),
+        features[:-1].T @ residual[1:] + _PRIOR_HOURS * _PRIOR_WEIGHTS,
+    )
+    weights[1:] = np.clip(weights[1:], 0, 0.98)
+    expected = typical * features @ weights  # for the hour after each past one
+    usual, persistence = expected.mean(), weights[1 if residual[-1] < 0 else 2]
 
     ahead = np.arange(horizon + 1)
-    mean = profile[ahead % DAY] + residual[-1] * persistence ** (ahead + 1)
-    width = spread * persistence * np.sqrt(1 - persistence ** (2 * ahead[1:]))
-    states = np.quantile(residual, (np.arange(PRICE_STATES) + 0.5) / PRICE_STATES)
+    mean = profile[ahead % DAY] + usual + (expected[-1] - usual) * persistence**ahead
+    width = spread * np.sqrt(1 - persistence ** (2 * ahead[1:]))
+    states = np.quantile(expected, (np.arange(PRICE_STATES) + 0.5) / PRICE_STATES)
     return float(mean[0]), mean[1:, None] + width[:, None] * (states - states.mean())
 
 
@@ -52,9 +56,17 @@ def forecast_events(events: list[bool], horizon: int, persistence: float = 0.85)
     return np.maximum(chance[ahead % DAY], recent[-1] * persistence**ahead)
 
 
-def _without_spikes(values: np.ndarray) -> np.ndarray:
-    limit = _SPIKE * np.abs(values).mean()
-    return np.clip(values, -limit, limit)
+def _daily_profile(prices: np.ndarray, hour: np.ndarray) -> np.ndarray:
+    """(24,) The shape of a day around 0, without spikes, shrunk by how much of it may be noise."""
+    deviation = prices - np.median(prices)
+    typical = np.abs(deviation).mean()
+    deviation = np.clip(deviation, -3 * typical, 1.5 * typical)
+    deviation -= deviation.mean()
+    days = _smooth(np.bincount(hour, minlength=DAY))
+    profile = _smooth(np.bincount(hour, deviation, DAY)) / np.maximum(days, 1)
+    # Smoothing over neighbouring hours leaves about 0.4 of the variance of a plain mean.
+    noise = 0.4 * (deviation - profile[hour]).var() / days.mean()
+    return profile * (1 - noise / profile.var()) if profile.var() > noise else np.zeros(DAY)
 
 
 def _smooth(by_hour: np.ndarray) -> np.ndarray:

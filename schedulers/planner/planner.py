@@ -21,7 +21,7 @@ _SHADOW_STEP = 0.08  # of a typical round's cost, for each 100% of overuse
 class Planner(Scheduler):
     """Ours: optimal stopping over forecast prices, channels, events and capacity."""
 
-    guard: float = guard_option(0.08)
+    guard: float = guard_option(0.005)
     risk: float = option(
         0.2, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.02, 0.7)
     )

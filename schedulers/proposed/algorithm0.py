@@ -8,6 +8,7 @@ import numpy as np
 from envs.errors import InputError, unknown_name
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import CostWeigher, TaskTable
+from schedulers.guard import guard_option
 from schedulers.options import ByCosts, option
 from schedulers.proposed.algorithm1 import ascend, descend
 from schedulers.proposed.algorithm2 import round_pairwise
@@ -30,6 +31,7 @@ class Proposed(CostWeigher):
 
     in_paper: ClassVar[bool] = True
 
+    guard: float = guard_option(ByCosts(0.3, 0.3))
     alpha: float = option(ByCosts(0.18, 0.18), "Primal step.", gt=0, search=(0.02, 300), log=True)
     mu: float = option(ByCosts(0.18, 0.18), "Dual step.", gt=0, search=(1e-4, 2), log=True)
     printed_steps: bool = option(False, "Use the paper's T^(-1/3) for both steps.")

@@ -1,0 +1,103 @@
+"""Small synthetic instances, as arrays, that probe a scheduler's corners."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Arrays = dict[str, Any]
+
+_BY_TASK = ("arrival", "deadline", "rounds", "task_kind", "shortfall_penalty", "round_gflop")
+_BY_FRAME_AND_TASK = ("round_energy", "round_delay")
+
+
+def random_instance(
+    seed: int, frames: int = 10, slots: int = 2, edges: int = 4, models: int = 2, tasks: int = 5
+) -> Arrays:
+    """An instance in which caps, capacity and SLOs all bind now and then."""
+    random = np.random.default_rng(seed)
+    uniform = random.uniform
+    expected = uniform(0, 20, (frames, slots, edges, models))
+    arrival = random.integers(frames, size=tasks)
+    hosts = random.random((edges, models)) < 0.5
+    hosts[random.integers(edges, size=models), np.arange(models)] = True
+    usual_energy = 1.0 * slots * edges * models + 2.0 * tasks
+    return {
+        "price": uniform(0.2, 2, frames),
+        "cap": np.where(
+            random.random(frames) < 0.3, uniform(0.5, 1.5, frames) * usual_energy, np.inf
+        ),
+        "past_price": uniform(0.2, 2, random.integers(1, 30)),
+        "energy_per_gflop": uniform(0.5, 1.5, edges),
+        "capacity": uniform(0.5, 4, edges) * models + 4 / slots,
+        "hosts": hosts,
+        "accuracy": uniform(0.8, 1, (edges, models)),
+        "request_gflop": uniform(0.05, 0.15, models),
+        "slo": uniform(0.2, 0.3, models),
+        "drop_penalty": uniform(5, 15, models),
+        "demand": random.poisson(expected).astype(float),
+        "expected_demand": expected,
+        "delay": uniform(0.01, 0.3, (frames, slots, edges, edges, models)),
+        "arrival": arrival,
+        "deadline": random.integers(arrival, frames),
+        "rounds": random.integers(1, 25, tasks),
+        "task_kind": random.integers(models, size=tasks),
+        "shortfall_penalty": uniform(50, 150, tasks),
+        "round_energy": uniform(0.5, 2, (frames, tasks)),
+        "round_delay": uniform(1, 10, (frames, tasks)),
+        "round_gflop": uniform(0.1, 0.6, (tasks, edges)) * (random.random((tasks, edges)) < 0.7),
+        "training_delay_weight": 0.2,
+        "inference_delay_weight": 1.0,
+    }
+
+
+def with_tasks(arrays: Arrays, kept: np.ndarray) -> Arrays:
+    """`arrays` with only the tasks at the indices `kept`, which may repeat."""
+    return (
+        arrays
+        | {name: arrays[name][kept] for name in _BY_TASK}
+        | {name: arrays[name][:, kept] for name in _BY_FRAME_AND_TASK}
+    )
+
+
+def with_other_future(arrays: Arrays, frame: int, seed: int) -> Arrays:
+    """`arrays` with all changed that a scheduler cannot know by the end of `frame`'s last slot."""
+    random = np.random.default_rng(seed)
+    arrived = np.flatnonzero(arrays["arrival"] <= frame)
+    later = np.flatnonzero(arrays["arrival"] > frame)
+    # Tasks yet to come are doubled and moved to the front, so that even their number differs.
+    changed = with_tasks(arrays, np.concatenate([later, later, arrived]))
+    changed["rounds"][: 2 * len(later)] += 7
+    for name in ("price", "cap", "demand", "delay", *_BY_FRAME_AND_TASK):
+        start = frame if name == "price" else frame + 1
+        values = changed[name] = changed[name].copy()
+        values[start:] *= random.uniform(0.2, 3, values[start:].shape)
+    changed["price"][frame:] *= -1
+    changed["cap"][frame + 1 :: 2] = 3.0
+    return changed
+
+
+CORNERS: dict[str, Callable[[Arrays], Arrays]] = {
+    "an ordinary instance": lambda arrays: arrays,
+    "zero demand": lambda arrays: (
+        arrays | {"demand": arrays["demand"] * 0, "expected_demand": arrays["demand"] * 0}
+    ),
+    "demand that nobody expected": lambda arrays: (
+        arrays | {"expected_demand": arrays["demand"] * 0}
+    ),
+    "no tasks": lambda arrays: with_tasks(arrays, np.arange(0)),
+    "a cap of 0": lambda arrays: arrays | {"cap": np.zeros(len(arrays["cap"]))},
+    "negative prices": lambda arrays: (
+        arrays | {"price": -arrays["price"], "past_price": -arrays["past_price"]}
+    ),
+    "prices of 0": lambda arrays: (
+        arrays | {"price": arrays["price"] * 0, "past_price": arrays["past_price"] * 0}
+    ),
+    "a model that nobody hosts": lambda arrays: (
+        arrays | {"hosts": arrays["hosts"] & (np.arange(arrays["hosts"].shape[1]) > 0)}
+    ),
+    "edges with no capacity": lambda arrays: (
+        arrays | {"capacity": arrays["capacity"] * (np.arange(len(arrays["capacity"])) % 2)}
+    ),
+    "one-frame windows": lambda arrays: arrays | {"deadline": arrays["arrival"]},
+}

@@ -1,0 +1,65 @@
+"""`tune`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.cli import app as shared
+
+
+@shared.app.command()
+def tune(
+    scheduler: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="S",
+            help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS; options given here stay fixed. "
+            "Repeat it for several. Default: proposed, oasdr, lyno and planner.",
+        ),
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", help="Trials for each scheduler. Default: 64.")
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Scenarios in each trial. Default: 8.")
+    ] = None,
+    quick: shared.QuickOption = False,
+    traces: shared.TracesOption = None,
+    preset: shared.PresetOption = None,
+    config: shared.ConfigOption = None,
+    overrides: shared.SetOption = None,
+    jobs: shared.JobsOption = None,
+    cluster: shared.ClusterOption = None,
+    timeout: shared.TimeoutOption = None,
+    out: shared.OutOption = Path("results/tune"),
+) -> None:
+    """Search schedulers' options, with equal budgets, on seeds that no evaluation uses."""
+    with shared.resumable(), shared.printing_to_stderr():
+        from bench import tuning
+        from bench.backends import Execution
+        from bench.sweeps import QUICK_SETTINGS
+        from bench.tables import write_csv
+        from envs.settings import load_settings
+        from envs.traces import load_traces
+
+        settings = load_settings(config, overrides, preset, QUICK_SETTINGS if quick else None)
+        data = load_traces(traces, settings)
+        provenance = data.describe() + " Reduced run." * quick + " Fitted preset." * settings.fitted
+        shared.notify(provenance)
+        result = tuning.tune(
+            scheduler or tuning.TUNED,
+            settings,
+            data,
+            out / "store",
+            Execution(jobs=jobs, cluster=cluster, timeout=timeout),
+            trials=(8 if quick else 64) if trials is None else trials,
+            scenarios=(2 if quick else 8) if seeds is None else seeds,
+            quick=quick,
+        )
+        write_csv(result.trials.assign(provenance=provenance), out / "trials.csv")
+        write_csv(result.best.assign(provenance=provenance), out / "best.csv")
+    print("Mean ratio to OFFLINE on the tuning scenarios: defaults, best trial, and its options.")
+    for row in result.best.itertuples():
+        print(f"{row.default_ratio:8.4f} {row.ratio:8.4f}  {row.spec}")
+    shared.notify(f"Every trial is in {out / 'trials.csv'}")
