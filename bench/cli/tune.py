@@ -5,10 +5,24 @@ from typing import Annotated
 
 import typer
 
-from bench.cli import app as shared
+from bench.cli.app import (
+    ClusterOption,
+    ConfigOption,
+    JobsOption,
+    OutOption,
+    PresetOption,
+    QuickOption,
+    SetOption,
+    TimeoutOption,
+    TracesOption,
+    app,
+    notify,
+    printing_to_stderr,
+    resumable,
+)
 
 
-@shared.app.command()
+@app.command()
 def tune(
     scheduler: Annotated[
         list[str] | None,
@@ -24,18 +38,18 @@ def tune(
     seeds: Annotated[
         int | None, typer.Option(metavar="N", help="Scenarios in each trial. Default: 8.")
     ] = None,
-    quick: shared.QuickOption = False,
-    traces: shared.TracesOption = None,
-    preset: shared.PresetOption = None,
-    config: shared.ConfigOption = None,
-    overrides: shared.SetOption = None,
-    jobs: shared.JobsOption = None,
-    cluster: shared.ClusterOption = None,
-    timeout: shared.TimeoutOption = None,
-    out: shared.OutOption = Path("results/tune"),
+    quick: QuickOption = False,
+    traces: TracesOption = None,
+    preset: PresetOption = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+    jobs: JobsOption = None,
+    cluster: ClusterOption = None,
+    timeout: TimeoutOption = None,
+    out: OutOption = Path("results/tune"),
 ) -> None:
     """Search schedulers' options, with equal budgets, on seeds that no evaluation uses."""
-    with shared.resumable(), shared.printing_to_stderr():
+    with resumable(), printing_to_stderr():
         from bench import tuning
         from bench.backends import Execution
         from bench.sweeps import QUICK_SETTINGS
@@ -46,7 +60,7 @@ def tune(
         settings = load_settings(config, overrides, preset, QUICK_SETTINGS if quick else None)
         data = load_traces(traces, settings)
         provenance = data.describe() + " Reduced run." * quick + " Fitted preset." * settings.fitted
-        shared.notify(provenance)
+        notify(provenance)
         result = tuning.tune(
             scheduler or tuning.TUNED,
             settings,
@@ -62,4 +76,4 @@ def tune(
     print("Mean ratio to OFFLINE on the tuning scenarios: defaults, best trial, and its options.")
     for row in result.best.itertuples():
         print(f"{row.default_ratio:8.4f} {row.ratio:8.4f}  {row.spec}")
-    shared.notify(f"Every trial is in {out / 'trials.csv'}")
+    notify(f"Every trial is in {out / 'trials.csv'}")

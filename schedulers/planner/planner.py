@@ -121,7 +121,7 @@ class Planner(Scheduler):
     def _share_of_open_tasks(
         self, frame: Frame, outlook: Outlook, scarcity: np.ndarray
     ) -> np.ndarray:
-        """(horizon,) Their part of each later frame's work, if arrivals go on as in the last day."""
+        """(horizon,) Their part of each later frame's work, if arrivals go on as lately."""
         new = frame.arrival == frame.index
         self._arrived[frame.index] = frame.rounds_left[new] @ frame.round_gflop[new]
         self._windows += (frame.frames_left[new] + 1).tolist()
