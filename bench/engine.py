@@ -28,6 +28,8 @@ from envs.settings import Settings
 from envs.streams import FIRST_TRAINING_SEED
 from envs.traces import Traces
 
+OPTIMA = "The per-frame optima behind regret"
+
 
 @dataclass(frozen=True)
 class Request:
@@ -172,7 +174,7 @@ class _Plan:
 
     def add_optima(self, recipe: work.Recipe) -> str:
         key = digest(recipe.key, "per-frame optima", self._optima_code)
-        self._names[key] = "The per-frame optima behind regret"
+        self._names[key] = OPTIMA
         set_up = partial(work.set_up_optima, recipe)
         self._jobs.setdefault(key, Job(key, set_up, (self._pickled_traces,), recipe.key))
         return key

@@ -26,7 +26,8 @@ def name_all(given: Lineup) -> dict[str, SchedulerLike]:
     if isinstance(given, Mapping):
         return {str(name): scheduler for name, scheduler in given.items()}
     named: dict[str, SchedulerLike] = {}
-    for scheduler in given if isinstance(given, list | tuple) else [given]:
+    several = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    for scheduler in several:
         name = name_of(scheduler)
         first = named.setdefault(name, scheduler)
         if first is not scheduler and not (isinstance(first, str) and isinstance(scheduler, str)):

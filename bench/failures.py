@@ -29,6 +29,10 @@ def describe_failure(error: BaseException) -> str:
     ]
     if isinstance(error, InputError | RunError):
         lines = [str(error)]
+    elif isinstance(error, SyntaxError) and error.filename:
+        lines = [f"{type(error).__name__}: {error.msg}"]
+        text = error.text or ""
+        shown.append(traceback.FrameSummary(error.filename, error.lineno, "<module>", line=text))
     else:
         lines = [f"{type(error).__name__}: {error}".removesuffix(": ")]
         # An installed scheduler is the first that we called. Failing that, the fault is ours.
@@ -45,7 +49,8 @@ def blaming(name: str, kind: type[Exception] = RunError) -> Iterator[None]:
     """Turn whatever the scheduler `name` raises into `kind`, with the user's line."""
     try:
         yield
-    except (InputError, RunError):
+    except (InputError, RunError) as error:
+        error.args = (describe_failure(error),)
         raise
     except (Exception, SystemExit) as error:
         raise kind(f"{name} failed: {describe_failure(error)}") from error

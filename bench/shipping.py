@@ -14,7 +14,14 @@ from typing import Any
 
 import cloudpickle
 
-from bench.sources import Source, is_library, is_ours
+from bench.sources import (
+    Source,
+    digest_sources,
+    environment_sources,
+    is_library,
+    is_ours,
+    require_same_code,
+)
 
 
 def pack(scheduler: object, sources: Mapping[str, Source]) -> bytes:
@@ -24,6 +31,11 @@ def pack(scheduler: object, sources: Mapping[str, Source]) -> bytes:
         for name, source in sources.items()
         if source.path.suffix == ".py" and not (is_ours(source.path) or is_library(source.path))
     }
+    ours = {
+        name: digest_sources({name: source})
+        for name, source in {**sources, **environment_sources()}.items()
+        if is_ours(source.path)
+    }
     stream = io.BytesIO()
     pickler = _Pickler(stream)
     pickler.dump(scheduler)
@@ -32,12 +44,13 @@ def pack(scheduler: object, sources: Mapping[str, Source]) -> bytes:
     for path in paths:
         linecache.checkcache(path)
     lines = {path: linecache.getlines(path) for path in paths}
-    return pickle.dumps((own, lines, stream.getvalue()))
+    return pickle.dumps((own, ours, lines, stream.getvalue()))
 
 
 def unpack(parcel: bytes) -> Any:
     """In a worker: a fresh copy of the object, whose modules can be imported from now on."""
-    sources, lines, pickled = pickle.loads(parcel)
+    sources, ours, lines, pickled = pickle.loads(parcel)
+    require_same_code(ours)
     _IMPORTER.offer(sources)
     for path, text in lines.items():
         linecache.cache[path] = (len(text), None, text, path)

@@ -40,7 +40,7 @@ def make_scenario(
     data = load_traces(None if traces is None else Path(traces), chosen)
     built = build_scenario(chosen, data, seed)
     parts = {field.name: getattr(built, field.name) for field in fields(built)}
-    return _SourcedScenario(**parts | {"seed": seed, "sources": data.sources})
+    return _SourcedScenario(**parts, seed=seed, sources=data.sources)
 
 
 def run(

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from envs.errors import RunError
+
 OUR_PACKAGES = ("envs", "schedulers", "bench", "plots")
 _ROOT = Path(__file__).resolve().parents[1]
 
@@ -56,9 +58,27 @@ def digest_sources(sources: Mapping[str, Source]) -> str:
 
 
 @cache
-def environment_digest() -> str:
+def environment_sources() -> dict[str, Source]:
     """The code that builds a scenario and referees a run."""
-    return digest_sources(find_sources(["envs.generator", "envs.simulator"]))
+    return find_sources(["envs.generator", "envs.simulator"])
+
+
+@cache
+def environment_digest() -> str:
+    return digest_sources(environment_sources())
+
+
+def require_same_code(digests: Mapping[str, str]) -> None:
+    """In a worker: raise unless our modules are, by name, those that went into a run's key."""
+    for name, expected in digests.items():
+        if _digest_when_first_asked(name) != expected:
+            raise RunError(f"{name} was edited while this was running. Start the command again.")
+
+
+@cache
+def _digest_when_first_asked(name: str) -> str | None:
+    path = _locate(name, _ROOT)
+    return None if path is None else digest_sources({name: Source(path, path.read_bytes())})
 
 
 @cache

@@ -37,9 +37,12 @@ class Execution:
         """How many workers to start on this machine."""
         if self.jobs is not None:
             return self.jobs
+        from envs.limits import machine_bytes
+
+        memory = min(psutil.virtual_memory().available, machine_bytes())
         affinity = getattr(os, "sched_getaffinity", None)
         cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-        return max(1, min(cores, int(psutil.virtual_memory().available / bytes_each)))
+        return max(1, min(cores, int(memory / bytes_each)))
 
 
 def run_jobs(

@@ -35,7 +35,7 @@ PresetOption = Annotated[
 ]
 QuickOption = Annotated[bool, typer.Option("--quick", help="A reduced run, for a first look.")]
 SeedsOption = Annotated[
-    int | None, typer.Option("--seeds", metavar="N", help="How many seeds to run.")
+    int | None, typer.Option("--seeds", metavar="N", help="How many seeds to run, counted from 0.")
 ]
 JobsOption = Annotated[
     int | None,

@@ -37,7 +37,7 @@ def test_a_bad_point_is_named(given):
 
 def test_quick_sizes_yield_to_the_preset_and_to_settings():
     settings = make_settings({"preset": "metro", "edges": 7, "bandwidth": 1e6}, quick=True)
-    assert (settings.edges, settings.frames) == (7, QUICK_SETTINGS["frames"])
+    assert (settings.edges, settings.slots) == (7, QUICK_SETTINGS["slots"])
     assert (settings.workloads, settings.bandwidth) == ("resnet", 1e6)
 
 
