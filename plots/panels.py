@@ -1,7 +1,7 @@
 """Panels of lines or bars with intervals, by scheduler, from tidy tables."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -63,11 +63,13 @@ def draw_panels(
     styles: Mapping[str, Style] | None = None,
     labels: Mapping[str, str] | None = None,
     legend_title: str = "",
+    above: tuple[float, Callable[[Axes], None]] | None = None,
 ) -> Figure:
     """Draw `panels` in a grid, with one legend below them and `note` as the footer.
 
     The column `series` names each line or bar. Those are taken for schedulers unless `styles`
-    says otherwise (see `numbered_styles`). `labels` replaces names in the legend.
+    says otherwise (see `numbered_styles`). `labels` replaces names in the legend. `above` adds
+    one wide pair of axes over the grid: its height in inches, and what draws on it.
 
     >>> table = pd.DataFrame({"scheduler": "even", "tasks": [100, 200], "mean": [1.4, 1.5]})
     >>> figure = draw_panels([Panel(table, "tasks", "Tasks", "Ratio")], note="Made-up numbers.")
@@ -85,8 +87,12 @@ def draw_panels(
     ]
     columns = min(columns, len(panels))
     rows = math.ceil(len(panels) / columns)
-    figure = new_figure(2.8 if rows == 1 else 2.1 * rows, title, note, legend, legend_title)
-    grid = figure.add_gridspec(rows, columns)
+    height = 2.8 if rows == 1 else 2.1 * rows
+    figure = new_figure(height + (above[0] if above else 0), title, note, legend, legend_title)
+    if above:
+        parts = figure.add_gridspec(2, 1, height_ratios=(above[0], height))
+        above[1](figure.add_subplot(parts[0].subgridspec(1, 1)[0]))
+    grid = parts[1].subgridspec(rows, columns) if above else figure.add_gridspec(rows, columns)
     for number, panel in enumerate(panels):
         _draw_panel(figure.add_subplot(grid[number]), panel, series, styles, 100 // columns)
     return figure

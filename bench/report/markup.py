@@ -21,25 +21,25 @@ _LATEX = str.maketrans(
 )
 
 
-def _markdown_text(text: str) -> str:
+def markdown_text(text: str) -> str:
     # The last three would make a bare address a link.
     return re.sub(r"[\\`*_\[\]<>|&~$]|@|:(?=//)|(?<=www)\.", r"\\\g<0>", text)
 
 
-def _markdown_row(cells: Iterable[str]) -> str:
+def markdown_row(cells: Iterable[str]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
 def to_markdown(board: Board) -> str:
     """A GitHub-flavoured table between its caption and its notes."""
     numbers = len(board.header) - _TEXT_COLUMNS
-    lines = [_markdown_text(board.caption), ""]
-    lines.append(_markdown_row(map(_markdown_text, board.header)))
-    lines.append(_markdown_row(["--:", ":--", *["--:"] * numbers]))
+    lines = [markdown_text(board.caption), ""]
+    lines.append(markdown_row(map(markdown_text, board.header)))
+    lines.append(markdown_row(["--:", ":--", *["--:"] * numbers]))
     for heading, rows in board.sections():
-        lines.append(_markdown_row(["", f"**{_markdown_text(heading)}**", *[""] * numbers]))
-        lines += [_markdown_row(map(_markdown_text, row)) for row in rows]
-    return "\n".join([*lines, "", _markdown_text(" ".join(board.notes)), ""])
+        lines.append(markdown_row(["", f"**{markdown_text(heading)}**", *[""] * numbers]))
+        lines += [markdown_row(map(markdown_text, row)) for row in rows]
+    return "\n".join([*lines, "", markdown_text(" ".join(board.notes)), ""])
 
 
 def _latex_text(text: str) -> str:
