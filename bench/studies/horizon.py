@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bench.statistics import estimate
+from bench.statistics import estimate, percent_change
 from bench.studies import display
 from bench.studies.context import Case, Context, Findings, Study
 from bench.studies.display import cells, panel
@@ -65,16 +65,19 @@ def _conduct(context: Context) -> Findings:
         context.series[run]["fit"].max() if run in context.series else np.nan for run in runs["run"]
     ]
     runs = runs.assign(weeks=runs["case"], frames=runs["case"] * WEEK, peak_fit=peaks)
+    runs["percent_regret"] = percent_change(runs["cost"], runs["cost"] - runs["regret"])
     fits = runs[["fit", "peak_fit"]]
     runs[["fit", "peak_fit"]] = fits.mask(fits < _ZERO_FIT, 0.0)
     by = ["scheduler", "weeks", "frames", "tasks"]
-    table = _exponents(runs)[["scheduler"]].merge(means(runs, by, [*_GROWING, "cost"]))
-    table = table.merge(_exponents(runs))
+    exponents = _exponents(runs)
+    table = means(runs, by, [*_GROWING, "percent_regret", "cost"])
+    table = exponents[["scheduler"]].merge(table).merge(exponents)  # sorted by scheduler
 
     currency = context.inputs(cases[0].settings).currency
     labels = {name: f"{label} (rounds)" for name, label in _GROWING.items()}
     labels["regret"] = f"Regret ({currency})"
     shown = {"Scheduler": table["scheduler"], "Weeks": table["weeks"], "Tasks": table["tasks"]}
+    shown["Regret (% of optima)"] = cells(table, "percent_regret", ".2f")
     for column, label in _GROWING.items():
         exponent = cells(table, f"{column}_exponent", ".2f")
         exponent = exponent.mask(table[f"{column}_never_positive"], "never above 0")
@@ -83,9 +86,9 @@ def _conduct(context: Context) -> Findings:
 
     x = ("weeks", "Horizon (weeks)")
     powers = pd.concat(
-        table.drop_duplicates("scheduler")
-        .rename(columns=dict(zip(with_ends(f"{column}_exponent"), with_ends("p"), strict=True)))
-        .assign(of=label)
+        exponents.rename(
+            columns=dict(zip(with_ends(f"{column}_exponent"), with_ends("p"), strict=True))
+        ).assign(of=label)
         for column, label in _GROWING.items()
     )
     panels = [

@@ -12,6 +12,7 @@ from bench.studies.alone import run_alone
 from bench.studies.context import Case, Context, Findings, Study
 from bench.studies.display import cells, panel
 from bench.studies.means import beside, means
+from envs.settings import Settings
 
 _SCHEDULERS = ("proposed", "proposed[clusters=4]")
 _SHARES, _QUICK_SHARES = (0.05, 0.1, 0.2, 0.5, 1), (0.5, 1)  # of the setting `edges`
@@ -31,11 +32,16 @@ def _conduct(context: Context) -> Findings:
     settings, cases = context.settings, _cases(context)
     if context.execution.cluster or (context.execution.jobs or 1) > 1:
         context.notice("--jobs and --cluster are not used: each run is timed alone, here.")
+    if settings.slots < (usual := Settings().slots):
+        context.notice(
+            f"A frame has {wording.count(settings.slots, 'slot')} here, where a sweep has {usual}. "
+            f"For the time and memory of such a week, use --set slots={usual}."
+        )
     schedulers = context.schedulers(_SCHEDULERS)
     runs, first = run_alone(context, cases, schedulers), schedulers[0]
     runs = runs.assign(
         edges=runs["case"],
-        routing_seconds=runs["route_seconds"] * settings.frames * settings.slots,
+        routing_milliseconds=1e3 * runs["route_seconds"],
         peak_megabytes=runs["peak_bytes"] / 1e6,
         idle_megabytes=runs["idle_bytes"] / 1e6,
         percent_cost_change=percent_change(runs["cost"], beside(runs, first, "cost")),
@@ -43,7 +49,7 @@ def _conduct(context: Context) -> Findings:
     )
     labels = {
         "seconds": "Whole run (s)",
-        "routing_seconds": "Of which routing (s)",
+        "routing_milliseconds": "Routing one slot (ms)",
         "peak_megabytes": "Peak memory (MB)",
         "cost": f"Cost ({context.inputs(cases[0].settings).currency})",
     }
@@ -83,6 +89,6 @@ STUDY = Study(
     _conduct,
     takes_schedulers=True,
     seeds=1,
-    defaults={"edges": 1000, "tasks": 500},
-    quick_defaults={"edges": 100, "slots": 2},
+    defaults={"edges": 1000, "tasks": 500, "slots": 2},
+    quick_defaults={"edges": 100},
 )
