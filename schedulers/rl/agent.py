@@ -7,10 +7,12 @@ from schedulers.costs import CostWeigher
 from schedulers.reserve import slot_budget
 from schedulers.rl.features import TaskFeatures, slot_features
 
-PACE_MULTIPLES = np.array([0, 1, 4, 12, 64])
+# Wait, or run flat out. Cost is linear in rounds, and rates in between only blur the Q-values.
+ROUNDS_ACTIONS = 2
 ROUTING_ACTIONS = 2
 
-_MOST_BUDGET_FACTOR = 1.25
+_MOST_BUDGET_FACTOR = 1.1  # within the reserve's margin for inference
+_AMPLE_CAP = 3  # times a frame's usual energy: a cap above that is no event
 
 
 class Agent(CostWeigher):
@@ -23,19 +25,19 @@ class Agent(CostWeigher):
 
     def observe(self, frame: Frame) -> None:
         super().observe(frame)
-        self.features.observe(frame, self.round_costs)
+        event = frame.cap <= _AMPLE_CAP * self.usual_energy(frame)
+        self.features.observe(frame, self.round_costs, event)
 
     def describe_tasks(self, frame: Frame) -> np.ndarray:
-        forced = self._guard.least_rounds(frame, self.guard)
-        return self.features.describe(frame, self.room(frame).gflop, forced)
+        return self.features.describe(frame, self.room(frame).gflop)
 
     def rounds_for(self, frame: Frame, actions: np.ndarray) -> np.ndarray:
-        """Legal rounds from each task's index into `PACE_MULTIPLES`."""
-        return self.fit(frame, np.ceil(PACE_MULTIPLES[actions] * frame.pace))
+        """Legal rounds from each task's action: 0 waits, and 1 asks for all that is left."""
+        return self.fit(frame, actions * frame.rounds_left)
 
     def describe_slot(self, slot: Slot) -> np.ndarray:
         usual_energy = float(slot.demand.sum(axis=0) @ self._energy_per_request)
-        return slot_features(slot, self.features.prices, usual_energy)
+        return slot_features(slot, self.features.prices, self.features.event, usual_energy)
 
     def routes_for(self, slot: Slot, action: np.ndarray) -> Routes:
         """Algorithm 3 at a shifted price and a scaled share of energy. (0, 0) is the default."""

@@ -19,10 +19,10 @@ from envs.errors import DataWarning, InputError
 from envs.files import cache_folder
 from schedulers.rl.network import POLICY_FORMAT, Network, read_network, write_policy
 
-FULL_STEPS = 21_000
-QUICK_STEPS = 750
+FULL_STEPS = 10_000
+QUICK_STEPS = 400
 
-_ACTOR_SHARE = 1 / 4
+_ACTOR_SHARE = 1 / 3
 _ROOT = Path(__file__).resolve().parents[2]
 # The code that decides what is learned.
 _SOURCES = (

@@ -17,12 +17,13 @@ from schedulers.costs import rounds_behind, routed_energy
 from schedulers.rl.agent import ROUTING_ACTIONS, Agent
 from schedulers.rl.features import SLOT_FEATURES
 from schedulers.rl.network import Network
-from schedulers.rl.training import Learner, Transitions
+from schedulers.rl.training import Learner, Transitions, decay
 from schedulers.routing.algorithm3 import Router
 
 _NOISE = 0.5
+_ACTOR_DECAY = 3e-3  # toward the default, so that only a steady gain moves the actor from it
 _REWARD_SCALE = 50  # a better price saves a fraction of a percent
-_WORST_REWARD = -3.0  # and a few dropped requests would drown that
+_WORST_REWARD = -5.0  # and a few dropped requests would drown that
 
 
 class _Player(Agent):
@@ -72,6 +73,7 @@ class RoutingLearner(Learner):
         self.model = self.build(
             DDPG, SLOT_FEATURES, actions, gamma=1.0, tau=0.02, batch_size=256, buffer_size=100_000
         )
+        decay(self.model.actor.optimizer, _ACTOR_DECAY)
 
     def layers(self) -> torch.nn.Module:
         return self.model.actor

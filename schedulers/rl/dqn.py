@@ -18,16 +18,17 @@ from envs.observations import Frame, Routes, Slot
 from envs.scenario import Scenario
 from envs.simulator import simulate
 from schedulers.costs import rounds_behind
-from schedulers.rl.agent import PACE_MULTIPLES, Agent
+from schedulers.rl.agent import ROUNDS_ACTIONS, Agent
 from schedulers.rl.features import TASK_FEATURES
 from schedulers.rl.network import Network
-from schedulers.rl.training import Learner, Transitions
+from schedulers.rl.training import Learner, Transitions, decay
 
-_REWARD_SCALE = 0.25  # keeps all but the rarest errors in the quadratic part of DQN's Huber loss
-_EXPLORATION = (0.25, 0.05)
+_REWARD_SCALE = 2.0  # puts the heavy tail of costs in the linear part of DQN's Huber loss
+_EXPLORATION = (0.15, 0.05)
 _LATE_STARTERS = 0.1
 _STEPS_PER_TARGET = 50
-_GAMMA = 1.0
+_GAMMA = 0.997  # just enough to offset the upward bias of a maximum over noisy values
+_WEIGHT_DECAY = 1e-4
 
 
 class _Player(Agent):
@@ -47,7 +48,7 @@ class _Player(Agent):
         actions = self.network.best_actions(features)
         if self.first_frames is not None:
             explores = self.random.random(len(ids)) < self.exploration
-            actions[explores] = self.random.integers(len(PACE_MULTIPLES), size=explores.sum())
+            actions[explores] = self.random.integers(ROUNDS_ACTIONS, size=explores.sum())
             actions[frame.index < self.first_frames[ids]] = 0
         index = np.full(len(ids), frame.index)
         self.choices.append((index, ids, frame.rounds_left, features, actions))
@@ -59,17 +60,18 @@ class _Player(Agent):
 
 
 class RoundsLearner(Learner):
-    steps_per_week = 150
+    steps_per_week = 100
     slots = 1
     model: DQN
 
     def __init__(self, seed: int, costs: Literal["last", "current"], guard: float) -> None:
         super().__init__(seed)
         self._costs, self._guard = costs, guard
-        actions: Discrete = Discrete(len(PACE_MULTIPLES))
+        actions: Discrete = Discrete(ROUNDS_ACTIONS)
         self.model = self.build(
-            DQN, TASK_FEATURES, actions, gamma=_GAMMA, batch_size=512, buffer_size=400_000
+            DQN, TASK_FEATURES, actions, gamma=_GAMMA, batch_size=512, buffer_size=600_000
         )
+        decay(self.model.policy.optimizer, _WEIGHT_DECAY)
 
     def layers(self) -> torch.nn.Module:
         return self.model.q_net

@@ -4,6 +4,7 @@ import numpy as np
 
 from envs.observations import Frame, Slot
 from schedulers.costs import RoundCosts, TaskTable
+from schedulers.guard import DAY
 from schedulers.reserve import slot_budget
 
 BOUND = 3.0  # of every feature, in both directions
@@ -11,7 +12,6 @@ PRICE_FEATURES = 5
 TASK_FEATURES = PRICE_FEATURES + 17
 SLOT_FEATURES = PRICE_FEATURES + 3
 
-_DAY = 24
 _DAYS_KEPT = 7
 _KIND_WEIGHT = 8  # a task's kind counts as this many frames of its own
 
@@ -34,14 +34,14 @@ class PriceOutlook:
 
     def __init__(self, prices: np.ndarray) -> None:
         self.unit = float(np.abs(prices).mean())
-        recent = ratio(prices[-_DAY * _DAYS_KEPT :], self.unit, 0)
-        days = len(recent) // _DAY
+        recent = ratio(prices[-DAY * _DAYS_KEPT :], self.unit, 0)
+        days = len(recent) // DAY
         if days:
-            self.day = np.median(recent[-days * _DAY :].reshape(days, _DAY), axis=0)
+            self.day = np.median(recent[-days * DAY :].reshape(days, DAY), axis=0)
         else:
-            self.day = np.full(_DAY, recent.mean())
+            self.day = np.full(DAY, recent.mean())
         self.last = float(recent[-1])
-        levels = np.array([self.last, recent[-3:].mean(), np.median(recent[-_DAY:]), self.day[0]])
+        levels = np.array([self.last, recent[-3:].mean(), np.median(recent[-DAY:]), self.day[0]])
         self.features = np.arcsinh([*(levels - 1), self.day[0] - self.day[-1]])
 
 
@@ -51,13 +51,13 @@ class TaskFeatures:
     def __init__(self) -> None:
         self._tasks = TaskTable(4)  # sums of energy, delay cost, its square, and frames
         self._kinds: dict[int, np.ndarray] = {}
-        self._event_hours = np.zeros(_DAY)
+        self._last_event = np.full(DAY, -np.inf)  # the frame, by hour of the day
 
-    def observe(self, frame: Frame, costs: RoundCosts) -> None:
+    def observe(self, frame: Frame, costs: RoundCosts, event: bool) -> None:
         """Call once a frame. Sets `relative_cost`: each weighed cost over its task's usual one."""
-        self._costs, self.prices = costs, PriceOutlook(frame.prices)
-        if np.isfinite(frame.cap):
-            self._event_hours[frame.index % _DAY] = 1
+        self._costs, self.event, self.prices = costs, event, PriceOutlook(frame.prices)
+        if event:
+            self._last_event[frame.index % DAY] = frame.index
         seen = np.column_stack([costs.energy, costs.delay_cost, costs.delay_cost**2, costs.known])
         self._tasks[frame.task_ids] += seen
         own = self._tasks[frame.task_ids]
@@ -74,15 +74,16 @@ class TaskFeatures:
         cost = costs.last_price * costs.energy + costs.delay_cost
         self.relative_cost = np.where(costs.known, ratio(cost, self._usual), 1)
 
-    def describe(self, frame: Frame, gflop_room: np.ndarray, forced: np.ndarray) -> np.ndarray:
-        """(tasks, TASK_FEATURES), given each edge's room and the rounds that the guard forces."""
+    def describe(self, frame: Frame, gflop_room: np.ndarray) -> np.ndarray:
+        """(tasks, TASK_FEATURES), given the GFLOP that each edge has room for."""
         costs, frames_left = self._costs, frame.frames_left
         if not len(frames_left):
             return np.zeros((0, TASK_FEATURES), np.float32)
         frames_of_work = frame.rounds_left / frame.pace
         ahead = np.arange(1, frames_left.max() + 1)
-        free_frames = np.append(0, np.cumsum(1 - self._event_hours[(frame.index + ahead) % _DAY]))
-        cheapest = np.minimum.accumulate(np.append(np.inf, self.prices.day[ahead % _DAY]))
+        calm_hours = frame.index - self._last_event > DAY * _DAYS_KEPT
+        calm_frames = np.append(0, np.cumsum(calm_hours[(frame.index + ahead) % DAY]))[frames_left]
+        cheapest = np.minimum.accumulate(np.append(np.inf, self.prices.day[ahead % DAY]))
         cheapest[0] = self.prices.day[0]
         # The share of the tightest edge's room that a round takes; earliest deadlines go first.
         load = ratio(frame.round_gflop, gflop_room, 1e4) * (frame.round_gflop > 0)
@@ -93,12 +94,12 @@ class TaskFeatures:
         columns = [
             *self.prices.features,
             np.log1p(frames_left) - 2.5,
-            np.log1p(free_frames[frames_left]) - 2.5,
+            np.log1p(calm_frames) - 2.5,
             _log(frames_of_work) / 1.5 - 2,
             _log(frames_of_work / (frames_left + 1)),
-            2 * forced / frame.rounds_left,
-            np.isfinite(frame.cap),
-            self._event_hours.any(),
+            _log(frames_of_work / (calm_frames + 1)),
+            self.event,
+            4 * (1 - calm_hours.mean()),
             np.arcsinh(cheapest[frames_left] - 1),
             np.arcsinh(4 * self.relative_cost) - 1.5,
             np.where(costs.known, _log(ratio(costs.energy, self._energy)), 0),
@@ -116,9 +117,9 @@ class TaskFeatures:
         return bounded(features)
 
 
-def slot_features(slot: Slot, prices: PriceOutlook, usual_energy: float) -> np.ndarray:
+def slot_features(slot: Slot, prices: PriceOutlook, event: bool, usual_energy: float) -> np.ndarray:
     """(SLOT_FEATURES,) `usual_energy` is what the slot's demand would take on average hosts."""
     budget = slot_budget(slot)
     tightness = min(usual_energy / budget, 2.0) if budget > 0 else 2.0 * (usual_energy > 0)
     progress = (slot.index + 1) / slot.system.slots
-    return bounded(np.append(prices.features, [slot.energy_left < np.inf, tightness, progress]))
+    return bounded(np.append(prices.features, [event, tightness, progress]))

@@ -12,7 +12,7 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.files import atomic_path
-from schedulers.rl.agent import PACE_MULTIPLES, ROUTING_ACTIONS
+from schedulers.rl.agent import ROUNDS_ACTIONS, ROUTING_ACTIONS
 from schedulers.rl.features import SLOT_FEATURES, TASK_FEATURES
 
 # Raise this when a feature or an action changes its meaning.
@@ -20,8 +20,8 @@ POLICY_FORMAT = 1
 
 # Each network's inputs and outputs.
 SIZES = {
-    "rounds_last": (TASK_FEATURES, len(PACE_MULTIPLES)),
-    "rounds_current": (TASK_FEATURES, len(PACE_MULTIPLES)),
+    "rounds_last": (TASK_FEATURES, ROUNDS_ACTIONS),
+    "rounds_current": (TASK_FEATURES, ROUNDS_ACTIONS),
     "routing": (SLOT_FEATURES, ROUTING_ACTIONS),
 }
 

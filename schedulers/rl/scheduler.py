@@ -10,8 +10,8 @@ import numpy as np
 from envs.errors import InputError, MissingExtraError, require_extra
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import rounds_behind
-from schedulers.options import option
-from schedulers.rl.agent import PACE_MULTIPLES, ROUTING_ACTIONS, Agent
+from schedulers.options import ByCosts, option
+from schedulers.rl.agent import ROUNDS_ACTIONS, ROUTING_ACTIONS, Agent
 from schedulers.rl.cache import FULL_STEPS, QUICK_STEPS, Recipe, say, trained
 from schedulers.rl.network import Network, read_network
 
@@ -19,10 +19,14 @@ Chooser = Literal["learned", "untrained", "random", "default"]
 
 
 class Rl(Agent):
-    """DQN picks a multiple of each task's pace; DDPG sets the price and energy share of routing."""
+    """DQN decides which tasks train in a frame; DDPG sets the price and energy share of routing."""
 
     in_paper: ClassVar[bool] = True
 
+    # No range to search: each strength would train a network of its own.
+    guard: float = option(
+        ByCosts(0.3, 0.1), "Strength of the deadline guard, also in training.", ge=0, le=1
+    )
     rounds: Chooser = option("learned", "Or untrained, random, or default: every task at its pace.")
     routes: Chooser = option("learned", "Or untrained, random, or default: at the last price.")
     steps: int | None = option(
@@ -74,7 +78,7 @@ class Rl(Agent):
         if self._q_network is not None:
             return self.rounds_for(frame, self._q_network.best_actions(self.describe_tasks(frame)))
         if self.rounds == "random":
-            actions = self.random.integers(len(PACE_MULTIPLES), size=len(frame.pace))
+            actions = self.random.integers(ROUNDS_ACTIONS, size=len(frame.pace))
             return self.rounds_for(frame, actions)
         return self.fit(frame, rounds_behind(frame))
 

@@ -28,7 +28,7 @@ FIRST_VALIDATION_SEED = FIRST_TUNING_SEED - 1000
 
 _CHECKPOINTS = 10
 _MOST_VALIDATION_WEEKS = 6
-_LEARNING_RATES = (1e-3, 3e-5)
+_LEARNING_RATES = (2e-3, 5e-5)
 
 
 class Transitions(NamedTuple):
@@ -96,7 +96,7 @@ class Learner:
         weeks = math.ceil(steps / self.steps_per_week)
         validation = [
             build_scenario(Settings(slots=self.slots), seed=FIRST_VALIDATION_SEED + index)
-            for index in range(min(_MOST_VALIDATION_WEEKS, math.ceil(weeks / 15)))
+            for index in range(min(_MOST_VALIDATION_WEEKS, math.ceil(weeks / 20)))
         ]
         defaults = [self.score(week, None) for week in validation]
 
@@ -144,6 +144,12 @@ class Learner:
         self._added += len(rows)
         buffer.pos = self._added % buffer.buffer_size
         buffer.full = self._added >= buffer.buffer_size
+
+
+def decay(optimizer: torch.optim.Optimizer, strength: float) -> None:
+    """Give one optimizer weight decay. A policy's own arguments would give it to all of them."""
+    for group in optimizer.param_groups:
+        group["weight_decay"] = strength
 
 
 @contextmanager

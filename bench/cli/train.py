@@ -1,0 +1,81 @@
+"""`train`: the networks of the scheduler rl."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bench.cli.app import OutOption, app, notify
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_QUICK_SCENARIO = {"edges": 20, "slots": 2, "tasks": 100}
+
+
+@app.command()
+def train(
+    steps: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="DQN's gradient steps. Default: those of a sweep."),
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Fixes the first weights and the weeks played.")
+    ] = 0,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="The small budget, and small weeks for --compare.")
+    ] = False,
+    compare: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=1000,
+            help="Then score the policy, each network alone and the controls on N unseen weeks.",
+        ),
+    ] = 0,
+    out: OutOption = Path("results/train"),
+) -> None:
+    """Train the scheduler rl on synthetic weeks, and draw its learning curves."""
+    from bench import learning
+    from bench.cli.federate import _check_writable
+    from bench.tables import write_csv
+    from envs.errors import MissingExtraError
+    from envs.settings import load_settings
+    from plots import save_figure
+    from schedulers.rl import Rl
+    from schedulers.rl.network import write_policy
+
+    if reason := Rl.unavailable():
+        raise MissingExtraError(reason)
+    _check_writable(out)
+    networks = learning.train_networks(steps, seed, quick)
+    policy, comparison = out / "policy.npz", out / "comparison.csv"
+    comparison.unlink(missing_ok=True)  # it would pass for this policy's
+    write_policy(networks, policy)
+    curves = learning.learning_curves(networks)
+    save_figure(learning.draw_curves(curves), curves, out / "learning-curves")
+    if compare:
+        settings = load_settings(base=_QUICK_SCENARIO if quick else None)
+        runs = learning.compare(policy, seed, compare, settings)
+        write_csv(runs, comparison)
+        _print_comparison(runs, f"{settings.edges} edges and {settings.tasks} tasks")
+    notify(f'The policy and its curves are in {out}. Use it with "rl[policy={policy}]".')
+
+
+def _print_comparison(runs: "pd.DataFrame", size: str) -> None:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.table import Column, Table
+
+    figures = ("Mean", "Best", "Worst", "Rounds undone", "Requests dropped")
+    table = Table(
+        Column("Scheduler", overflow="fold"),
+        *(Column(name, justify="right") for name in figures),
+        title=f"Score over that of even, on synthetic weeks of {size}",
+    )
+    for name, own in runs.groupby("scheduler", sort=False):
+        scores = own["over_even"].agg(["mean", "min", "max"])
+        missed = own[["unfinished_rounds", "dropped_requests"]].mean()
+        table.add_row(escape(name), *map("{:.4f}".format, scores), *map("{:,.1f}".format, missed))
+    Console().print(table)

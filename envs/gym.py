@@ -1,0 +1,179 @@
+"""Gymnasium views of the simulator. Importing this module registers them.
+
+    env = gymnasium.make("envs.gym:edgeflex/Frame-v0", edges=20, tasks=100)
+
+An *agent* turns what a scheduler may see into observations, and actions into decisions. The
+registered environments get theirs from `schedulers.gym`.
+"""
+
+from pathlib import Path
+from typing import Any, Protocol
+
+import gymnasium
+import numpy as np
+
+from envs.errors import InputError
+from envs.generator import build_scenario
+from envs.instance import read_instance
+from envs.scenario import Scenario
+from envs.settings import Settings
+from envs.simulator import Policy, Simulator
+from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED, stream
+from envs.traces import load_traces
+
+Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
+
+
+class Agent(Policy, Protocol):
+    """A scheduler that leaves one kind of decision, on a `Frame` or a `Slot`, to actions."""
+
+    observation_size: int
+    observation_bound: float
+    action_size: int
+
+    def observation(self, view: Any) -> np.ndarray: ...
+    def decide(self, view: Any, action: np.ndarray) -> Any: ...
+
+
+class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
+    """An episode is one horizon. Its rewards add up to minus its score, over `reward_unit`."""
+
+    def __init__(
+        self,
+        agent: Agent,
+        *,
+        scenario: Scenario | str | Path | None = None,
+        traces: str | Path | None = None,
+        render_mode: None = None,
+        **settings: Any,
+    ) -> None:
+        if render_mode is not None:
+            # The error that Stable-Baselines3 expects, to try again without.
+            raise TypeError("This environment draws nothing. Leave render_mode out.")
+        if scenario is not None and (traces is not None or settings):
+            raise InputError("A scenario is complete. Give it without traces or settings.")
+        self._agent = agent
+        self._fixed = (
+            read_instance(Path(scenario)) if isinstance(scenario, str | Path) else scenario
+        )
+        self._settings = Settings().replace(**settings)
+        self._traces = None if traces is None else load_traces(Path(traces), self._settings)
+        self._running = False
+        bound = agent.observation_bound
+        self.observation_space = gymnasium.spaces.Box(-bound, bound, (agent.observation_size,))
+        self.action_space = gymnasium.spaces.Box(-1, 1, (agent.action_size,))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start a week from the training seeds, or the one of `options["scenario_seed"]`."""
+        super().reset(seed=seed)
+        week = int(self.np_random.integers(FIRST_TRAINING_SEED, FIRST_TUNING_SEED))
+        week = (options or {}).get("scenario_seed", week)
+        self._scenario = self._fixed or build_scenario(self._settings, self._traces, week)
+        system = self._scenario.system
+        self._simulator = Simulator(self._scenario, type(self._agent).__name__)
+        self._agent.start(system, stream(week, "scheduler"))
+        # A usual step's bill for inference energy, from what is known at the start.
+        energy = system.expected_gflop.sum() * system.energy_per_gflop.mean()
+        self._unit = float(np.abs(system.past_price).mean() * energy / self._steps()) or 1.0
+        self._begin_frame()
+        self._running = True
+        return self._observation(), {"scenario_seed": week, "reward_unit": self._unit}
+
+    def step(self, action: np.ndarray) -> Step:
+        if not self._running:
+            raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().")
+        action = np.asarray(action, dtype=float)
+        if action.shape != self.action_space.shape or not np.isfinite(action).all():
+            raise InputError(
+                f"An action is {self._agent.action_size} finite numbers, not {action}."
+            )
+        self._running = False  # stays so if the referee stops the run
+        self._play(action)
+        simulator, info = self._simulator, {}
+        if simulator.in_frame:
+            # This frame's price is not out yet, and a reward must not give it away.
+            bill = self._inference_cost(self._frame.prices[-1]) + self._drop_penalty()
+        else:
+            info = self._frame_figures()
+            bill = info["training_cost"] + info["inference_cost"] + info["penalty"]
+        reward = (self._billed - bill) / self._unit
+        self._billed = bill
+        if simulator.done:
+            nothing = np.zeros(self._agent.observation_size, np.float32)
+            return nothing, reward, True, False, info | {"totals": simulator.ledger.totals()}
+        if not simulator.in_frame:
+            self._begin_frame()
+        self._running = True
+        return self._observation(), reward, False, False, info
+
+    def _steps(self) -> int:
+        raise NotImplementedError
+
+    def _observation(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _play(self, action: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _begin_frame(self) -> None:
+        self._frame = self._simulator.frame()
+        self._billed: float = 0.0
+        self._agent.observe(self._frame)
+
+    def _inference_cost(self, price: float) -> float:
+        ledger, index = self._simulator.ledger, self._frame.index
+        delay_cost = self._scenario.system.inference_delay_weight * ledger.inference_delay[index]
+        return float((price * ledger.inference_energy[index] + delay_cost).sum())
+
+    def _drop_penalty(self) -> float:
+        dropped = self._simulator.ledger.dropped[self._frame.index]
+        return float(dropped @ self._scenario.system.drop_penalty)
+
+    def _frame_figures(self) -> dict[str, Any]:
+        """The books of the frame that has just ended."""
+        scenario, ledger, index = self._scenario, self._simulator.ledger, self._frame.index
+        missed = ledger.unfinished * (scenario.tasks.deadline == index)
+        return {
+            "rounds": float(ledger.rounds[index].sum()),
+            "training_cost": float(ledger.rounds[index] @ scenario.round_cost[index]),
+            "inference_cost": self._inference_cost(scenario.price[index]),
+            "penalty": self._drop_penalty() + float(missed @ scenario.tasks.shortfall_penalty),
+        }
+
+
+class FrameEnv(_SimulatorEnv):
+    """A step is a frame: the action decides its rounds, and the agent routes its slots."""
+
+    def _steps(self) -> int:
+        return self._scenario.system.frames
+
+    def _observation(self) -> np.ndarray:
+        return self._agent.observation(self._frame)
+
+    def _play(self, action: np.ndarray) -> None:
+        self._simulator.train(self._agent.decide(self._frame, action))
+        while self._simulator.in_frame:
+            self._simulator.route(self._agent.route_requests(self._simulator.slot()))
+
+
+class SlotEnv(_SimulatorEnv):
+    """A step is a slot: the action decides its routes, and the agent plans each frame's rounds."""
+
+    def _steps(self) -> int:
+        return self._scenario.system.frames * self._scenario.system.slots
+
+    def _begin_frame(self) -> None:
+        super()._begin_frame()
+        self._simulator.train(self._agent.plan_rounds(self._frame))
+
+    def _observation(self) -> np.ndarray:
+        return self._agent.observation(self._simulator.slot())
+
+    def _play(self, action: np.ndarray) -> None:
+        self._simulator.route(self._agent.decide(self._simulator.slot(), action))
+
+
+gymnasium.register("edgeflex/Frame-v0", "schedulers.gym:make_frame_env")
+gymnasium.register("edgeflex/Slot-v0", "schedulers.gym:make_slot_env")
