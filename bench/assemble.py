@@ -63,10 +63,10 @@ def assemble(
             row[name] = getattr(entry, name)
         status = "ok" if entry.error is None else "failed"
         rows.append(row | {"status": status, "error": entry.error or "", "run": row_id})
-    return tabulate(rows), series
+    return _tabulate(rows), series
 
 
-def tabulate(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+def _tabulate(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
     """Runs' figures as a table whose columns do not depend on the order of the runs."""
     table = pd.DataFrame(rows)
     others = sorted(set(table) - {*_LEADING, *_CLOSING})

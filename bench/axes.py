@@ -27,9 +27,9 @@ class Axes:
         quick: bool = False,
     ) -> "Axes":
         """The given axes, and for the others the paper's, which `quick` thins out."""
-        steps = range(0, 5, 2 if quick else 1)
-        usual_tasks = [max(1, round(settings.reference_tasks * (step + 1) / 3)) for step in steps]
-        usual_noise = [settings.reference_noise + 5 * step for step in steps]
+        thirds, decibels = ((1, 3), (0, 20)) if quick else ((1, 2, 3, 4, 5), (0, 5, 10, 15, 20))
+        usual_tasks = [max(1, round(settings.reference_tasks * third / 3)) for third in thirds]
+        usual_noise = [settings.reference_noise + more for more in decibels]
         task_axis, task_centre = _axis(settings, "tasks", tasks, usual_tasks)
         noise_axis, noise_centre = _axis(settings, "noise", noise, usual_noise)
         return cls(task_axis, noise_axis, settings.replace(tasks=task_centre, noise=noise_centre))

@@ -8,8 +8,8 @@ import linecache
 import marshal
 import pickle
 import sys
-from collections.abc import Mapping
-from types import CodeType, ModuleType
+from collections.abc import Container, Mapping
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -36,9 +36,13 @@ def pack(scheduler: object, sources: Mapping[str, Source]) -> bytes:
         for name, source in {**sources, **environment_sources()}.items()
         if is_ours(source.path)
     }
-    stream = io.BytesIO()
-    pickler = _Pickler(stream)
-    pickler.dump(scheduler)
+    try:
+        pickler = _Pickler(stream := io.BytesIO(), by_name=())
+        pickler.dump(scheduler)
+    except (TypeError, pickle.PicklingError):
+        # A module's open file or lock cannot travel, but a worker can import the module afresh.
+        pickler = _Pickler(stream := io.BytesIO(), by_name=own)
+        pickler.dump(scheduler)
     # For tracebacks, also of a notebook's cells.
     paths = {str(source.path) for source in own.values()} | pickler.filenames
     for path in paths:
@@ -60,14 +64,18 @@ def unpack(parcel: bytes) -> Any:
 class _Pickler(cloudpickle.Pickler):
     """Keeps the file name of code that travels by value, which cloudpickle would drop."""
 
-    def __init__(self, stream: io.BytesIO) -> None:
+    def __init__(self, stream: io.BytesIO, by_name: Container[str]) -> None:
         super().__init__(stream)
+        self._by_name = by_name
         self.filenames: set[str] = set()
 
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, CodeType):
             self.filenames.add(obj.co_filename)
             return marshal.loads, (marshal.dumps(obj),)
+        named = isinstance(obj, type | FunctionType) and "<" not in obj.__qualname__
+        if named and obj.__module__ in self._by_name:
+            return NotImplemented
         return super().reducer_override(obj)
 
 

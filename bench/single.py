@@ -4,11 +4,11 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from bench.assemble import tabulate
-from bench.engine import require_evaluation_seeds
+from bench.assemble import Entry, assemble
+from bench.engine import OPTIMA, require_evaluation_seeds
 from bench.entrants import Entrant, Lineup, name_all
 from bench.failures import blaming
-from bench.measure import measure, with_regret
+from bench.measure import measure
 from bench.record import SCORING_VERSION, Results, Run
 from envs.generator import build_scenario
 from envs.ledger import Ledger
@@ -62,23 +62,32 @@ def run(
     entrants = [Entrant.of(given, name) for name, given in name_all(schedulers).items()]
     runs = {each.name: run_here(each, scenario, seed, quick)[0] for each in entrants}
     if regret:
-        optima = frame_optima(scenario)
-        runs = {name: with_regret(each, optima) for name, each in runs.items()}
-    table = tabulate(
-        [each.figures | {"run": name, "status": "ok", "error": ""} for name, each in runs.items()]
-    )
-    if (bounds := table["lower_bound"].dropna()).size:
-        table["lower_bound"] = table["lower_bound"].fillna(bounds.iloc[0])
-        table["ratio"] = table["score"] / table["lower_bound"].where(table["lower_bound"] > 0)
+        runs[OPTIMA] = Run({}, {"cost": frame_optima(scenario)})
+    offline = next((each.name for each in entrants if each.is_offline), None)
+    noise = scenario.settings.noise if scenario.settings else None
+    entries = [
+        Entry(
+            each.name,
+            seed,
+            len(scenario.tasks),
+            noise,
+            each.scheduler.weighs,
+            each.scheduler.in_paper,
+            run=each.name,
+            offline=offline,
+            optima=OPTIMA if regret else None,
+        )
+        for each in entrants
+    ]
     manifest = {
         "scoring_version": SCORING_VERSION,
-        "schedulers": list(runs),
+        "schedulers": [each.name for each in entrants],
         "seeds": [seed],
         "quick": quick,
         **describe_scenario(scenario),
         "traces": getattr(scenario, "sources", None),
     }
-    return Results(table, {name: each.series for name, each in runs.items()}, manifest)
+    return Results(*assemble(entries, runs.__getitem__), manifest)
 
 
 def describe_scenario(scenario: Scenario) -> dict[str, Any]:

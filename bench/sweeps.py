@@ -63,7 +63,7 @@ def sweep(
         settings = settings.model_dump(exclude_unset=True)
     axes = Axes.choose(make_settings(settings, quick), tasks, noise, quick)
     seed_list = choose_seeds(3 if seeds is None else seeds)
-    lineup, absent = _line_up(schedulers)
+    lineup, absent = _line_up(schedulers, quick)
     folder, out = None if traces is None else Path(traces), Path(out)
     data = load_traces(folder, axes.reference)
     notices, can_train = _left_out(absent, axes.reference, folder)
@@ -132,12 +132,14 @@ def choose_seeds(seeds: int | Sequence[int]) -> list[int]:
     return chosen
 
 
-def _line_up(given: Lineup | None) -> tuple[dict[str, SchedulerLike], list[str]]:
+def _line_up(given: Lineup | None, quick: bool) -> tuple[dict[str, SchedulerLike], list[str]]:
     """The schedulers by name with OFFLINE among them, and the default ones that cannot run."""
     absent: list[str] = []
     if given is None:
         classes = scheduler_classes()
         names = {spec: parse_spec(spec)[0] for spec in DEFAULT_SCHEDULERS}
+        if quick:
+            del names["rl[costs=current]"]  # it would train a second policy
         given = [spec for spec, name in names.items() if classes[name].unavailable() is None]
         absent = list(dict.fromkeys(name for spec, name in names.items() if spec not in given))
     lineup = name_all(given)

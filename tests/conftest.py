@@ -26,3 +26,14 @@ def shared():
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
     os.environ["EDGEFLEX_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--traces", type=Path, help="Real data for the benchmarks.")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Print the ratios and sizes that benchmarks recorded beside their times."""
+    for report in terminalreporter.getreports("passed"):
+        if figures := [f"{name} {value:.3g}" for name, value in report.user_properties]:
+            terminalreporter.write_line(f"{report.head_line}: {'; '.join(figures)}")

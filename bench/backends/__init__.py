@@ -27,6 +27,8 @@ class Execution:
         if self.timeout is not None and not 0 < self.timeout < math.inf:
             raise InputError(f"--timeout must be a positive number of seconds, not {self.timeout}.")
         if self.cluster is not None:
+            if not self.cluster.strip():
+                raise InputError("--cluster is empty. Give a Dask scheduler's address, or `local`.")
             require_extra("cluster", "--cluster", "distributed")
 
     @property

@@ -70,11 +70,17 @@ def run_on_cluster(
 @contextmanager
 def _connect(address: str, workers: int) -> Iterator[Any]:
     with ExitStack() as stack:
+        # Our one message stands in for the client's tracebacks.
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         target = address
         if address == "local":
             stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
             target = stack.enter_context(_local_cluster(workers))
         try:
+            if address != "local":  # a client that fails on this cannot be closed
+                distributed.comm.get_address_host_port(address)
             client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
@@ -120,8 +126,9 @@ def _outcome(future: Any, address: str) -> Outcome:
     except InputError:
         raise
     except Exception as error:
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
         raise RunError(
-            f"The cluster at {address} failed ({type(error).__name__}: {error}). Check that it "
+            f"The cluster at {address} failed ({cause}). Check that it "
             "is up and that edgeflex is installed on its scheduler and workers. "
             "The same command goes on from the finished runs."
         ) from None

@@ -8,7 +8,7 @@ import typer
 
 from bench.cli.app import app, printing_to_stderr
 
-_HEADING_WIDTH = 34
+_HEADING_WIDTH = 40
 
 
 @app.command("list")

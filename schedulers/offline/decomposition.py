@@ -20,6 +20,7 @@ from schedulers.offline.master import Master
 from schedulers.reserve import Reserve
 
 _MOST_PASSES = 500
+_FINEST = 1e-12
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def decompose(
     With `of_cost` the gap is a share of the cost alone, which penalties may dwarf.
     """
     system, tasks = scenario.system, scenario.tasks
-    solver = FrameSolver(scenario, gap / 20)
+    solver = FrameSolver(scenario, max(gap / 4, 10 * _FINEST))
     rounds = _opening_rounds(scenario, most)
     solved = [solver.solve(frame, rounds[frame]) for frame in range(system.frames)]
     plans = [plan for plan, _ in solved]
@@ -71,8 +72,12 @@ def decompose(
         if best_score - bound <= allowed:
             break
         changed = np.flatnonzero(~np.isclose(rounds, previous, rtol=1e-13, atol=0).all(axis=1))
-        if not len(changed):
-            break
+        if not len(changed) or not cuts:
+            # The master has nothing new to say, so what is left is the frames' own inexactness.
+            if solver.tolerance <= _FINEST:
+                break
+            solver.tolerance /= 10
+            changed = np.arange(system.frames)
         plans, cuts = plans.copy(), []
         for frame in changed:
             plans[frame], frame_cuts = solver.solve(frame, rounds[frame])

@@ -6,41 +6,43 @@ from envs.observations import Routes
 from envs.scenario import Scenario
 from schedulers.offline.master import Cut
 from schedulers.routing.budget import Duals, KernelSteps, Plan, within_budget
+from schedulers.routing.kernel import Transport
 from schedulers.routing.layout import Layout
 
 
 class FrameSolver:
-    """Solves all slots of a frame as one transportation problem, from that frame's last duals."""
+    """Routes a frame to within `tolerance` of its best score, relatively."""
 
-    def __init__(self, scenario: Scenario, gap: float) -> None:
-        self._scenario, self._gap = scenario, gap
+    def __init__(self, scenario: Scenario, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self._scenario = scenario
         self._layout = Layout(scenario.system, whole_frame=True)
         self._is_host = scenario.system.hosts.any(axis=1)
-        self._latest = (np.zeros(len(self._layout.energy_rate)), 0.0)
+        self._latest = (np.zeros(scenario.system.edges), 0.0)  # rents, and the price behind them
         self._starts: dict[int, tuple[np.ndarray, float]] = {}
-        self._multipliers = np.zeros(scenario.system.frames)
+        usual_price = np.abs(scenario.price).mean()
+        self._multipliers = np.full(scenario.system.frames, usual_price)
 
     def solve(self, frame: int, rounds: np.ndarray) -> tuple[Plan, list[Cut]]:
-        """The best routing beside `rounds`, and cuts; the last one is tight at `rounds`."""
+        """The routing beside `rounds`, and cuts; the last one is nearly tight at `rounds`."""
         scenario, system, tasks = self._scenario, self._scenario.system, self._scenario.tasks
         running = np.flatnonzero(rounds)
         load = rounds[running] @ tasks.round_gflop[running] * self._is_host
         load = np.minimum(load, system.slots * system.capacity)
         delays = (scenario.traffic.replica_delay(frame, slot) for slot in range(system.slots))
-        problem = self._layout.problem(
-            scenario.traffic.demand(frame), delays, system.capacity, load
-        )
-
+        demand = scenario.traffic.demand(frame)
+        problem = self._layout.problem(demand, delays, system.capacity, load)
         price = float(scenario.price[frame])
+
+        def step(multiplier: float) -> tuple[Plan, Duals]:
+            return self._step(frame, problem, load, price, multiplier)
+
+        self._latest = self._starts.get(frame, self._latest)
         budget = max(scenario.cap[frame] - rounds @ tasks.round_energy[frame], 0.0)
-        start = self._starts.get(frame, self._latest)
-        steps = KernelSteps(problem, self._layout.energy_rate, price, *start)
-        plan, met = within_budget(
-            problem, steps, budget, gap=self._gap, guess=self._multipliers[frame]
-        )
-        uncapped = min(met, key=lambda duals: duals.multiplier)
-        self._latest = self._starts[frame] = (uncapped.rent, price)
-        self._multipliers[frame] = met[-1].multiplier
+        guess = self._multipliers[frame]
+        plan, met = within_budget(problem, step, budget, gap=2 * self.tolerance, guess=guess)
+        self._latest = self._starts[frame]
+        self._multipliers[frame] = met[-1].multiplier or guess
         return plan, [self._cut(frame, duals, load) for duals in met]
 
     def routes(self, plan: Plan) -> list[Routes]:
@@ -51,6 +53,32 @@ class FrameSolver:
             self._layout.routes(plan.source[its], plan.destination[its], plan.flow[its])
             for its in (slot_of == slot for slot in range(system.slots))
         ]
+
+    def _step(
+        self, frame: int, problem: Transport, load: np.ndarray, price: float, multiplier: float
+    ) -> tuple[Plan, Duals]:
+        """Solve slot by slot with training spread evenly, then all at once if that is too coarse.
+
+        Moving training to its edge's cheapest slot could save at most the difference in rent.
+        """
+        system = self._scenario.system
+        capacity = np.maximum(system.capacity - load / system.slots, 0)
+        plans, rents, value = [], [], 0.0
+        for slot in range(system.slots):
+            part = self._layout.one_slot(problem, slot, capacity)
+            plan, duals = KernelSteps(part, system.energy_per_gflop, price, *self._latest)(multiplier)
+            self._latest = (duals.rent, price + multiplier)
+            if slot == multiplier == 0:
+                self._starts[frame] = self._latest
+            plans.append(plan)
+            rents.append(duals.rent)
+            value += duals.value
+        plan, rent = self._layout.join(plans), np.array(rents)
+        could_save = (rent.mean(axis=0) - rent.min(axis=0)) @ load
+        if could_save <= self.tolerance * abs(plan.score):
+            return plan, Duals(rent.ravel(), multiplier, value - could_save)
+        rate = self._layout.energy_rate
+        return KernelSteps(problem, rate, price, rent.ravel(), price + multiplier)(multiplier)
 
     def _cut(self, frame: int, duals: Duals, load: np.ndarray) -> Cut:
         """Training pays the rent of its edge's cheapest slot, and the multiplier on its energy."""

@@ -24,11 +24,12 @@ QUICK_STEPS = 400
 
 _ACTOR_SHARE = 1 / 3
 _ROOT = Path(__file__).resolve().parents[2]
-# The code that decides what is learned.
+# The code that decides what is learned, and the files among it that do not.
 _SOURCES = (
     "envs/*.py", "envs/traces/*.py", "schedulers/base.py", "schedulers/costs.py",
     "schedulers/guard.py", "schedulers/reserve.py", "schedulers/routing/*.py", "schedulers/rl/*.py",
 )  # fmt: skip
+_UNUSED = {"gym.py", "instance.py", "decisions.py", "show.py", "scheduler.py", "cache.py"}
 
 
 @dataclass(frozen=True)
@@ -118,5 +119,5 @@ def _warn_not_cached(error: OSError) -> None:
 def _code_digest() -> str:
     """Of syntax trees, so that comments and layout do not count."""
     paths = sorted(path for pattern in _SOURCES for path in _ROOT.glob(pattern))
-    trees = [ast.dump(ast.parse(path.read_bytes())) for path in paths]
+    trees = [ast.dump(ast.parse(path.read_bytes())) for path in paths if path.name not in _UNUSED]
     return hashlib.sha256("".join(trees).encode()).hexdigest()

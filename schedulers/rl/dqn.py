@@ -23,7 +23,9 @@ from schedulers.rl.features import TASK_FEATURES
 from schedulers.rl.network import Network
 from schedulers.rl.training import Learner, Transitions, decay
 
-_REWARD_SCALE = 2.0  # puts the heavy tail of costs in the linear part of DQN's Huber loss
+# DQN's Huber loss is linear beyond 1. That mutes dear channels, which a task that sees them avoids
+# anyway. A task that does not see them has little to gain, and must heed rare, large losses.
+_REWARD_SCALE = {"last": 0.25, "current": 2.0}
 _EXPLORATION = (0.15, 0.05)
 _LATE_STARTERS = 0.1
 _STEPS_PER_TARGET = 50
@@ -120,4 +122,6 @@ class RoundsLearner(Learner):
         # The next row is the same task's next frame, unless the task has ended.
         following = np.roll(features, -1, axis=0)
         ended = np.where(due, 1.0, share)
-        return Transitions(features, actions, _REWARD_SCALE * rewards, following, ended)
+        return Transitions(
+            features, actions, _REWARD_SCALE[self._costs] * rewards, following, ended
+        )

@@ -25,7 +25,7 @@ class Rl(Agent):
 
     # No range to search: each strength would train a network of its own.
     guard: float = option(
-        ByCosts(0.3, 0.1), "Strength of the deadline guard, also in training.", ge=0, le=1
+        ByCosts(0.4, 0.1), "Strength of the deadline guard, also in training.", ge=0, le=1
     )
     rounds: Chooser = option("learned", "Or untrained, random, or default: every task at its pace.")
     routes: Chooser = option("learned", "Or untrained, random, or default: at the last price.")

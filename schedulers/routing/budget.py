@@ -94,7 +94,8 @@ def within_budget(
         met.append(duals)
         # Nothing below the two known plans at their crossing means that both are optimal there.
         settled = duals.multiplier == crossing and not under.energy < plan.energy < over.energy
-        guess = 0.0
+        # Too low a guess is raised in steps: the first crossing is far off, where all is dropped.
+        guess = 8 * guess if plan.energy > budget and not under.energy else 0.0
         if plan.energy > budget:
             settled &= plan.score >= over.score
             over = plan

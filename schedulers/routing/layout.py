@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from envs.observations import Routes, System
+from schedulers.routing.budget import Plan
 from schedulers.routing.kernel import Transport
 
 
@@ -67,6 +68,30 @@ class Layout:
         if training_load is not None:
             supply = np.append(supply, training_load)
         return Transport(*self._blank, supply, self._drop_cost, np.tile(capacity, self.slots))
+
+    def one_slot(self, frame: Transport, slot: int, capacity: np.ndarray) -> Transport:
+        """The part of a whole frame's problem that is `slot`'s requests."""
+        sources, arcs = self._begin.size, self._arcs_per_slot
+        return Transport(
+            frame.cost[slot * arcs : (slot + 1) * arcs],
+            frame.row_start[: sources + 1],
+            frame.row_target[:sources],
+            frame.targets[: len(self._replicas)],
+            frame.supply[slot * sources : (slot + 1) * sources],
+            frame.drop_cost[:sources],
+            capacity,
+        )
+
+    def join(self, plans: list[Plan]) -> Plan:
+        """The plans of a frame's slots as one plan of the whole frame's problem."""
+        sources, edges = self._begin.size, self._system.edges
+        return Plan(
+            np.concatenate([plan.source + slot * sources for slot, plan in enumerate(plans)]),
+            np.concatenate([plan.destination + slot * edges for slot, plan in enumerate(plans)]),
+            np.concatenate([plan.flow for plan in plans]),
+            sum(plan.energy for plan in plans),
+            sum(plan.score for plan in plans),
+        )
 
     def routes(self, source: np.ndarray, destination: np.ndarray, gflop: np.ndarray) -> Routes:
         """Flows of one slot as routes."""

@@ -135,7 +135,7 @@ def test_memory_limits_the_default_workers():
     assert Execution(jobs=7).workers(bytes_each=1e15) == 7
 
 
-@pytest.mark.parametrize("options", [{"jobs": 0}, {"timeout": 0}, {"timeout": float("nan")}])
+@pytest.mark.parametrize("options", [{"jobs": 0}, {"timeout": float("nan")}, {"cluster": ""}])
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=f"--{next(iter(options))}"):
         Execution(**options)
@@ -163,11 +163,38 @@ def scheduler():
         yield cluster.scheduler_address
 
 
-def test_killing_a_dask_worker_loses_nothing(scheduler, tmp_path):
+@pytest.fixture
+def workers(scheduler, tmp_path):
     command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler, "--no-nanny"]
     command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    workers = [subprocess.Popen([*command, "--nthreads=1"], cwd=tmp_path) for _ in range(2)]
+    started = [subprocess.Popen([*command, "--nthreads=1"], cwd=tmp_path) for _ in range(2)]
+    yield started
+    for worker in started:
+        worker.kill()
+        worker.wait()
 
+
+def test_a_killed_sweep_frees_the_cluster(scheduler, workers, tmp_path):
+    script = (
+        "import pathlib, time\n"
+        "from bench.backends import Job, run_jobs\n"
+        "work = lambda: (pathlib.Path('busy').touch(), time.sleep(600))\n"
+        f"list(run_jobs([Job('a', lambda: work)], 1, {scheduler!r}))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script]) as sweep:
+        wait_until((tmp_path / "busy").exists)
+        sweep.kill()
+    wait_until(lambda: not any(psutil.Process(worker.pid).children() for worker in workers))
+    assert [worker.poll() for worker in workers] == [None, None]
+
+
+def test_a_dask_worker_with_other_code_is_refused(scheduler, workers, monkeypatch):
+    monkeypatch.setattr("bench.backends.cluster.installation_digest", lambda: "edited")
+    with pytest.raises(InputError, match="other edgeflex code"):
+        outcomes([job("a", int)], cluster=scheduler)
+
+
+def test_killing_a_dask_worker_loses_nothing(scheduler, workers, tmp_path):
     def set_up(shared):
         def work():
             try:
@@ -180,16 +207,11 @@ def test_killing_a_dask_worker_loses_nothing(scheduler, tmp_path):
 
         return work
 
-    try:
-        shared = cloudpickle.dumps("traces")
-        done = outcomes([Job(key, set_up, (shared,)) for key in "abcd"], cluster=scheduler)
-        assert [outcome.value for outcome in done.values()] == ["traces"] * 4
-        assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
-        wait_until(lambda: gone(int((tmp_path / "victim").read_text())))
-    finally:
-        for worker in workers:
-            worker.kill()
-            worker.wait()
+    shared = cloudpickle.dumps("traces")
+    done = outcomes([Job(key, set_up, (shared,)) for key in "abcd"], cluster=scheduler)
+    assert [outcome.value for outcome in done.values()] == ["traces"] * 4
+    assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
+    wait_until(lambda: gone(int((tmp_path / "victim").read_text())))
 
 
 def test_a_wrong_address_is_bad_input(monkeypatch):

@@ -116,11 +116,14 @@ def test_a_user_s_modules_reach_a_worker_without_their_files(point, tmp_path, wr
         write(
             "lib/mine.py",
             """
+            import threading
             from early import one
+            LOCK = threading.Lock()
             class Mine(Scheduler):
                 def reset(self):
                     import late
-                    late.RUNS.append(one())
+                    with LOCK:
+                        late.RUNS.append(one())
                     assert late.RUNS == [1], "state was left by another run"
                 def plan_rounds(self, frame):
                     return self.fit(frame, frame.pace)

@@ -106,7 +106,7 @@ def test_the_returns_of_the_tasks_add_up_to_the_referees_score(monkeypatch):
     new = LEARNERS["dqn"](0).explore(week)
     returns, total, alive = [], 0.0, 1.0
     for row, (reward, ended) in enumerate(zip(new.rewards, new.ended, strict=True)):
-        total += alive * reward / dqn._REWARD_SCALE
+        total += alive * reward / dqn._REWARD_SCALE["current"]
         alive *= 1 - ended
         if ended == 1:
             returns.append(total)
