@@ -112,7 +112,7 @@ def _cap_bound_share(scenario: Scenario, ledger: Ledger) -> float | None:
     at_pace = (tasks.pace * tasks.round_energy).sum(axis=1)
     events = np.flatnonzero(np.isfinite(scenario.cap) & (at_pace > 0))
     reserve = Reserve(scenario.system)
-    room = np.array([reserve.room(frame, scenario.cap[frame]).energy for frame in events])
+    room = np.array([reserve.room(frame, scenario.cap[frame]).energy for frame in events.tolist()])
     binds = (ledger.training_energy[events] >= _BINDING * room) | (at_pace[events] > room)
     return float(binds.mean()) if len(events) else None
 

@@ -28,7 +28,8 @@ class DataWarning(UserWarning):
 def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a mistyped name, with the closest match or else every choice."""
     choices = sorted(known)
-    close = difflib.get_close_matches(name.lower(), choices, n=1)
+    lowered = {choice.lower(): choice for choice in choices}
+    close = [lowered[each] for each in difflib.get_close_matches(name.lower(), lowered, n=1)]
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(choices)}."
     return InputError(f"Unknown {what} {name!r}. {hint if choices else 'There are none.'}")
 

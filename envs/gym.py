@@ -38,6 +38,8 @@ class Agent(Policy, Protocol):
 class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     """An episode is one horizon. Its rewards add up to minus its score, over `reward_unit`."""
 
+    _billed: float  # of the current frame, so far
+
     def __init__(
         self,
         agent: Agent,
@@ -98,7 +100,7 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         else:
             info = self._frame_figures()
             bill = info["training_cost"] + info["inference_cost"] + info["penalty"]
-        reward = (self._billed - bill) / self._unit
+        reward = float(self._billed - bill) / self._unit
         self._billed = bill
         if simulator.done:
             nothing = np.zeros(self._agent.observation_size, np.float32)
@@ -119,7 +121,7 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     def _begin_frame(self) -> None:
         self._frame = self._simulator.frame()
-        self._billed: float = 0.0
+        self._billed = 0.0
         self._agent.observe(self._frame)
 
     def _inference_cost(self, price: float) -> float:

@@ -1,6 +1,7 @@
 """Instance files: a whole scenario as plain arrays."""
 
 from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ _AXES = {
     "I": ("tasks", 0, MAX_TASKS),
     "P": ("past prices", 1, 10**7),
 }
-_RULES = {
+_RULES: dict[str, tuple[str, Callable[[np.ndarray], Any]]] = {
     "finite": ("finite", np.isfinite),
     "amount": ("finite and not negative", lambda a: np.isfinite(a) & (a >= 0)),
     "positive": ("finite and above 0", lambda a: np.isfinite(a) & (a > 0)),
@@ -108,7 +109,7 @@ def dense_bytes(system: System) -> float:
 def to_arrays(scenario: Scenario) -> dict[str, Any]:
     system, traffic = scenario.system, scenario.traffic
     require_memory(
-        2 * dense_bytes(system), "This instance's dense delays", "Use fewer edges, frames or slots."
+        2 * dense_bytes(system), "The dense array of delays", "Use fewer edges, frames or slots."
     )
     return {
         **{name: getattr(system, name) for name in _SYSTEM + _WEIGHTS},
@@ -144,7 +145,7 @@ def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario
 
 def _checked(given: dict[str, Any], origin: str) -> dict[str, np.ndarray]:
     sizes: dict[str, tuple[int, str]] = {}
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, (axes, rule) in _ARRAYS.items():
         array = np.asarray(given[name], dtype=float)
         if not axes and array.size == 1:

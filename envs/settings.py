@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from envs.errors import InputError, unknown_name
 from envs.presets import PRESETS
@@ -88,12 +88,12 @@ class Settings(TraceSettings):
     event_cut_max: float = _setting(0.9, "The cut at the grid's peak.", ge=0, le=1)
     event_inference: float = _setting(1.15, "A cap's allowance over expected inference.", ge=0)
 
-    @field_validator("preset")
+    @model_validator(mode="before")
     @classmethod
-    def _known_preset(cls, name: str | None) -> str | None:
-        if name is not None and name not in PRESETS:
-            raise unknown_name("preset", name, PRESETS)
-        return name
+    def _apply_preset(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {**_preset_values(given.get("preset")), **given}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -113,7 +113,7 @@ class Settings(TraceSettings):
     def replace(self, **changes: Any) -> "Settings":
         """A copy with `changes`. Changing `preset` applies that preset's values."""
         given = {key: getattr(self, key) for key in self.model_fields_set}
-        return _validate(given | _preset_values(changes.get("preset")) | changes)
+        return _validate({**given, **_preset_values(changes.get("preset")), **changes})
 
 
 def load_settings(

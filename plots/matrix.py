@@ -1,6 +1,7 @@
 """A grid of words, such as verdicts, as coloured cells."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ def draw_matrix(axes: Axes, cells: pd.DataFrame, styles: Mapping[str, Style]) ->
     key = []
     for word, style in styles.items():
         rows, columns = np.nonzero(cells.to_numpy() == word)
-        look = style.line() | {"linestyle": "none", "markersize": 5}
+        look: dict[str, Any] = style.line() | {"linestyle": "none", "markersize": 5}
         axes.plot(columns, rows, **look)
         key.append(Line2D([], [], label=plain(word), **look))
     names = [plain(name) for name in cells.columns]

@@ -50,20 +50,24 @@ class Configurable:
     """Makes each subclass a dataclass whose fields are checked, and converted from text."""
 
     in_paper: ClassVar[bool] = False
+    _declared: ClassVar[tuple[dataclasses.Field[Any], ...]] = ()
 
     def __init_subclass__(cls) -> None:
         dataclass(cls, kw_only=True, eq=False)
+        # Kept apart, as a subclass's own @dataclass would make them again without help or bounds.
+        cls._declared = dataclasses.fields(cls)  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
-        for field in _fields(type(self)):
+        cls: type = type(self)
+        for field in _fields(cls):
             value = getattr(self, field.name)
             if isinstance(value, ByCosts):
-                value = getattr(value, getattr(self, "costs", "last"))
+                value = value.current if getattr(self, "costs", "") == "current" else value.last
             try:
-                setattr(self, field.name, _adapter(type(self), field.name).validate_python(value))
+                setattr(self, field.name, _adapter(cls, field.name).validate_python(value))
             except ValidationError as error:
                 cause = error.errors()[0]["msg"]
-                owner = type(self).__name__
+                owner = cls.__name__
                 raise InputError(f"Option {field.name}={value} of {owner}: {cause}.") from None
 
     @classmethod
@@ -85,8 +89,8 @@ class Configurable:
         return ""
 
 
-def _fields(cls: type) -> list[dataclasses.Field[Any]]:
-    return [each for each in dataclasses.fields(cls) if each.init and not each.name.startswith("_")]
+def _fields(cls: type[Configurable]) -> list[dataclasses.Field[Any]]:
+    return [each for each in cls._declared if each.init and not each.name.startswith("_")]
 
 
 @cache
@@ -107,7 +111,7 @@ def _adapter(cls: type, name: str) -> TypeAdapter[Any]:
         return TypeAdapter(hint)
 
 
-def describe_options(cls: type) -> list[Option]:
+def describe_options(cls: type[Configurable]) -> list[Option]:
     return [
         Option(
             field.name,

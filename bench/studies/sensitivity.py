@@ -81,7 +81,8 @@ def _cases(base: Settings, quick: bool) -> tuple[list[Case], list[Case]]:
 def _row(case: Case, runs: pd.DataFrame, context: Context, keys: list[str]) -> dict[str, Any]:
     claims = judge_claims(runs, context.series).set_index("claim")
     claims.loc["cost_over_tasks", "verdict"] = verdicts.NOT_MEASURED  # one number of tasks is run
-    row = {"setting": case.label} | {name: getattr(case.settings, name) for name in _VARIED}
+    row: dict[str, Any] = {"setting": case.label}
+    row |= {name: getattr(case.settings, name) for name in _VARIED}
     row["seeds"] = len(context.seeds)
     for key in keys:
         whole = claims.loc[key, "seeds"] == len(context.seeds)

@@ -79,7 +79,7 @@ def decompose(
             solver.tolerance /= 10
             changed = np.arange(system.frames)
         plans, cuts = plans.copy(), []
-        for frame in changed:
+        for frame in changed.tolist():
             plans[frame], frame_cuts = solver.solve(frame, rounds[frame])
             cuts += [
                 cut

@@ -59,7 +59,9 @@ def formulate(scenario: Scenario, *, integer: bool, units: Units) -> Formulation
     problem = pulp.LpProblem("edgeflex", pulp.LpMinimize)
     gamma, capacity = system.energy_per_gflop, system.capacity
     size = system.request_gflop * units.requests  # S_n
-    objective, x, y = [], {}, {}
+    objective = []
+    x: dict[Any, Any] = {}
+    y: dict[Any, Any] = {}
 
     def new(letter: str, *index: int, whole: bool = False) -> Any:
         name = "_".join([letter, *map(str, index)])

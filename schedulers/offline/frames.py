@@ -66,7 +66,9 @@ class FrameSolver:
         plans, rents, value = [], [], 0.0
         for slot in range(system.slots):
             part = self._layout.one_slot(problem, slot, capacity)
-            plan, duals = KernelSteps(part, system.energy_per_gflop, price, *self._latest)(multiplier)
+            plan, duals = KernelSteps(part, system.energy_per_gflop, price, *self._latest)(
+                multiplier
+            )
             self._latest = (duals.rent, price + multiplier)
             if slot == multiplier == 0:
                 self._starts[frame] = self._latest

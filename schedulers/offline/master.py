@@ -56,7 +56,7 @@ class Master:
         )
         self._program.add_rows(done, tasks.rounds.astype(float))
         self._program.add_rows(-done, -tasks.rounds.astype(float))
-        events = np.flatnonzero(np.isfinite(scenario.cap))
+        events = np.flatnonzero(np.isfinite(scenario.cap)).tolist()
         self._add([self._row(t, tasks.round_energy[t], scenario.cap[t]) for t in events])
 
     def add_cuts(self, cuts: list[Cut]) -> None:

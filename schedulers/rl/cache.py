@@ -39,7 +39,6 @@ class Recipe:
     steps: int
     seed: int
     costs: Literal["last", "current"] | None = None  # None for the actor, which serves both
-    guard: float = 0.0
 
     @classmethod
     def for_actor(cls, steps: int, seed: int) -> "Recipe":
@@ -99,7 +98,7 @@ def _train(recipe: Recipe) -> Network:
 
         with isolated():
             learner = (
-                RoundsLearner(recipe.seed, recipe.costs, recipe.guard)
+                RoundsLearner(recipe.seed, recipe.costs)
                 if recipe.costs
                 else RoutingLearner(recipe.seed)
             )

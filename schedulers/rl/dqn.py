@@ -26,6 +26,8 @@ from schedulers.rl.training import Learner, Transitions, decay
 # DQN's Huber loss is linear beyond 1. That mutes dear channels, which a task that sees them avoids
 # anyway. A task that does not see them has little to gain, and must heed rare, large losses.
 _REWARD_SCALE = {"last": 0.25, "current": 2.0}
+# The guard while training. It is fixed, so that `tune` can search the option with one network.
+_GUARD = {"last": 0.4, "current": 0.1}
 _EXPLORATION = (0.15, 0.05)
 _LATE_STARTERS = 0.1
 _STEPS_PER_TARGET = 50
@@ -66,9 +68,9 @@ class RoundsLearner(Learner):
     slots = 1
     model: DQN
 
-    def __init__(self, seed: int, costs: Literal["last", "current"], guard: float) -> None:
+    def __init__(self, seed: int, costs: Literal["last", "current"]) -> None:
         super().__init__(seed)
-        self._costs, self._guard = costs, guard
+        self._costs = costs
         actions: Discrete = Discrete(ROUNDS_ACTIONS)
         self.model = self.build(
             DQN, TASK_FEATURES, actions, gamma=_GAMMA, batch_size=512, buffer_size=600_000
@@ -98,7 +100,7 @@ class RoundsLearner(Learner):
         return self._transitions(ledger, player.choices)
 
     def _player(self, network: Network | None) -> _Player:
-        return _Player(costs=self._costs, guard=self._guard, network=network)
+        return _Player(costs=self._costs, guard=_GUARD[self._costs], network=network)
 
     def _transitions(self, ledger: Ledger, choices: list[tuple[np.ndarray, ...]]) -> Transitions:
         week, tasks = ledger.scenario, ledger.scenario.tasks

@@ -10,6 +10,7 @@ import numpy as np
 from envs.errors import InputError, MissingExtraError, require_extra
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import rounds_behind
+from schedulers.guard import guard_option
 from schedulers.options import ByCosts, option
 from schedulers.rl.agent import ROUNDS_ACTIONS, ROUTING_ACTIONS, Agent
 from schedulers.rl.cache import FULL_STEPS, QUICK_STEPS, Recipe, say, trained
@@ -23,10 +24,7 @@ class Rl(Agent):
 
     in_paper: ClassVar[bool] = True
 
-    # No range to search: each strength would train a network of its own.
-    guard: float = option(
-        ByCosts(0.4, 0.1), "Strength of the deadline guard, also in training.", ge=0, le=1
-    )
+    guard: float = guard_option(ByCosts(0.4, 0.1))
     rounds: Chooser = option("learned", "Or untrained, random, or default: every task at its pace.")
     routes: Chooser = option("learned", "Or untrained, random, or default: at the last price.")
     steps: int | None = option(
@@ -55,7 +53,7 @@ class Rl(Agent):
             say(f"rl[costs={self.costs}] has the small budget: {steps} of {FULL_STEPS:,} steps.")
         networks = {}
         for chooser, recipe in (
-            (self.rounds, Recipe(steps, self.training_seed, self.costs, self.guard)),
+            (self.rounds, Recipe(steps, self.training_seed, self.costs)),
             (self.routes, Recipe.for_actor(steps, self.training_seed)),
         ):
             if chooser == "untrained":

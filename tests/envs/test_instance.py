@@ -102,7 +102,7 @@ def test_a_huge_header_is_refused_before_loading(tmp_path):
 def test_dense_files_beyond_the_machine_are_refused(tmp_path, monkeypatch):
     scenario = build_scenario(Settings(edges=8, frames=24, slots=2))
     monkeypatch.setattr(limits, "machine_bytes", lambda: 1e5)
-    with pytest.raises(InputError, match="dense delays need"):
+    with pytest.raises(InputError, match="dense array of delays needs"):
         write_instance(scenario, tmp_path / "week.npz")
     with pytest.raises(InputError, match="decisions file"):
         require_room_for_decisions(scenario)

@@ -84,7 +84,8 @@ def test_each_repair_changes_the_run_and_all_of_them_make_the_default():
         return simulate(scenario, make_scheduler(spec), name=spec)[0].totals()["score"]
 
     assert score(f"proposed[literal=true,repairs={'+'.join(REPAIRS)}]") == score("proposed")
-    literal = score("proposed[literal=true]")
-    assert literal > score("proposed")
+    default = score("proposed")
+    assert score("proposed[literal=true]") > default
     for repair in REPAIRS:
-        assert score(f"proposed[literal=true,repairs={repair}]") != literal, repair
+        others = "+".join(each for each in REPAIRS if each != repair)
+        assert score(f"proposed[literal=true,repairs={others}]") != default, repair

@@ -17,7 +17,7 @@ from schedulers.rl.ddpg import RoutingLearner  # noqa: E402
 from schedulers.rl.dqn import RoundsLearner  # noqa: E402
 
 LEARNERS = {
-    "dqn": lambda seed: RoundsLearner(seed, "current", 0.3),
+    "dqn": lambda seed: RoundsLearner(seed, "current"),
     "ddpg": RoutingLearner,
 }
 
@@ -137,13 +137,13 @@ def trainings(monkeypatch, seeds_played, empty_cache):
 
 
 def test_the_cache_goes_by_settings_and_survives_damage(trainings, empty_cache):
-    first = trained(Recipe(5, 0, "last", 0.3))
-    assert trained(Recipe(5, 0, "last", 0.3)).digest() == first.digest()
+    first = trained(Recipe(5, 0, "last"))
+    assert trained(Recipe(5, 0, "last")).digest() == first.digest()
     assert len(trainings) == 1
     (path,) = empty_cache.glob("rl/*.npz")
     path.write_bytes(path.read_bytes()[:500])
-    assert trained(Recipe(5, 0, "last", 0.3)).digest() == first.digest()
-    trained(Recipe(5, 0, "last", 0.5))
+    assert trained(Recipe(5, 0, "last")).digest() == first.digest()
+    trained(Recipe(5, 1, "last"))
     assert len(trainings) == 3
 
 
