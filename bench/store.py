@@ -3,7 +3,6 @@
 import contextlib
 import json
 import math
-import tempfile
 import time
 import warnings
 import zipfile
@@ -15,7 +14,7 @@ import numpy as np
 
 from bench.record import Run
 from envs.errors import DataWarning, InputError, RunError
-from envs.files import atomic_path
+from envs.files import atomic_path, require_writable
 
 FORMAT = 1
 _HEADER = "run.json"
@@ -34,7 +33,8 @@ class Store:
 
     def open_for_writing(self) -> None:
         """Make the folder or say why not, and remove what killed sweeps left half written."""
-        require_folder(self.folder)
+        require_writable(self.folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
         for partial in self.folder.glob(".partial-*"):
             with contextlib.suppress(OSError):
                 if time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS:
@@ -84,17 +84,6 @@ class Store:
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{key}.npz"
-
-
-def require_folder(folder: Path) -> None:
-    """Make `folder` and check that it takes files."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {folder}: {error.strerror}. Choose another place for the output."
-        ) from None
 
 
 @contextlib.contextmanager

@@ -1,12 +1,15 @@
 """Writing files so that a reader never sees half of one, and where cached work goes."""
 
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import platformdirs
+
+from envs.errors import InputError
 
 
 @contextmanager
@@ -21,6 +24,17 @@ def atomic_path(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def require_writable(folder: Path) -> None:
+    """Fail before the work and not after it. No folder is left behind if the work is refused."""
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {folder}: {error.strerror}. Choose another place for the output."
+        ) from None
 
 
 def cache_folder(name: str) -> Path:

@@ -1,7 +1,7 @@
 """Instance files: a whole scenario as plain arrays."""
 
-from dataclasses import dataclass
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,6 @@
 """`federate`: real federated training, for as many rounds as the paper's bound asks."""
 
 import json
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,12 +43,12 @@ def federate(
     """Train the four kinds of task with FedAvg, and draw their loss and accuracy."""
     from bench.federated import FULL_ROUNDS, train_workloads
     from envs.federated.plan import Plan
-    from envs.files import atomic_path
+    from envs.files import atomic_path, require_writable
     from plots import save_figure
     from plots.federated import draw_training
 
     plan = Plan(FULL_ROUNDS if rounds is None else rounds, concentration=non_iid, seed=seed)
-    _check_writable(out)
+    require_writable(out)
     curves, facts = train_workloads(traces, plan)
     with atomic_path(out / "curves.csv") as path:
         curves.to_csv(path, index=False)
@@ -58,17 +57,6 @@ def federate(
     _print_last_rounds(curves)
     save_figure(draw_training(curves, facts["note"]), curves, out / "4e-training-loss")
     notify(f"The curves and the figure are in {out}")
-
-
-def _check_writable(out: Path) -> None:
-    """Fail now and not after the training, and leave no folder behind if that is refused."""
-    from envs.errors import InputError
-
-    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"Cannot write to {out}: {error.strerror}. Give another --out.") from error
 
 
 def _print_last_rounds(curves: "pd.DataFrame") -> None:

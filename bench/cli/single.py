@@ -153,14 +153,14 @@ def _scenario(
 
 
 def _require_output(path: Path, suffixes: tuple[str, ...], instance: Path | None) -> None:
-    from bench.store import require_folder
     from envs.errors import InputError
+    from envs.files import require_writable
 
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(f"Cannot write {path}: give a file name ending in {', '.join(suffixes)}.")
     if instance is not None and path.resolve() == instance.resolve():
         raise InputError(f"{path} is the instance file, and would be lost. Give another name.")
-    require_folder(path.parent)
+    require_writable(path.parent)
 
 
 def _figures(result: "Run", scenario: "Scenario", regret: bool) -> dict[str, Any]:

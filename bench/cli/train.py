@@ -38,9 +38,9 @@ def train(
 ) -> None:
     """Train the scheduler rl on synthetic weeks, and draw its learning curves."""
     from bench import learning
-    from bench.cli.federate import _check_writable
     from bench.tables import write_csv
     from envs.errors import MissingExtraError
+    from envs.files import require_writable
     from envs.settings import load_settings
     from plots import save_figure
     from schedulers.rl import Rl
@@ -48,7 +48,7 @@ def train(
 
     if reason := Rl.unavailable():
         raise MissingExtraError(reason)
-    _check_writable(out)
+    require_writable(out)
     networks = learning.train_networks(steps, seed, quick)
     policy, comparison = out / "policy.npz", out / "comparison.csv"
     comparison.unlink(missing_ok=True)  # it would pass for this policy's

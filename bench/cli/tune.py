@@ -29,7 +29,7 @@ def tune(
         typer.Option(
             metavar="S",
             help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS; options given here stay fixed. "
-            "Repeat it for several. Default: proposed, oasdr, lyno, rl and planner.",
+            "Repeat it for several. Default: every online scheduler of the sweep.",
         ),
     ] = None,
     trials: Annotated[

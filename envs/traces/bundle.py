@@ -44,11 +44,13 @@ class Traces:
     @property
     def sources(self) -> dict[str, dict[str, Any]]:
         """For each kind, whether it is real, and the SHA-256 of each of its files."""
-        return {
-            kind: {"real": getattr(self, kind) is not None, "files": self.checksums.get(kind, {})}
-            for kind in KINDS
-            if kind != "caps" or self.caps is not None
-        }
+        sources = {}
+        for kind in KINDS:
+            given, files = getattr(self, kind) is not None, self.checksums.get(kind, {})
+            made_up = any("synthetic" in name.lower() for name in files)
+            if given or kind != "caps":
+                sources[kind] = {"real": given and not made_up, "files": files}
+        return sources
 
     @cached_property
     def fingerprint(self) -> str:

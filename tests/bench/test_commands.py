@@ -147,7 +147,9 @@ def test_the_example_settings_read_their_data(cli):
     data = ["--config", EXAMPLES / "own_data.toml", "--traces", EXAMPLES / "own_data"]
     done = cli("run", "--scheduler=proposed", *data, "--json")
     assert strict(done.out)["tasks"] == 60
-    assert done.err.startswith("Traces: real sites, prices;")
+    assert done.err.startswith("Traces: synthetic sites, prices,")
+    built_in = cli("run", "--scheduler=proposed", *data[:2], "--json")
+    assert strict(done.out)["cost"] != strict(built_in.out)["cost"]
 
 
 def test_the_python_example(tmp_path, monkeypatch):
