@@ -51,6 +51,19 @@ def random_instance(
     }
 
 
+def roomy_instance() -> Arrays:
+    """Long windows and ample room, so that rounds are the scheduler's choice, not the guard's."""
+    arrays = random_instance(0, frames=48, tasks=16)
+    arrival = np.arange(16) * 2
+    return arrays | {
+        "cap": np.where(np.arange(48) == 30, 60.0, np.inf),
+        "capacity": arrays["capacity"] * 30,
+        "arrival": arrival,
+        "deadline": np.minimum(arrival + 30, 47),
+        "rounds": arrays["rounds"] + 150,
+    }
+
+
 def with_tasks(arrays: Arrays, kept: np.ndarray) -> Arrays:
     """`arrays` with only the tasks at the indices `kept`, which may repeat."""
     return (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.cases import CORNERS, Arrays, random_instance, with_other_future
+from bench.cases import CORNERS, Arrays, random_instance, roomy_instance, with_other_future
 from bench.measure import measure
 from envs.errors import LimitError
 from envs.instance import from_arrays
@@ -36,10 +36,13 @@ def check_scheduler(make: Make) -> list[Check]:
         )
         for name, corner in CORNERS.items()
     }
-    checks["the same seed gives the same result"] = partial(is_repeatable, make, arrays)
-    checks["a second run of one object gives the same result"] = partial(forgets, make, arrays)
-    if not isinstance(make(), Offline):
-        checks["the future changes no earlier decision"] = partial(is_online, make, arrays, 3)
+    for size, each, frame in (("tight", arrays, 3), ("roomy", roomy_instance(), 20)):
+        on = f", on a {size} instance"
+        checks[f"the same seed gives the same result{on}"] = partial(is_repeatable, make, each)
+        checks[f"a second run of one object gives the same{on}"] = partial(forgets, make, each)
+        if not isinstance(make(), Offline):
+            online = partial(is_online, make, each, frame)
+            checks[f"the future changes no earlier decision{on}"] = online
     return [_run(name, check) for name, check in checks.items()]
 
 

@@ -188,7 +188,7 @@ def test_the_curves_survive_a_failure_to_draw(traces, trained, tmp_path, monkeyp
 
 
 def test_bad_options_are_refused_before_any_training(traces, trained, tmp_path):
-    with pytest.raises(InputError, match="another --out"):
+    with pytest.raises(InputError, match="another place"):
         federate("--traces", traces, "--out", traces / "images" / "test_batch.bin" / "out")
     with pytest.raises(InputError, match="rounds must be at least 1"):
         federate("--traces", traces, "--rounds", 0, "--out", tmp_path)

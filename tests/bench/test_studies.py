@@ -30,6 +30,7 @@ from schedulers.registry import make_scheduler, scheduler_classes
 
 TINY = {"edges": 6, "frames": 12, "slots": 1, "reference_tasks": 6, "capacity_tasks": 9}
 OVERRIDES = [f"{key}={value}" for key, value in TINY.items()]
+MORE_OVERRIDES = {"scale": ["edges=5"], "metro": ["event_share=0.7"]}
 FITTED = {"training_share": 0.15}
 SEEDS = (0, 1)
 PAIR = ("proposed[literal=true]", "planner")
@@ -63,7 +64,7 @@ def study(tmp_path_factory, prices):
     def choose(name):
         return Choices(
             traces=prices if name in ("weeks", "horizon") else None,
-            overrides=[*OVERRIDES, "edges=5"] if name == "scale" else OVERRIDES,
+            overrides=[*OVERRIDES, *MORE_OVERRIDES.get(name, ())],
             preset="made-to-fit",
             schedulers=LINEUPS.get(name, ()),
             quick=name not in ("weeks", "horizon"),
@@ -253,12 +254,12 @@ def test_metro_counts_energy_given_up_in_the_frames_of_events(study):
     found = row(study("metro").table, preset="metro", scheduler=spec)
     given_up = []
     for seed in SEEDS:
-        capped, free = (direct(spec, seed, **metro, event_share=x).series for x in (0.2, 0))
+        capped, free = (direct(spec, seed, **metro, event_share=x).series for x in (0.7, 0))
         less = sum(free[part] - capped[part] for part in ("training_energy", "inference_energy"))
         given_up.append(less[capped["cap"] < np.inf].sum())
     assert np.any(given_up)
     assert_mean(found, "energy_given_up", given_up)
-    assert_mean(found, "energy_cost", by_seed(spec, "energy_cost", **metro))
+    assert_mean(found, "energy_cost", by_seed(spec, "energy_cost", **metro, event_share=0.7))
 
 
 def test_scale_measures_each_run_and_resumes(study, monkeypatch):

@@ -10,7 +10,7 @@ from schedulers import make_scheduler
 
 pytest.importorskip("optuna")
 
-SMALL = Settings(edges=6, frames=24, slots=1, tasks=30, reference_tasks=30, capacity_tasks=50)
+SMALL = Settings(edges=6, frames=72, slots=1, tasks=30, reference_tasks=30, capacity_tasks=50)
 MINE = """
 from schedulers import Scheduler
 

@@ -94,7 +94,7 @@ def test_the_buffer_is_filled_as_by_its_own_add(small_week):
 
 
 def test_the_returns_of_the_tasks_add_up_to_the_referees_score(monkeypatch):
-    week = build_scenario(Settings(edges=8, frames=48, slots=1, tasks=24, training_headroom=0))
+    week = build_scenario(Settings(edges=8, frames=48, slots=1, tasks=300, training_headroom=0))
     ledgers, simulate = [], dqn.simulate
 
     def keeping_the_ledger(*arguments, **options):

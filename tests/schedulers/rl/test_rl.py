@@ -112,8 +112,8 @@ def test_only_costs_current_sees_this_frames_channel(rl, altered, monkeypatch):
 
 
 def test_with_both_defaults_it_is_even(small_week):
-    plain = play(small_week, make_scheduler("rl[rounds=default,routes=default]"))
-    assert plain.totals() == play(small_week, make_scheduler("even")).totals()
+    plain = play(small_week, make_scheduler("rl[rounds=default,routes=default,guard=0.3]"))
+    assert plain.totals() == play(small_week, make_scheduler("even[guard=0.3]")).totals()
 
 
 def test_a_worker_runs_a_prepared_scheduler_without_torch(rl, small_week, tmp_path):
