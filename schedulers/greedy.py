@@ -7,6 +7,7 @@ from numba import njit
 
 from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler, Weighs
+from schedulers.guard import guard_option
 from schedulers.reserve import slot_budget
 
 
@@ -14,6 +15,8 @@ class Greedy(Scheduler):
     """Every round as soon as it fits; each request to the most frugal legal edge with room."""
 
     in_paper: ClassVar[bool] = True
+
+    guard: float = guard_option(0.145)
 
     @property
     def weighs(self) -> Weighs:

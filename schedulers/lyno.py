@@ -20,22 +20,22 @@ class Lyno(CostWeigher):
 
     in_paper: ClassVar[bool] = True
 
-    guard: float = guard_option(ByCosts(0.3, 0.3))
+    guard: float = guard_option(ByCosts(0.0974, 0.0158))
     v: float = option(
-        ByCosts(10, 10), "Weight of cost against the queues.", gt=0, search=(1, 1000), log=True
+        ByCosts(747, 86.9), "Weight of cost against the queues.", gt=0, search=(1, 1000), log=True
     )
     threshold: float = option(
-        ByCosts(0.5, 0.5), "Relative cost at which a task on pace runs.", ge=0, search=(0, 1.5)
+        ByCosts(0.294, 0.289), "Relative cost at which a task on pace runs.", ge=0, search=(0, 1.5)
     )
     burst: float = option(
-        ByCosts(3, 3),
+        ByCosts(48.3, 20.5),
         "A task's rate when it runs, over its pace.",
         ge=1,
         search=(1.2, 50),
         log=True,
     )
     budget: float = option(
-        ByCosts(1, 1), "Long-term energy, over the usual.", ge=0, search=(0.7, 1.3)
+        ByCosts(1.21, 1.07), "Long-term energy, over the usual.", ge=0, search=(0.7, 1.3)
     )
 
     def reset(self) -> None:

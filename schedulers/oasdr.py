@@ -19,15 +19,15 @@ class Oasdr(CostWeigher):
 
     in_paper: ClassVar[bool] = True
 
-    guard: float = guard_option(ByCosts(0.3, 0.3))
+    guard: float = guard_option(ByCosts(0.0708, 0.00515))
     v: float = option(
-        ByCosts(20, 20), "Weight of delay against the queue.", gt=0, search=(1, 300), log=True
+        ByCosts(21.2, 51.4), "Weight of delay against the queue.", gt=0, search=(1, 300), log=True
     )
     budget: float = option(
-        ByCosts(0.9, 0.9), "Over the usual energy at the mean price.", ge=0, search=(0.2, 1.2)
+        ByCosts(0.239, 0.21), "Over the usual energy at the mean price.", ge=0, search=(0.2, 1.2)
     )
     response: float = option(
-        ByCosts(1, 1), "How far rounds follow their cost.", ge=0, search=(0.05, 30), log=True
+        ByCosts(28.4, 9.95), "How far rounds follow their cost.", ge=0, search=(0.05, 30), log=True
     )
 
     def reset(self) -> None:

@@ -31,9 +31,9 @@ class Proposed(CostWeigher):
 
     in_paper: ClassVar[bool] = True
 
-    guard: float = guard_option(ByCosts(0.3, 0.3))
-    alpha: float = option(ByCosts(0.18, 0.18), "Primal step.", gt=0, search=(0.02, 300), log=True)
-    mu: float = option(ByCosts(0.18, 0.18), "Dual step.", gt=0, search=(1e-4, 2), log=True)
+    guard: float = guard_option(ByCosts(0.0591, 0.00234))
+    alpha: float = option(ByCosts(215, 296), "Primal step.", gt=0, search=(0.02, 300), log=True)
+    mu: float = option(ByCosts(0.537, 0.0153), "Dual step.", gt=0, search=(1e-4, 2), log=True)
     printed_steps: bool = option(False, "Use the paper's T^(-1/3) for both steps.")
     literal: bool = option(False, "As printed, with only what the hard limits force.")
     repairs: str = option("", f"With literal=true, repairs to keep: {'+'.join(REPAIRS)}.")

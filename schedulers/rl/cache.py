@@ -29,7 +29,9 @@ _SOURCES = (
     "envs/*.py", "envs/traces/*.py", "schedulers/base.py", "schedulers/costs.py",
     "schedulers/guard.py", "schedulers/reserve.py", "schedulers/routing/*.py", "schedulers/rl/*.py",
 )  # fmt: skip
-_UNUSED = {"gym.py", "instance.py", "decisions.py", "show.py", "scheduler.py", "cache.py"}
+_UNUSED = {
+    "gym.py", "instance.py", "decisions.py", "presets.py", "show.py", "scheduler.py", "cache.py",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)

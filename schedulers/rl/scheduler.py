@@ -24,7 +24,7 @@ class Rl(Agent):
 
     in_paper: ClassVar[bool] = True
 
-    guard: float = guard_option(ByCosts(0.4, 0.1))
+    guard: float = guard_option(ByCosts(0.00447, 0.0064))
     rounds: Chooser = option("learned", "Or untrained, random, or default: every task at its pace.")
     routes: Chooser = option("learned", "Or untrained, random, or default: at the last price.")
     steps: int | None = option(
