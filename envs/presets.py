@@ -29,4 +29,9 @@ PRESETS = {
             "energy_per_gflop_max": 0.004,
         },
     ),
+    "paper-fit": Preset(
+        "Fitted to the paper: the setting of `study sensitivity` nearest to its figures.",
+        {"training_share": 0.08, "slo_scale": 5.0},
+        fitted=True,
+    ),
 }

@@ -21,6 +21,8 @@ from schedulers.reserve import Reserve
 
 _MOST_PASSES = 500
 _FINEST = 1e-12
+# A plan within the gap may still drop requests needlessly, so it gets a few passes toward this one.
+_GAP_WITH_DROPS, _PASSES_WITH_DROPS = 1e-3, 6
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,11 @@ def decompose(
     master = Master(scenario, most, floor, scale, program)
 
     best, best_score, bound = (rounds, plans), np.inf, -np.inf
-    for _ in range(_MOST_PASSES):
+    demanded = sum(
+        (scenario.traffic.demand(frame) @ system.request_gflop).sum()
+        for frame in range(system.frames)
+    )
+    for passes in range(_MOST_PASSES):
         routing = np.array([plan.score for plan in plans])
         undone = np.maximum(tasks.rounds - rounds.sum(axis=0), 0)
         score = (rounds * scenario.round_cost).sum() + routing.sum()
@@ -64,12 +70,15 @@ def decompose(
             best, best_score = (rounds, plans), score
         size = sizes.sum() or abs(best_score) if of_cost else abs(best_score)
         allowed = max(gap * size, 1e-12 * max(sizes.sum(), abs(best_score)))
-        if best_score - bound <= allowed:
+        drops = sum(plan.flow.sum() for plan in best[1]) < demanded * (1 - 1e-9)
+        patient = drops and passes < _PASSES_WITH_DROPS and gap > _GAP_WITH_DROPS
+        aim = allowed * _GAP_WITH_DROPS / gap if patient else allowed
+        if best_score - bound <= aim:
             break
         master.add_cuts(cuts)
         previous, (rounds, estimates) = rounds, master.solve()
         bound = max(bound, master.lower_bound())
-        if best_score - bound <= allowed:
+        if best_score - bound <= aim:
             break
         changed = np.flatnonzero(~np.isclose(rounds, previous, rtol=1e-13, atol=0).all(axis=1))
         if not len(changed) or not cuts:

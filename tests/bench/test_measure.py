@@ -20,6 +20,11 @@ def test_the_ends_of_the_default_sweep_are_worth_running(request, real, point):
     assert warnings_for(Settings(**point), load_traces(folder, Settings())) == []
 
 
+def test_offline_drops_no_request_just_because_its_gap_allows_it(shared):
+    scenario = build_scenario(Settings(tasks=400), load_traces(shared / "traces", Settings()), 2)
+    assert measure(scenario, make_scheduler("offline"), name="", seed=2)[0].figures["penalty"] == 0
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
