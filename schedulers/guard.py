@@ -11,7 +11,7 @@ from schedulers.reserve import Reserve
 DAY = 24
 _WEEK = 7 * DAY
 _SPARE_FRAMES = 2
-_LONGEST_EVENT = 12
+LONGEST_EVENT = 12
 _ANY_FRAME = 0.02  # every later frame counts this much, so that the guard fades with its strength
 
 
@@ -43,7 +43,7 @@ class Guard:
         ahead = np.arange(1, frame.frames_left.max() + 1)
         usable = np.bincount(-ago % DAY, minlength=DAY)[ahead % DAY] == 0
         if self.events[-1]:
-            usable &= ahead > _LONGEST_EVENT
+            usable &= ahead > LONGEST_EVENT
         frames = np.append(0, np.cumsum(usable))[frame.frames_left]
         frames = np.maximum(frames - _SPARE_FRAMES, 0) + _ANY_FRAME * frame.frames_left
         later = frame.pace / strength * frames

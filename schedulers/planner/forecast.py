@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from schedulers.guard import DAY
+from schedulers.guard import DAY, LONGEST_EVENT
 
 PRICE_STATES = 5
 _DAYS_REMEMBERED = 14
 _RESIDUAL_RANGE = (-5, 3)  # in typical deviations; a larger one says no more about the next hour
+_LEVEL_MEMORY, _LEVEL_DECAY = 0.95, 0.98  # per hour, looking back and looking ahead
+_SURPRISE = 0.002  # each frame's chance that an unforeseen event begins and shuts a task out
 _PRIOR_WEIGHTS = np.array([0, 0.6, 0.6])
 _PRIOR_HOURS = np.array([1, 8, 8])
 
@@ -14,9 +16,9 @@ _PRIOR_HOURS = np.array([1, 8, 8])
 def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[float, np.ndarray]:
     """This frame's expected price, and (horizon, states) for the frames after it.
 
-    A price is an hour-of-day profile plus a residual that decays, both fitted to `prices`. A later
-    frame's states are equally likely values of the forecast that will be made *at* that frame, as
-    that is what it will be judged by. `spread` scales how far they differ.
+    A price is an hour-of-day profile, a level that lasts for days, and a residual that decays in
+    hours. A later frame's states are equally likely values of the forecast that will be made *at*
+    that frame, as that is what it will be judged by. `spread` scales how far they differ.
     """
     prices = prices[-_DAYS_REMEMBERED * DAY :]
     hour = np.arange(-len(prices), 0) % DAY  # 0 is this frame's hour
@@ -24,7 +26,8 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
     profile += np.median(prices - profile[hour])
     residual = prices - profile[hour]
     typical = np.abs(residual).mean() or 1.0
-    residual = np.clip(residual / typical, *_RESIDUAL_RANGE)
+    level = _level(residual / typical)
+    residual = np.clip(residual / typical - level[:-1], *_RESIDUAL_RANGE)
 
     # A ridge regression on the last hour's residual. Dips and spikes last differently long.
     features = np.column_stack(
@@ -40,6 +43,7 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
 
     ahead = np.arange(horizon + 1)
     mean = profile[ahead % DAY] + usual + (expected[-1] - usual) * persistence**ahead
+    mean += typical * level[-1] * _LEVEL_DECAY**ahead
     width = spread * np.sqrt(1 - persistence ** (2 * ahead[1:]))
     states = np.quantile(expected, (np.arange(PRICE_STATES) + 0.5) / PRICE_STATES)
     return float(mean[0]), mean[1:, None] + width[:, None] * (states - states.mean())
@@ -54,6 +58,20 @@ def forecast_events(events: list[bool], horizon: int, persistence: float = 0.85)
     chance = by_hour / (by_hour + 0.5 * _smooth(np.bincount(hour, 1 - recent, DAY)) + 0.25)
     ahead = np.arange(1, horizon + 1)
     return np.maximum(chance[ahead % DAY], recent[-1] * persistence**ahead)
+
+
+def forecast_ruin(horizon: int) -> np.ndarray:
+    """(horizon,) By frames to a deadline: the chance that an event begins and outlasts it.
+
+    Events come in runs, so a few spare frames are far less safe than independent chances suggest.
+    """
+    return _SURPRISE * np.maximum(1 - np.arange(horizon) / LONGEST_EVENT, 0)
+
+
+def _level(residual: np.ndarray) -> np.ndarray:
+    """(hours + 1,) A shrunk moving average of the hours before each one, without their spikes."""
+    weights = 0.9 * (1 - _LEVEL_MEMORY) * _LEVEL_MEMORY ** np.arange(len(residual))
+    return np.append(0, np.convolve(np.clip(residual, -1.5, 1.5), weights)[: len(residual)])
 
 
 def _daily_profile(prices: np.ndarray, hour: np.ndarray) -> np.ndarray:

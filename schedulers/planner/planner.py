@@ -9,7 +9,12 @@ from schedulers.guard import DAY, guard_option
 from schedulers.lp import LinearProgram
 from schedulers.options import option
 from schedulers.planner.channels import ChannelModel
-from schedulers.planner.forecast import PRICE_STATES, forecast_events, forecast_prices
+from schedulers.planner.forecast import (
+    PRICE_STATES,
+    forecast_events,
+    forecast_prices,
+    forecast_ruin,
+)
 from schedulers.planner.stopping import Outlook, waiting_costs
 from schedulers.reserve import Room, admit
 
@@ -31,7 +36,7 @@ class Planner(Scheduler):
         0.178, "Share of an edge's room that one task may take.", gt=0, search=(0.1, 1), log=True
     )
     forecast: bool = option(True, "Forecast prices; else the last one is taken to stay.")
-    events: bool = option(True, "Learn the hours of events.")
+    events: bool = option(True, "Learn the hours of events, and allow for unforeseen ones.")
     shadow: bool = option(True, "Put a shadow price on later capacity.")
     displacement: bool = option(True, "Charge rounds for the inference that they displace.")
 
@@ -94,6 +99,7 @@ class Planner(Scheduler):
         return Outlook(
             price=prices,
             blocked=1 - (1 - self.risk) * (1 - event),
+            ruin=forecast_ruin(horizon) * self.events,
             inference_load=self._inference_load[frame.index + 1 :][:horizon].copy(),
             energy=samples[..., 0].copy(),
             delay_cost=samples[..., 1] * self.system.training_delay_weight,

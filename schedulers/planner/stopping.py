@@ -20,6 +20,7 @@ class Outlook(NamedTuple):
 
     price: np.ndarray  # (horizon, states)
     blocked: np.ndarray  # (horizon,) the chance that a task cannot run
+    ruin: np.ndarray  # (horizon,) by frames to the deadline: the chance of being shut out for good
     inference_load: np.ndarray  # (horizon,)
     energy: np.ndarray  # (tasks, samples)
     delay_cost: np.ndarray  # (tasks, samples)
@@ -65,6 +66,8 @@ def waiting_costs(outlook: Outlook, shadow: np.ndarray) -> tuple[np.ndarray, np.
                         cheaper += cost[state, sample] < high + 1e-9 * abs(high)
                     runs[frame, chunk, state] = free * cheaper / samples
                 value[chunk] = high + free * (total / (states * samples) - high)
+                ruin = outlook.ruin[frames - 1 - frame]
+                value[chunk] += ruin * (outlook.penalty[task] - value[chunk])
         waiting[task, :chunks] = value[1 : chunks + 1]
 
         left[:], left[chunks] = 0.0, 1.0  # the chance that so many chunks are left

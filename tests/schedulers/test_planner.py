@@ -1,10 +1,13 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from bench.cases import roomy_instance
 from bench.measure import measure
 from envs import Settings, build_scenario
+from envs.instance import from_arrays
 from schedulers import make_scheduler
 from schedulers.planner.forecast import forecast_events, forecast_prices
 from schedulers.planner.stopping import Outlook, waiting_costs
@@ -14,9 +17,9 @@ def test_waiting_costs_match_a_plain_dynamic_program():
     random = np.random.default_rng(0)
     price, shadow = random.uniform(-1, 3, (2, 5, 2))
     energy, delay_cost = random.uniform(0, 2, (2, 1, 3))
-    blocked, one = random.uniform(0, 0.5, 5), np.ones(1)
+    (blocked, ruin), one = random.uniform(0, 0.3, (2, 5)), np.ones(1)
     outlook = Outlook(
-        price, blocked, np.ones(5), energy, delay_cost, 0.1 * one, 0.5 * one, 40 * one,
+        price, blocked, ruin, np.ones(5), energy, delay_cost, 0.1 * one, 0.5 * one, 40 * one,
         np.array([5]), np.array([3]), one,
     )  # fmt: skip
 
@@ -32,7 +35,8 @@ def test_waiting_costs_match_a_plain_dynamic_program():
             for state, sample in itertools.product(range(2), range(3))
         ]
         chosen = np.mean([min(wait, run + cost) for cost in costs])
-        return blocked[frame] * wait + (1 - blocked[frame]) * chosen
+        usual = blocked[frame] * wait + (1 - blocked[frame]) * chosen
+        return ruin[4 - frame] * 40 * left + (1 - ruin[4 - frame]) * usual
 
     waiting, _ = waiting_costs(outlook, shadow)
     assert waiting[0] == pytest.approx(np.diff([total(0, left) for left in range(4)]))
@@ -43,6 +47,11 @@ def test_the_price_forecast_finds_a_daily_shape():
     now, later = forecast_prices(prices[:170], 24, spread=1.0)
     assert now == pytest.approx(prices[170], abs=0.2)
     assert later.mean(axis=1) == pytest.approx(prices[171:195], abs=0.4)
+
+
+def test_the_price_forecast_follows_a_change_of_level():
+    prices = np.repeat([5.0, 9.0], [144, 48]) + np.random.default_rng(0).normal(0, 0.5, 192)
+    assert forecast_prices(prices, 24, spread=1.0)[1].mean() > 6.5
 
 
 def test_one_past_price_is_its_own_forecast():
@@ -60,10 +69,30 @@ def test_events_are_expected_at_the_hours_that_had_them():
 @pytest.mark.parametrize("channel", ["varying", "steady"])
 def test_the_planner_beats_the_others_and_leaves_no_more_undone_than_even(channel):
     settings = Settings(edges=20, slots=1, tasks=100, reference_tasks=100, capacity_tasks=170)
-    scenario = build_scenario(settings.replace(channel=channel))
-    runs = {
-        spec: measure(scenario, make_scheduler(spec), name=spec, seed=0)[0].figures
+    weeks = [build_scenario(settings.replace(channel=channel), seed=seed) for seed in range(4)]
+    runs = pd.DataFrame(
+        measure(week, make_scheduler(spec), name=spec, seed=0)[0].figures
         for spec in ("planner", "even", "proposed[costs=current]", "lyno[costs=current]")
+        for week in weeks
+    ).groupby("scheduler")
+    assert runs["score"].sum().idxmin() == "planner"
+    undone = runs["unfinished_rounds"].sum()
+    assert undone["planner"] <= undone["even"]
+
+
+def test_an_unforeseen_event_before_a_deadline_leaves_nothing_undone():
+    arrays = roomy_instance()
+    # Prices fall all the time, so waiting pays. Then the last seven frames are shut.
+    arrays |= {"past_price": np.linspace(9, 5, 48), "price": np.linspace(5, 1, 48)}
+    arrays |= {name: np.ones((48, 16)) for name in ("round_energy", "round_delay")}
+    arrays |= {"arrival": np.zeros(16), "deadline": np.full(16, 47)}
+    arrays |= {
+        "cap": np.where(np.arange(48) < 41, np.inf, 0),
+        "shortfall_penalty": np.full(16, 500),
     }
-    assert min(runs, key=lambda spec: runs[spec]["score"]) == "planner"
-    assert runs["planner"]["unfinished_rounds"] <= runs["even"]["unfinished_rounds"]
+
+    def undone(spec):
+        run = measure(from_arrays(arrays), make_scheduler(spec), name=spec, seed=0)[0]
+        return run.figures["unfinished_rounds"]
+
+    assert undone("planner") == 0 < undone("planner[events=false]")

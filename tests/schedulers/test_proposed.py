@@ -78,7 +78,8 @@ def test_the_first_frames_follow_the_paper_by_hand():
 
 
 def test_each_repair_changes_the_run_and_all_of_them_make_the_default():
-    scenario = build_scenario(Settings(edges=10, frames=48, slots=3))
+    # Caps that cut into inference, or the slots' shares of energy would not matter.
+    scenario = build_scenario(Settings(edges=10, slots=3, event_inference=0.9))
 
     def score(spec):
         return simulate(scenario, make_scheduler(spec), name=spec)[0].totals()["score"]
