@@ -26,14 +26,14 @@ _SHADOW_STEP = 0.08  # of a typical round's cost, for each 100% of overuse
 class Planner(Scheduler):
     """Ours: optimal stopping over forecast prices, channels, events and capacity."""
 
-    guard: float = guard_option(0.00357)
+    guard: float = guard_option(0.00432)
     risk: float = option(
-        0.212, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.02, 0.7)
+        0.0251, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.02, 0.7)
     )
-    spread: float = option(1.45, "Scales the spread of later prices.", ge=0, search=(0.2, 2))
-    fill: float = option(0.61, "Share of later capacity counted on.", gt=0, search=(0.3, 1.5))
+    spread: float = option(1.52, "Scales the spread of later prices.", ge=0, search=(0.2, 2))
+    fill: float = option(0.641, "Share of later capacity counted on.", gt=0, search=(0.3, 1.5))
     chunk: float = option(
-        0.178, "Share of an edge's room that one task may take.", gt=0, search=(0.1, 1), log=True
+        0.633, "Share of an edge's room that one task may take.", gt=0, search=(0.1, 1), log=True
     )
     forecast: bool = option(True, "Forecast prices; else the last one is taken to stay.")
     events: bool = option(True, "Learn the hours of events, and allow for unforeseen ones.")
