@@ -11,6 +11,7 @@ from bench.measure import measure
 from envs.generator import build_scenario
 from envs.settings import Settings
 from plots import Panel, draw_panels
+from schedulers.even import Even
 from schedulers.registry import make_scheduler, with_options
 from schedulers.rl import Rl
 from schedulers.rl.cache import FULL_STEPS
@@ -82,7 +83,11 @@ def compare(policy: Path, training_seed: int, seeds: int, settings: Settings) ->
             # Without a Q-network, nothing weighs costs.
             if not (costs and parts.get("rounds") in ("default", "random")):
                 untrained = "untrained" in parts.values()
-                source = {"training_seed": training_seed} if untrained else {"policy": str(policy)}
+                source: dict = (
+                    {"training_seed": training_seed} if untrained else {"policy": str(policy)}
+                )
+                # The tuned guard is weak. Without the Q-network it would leave work undone.
+                source |= {"guard": Even.guard} if "rounds" in parts else {}
                 options: dict = costs | parts
                 lineup[with_options("rl", **options)] = Rl(**options, **source)
     rows = []

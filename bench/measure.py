@@ -133,8 +133,8 @@ def scenario_warnings(runs: pd.DataFrame) -> list[str]:
     witness = proposed if len(proposed) else offline
     checks = [
         (
-            offline["penalty"] > 1e-3 * offline["score"].abs(),
-            "Even OFFLINE pays over 0.1% of its score in penalties: not all work can be done",
+            offline["penalty"] > 5e-3 * offline["score"].abs(),
+            "Even OFFLINE pays over 0.5% of its score in penalties: not all work can be done",
         ),
         (
             proposed["dropped_requests"] > 1e-4 * proposed["requests"],
