@@ -1,13 +1,18 @@
 """Whole commands, each in a process of its own, so that its peak memory is its own."""
 
 import json
-import os
 import subprocess
 import sys
 
 import pytest
 
 SMALL = ["edges=6", "frames=12", "slots=2", "tasks=8"]
+# A child's peak memory starts from its parent's, so the parent must be small, unlike pytest.
+PARENT = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 RUNS = {
     "proposed": ("proposed", []),
     "planner": ("planner", []),
@@ -23,11 +28,8 @@ def run(scheduler, settings, traces):
     command = [sys.executable, "-m", "bench", "run", "--json", "--no-regret"]
     command += ["--scheduler", scheduler, *(f"--set={each}" for each in settings)]
     command += ["--traces", str(traces)] if traces else []
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return json.loads(output), usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    figures, peak = subprocess.check_output([sys.executable, "-c", PARENT, *command]).splitlines()
+    return json.loads(figures), int(peak) / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 @pytest.mark.parametrize("name", RUNS)
