@@ -1,0 +1,49 @@
+"""The manual's commands run, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", ROOT / "results/reference/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def commands(page, start):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    found = [shlex.split(line, comments=True) for line in lines if line.startswith(start)]
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("command", commands("README.md", "make"), ids=" ".join)
+def test_the_readme_s_make_commands_install_and_then_run(command):
+    printed = subprocess.check_output([*command, "--dry-run", "--always-make"], cwd=ROOT, text=True)
+    assert re.search(r"pip install.*python -m (bench sweep|pytest)", printed, re.S)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/writing-a-scheduler.md"])
+def test_a_new_user_s_commands(page, cli, write, tiny_options, monkeypatch):
+    """As printed, but on a tiny scenario and without federated training."""
+    Path("my.py").write_text(blocks(page, "python")[0])
+    monkeypatch.setattr("bench.sweeps._training_curves", lambda *_: (None, None))
+    for _, _, _, name, *options in commands(page, "python -m bench"):
+        small = {"run": tiny_options, "sweep": [*tiny_options, "--seeds=1", "--tasks=6"]}
+        done = cli(name, *options, *small.get(name, []))
+        assert done.status == 0, done.err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
