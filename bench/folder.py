@@ -14,7 +14,6 @@ from bench.assemble import Entry, assemble
 from bench.identity import digest
 from bench.record import Results, Run
 from bench.store import DamagedRunError, Store, keeping_finished_runs, strict_json
-from bench.tables import write_csv
 from envs.errors import InputError
 from envs.files import atomic_path
 
@@ -89,7 +88,6 @@ def _publish(out: Path) -> Results:
     from bench.report import publish
 
     results = load_sweep(out)
-    write_csv(results.runs, out / "runs.csv")
     publish(results, out)
     return results
 

@@ -19,19 +19,22 @@ __all__ = ["print_summary", "publish"]
 
 
 def publish(results: Results, out: Path) -> None:
-    """Write claims.csv, leaderboard.{csv,md,tex}, figures/ and report.html into `out`."""
+    """Write runs.csv, claims.csv, the leaderboards, figures/ and report.html into `out`."""
     # The page comes last. Until then, an earlier sweep's must not stand beside these tables.
     (out / "report.html").unlink(missing_ok=True)
-    ranking, verdicts = leaderboard(results), claims(results)
     provenance = wording.provenance(results.manifest)
+    write_csv(results.runs.assign(provenance=provenance), out / "runs.csv")
+    ranking, verdicts = leaderboard(results), claims(results)
     write_csv(ranking.assign(provenance=provenance), out / "leaderboard.csv")
     write_csv(verdicts.assign(provenance=provenance), out / "claims.csv")
     board = board_cells(ranking, results.manifest)
     _write_text(to_markdown(board), out / "leaderboard.md")
     _write_text(to_latex(board), out / "leaderboard.tex")
     left_out = draw_figures(results, out / "figures")
-    for notice in left_out.values():
-        print(notice, file=sys.stderr)
+    said = " ".join(results.manifest.get("notices", ()))
+    for name, notice in left_out.items():
+        if f"Figure {name.partition('-')[0]}" not in said:  # the sweep has said why, and the remedy
+            print(notice, file=sys.stderr)
     _write_text(render_page(results, ranking, verdicts, out, left_out), out / "report.html")
 
 

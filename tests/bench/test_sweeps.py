@@ -74,7 +74,8 @@ def test_without_torch_it_says_once_what_is_left_out(cli, tiny_options, tmp_path
     )
     axes = ["--set=tasks=4", "--set=noise=-170", "--seeds=1"]
     done = cli("sweep", *axes, *tiny_options, "--out", tmp_path, "--jobs=1")
-    assert (done.status, done.err.count("pip install")) == (0, 1)
+    assert (done.status, done.err.count("pip install"), done.err.count("Figure 4e")) == (0, 1, 1)
+    assert set(pd.read_csv(tmp_path / "runs.csv")["provenance"]) == {"All traces are synthetic."}
     stored = bench.load_sweep(tmp_path)
     assert stored.training_curves is None
     assert set(zip(stored.runs["tasks"], stored.runs["noise"], strict=True)) == {(4, -170)}

@@ -54,7 +54,7 @@ def published(tmp_path_factory, make_results, fail):
 def test_the_folder_has_every_file_and_no_other(published):
     tables = ["claims.csv", "leaderboard.csv", "leaderboard.md", "leaderboard.tex"]
     found = sorted(path.name for path in published.iterdir())
-    assert found == sorted([*tables, "figures", "report.html", "studies"])
+    assert found == sorted([*tables, "figures", "report.html", "runs.csv", "studies"])
     assert sorted(path.name for path in (published / "figures").iterdir()) == [
         f"{name}.{suffix}" for name in FIGURES for suffix in ("csv", "pdf", "png")
     ]
