@@ -32,6 +32,11 @@ def pytest_addoption(parser):
     parser.addoption("--traces", type=Path, help="Real data for the benchmarks.")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Archives carry the time of their making, and xdist needs every worker's ids to agree."""
+    return argname if isinstance(val, bytes) else None
+
+
 def pytest_terminal_summary(terminalreporter):
     """Print the ratios and sizes that benchmarks recorded beside their times."""
     for report in terminalreporter.getreports("passed"):
