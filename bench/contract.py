@@ -36,11 +36,12 @@ def check_scheduler(make: Make) -> list[Check]:
         )
         for name, corner in CORNERS.items()
     }
+    knows_the_future = isinstance(make(), Offline)
     for size, each, frame in (("tight", arrays, 3), ("roomy", roomy_instance(), 20)):
         on = f", on a {size} instance"
         checks[f"the same seed gives the same result{on}"] = partial(is_repeatable, make, each)
         checks[f"a second run of one object gives the same{on}"] = partial(forgets, make, each)
-        if not isinstance(make(), Offline):
+        if not knows_the_future:
             online = partial(is_online, make, each, frame)
             checks[f"the future changes no earlier decision{on}"] = online
     return [_run(name, check) for name, check in checks.items()]

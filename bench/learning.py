@@ -1,6 +1,8 @@
 """Training `rl` on request: its policy file, its learning curves, and what each part is worth."""
 
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -78,18 +80,18 @@ def draw_curves(curves: pd.DataFrame) -> Figure:
 def compare(policy: Path, training_seed: int, seeds: int, settings: Settings) -> pd.DataFrame:
     """The score of `policy`, its parts and its controls, each also over that of `even`."""
     lineup = {name: make_scheduler(name) for name in ("even", "greedy")}
-    for costs in ({}, {"costs": "current"}):
-        for parts in _PARTS:
-            # Without a Q-network, nothing weighs costs.
-            if not (costs and parts.get("rounds") in ("default", "random")):
-                untrained = "untrained" in parts.values()
-                source: dict = (
-                    {"training_seed": training_seed} if untrained else {"policy": str(policy)}
-                )
-                # The tuned guard is weak. Without the Q-network it would leave work undone.
-                source |= {"guard": Even.guard} if "rounds" in parts else {}
-                options: dict = costs | parts
-                lineup[with_options("rl", **options)] = Rl(**options, **source)
+    for costs, parts in product(({}, {"costs": "current"}), _PARTS):
+        if costs and parts.get("rounds") in ("default", "random"):
+            continue  # without a Q-network, nothing weighs costs
+        options: dict[str, Any] = costs | parts
+        name = with_options("rl", **options)
+        if "untrained" in parts.values():
+            options["training_seed"] = training_seed
+        else:
+            options["policy"] = str(policy)
+        if "rounds" in parts:  # the tuned guard is too weak without the trained Q-network
+            options["guard"] = Even.guard
+        lineup[name] = Rl(**options)
     rows = []
     for seed in track(range(seeds), "Comparing", console=Console(stderr=True)):
         scenario = build_scenario(settings, seed=seed)

@@ -19,10 +19,6 @@ from envs.traces import Traces
 from schedulers.options import Option, describe_options
 from schedulers.registry import parse_spec, with_options
 
-TUNED = (
-    "proposed", "proposed[costs=current]", "oasdr", "oasdr[costs=current]", "lyno",
-    "lyno[costs=current]", "rl", "rl[costs=current]", "planner", "even", "greedy",
-)  # fmt: skip
 _BATCH = 8  # trials proposed at once, so that the workers have enough to do
 _LOADS = (1, 1 / 3, 5 / 3, 1)  # of the tasks setting: the middle and both ends of the sweep
 

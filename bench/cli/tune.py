@@ -52,7 +52,7 @@ def tune(
     with resumable(), printing_to_stderr():
         from bench import tuning
         from bench.backends import Execution
-        from bench.sweeps import QUICK_SETTINGS
+        from bench.sweeps import DEFAULT_SCHEDULERS, QUICK_SETTINGS
         from bench.tables import write_csv
         from envs.settings import load_settings
         from envs.traces import load_traces
@@ -62,7 +62,7 @@ def tune(
         provenance = data.describe() + " Reduced run." * quick + " Fitted preset." * settings.fitted
         notify(provenance)
         result = tuning.tune(
-            scheduler or tuning.TUNED,
+            scheduler or DEFAULT_SCHEDULERS,
             settings,
             data,
             out / "store",
