@@ -2,7 +2,10 @@
 
 import importlib
 import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -40,3 +43,10 @@ def test_a_stored_policy_decides_as_it_did(costs, score, cli, monkeypatch):
     monkeypatch.chdir(FILES)
     done = cli("run", *INSTANCE, f"--scheduler=rl[policy=policy.npz,guard=0.1,costs={costs}]")
     assert json.loads(done.out)["score"] == pytest.approx(score, rel=1e-6)
+
+
+def test_a_program_written_for_the_first_release_still_runs(tmp_path):
+    program = FILES.parent / "program_of_0_1.py"
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    printed = subprocess.check_output([sys.executable, program], cwd=tmp_path, env=environment)
+    assert b"Every name worked." in printed
