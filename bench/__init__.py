@@ -12,22 +12,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bench.drawing import draw
-    from bench.folder import load_sweep
-    from bench.record import Results
-    from bench.single import make_scenario, run
-    from bench.sweeps import sweep
+    from bench.experiments.single import make_scenario, run
+    from bench.experiments.sweeps import sweep
+    from bench.report.drawing import draw
+    from bench.runs.folder import load_sweep
+    from bench.runs.record import Results
 
 __all__ = ["Results", "draw", "load_sweep", "make_scenario", "run", "sweep"]
 
 # A name is loaded on first use, so that `--help` answers at once.
 _HOMES = {
-    "Results": "record",
-    "draw": "drawing",
-    "load_sweep": "folder",
-    "make_scenario": "single",
-    "run": "single",
-    "sweep": "sweeps",
+    "Results": "runs.record",
+    "draw": "report.drawing",
+    "load_sweep": "runs.folder",
+    "make_scenario": "experiments.single",
+    "run": "experiments.single",
+    "sweep": "experiments.sweeps",
 }
 
 

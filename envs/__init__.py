@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from envs.errors import DataWarning, InputError, LimitError, RunError
-    from envs.generator import build_scenario
-    from envs.instance import read_instance, write_instance
     from envs.observations import Frame, Routes, Slot, System
     from envs.scenario import Scenario
     from envs.settings import Settings, load_settings
+    from envs.storage.instance import read_instance, write_instance
     from envs.traces import load_traces
+    from envs.world.generator import build_scenario
 
 __all__ = [
     "DataWarning", "Frame", "InputError", "LimitError", "Routes", "RunError", "Scenario",
@@ -19,7 +19,15 @@ __all__ = [
 ]  # fmt: skip
 
 # Lightest first: a name is loaded on first use, so that `--help` does not wait for numba.
-_MODULES = ("errors", "observations", "settings", "scenario", "instance", "traces", "generator")
+_MODULES = (
+    "errors",
+    "observations",
+    "settings",
+    "scenario",
+    "storage.instance",
+    "traces",
+    "world.generator",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -13,13 +13,13 @@ import gymnasium
 import numpy as np
 
 from envs.errors import InputError
-from envs.generator import build_scenario
-from envs.instance import read_instance
 from envs.scenario import Scenario
 from envs.settings import Settings
 from envs.simulator import Policy, Simulator
+from envs.storage.instance import read_instance
 from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED, stream
 from envs.traces import load_traces
+from envs.world.generator import build_scenario
 
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 

@@ -41,7 +41,7 @@ def federate(
     ),
 ) -> None:
     """Train the four kinds of task with FedAvg, and draw their loss and accuracy."""
-    from bench.federated import FULL_ROUNDS, train_workloads
+    from bench.experiments.federated import FULL_ROUNDS, train_workloads
     from envs.federated.plan import Plan
     from envs.files import atomic_path, require_writable
     from plots import save_figure

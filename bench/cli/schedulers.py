@@ -65,9 +65,9 @@ def check(
     with printing_to_stderr():
         import copy
 
-        from bench.contract import check_scheduler
-        from bench.entrants import construct
-        from bench.failures import blaming, describe_failure
+        from bench.experiments.contract import check_scheduler
+        from bench.runs.entrants import construct
+        from bench.runs.failures import blaming, describe_failure
 
         prepared = construct(scheduler)
         with blaming(scheduler):

@@ -16,7 +16,7 @@ from bench.cli.app import (
 )
 
 if TYPE_CHECKING:
-    from bench.record import Run
+    from bench.runs.record import Run
     from envs.scenario import Scenario
 
 InstanceOption = Annotated[
@@ -54,10 +54,10 @@ def run(
 ) -> None:
     """Run one scheduler on one scenario."""
     with printing_to_stderr():
-        from bench.engine import require_evaluation_seeds
-        from bench.entrants import Entrant
-        from bench.single import run_here
-        from envs.decisions import require_room_for_decisions, write_decisions
+        from bench.experiments.single import run_here
+        from bench.runs.engine import require_evaluation_seeds
+        from bench.runs.entrants import Entrant
+        from envs.storage.decisions import require_room_for_decisions, write_decisions
 
         require_evaluation_seeds([seed])
         entrant = Entrant.of(scheduler)
@@ -87,9 +87,9 @@ def score(
 ) -> None:
     """Referee decisions that were made elsewhere. A broken limit exits with 1."""
     with printing_to_stderr():
-        from bench.engine import require_evaluation_seeds
-        from bench.measure import ledger_run
-        from envs.decisions import score_decisions
+        from bench.runs.engine import require_evaluation_seeds
+        from bench.runs.metrics import ledger_run
+        from envs.storage.decisions import score_decisions
 
         require_evaluation_seeds([seed])
         scenario = _scenario(instance, seed, traces, preset, config, overrides)
@@ -115,7 +115,7 @@ def export(
     _require_output(out, (".npz", ".lp", ".mps"), instance)
     scenario = _scenario(instance, seed, traces, preset, config, overrides)
     if out.suffix.lower() == ".npz":
-        from envs.instance import write_instance
+        from envs.storage.instance import write_instance
 
         write_instance(scenario, out)
     else:
@@ -164,7 +164,7 @@ def _require_output(path: Path, suffixes: tuple[str, ...], instance: Path | None
 
 
 def _figures(result: "Run", scenario: "Scenario", regret: bool) -> dict[str, Any]:
-    from bench.measure import with_regret
+    from bench.runs.metrics import with_regret
     from schedulers.offline import frame_optima
 
     if regret:
@@ -174,7 +174,7 @@ def _figures(result: "Run", scenario: "Scenario", regret: bool) -> dict[str, Any
 
 
 def _print(figures: dict[str, Any], as_json: bool) -> None:
-    from bench.store import plain, strict_json
+    from bench.runs.store import plain, strict_json
 
     if as_json:
         print(strict_json(figures))

@@ -53,10 +53,10 @@ def study(
 ) -> None:
     """Answer one question with a figure and a table, and add them to the report."""
     with resumable(), printing_to_stderr():
-        from bench.backends import Execution
-        from bench.studies import run_study
-        from bench.studies.context import Choices
-        from bench.studies.output import join_report, print_study
+        from bench.experiments.studies import run_study
+        from bench.experiments.studies.context import Choices
+        from bench.experiments.studies.output import join_report, print_study
+        from bench.runs.backends import Execution
 
         choices = Choices(traces, config, overrides or (), preset, scheduler or (), seeds, quick)
         record = run_study(name, choices, out, Execution(jobs, cluster, timeout))

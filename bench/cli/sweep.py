@@ -60,7 +60,7 @@ def sweep(
 ) -> None:
     """Run every scheduler at every point, then draw the figures and the report."""
     with resumable(), printing_to_stderr():
-        from bench import sweeps
+        from bench.experiments import sweeps
         from bench.report import print_summary
         from envs.settings import load_settings
 
@@ -88,8 +88,8 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a sweep.")],
 ) -> None:
     """Redraw the tables, the figures and the report from stored results."""
-    from bench.folder import redraw
     from bench.report import print_summary
+    from bench.runs.folder import redraw
 
     print_summary(redraw(folder))
     notify(f"The report is {folder / 'report.html'}")

@@ -37,8 +37,8 @@ def train(
     out: OutOption = Path("results/train"),
 ) -> None:
     """Train the scheduler rl on synthetic weeks, and draw its learning curves."""
-    from bench import learning
-    from bench.tables import write_csv
+    from bench.analysis.tables import write_csv
+    from bench.experiments import learning
     from envs.errors import MissingExtraError
     from envs.files import require_writable
     from envs.settings import load_settings

@@ -50,10 +50,10 @@ def tune(
 ) -> None:
     """Search schedulers' options, with equal budgets, on seeds that no evaluation uses."""
     with resumable(), printing_to_stderr():
-        from bench import tuning
-        from bench.backends import Execution
-        from bench.sweeps import DEFAULT_SCHEDULERS, QUICK_SETTINGS
-        from bench.tables import write_csv
+        from bench.analysis.tables import write_csv
+        from bench.experiments import tuning
+        from bench.experiments.sweeps import DEFAULT_SCHEDULERS, QUICK_SETTINGS
+        from bench.runs.backends import Execution
         from envs.settings import load_settings
         from envs.traces import load_traces
 

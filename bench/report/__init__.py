@@ -3,16 +3,16 @@
 import sys
 from pathlib import Path
 
-from bench import wording
-from bench.claims import claims
-from bench.figures import draw_figures
-from bench.leaderboard import leaderboard
-from bench.record import Results
+from bench.analysis import wording
+from bench.analysis.claims import claims
+from bench.analysis.leaderboard import leaderboard
+from bench.analysis.tables import write_csv
 from bench.report.cells import board_cells
+from bench.report.figures import draw_figures
 from bench.report.markup import to_latex, to_markdown
 from bench.report.page import render_page
 from bench.report.terminal import print_summary
-from bench.tables import write_csv
+from bench.runs.record import Results
 from envs.files import atomic_path
 
 __all__ = ["print_summary", "publish"]

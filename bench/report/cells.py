@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from bench import wording
-from bench.claims.verdicts import VERDICTS
-from bench.tables import failures
+from bench.analysis import wording
+from bench.analysis.claims.verdicts import VERDICTS
+from bench.analysis.tables import failures
 
 _HEADINGS = {
     "current": "Weighs this frame's costs",

@@ -9,10 +9,10 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from bench import wording
-from bench.figures import FIGURES
-from bench.record import Results
+from bench.analysis import wording
 from bench.report import cells
+from bench.report.figures import FIGURES
+from bench.runs.record import Results
 
 
 def render_page(

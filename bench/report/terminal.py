@@ -9,11 +9,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bench import wording
-from bench.claims import claims
-from bench.leaderboard import leaderboard
-from bench.record import Results
+from bench.analysis import wording
+from bench.analysis.claims import claims
+from bench.analysis.leaderboard import leaderboard
 from bench.report import cells
+from bench.runs.record import Results
 
 _WIDE = 170  # columns that the whole leaderboard needs; a pipe or file gets them
 _ONE_LINE = 110  # with fewer, a scheduler's options go under its name

@@ -26,11 +26,12 @@ _ACTOR_SHARE = 1 / 3
 _ROOT = Path(__file__).resolve().parents[2]
 # The code that decides what is learned, and the files among it that do not.
 _SOURCES = (
-    "envs/*.py", "envs/traces/*.py", "schedulers/base.py", "schedulers/costs.py",
+    "envs/*.py", "envs/world/*.py", "envs/traces/*.py", "schedulers/base.py",
+    "schedulers/costs.py",
     "schedulers/guard.py", "schedulers/reserve.py", "schedulers/routing/*.py", "schedulers/rl/*.py",
 )  # fmt: skip
 _UNUSED = {
-    "gym.py", "instance.py", "decisions.py", "presets.py", "show.py", "scheduler.py", "cache.py",
+    "gym.py", "presets.py", "show.py", "scheduler.py", "cache.py",
 }  # fmt: skip
 
 

@@ -17,10 +17,10 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from threadpoolctl import threadpool_limits
 
-from envs.generator import build_scenario
 from envs.scenario import Scenario
 from envs.settings import Settings
 from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED, stream
+from envs.world.generator import build_scenario
 from schedulers.rl.features import BOUND
 from schedulers.rl.network import Network
 

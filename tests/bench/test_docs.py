@@ -32,7 +32,7 @@ def test_the_readme_s_make_commands_install_and_then_run(command):
 def test_a_new_user_s_commands(page, cli, write, tiny_options, monkeypatch):
     """As printed, but on a tiny scenario and without federated training."""
     Path("my.py").write_text(blocks(page, "python")[0])
-    monkeypatch.setattr("bench.sweeps._training_curves", lambda *_: (None, None))
+    monkeypatch.setattr("bench.experiments.sweeps._training_curves", lambda *_: (None, None))
     for _, _, _, name, *options in commands(page, "python -m bench"):
         small = {"run": tiny_options, "sweep": [*tiny_options, "--seeds=1", "--tasks=6"]}
         done = cli(name, *options, *small.get(name, []))

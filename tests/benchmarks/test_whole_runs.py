@@ -53,7 +53,7 @@ def test_one_week(benchmark, note, name, trace_folder, timed):
 @pytest.mark.parametrize("scheduler", ["proposed", "greedy", "oasdr", "lyno"])
 def test_ten_times_the_size(benchmark, note, scheduler, timed):
     """On synthetic traces, which have no end. More frames bring tasks in proportion."""
-    from bench.measure import measure
+    from bench.runs.metrics import measure
     from envs import Settings, build_scenario
     from schedulers import make_scheduler
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from bench.cases import random_instance
-from bench.measure import measure
+from bench.experiments.cases import random_instance
+from bench.runs.metrics import measure
 from envs import LimitError, Routes
-from envs.instance import from_arrays
 from envs.simulator import Simulator, replay
+from envs.storage.instance import from_arrays
 from schedulers import make_scheduler
 
 

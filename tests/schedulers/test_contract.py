@@ -1,4 +1,4 @@
-"""The contract of bench/contract.py on every scheduler, and proof that each check can fail."""
+"""The contract on every scheduler, and proof that each check can fail."""
 
 import copy
 import inspect
@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bench import contract
-from bench.cases import CORNERS, random_instance, roomy_instance
-from bench.measure import measure
-from envs.instance import from_arrays
+from bench.experiments import contract
+from bench.experiments.cases import CORNERS, random_instance, roomy_instance
+from bench.runs.metrics import measure
+from envs.storage.instance import from_arrays
 from schedulers import Scheduler, make_scheduler
 from schedulers.registry import scheduler_classes
 

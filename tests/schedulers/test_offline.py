@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bench.cases import CORNERS, random_instance, with_tasks
-from bench.measure import ledger_run, measure, with_regret
+from bench.experiments.cases import CORNERS, random_instance, with_tasks
+from bench.runs.metrics import ledger_run, measure, with_regret
 from envs import InputError, Settings, build_scenario, read_instance
-from envs.decisions import score_decisions
-from envs.instance import from_arrays, to_arrays
+from envs.storage.decisions import score_decisions
+from envs.storage.instance import from_arrays, to_arrays
 from schedulers import make_scheduler
 from schedulers.offline import frame_optima
 from schedulers.offline.formulation import export_problem

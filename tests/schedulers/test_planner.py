@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench.cases import roomy_instance
-from bench.measure import measure
+from bench.experiments.cases import roomy_instance
+from bench.runs.metrics import measure
 from envs import Settings, build_scenario
-from envs.instance import from_arrays
+from envs.storage.instance import from_arrays
 from schedulers import make_scheduler
 from schedulers.planner.forecast import forecast_events, forecast_prices
 from schedulers.planner.stopping import Outlook, waiting_costs

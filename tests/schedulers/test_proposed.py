@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from bench.cases import random_instance
+from bench.experiments.cases import random_instance
 from envs import Settings, build_scenario
-from envs.instance import from_arrays
 from envs.simulator import simulate
+from envs.storage.instance import from_arrays
 from schedulers import make_scheduler
 from schedulers.proposed.algorithm0 import REPAIRS
 from schedulers.proposed.algorithm1 import ascend, descend

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from bench.cases import random_instance
+from bench.experiments.cases import random_instance
 from envs import RunError
-from envs.instance import from_arrays
 from envs.simulator import Simulator, simulate
+from envs.storage.instance import from_arrays
 from schedulers import Scheduler, make_scheduler
 from schedulers.reserve import Reserve, slot_budget
 

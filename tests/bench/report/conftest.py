@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench.record import Results
+from bench.runs.record import Results
 
 FRAMES = 48
 WORKLOADS = ["MNIST LeNet-5", "MNIST CNN", "CIFAR-10 LeNet-5", "CIFAR-10 CNN"]

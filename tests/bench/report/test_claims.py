@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench.claims import claims, judge_claims
-from bench.claims.verdicts import Measurement, Rule, judge
-from bench.tables import at
+from bench.analysis.claims import claims, judge_claims
+from bench.analysis.claims.verdicts import Measurement, Rule, judge
+from bench.analysis.tables import at
 
 pytestmark = pytest.mark.filterwarnings("error")
 

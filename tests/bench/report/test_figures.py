@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.figures import FIGURES
-from bench.figures.view import LeftOutError, View
-from bench.tables import at
+from bench.analysis.tables import at
+from bench.report.figures import FIGURES
+from bench.report.figures.view import LeftOutError, View
 
 pytestmark = pytest.mark.filterwarnings("error")
 FEW = {"proposed": 1.2, "greedy": 1.5, "offline": 1.0}

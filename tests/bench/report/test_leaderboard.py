@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench import wording
-from bench.leaderboard import leaderboard
+from bench.analysis import wording
+from bench.analysis.leaderboard import leaderboard
+from bench.analysis.tables import write_csv
 from bench.report import print_summary
 from bench.report.cells import board_cells, headline
 from bench.report.markup import to_latex, to_markdown
-from bench.tables import write_csv
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bench.statistics import estimate, growth_exponent, percent_change, summarise
+from bench.analysis.statistics import estimate, growth_exponent, percent_change, summarise
 
 pytestmark = pytest.mark.filterwarnings("error")
 HOURS = np.arange(1.0, 101)

@@ -12,7 +12,7 @@ from envs.federated.fedavg import Federation, train_curve
 from envs.federated.models import build_model
 from envs.federated.plan import Plan
 from envs.federated.readers import CIFAR_SHAPE, MNIST_SHAPE, Images
-from envs.workloads import WORKLOADS
+from envs.world.workloads import WORKLOADS
 
 SHAPES = {"MNIST": MNIST_SHAPE, "CIFAR-10": CIFAR_SHAPE}
 each_workload = pytest.mark.parametrize("workload", WORKLOADS["paper"], ids=lambda each: each.name)

@@ -1,0 +1,1 @@
+"""What to run: sweeps, studies, tuning, one run and the contract check."""

@@ -1,0 +1,134 @@
+"""Training curves for the paper's four kinds of task: trained once, then read from the cache."""
+
+import hashlib
+import json
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from envs.errors import DataWarning, require_extra
+from envs.federated.datasets import Dataset, load_datasets
+from envs.federated.plan import LOSS_IMAGES, TRAINING_VERSION, Plan
+from envs.files import atomic_path, cache_folder
+from envs.world.workloads import WORKLOADS, rounds_needed
+
+FULL_ROUNDS = rounds_needed(edges=50, clients=Plan.clients, local_steps=Plan.local_steps)
+SWEEP_PLAN = Plan(rounds=25)
+QUICK_PLAN = Plan(rounds=6, clients=4)
+
+_QUICK_IMAGES = (1_000, 500)
+_CACHE_FORMAT = 1
+
+
+def training_curves(
+    traces: Path | None, *, quick: bool = False
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The sweep's curves (workload, round, loss, accuracy), and their entry in the manifest."""
+    return train_workloads(traces, QUICK_PLAN if quick else SWEEP_PLAN, reduced=quick)
+
+
+def train_workloads(
+    traces: Path | None, plan: Plan, *, reduced: bool = False
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Train every kind of task that has images, on all cores. `reduced` uses part of the images."""
+    require_extra("learn", "Federated training", "torch")
+    datasets = load_datasets(traces)
+    if reduced:
+        datasets = {name: dataset.sample(*_QUICK_IMAGES) for name, dataset in datasets.items()}
+    data = {name: dataset.describe() for name, dataset in datasets.items()}
+    kinds = {workload.name: workload.name.split() for workload in WORKLOADS["paper"]}
+    present = {name: parts for name, parts in kinds.items() if parts[0] in datasets}
+    absent = [name for name in kinds if name not in present]
+    settings = asdict(plan) | {"version": TRAINING_VERSION, "torch": version("torch")}
+    note = _note(plan, data, absent, reduced)
+
+    console = Console(stderr=True)
+    console.print(note, markup=False, highlight=False, soft_wrap=True)
+    rows = []
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
+        task = bar.add_task("FedAvg rounds", total=plan.rounds * len(present))
+        for name, (data_name, model) in present.items():
+            key = _digest([_CACHE_FORMAT, name, settings, data[data_name]])
+            curve = _read_cached(key)
+            if curve is None:
+                bar.update(task, description=f"FedAvg, {name}")
+                curve = _train(model, datasets[data_name], plan, partial(bar.advance, task))
+                _write_cached(key, curve)
+            else:
+                bar.update(task, description=f"FedAvg, {name} (cached)", advance=plan.rounds)
+            rows += [(name, *point) for point in curve]
+    curves = pd.DataFrame(rows, columns=["workload", "round", "loss", "accuracy"])
+    return curves, settings | {"reduced": reduced, "data": data, "absent": absent, "note": note}
+
+
+def _train(model: str, dataset: Dataset, plan: Plan, after_round: Callable[[], None]) -> list[Any]:
+    from envs.federated.fedavg import train_curve
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return train_curve(
+        model, dataset.train, dataset.test, plan, threads=cores or 1, after_round=after_round
+    )
+
+
+def _note(plan: Plan, data: dict[str, dict[str, Any]], absent: list[str], reduced: bool) -> str:
+    rounds = f"{plan.rounds} round{'s' * (plan.rounds != 1)}"
+    if plan.rounds < FULL_ROUNDS:
+        rounds += f" (the bound asks for {FULL_ROUNDS})"
+    split = "IID" if plan.concentration is None else f"non-IID (Dirichlet {plan.concentration:g})"
+    images = " and ".join(
+        f"{name} ({facts['source']}; {facts['train_images']:,} training and "
+        f"{facts['test_images']:,} test images)"
+        for name, facts in data.items()
+    )
+    note = (
+        f"{'Reduced run of ' if reduced else ''}FedAvg: {rounds} with {plan.clients} {split} "
+        f"clients and {plan.local_steps} local steps, on {images}"
+    )
+    if any(facts["train_images"] > LOSS_IMAGES for facts in data.values()):
+        note += f"; the loss is measured on at most {LOSS_IMAGES:,} training images"
+    if absent:
+        note += (
+            ". The CIFAR-10 curves are absent: get the images with `python -m bench fetch DIR`, "
+            "then pass `--traces DIR`"
+        )
+    return f"{note}."
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def _cache_path(key: str) -> Path:
+    return cache_folder("federated") / f"{key}.json"
+
+
+def _read_cached(key: str) -> list[Any] | None:
+    """The stored curve, or None if it is missing or damaged in any way."""
+    try:
+        entry = json.loads(_cache_path(key).read_bytes())
+        return entry["curve"] if entry["sha256"] == _digest([key, entry["curve"]]) else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _write_cached(key: str, curve: list[Any]) -> None:
+    entry = {"format": _CACHE_FORMAT, "curve": curve, "sha256": _digest([key, curve])}
+    try:
+        with atomic_path(_cache_path(key)) as path:
+            path.write_text(json.dumps(entry), encoding="utf-8")
+    except OSError as error:
+        warnings.warn(
+            f"A training curve could not be cached ({error}). "
+            "Set EDGEFLEX_CACHE to a folder that can be written.",
+            DataWarning,
+            stacklevel=2,
+        )

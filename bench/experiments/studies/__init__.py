@@ -1,0 +1,45 @@
+"""Studies: each answers one question with a figure and a table. See `docs/studies.md`."""
+
+from pathlib import Path
+from typing import Any
+
+from bench.experiments.studies import (
+    ablation,
+    horizon,
+    information,
+    metro,
+    repairs,
+    scale,
+    sensitivity,
+    weeks,
+)
+from bench.experiments.studies.context import Choices, Context
+from bench.experiments.studies.output import write_study
+from bench.runs.backends import Execution
+from envs.errors import InputError, unknown_name
+
+STUDIES = {
+    "sensitivity": sensitivity.STUDY,
+    "repairs": repairs.STUDY,
+    "information": information.STUDY,
+    "horizon": horizon.STUDY,
+    "weeks": weeks.STUDY,
+    "scale": scale.STUDY,
+    "ablation": ablation.STUDY,
+    "metro": metro.STUDY,
+}
+
+
+def run_study(name: str, choices: Choices, out: Path, execution: Execution) -> dict[str, Any]:
+    """Run a study, write `out/studies/NAME/`, and return what its study.json holds."""
+    if name not in STUDIES:
+        raise unknown_name("study", name, STUDIES)
+    study = STUDIES[name]
+    if choices.schedulers and not study.takes_schedulers:
+        others = ", ".join(other for other, each in STUDIES.items() if each.takes_schedulers)
+        raise InputError(
+            f"The study {name} chooses its own schedulers. Leave out --scheduler, "
+            f"which is for {others}."
+        )
+    context = Context(study, choices, out, execution)
+    return write_study(name, study.question, study.conduct(context), context)

@@ -1,0 +1,107 @@
+"""Regret and fit on horizons of several weeks."""
+
+import numpy as np
+import pandas as pd
+
+from bench.analysis.statistics import estimate, percent_change
+from bench.experiments.studies import display
+from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.display import cells, panel
+from bench.experiments.studies.means import means, with_ends
+from envs.traces.hourly import WEEK
+from envs.world.training import Timeline
+
+_WEEKS, _QUICK_WEEKS = (1, 2, 3, 4), (1, 2)
+_SCHEDULERS = (
+    *("proposed", "proposed[printed_steps=true]", "proposed[literal=true]"),
+    *("even", "planner"),
+)
+_GROWING = {"regret": "Regret", "fit": "Final fit", "peak_fit": "Peak fit"}
+_ZERO_FIT = 1e-6  # rounds: paces are fractions, and their sum leaves round-off
+
+
+def power_of(sizes: pd.Series, values: pd.Series) -> float:
+    """The least-squares p in values ~ sizes^p. It needs two sizes, and every value above zero."""
+    if sizes.nunique() < 2 or not (values > 0).all():
+        return np.nan
+    return float(np.polyfit(np.log(sizes), np.log(values), 1)[0])
+
+
+def _cases(context: Context) -> list[Case]:
+    base, cases = context.settings, []
+    if base.frames != WEEK:
+        context.notice("The setting frames is not used: this study runs whole weeks.")
+    for weeks in _QUICK_WEEKS if context.quick else _WEEKS:
+        settings = base.replace(frames=weeks * WEEK)
+        settings = settings.replace(tasks=round(base.tasks * Timeline.of(settings).weeks))
+        if weeks > 1 and context.traces.arrivals is not None:
+            settings = settings.replace(arrivals_repeat=True)
+        cases.append(Case(weeks, settings))
+    cases = context.while_traces_last(cases, "weeks")
+    if cases[-1].settings.arrivals_repeat:
+        context.notice("The job trace is cycled where it is shorter than the horizon.")
+    return cases
+
+
+def _exponents(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each scheduler, the mean over seeds of the exponent that each seed's horizons give."""
+    rows = []
+    for name, own in runs.groupby("scheduler", sort=False):
+        row = {"scheduler": name}
+        for column in _GROWING:
+            for size, suffix in (("tasks", ""), ("frames", "_by_frames")):
+                powers = [power_of(each[size], each[column]) for _, each in own.groupby("seed")]
+                ends = with_ends(f"{column}_exponent{suffix}")
+                row |= dict(zip(ends, estimate(powers), strict=True))
+            row[f"{column}_never_positive"] = bool((own[column] <= 0).all())
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _conduct(context: Context) -> Findings:
+    cases = _cases(context)
+    runs = context.run(cases, context.schedulers(_SCHEDULERS), regret=True, bound=False)
+    peaks = [
+        context.series[run]["fit"].max() if run in context.series else np.nan for run in runs["run"]
+    ]
+    runs = runs.assign(weeks=runs["case"], frames=runs["case"] * WEEK, peak_fit=peaks)
+    runs["percent_regret"] = percent_change(runs["cost"], runs["cost"] - runs["regret"])
+    fits = runs[["fit", "peak_fit"]]
+    runs[["fit", "peak_fit"]] = fits.mask(fits < _ZERO_FIT, 0.0)
+    by = ["scheduler", "weeks", "frames", "tasks"]
+    exponents = _exponents(runs)
+    table = means(runs, by, [*_GROWING, "percent_regret", "cost"])
+    table = exponents[["scheduler"]].merge(table).merge(exponents)  # sorted by scheduler
+
+    currency = context.inputs(cases[0].settings).currency
+    labels = {name: f"{label} (rounds)" for name, label in _GROWING.items()}
+    labels["regret"] = f"Regret ({currency})"
+    shown = {"Scheduler": table["scheduler"], "Weeks": table["weeks"], "Tasks": table["tasks"]}
+    shown["Regret (% of optima)"] = cells(table, "percent_regret", ".2f")
+    for column, label in _GROWING.items():
+        exponent = cells(table, f"{column}_exponent", ".2f")
+        exponent = exponent.mask(table[f"{column}_never_positive"], "never above 0")
+        shown[labels[column]] = cells(table, column)
+        shown[f"{label} exponent"] = exponent.where(table["weeks"] == cases[-1].label, "")
+
+    x = ("weeks", "Horizon (weeks)")
+    powers = pd.concat(
+        exponents.rename(
+            columns=dict(zip(with_ends(f"{column}_exponent"), with_ends("p"), strict=True))
+        ).assign(of=label)
+        for column, label in _GROWING.items()
+    )
+    panels = [
+        *(panel(table, column, label, *x, y_marks=[0]) for column, label in labels.items()),
+        panel(powers, "p", "Growth exponent", "of", "", kind="bars", y_marks=[1]),
+        *display.undone_panels(table, *x),
+    ]
+    reading = (
+        "Each horizon is a run of its own. An exponent is the slope of a value against the number "
+        "of tasks, both in logarithms, fitted on each seed: below 1 is sublinear. There is none "
+        "unless the value is above zero on every horizon and seed."
+    )
+    return Findings(table, pd.DataFrame(shown | display.undone_cells(table)), reading, panels)
+
+
+STUDY = Study("Are regret and fit sublinear as the horizon grows?", _conduct, takes_schedulers=True)

@@ -1,0 +1,91 @@
+"""The schedulers at present-day sizes, beside the paper's, and what events take from them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bench.analysis.tables import at
+from bench.experiments.studies import display
+from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.display import cells, panel
+from bench.experiments.studies.means import UNDONE, means
+from bench.experiments.sweeps import DEFAULT_SCHEDULERS
+from bench.runs.metrics import scenario_warnings
+
+_GIVEN_UP = "Given up in events (%)"
+
+
+def _cases(context: Context) -> list[Case]:
+    given = context.settings
+    first = context.settings_under("paper") if given.preset == "metro" else given
+    return [Case(first.preset or "paper", first), Case("metro", context.settings_under("metro"))]
+
+
+def _with_effect_of_events(context: Context, cases: list[Case], runs: pd.DataFrame) -> pd.DataFrame:
+    """Compare each run with its twin: the same scheduler, scenario and seed with no cap at all."""
+    twins = context.run(
+        [Case(case.label, case.settings.replace(event_share=0)) for case in cases],
+        list(dict.fromkeys(runs["scheduler"])),
+        bound=False,
+        traces=replace(context.traces, caps=None),
+    )
+    uncapped = np.full(len(runs), np.nan)
+    for row, (run, twin) in enumerate(zip(runs["run"], twins["run"], strict=True)):
+        if run in context.series and twin in context.series:
+            events, free = np.isfinite(context.series[run]["cap"]), context.series[twin]
+            uncapped[row] = (free["training_energy"] + free["inference_energy"])[events].sum()
+    given_up = uncapped - runs["event_energy"]
+    return runs.assign(
+        energy_given_up=given_up,
+        percent_given_up=100 * given_up / np.where(uncapped > 0, uncapped, np.nan),
+        total_energy_change=runs["energy"] - twins["energy"],
+        **{f"{column}_without_events": twins[column] for column in UNDONE},
+    )
+
+
+def _conduct(context: Context) -> Findings:
+    cases = _cases(context)
+    runs = context.run(cases, context.schedulers(DEFAULT_SCHEDULERS, "offline"))
+    runs = _with_effect_of_events(context, cases, runs).rename(columns={"case": "preset"})
+    for case in cases:
+        for warning in scenario_warnings(at(runs, preset=case.label)):
+            context.notice(f"Under {case.label}: {warning}")
+    columns = ["ratio", "score", "cost", "energy", "energy_cost", "event_energy", "energy_given_up"]
+    columns += ["percent_given_up", "total_energy_change"]
+    columns += [f"{column}_without_events" for column in UNDONE]
+    table = means(runs, ["preset", "scheduler"], columns)
+
+    currency = context.inputs(context.settings).currency
+    amounts = {"energy": "Energy (kWh)", "energy_cost": f"Energy cost ({currency})"}
+    shown = {
+        "Preset": table["preset"],
+        "Scheduler": table["scheduler"],
+        "Ratio": cells(table, "ratio", ".3f"),
+        **{label: cells(table, column) for column, label in amounts.items()},
+        "Given up in events (kWh)": cells(table, "energy_given_up"),
+        _GIVEN_UP: cells(table, "percent_given_up", ".1f"),
+        "Change in total (kWh)": cells(table, "total_energy_change"),
+        **display.undone_cells(table),
+    }
+    x = ("preset", "")
+    panels = [
+        panel(table, "ratio", display.RATIO, *x, kind="bars", y_marks=[1]),
+        panel(table, "percent_given_up", _GIVEN_UP, *x, kind="bars", y_marks=[0]),
+        # The presets differ by orders of magnitude, so each has its own axes.
+        *(
+            panel(at(table, preset=case.label), column, label, *x, kind="bars")
+            for column, label in amounts.items()
+            for case in cases
+        ),
+        *display.undone_panels(table, *x, kind="bars"),
+    ]
+    reading = (
+        "Energy given up is what the same scheduler uses in the hours of events when there are "
+        "no caps, less what it uses under them. It is moved rather than saved, except as far as "
+        "the week's total changes too. A scheduler that avoids those hours anyway gives up little."
+    )
+    return Findings(table, pd.DataFrame(shown), reading, panels)
+
+
+STUDY = Study("Do the findings hold at present-day sizes?", _conduct, takes_schedulers=True)

@@ -1,0 +1,94 @@
+"""Time, memory and cost against the number of edges, with exact and with clustered routing."""
+
+import platform
+
+import pandas as pd
+import psutil
+
+from bench.analysis import wording
+from bench.analysis.statistics import percent_change
+from bench.experiments.studies import display
+from bench.experiments.studies.alone import run_alone
+from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.display import cells, panel
+from bench.experiments.studies.means import beside, means
+from envs.settings import Settings
+
+_SCHEDULERS = ("proposed", "proposed[clusters=4]")
+_SHARES, _QUICK_SHARES = (0.05, 0.1, 0.2, 0.5, 1), (0.5, 1)  # of the setting `edges`
+_FEWEST_EDGES = 5
+
+
+def _cases(context: Context) -> list[Case]:
+    settings = context.settings
+    shares = _QUICK_SHARES if context.quick else _SHARES
+    least = min(settings.edges, settings.clients or _FEWEST_EDGES)
+    sizes = sorted({max(least, round(share * settings.edges)) for share in shares})
+    cases = [Case(edges, settings.replace(edges=edges)) for edges in sizes]
+    return context.while_traces_last(cases, "edges")
+
+
+def _conduct(context: Context) -> Findings:
+    settings, cases = context.settings, _cases(context)
+    if context.execution.cluster or (context.execution.jobs or 1) > 1:
+        context.notice("--jobs and --cluster are not used: each run is timed alone, here.")
+    if settings.slots < (usual := Settings().slots):
+        context.notice(
+            f"A frame has {wording.count(settings.slots, 'slot')} here, where a sweep has {usual}. "
+            f"For the time and memory of such a week, use --set slots={usual}."
+        )
+    schedulers = context.schedulers(_SCHEDULERS)
+    runs, first = run_alone(context, cases, schedulers), schedulers[0]
+    runs = runs.assign(
+        edges=runs["case"],
+        routing_milliseconds=1e3 * runs["route_seconds"],
+        peak_megabytes=runs["peak_bytes"] / 1e6,
+        idle_megabytes=runs["idle_bytes"] / 1e6,
+        percent_cost_change=percent_change(runs["cost"], beside(runs, first, "cost")),
+        percent_score_change=percent_change(runs["score"], beside(runs, first, "score")),
+    )
+    labels = {
+        "seconds": "Whole run (s)",
+        "routing_milliseconds": "Routing one slot (ms)",
+        "peak_megabytes": "Peak memory (MB)",
+        "cost": f"Cost ({context.inputs(cases[0].settings).currency})",
+    }
+    changes = {"percent_cost_change": "Cost", "percent_score_change": "Score"}
+    table = means(runs, ["edges", "scheduler"], [*labels, "idle_megabytes", "score", *changes])
+    others = table["scheduler"] != first
+    shown = {
+        "Edges": table["edges"],
+        "Scheduler": table["scheduler"],
+        **{label: cells(table, column) for column, label in labels.items()},
+        **{
+            f"{label} change (%)": cells(table, column, "+.1f").where(others, display.BLANK)
+            for column, label in changes.items()
+        },
+        **display.undone_cells(table),
+    }
+    x = ("edges", "Edges")
+    panels = [
+        *(
+            panel(table, column, label, *x, log_x=True, log_y=column.endswith("seconds"))
+            for column, label in labels.items()
+        ),
+        *display.undone_panels(table, *x, log_x=True),
+    ]
+    reading = (
+        f"{wording.count(settings.tasks, 'task')}, {settings.frames} frames of {settings.slots} "
+        "slots. Each run had a fresh process and one thread, after compilation. Its time includes "
+        "the simulator, and its memory the interpreter and the scenario. Changes are against "
+        f"{first}. The machine: {platform.system()} on {platform.machine()}, "
+        f"{wording.count(psutil.cpu_count() or 1, 'core')}."
+    )
+    return Findings(table, pd.DataFrame(shown), reading, panels)
+
+
+STUDY = Study(
+    "How do time, memory and cost grow with the number of edges?",
+    _conduct,
+    takes_schedulers=True,
+    seeds=1,
+    defaults={"edges": 1000, "tasks": 500, "slots": 2},
+    quick_defaults={"edges": 100},
+)

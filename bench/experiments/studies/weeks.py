@@ -1,0 +1,110 @@
+"""The ranking on every whole week of the price file."""
+
+import pandas as pd
+
+from bench.analysis import wording
+from bench.experiments.studies import display
+from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.display import GAP_CLOSED, cells, panel
+from bench.experiments.studies.means import UNDONE, means, with_gap_closed
+from bench.experiments.sweeps import DEFAULT_SCHEDULERS
+from envs.errors import InputError
+from plots import Panel
+
+_ALL = "mean"
+_QUICK_WEEKS = 2
+_SYNTHETIC_WEEKS = 4
+_MOST_DATES = 7  # that fit under a panel
+_AVERAGED = ["ratio", "percent_gap_closed"]
+
+
+def _synthetic_weeks(context: Context) -> list[Case]:
+    count, seeds = _QUICK_WEEKS if context.quick else _SYNTHETIC_WEEKS, len(context.seeds)
+    context.notice(
+        f"Prices are synthetic, so there are no real weeks. In their place stand {count} draws of "
+        f"{wording.count(seeds, 'seed')} each, and every seed has its own prices and scenario. "
+        "Give --traces with a price file to test real weeks."
+    )
+    return [Case(f"draw {week + 1}", context.settings, week * seeds) for week in range(count)]
+
+
+def _real_weeks(context: Context) -> list[Case]:
+    settings = context.settings
+    usable, skipped = context.traces.price_weeks(settings.frames)
+    cases = []
+    for sunday in usable:
+        case = Case(sunday, settings.replace(prices_start=sunday))
+        try:
+            context.inputs(case.settings)
+            cases.append(case)
+        except InputError as error:
+            skipped[sunday] = str(error).rstrip(".")
+    for sunday, reason in sorted(skipped.items()):
+        context.notice(f"Skipped the week of {sunday}: {reason}.")
+    if not cases:
+        raise InputError(
+            "No week can be run. Each needs a Sunday with a day of prices before it and "
+            f"{settings.frames} hours after it, without a long gap. Add data."
+        )
+    if settings.prices_start:
+        context.notice("The setting prices_start is not used: this study starts on each Sunday.")
+    if context.quick and len(cases) > _QUICK_WEEKS:
+        context.notice(f"Only the first {_QUICK_WEEKS} of {len(cases)} weeks are run (--quick).")
+        return cases[:_QUICK_WEEKS]
+    return cases
+
+
+def _tabulate(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each week's rows, then the mean over weeks."""
+    weekly = means(runs, ["week", "scheduler"], [*_AVERAGED, "score", "cost"])
+    weekly["rank"] = weekly.groupby("week")["score"].rank(method="min")
+    # Weeks that share a seed share a network, so each seed's mean over weeks is one sample.
+    runs = runs.assign(sample=runs.groupby(["week", "scheduler"]).cumcount())
+    groups = runs.groupby(["scheduler", "sample"], sort=False)[[*_AVERAGED, *UNDONE]]
+    samples = groups.agg(lambda values: values.mean(skipna=False)).reset_index()
+    overall = means(samples.assign(week=_ALL), ["week", "scheduler"], _AVERAGED)
+    overall["rank"] = overall["percent_gap_closed"].rank(method="min", ascending=False)
+    parts = [weekly.sort_values(["week", "rank"]), overall.sort_values("rank")]
+    return pd.concat(parts, ignore_index=True).astype({"rank": "Int64"})
+
+
+def _conduct(context: Context) -> Findings:
+    synthetic = context.traces.prices is None
+    cases = _synthetic_weeks(context) if synthetic else _real_weeks(context)
+    runs = with_gap_closed(context.run(cases, context.schedulers(DEFAULT_SCHEDULERS, "even")))
+    table = _tabulate(runs[runs["weighs"] != "hindsight"].rename(columns={"case": "week"}))
+    shown = {
+        "Week": table["week"],
+        "Rank": table["rank"].astype("string").fillna(display.BLANK),
+        "Scheduler": table["scheduler"],
+        "Ratio": cells(table, "ratio", ".3f"),
+        GAP_CLOSED: cells(table, "percent_gap_closed", ".1f"),
+        **display.undone_cells(table),
+    }
+    weekly = table[table["week"] != _ALL].astype({"rank": float})
+    x = ("place", "Synthetic draw" if synthetic else "Week (month-day of its Sunday)")
+    weekly["place"] = weekly["week"].str[5:]
+    if len(cases) > _MOST_DATES and not synthetic:
+        days = pd.to_datetime(weekly["week"]) - pd.Timestamp(cases[0].label)
+        weekly["place"], x = days.dt.days // 7, ("place", f"Weeks after {cases[0].label}")
+    overall = table[table["week"] == _ALL].assign(week="Mean over weeks")
+    panels = [
+        panel(weekly, "ratio", display.RATIO, *x, y_marks=[1]),
+        Panel(weekly, *x, "Rank (1 is best)", y="rank"),
+        panel(weekly, "percent_gap_closed", GAP_CLOSED, *x, y_marks=[0, 100]),
+        panel(overall, "percent_gap_closed", GAP_CLOSED, "week", "", kind="bars", y_marks=[0]),
+        *display.undone_panels(weekly, *x),
+    ]
+    reading = (
+        "Ranks go by mean score within a week, and by mean gap closed over weeks. The gap runs "
+        "from the score of even (0%) to OFFLINE's lower bound (100%). "
+        f"The channel is {context.settings.channel}."
+    )
+    firsts = weekly.loc[weekly["rank"] == 1, "scheduler"].value_counts()
+    winners = ", ".join(f"{name} {wins}" for name, wins in firsts.items()) or "none"
+    of = wording.count(len(cases), "draw" if synthetic else "week")
+    conclusion = f"First places in {of}: {winners}."
+    return Findings(table, pd.DataFrame(shown), reading, panels, conclusion=conclusion)
+
+
+STUDY = Study("Does the ranking survive every week of prices?", _conduct, takes_schedulers=True)

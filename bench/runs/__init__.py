@@ -1,0 +1,1 @@
+"""Carrying runs out, once each: the engine, identity, the store, back ends and metrics."""

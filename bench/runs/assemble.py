@@ -1,0 +1,75 @@
+"""From stored runs to the table of runs."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bench.runs.metrics import with_regret
+from bench.runs.record import Run
+
+_LEADING = (
+    *("scheduler", "seed", "tasks", "noise", "cost", "energy_cost", "training_delay_cost"),
+    *("inference_delay_cost", "penalty", "score", "dropped_requests", "unfinished_rounds"),
+    *("regret", "fit", "efficiency", "route_seconds", "seconds", "lower_bound", "ratio"),
+)
+_CLOSING = ("status", "error", "run")
+_TEXT = ("scheduler", "weighs", "solver", "in_paper", *_CLOSING)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row of the table, and the keys of the stored runs that it is made from."""
+
+    scheduler: str
+    seed: int
+    tasks: int
+    noise: float | None
+    weighs: str
+    in_paper: bool
+    run: str
+    offline: str | None = None
+    optima: str | None = None
+    error: str | None = None
+
+
+def assemble(
+    entries: Sequence[Entry], read: Callable[[str], Run]
+) -> tuple[pd.DataFrame, dict[str, dict[str, np.ndarray]]]:
+    """A row for each entry, and the series of the finished runs by key."""
+    read = cache(read)
+    rows, series = [], {}
+    uses: Counter[str] = Counter()
+    for entry in entries:
+        # Two spellings of one scheduler share a stored run, but each row has its own `run`.
+        uses[entry.run] += 1
+        row_id = entry.run if uses[entry.run] == 1 else f"{entry.run}-{uses[entry.run]}"
+        row = {}
+        if entry.error is None:
+            run = read(entry.run)
+            if entry.optima is not None:
+                run = with_regret(run, read(entry.optima).series["cost"])
+            row, series[row_id] = dict(run.figures), run.series
+        if entry.offline is not None and row.get("lower_bound") is None:
+            row["lower_bound"] = read(entry.offline).figures["lower_bound"]
+        bound = row.get("lower_bound") or 0
+        row["ratio"] = row.get("score", math.nan) / bound if bound > 0 else math.nan
+        for name in ("scheduler", "seed", "tasks", "noise", "weighs", "in_paper"):
+            row[name] = getattr(entry, name)
+        status = "ok" if entry.error is None else "failed"
+        rows.append(row | {"status": status, "error": entry.error or "", "run": row_id})
+    return _tabulate(rows), series
+
+
+def _tabulate(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """Runs' figures as a table whose columns do not depend on the order of the runs."""
+    table = pd.DataFrame(rows)
+    others = sorted(set(table) - {*_LEADING, *_CLOSING})
+    table = table.reindex(columns=[*_LEADING, *others, *_CLOSING])
+    numbers = [name for name in table if name not in _TEXT and table[name].dtype == object]
+    return table.astype(dict.fromkeys(numbers, float))

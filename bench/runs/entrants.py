@@ -1,0 +1,103 @@
+"""From what a user names or hands over to a scheduler that is ready to run."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bench.runs.failures import blaming, describe_failure
+from bench.runs.identity import identify, sources_of
+from bench.runs.shipping import pack
+from bench.runs.sources import Source
+from envs.errors import InputError
+from schedulers import Scheduler
+from schedulers.offline import Offline
+from schedulers.options import ByCosts, describe_options, option_values
+from schedulers.registry import make_scheduler
+
+# A name with options, "file.py:Class", a class, or an object.
+SchedulerLike = str | type[Scheduler] | Scheduler | Offline
+# One of these, several, or several under names of the caller's choice.
+Lineup = SchedulerLike | Sequence[SchedulerLike] | Mapping[str, SchedulerLike]
+
+
+def name_all(given: Lineup) -> dict[str, SchedulerLike]:
+    """Each scheduler once, under a name of its own."""
+    if isinstance(given, Mapping):
+        return {str(name): scheduler for name, scheduler in given.items()}
+    named: dict[str, SchedulerLike] = {}
+    several = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    for scheduler in several:
+        name = name_of(scheduler)
+        first = named.setdefault(name, scheduler)
+        if first is not scheduler and not (isinstance(first, str) and isinstance(scheduler, str)):
+            raise InputError(
+                f"Two schedulers are both called {name}. Give a dict from names to schedulers."
+            )
+    return named
+
+
+def name_of(given: SchedulerLike) -> str:
+    """The name in tables: a spec as typed, or a class's name with the options that were changed."""
+    if isinstance(given, str):
+        return given.strip()
+    if isinstance(given, type):
+        return given.__name__
+    if not isinstance(given, Scheduler | Offline):
+        return repr(given)
+    values = option_values(given)
+    changed = []
+    for option in describe_options(type(given)):
+        value, default = values[option.name], option.default
+        if isinstance(default, ByCosts):
+            default = getattr(default, values.get("costs", "last"))
+        if isinstance(value, str | int | float) and value != default:
+            changed.append(f"{option.name}={value}")
+    return type(given).__name__ + (f"[{','.join(changed)}]" if changed else "")
+
+
+def construct(given: SchedulerLike) -> Any:
+    """A scheduler of our own to prepare and run. The caller's object is left as it was."""
+    kind = given if isinstance(given, type) else type(given)
+    if not issubclass(kind, str | Scheduler | Offline):
+        raise InputError(
+            f"{given!r} is not a scheduler. Give a name, 'file.py:Class', a subclass of "
+            "schedulers.Scheduler, or an object of one."
+        )
+    with blaming(name_of(given), InputError):
+        if isinstance(given, str):
+            return make_scheduler(given)
+        return given() if isinstance(given, type) else copy.deepcopy(given)
+
+
+@dataclass
+class Entrant:
+    """One scheduler of an evaluation. `prepare` fills in `key` and `parcel`, or else `error`."""
+
+    name: str
+    scheduler: Any
+    handed_over: bool  # as an object, whose attributes the caller may have set
+    sources: dict[str, Source]  # as they were when it was loaded, should they be edited meanwhile
+    key: str = ""
+    parcel: bytes = b""
+    error: str | None = None
+
+    @classmethod
+    def of(cls, given: SchedulerLike, name: str | None = None) -> "Entrant":
+        scheduler = construct(given)
+        handed_over = not isinstance(given, str | type)
+        return cls(name or name_of(given), scheduler, handed_over, sources_of(scheduler))
+
+    @property
+    def is_offline(self) -> bool:
+        return isinstance(self.scheduler, Offline)
+
+    def prepare(self, quick: bool) -> None:
+        try:
+            self.scheduler.prepare(quick)
+            self.key, sources = identify(self.scheduler, self.sources, with_state=self.handed_over)
+            self.parcel = pack(self.scheduler, sources)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            self.error = f"It could not be made ready for the workers. {describe_failure(error)}"

@@ -1,0 +1,109 @@
+"""A sweep's output folder: writing it, and reading the results back from what is stored."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock
+
+from bench.runs.assemble import Entry, assemble
+from bench.runs.identity import digest
+from bench.runs.record import Results, Run
+from bench.runs.store import DamagedRunError, Store, keeping_finished_runs, strict_json
+from envs.errors import InputError
+from envs.files import atomic_path
+
+FORMAT = 1
+STORE = "store"
+_MANIFEST = "manifest.json"
+_TIMES = "seconds:"
+
+
+def save_sweep(
+    out: Path,
+    manifest: dict[str, Any],
+    entries: Sequence[Entry],
+    timed_run: str | None,
+    curves: pd.DataFrame | None,
+) -> Results:
+    """Make this sweep the one that `out` shows. The runs of others stay in the store."""
+    index = {
+        "runs": [asdict(entry) for entry in entries],
+        "timings": timed_run,
+        "training_curves": None if curves is None else _save_curves(Store(out / STORE), curves),
+    }
+    with keeping_finished_runs(out), _lock(out):
+        with atomic_path(out / _MANIFEST) as partial:
+            document = {"format": FORMAT, **manifest, "stored": index}
+            partial.write_text(strict_json(document, indent=1) + "\n", encoding="utf-8")
+        return _publish(out)
+
+
+def redraw(out: Path) -> Results:
+    """Write the tables, figures and report of the sweep in `out` again."""
+    load_sweep(out)  # so that nothing is written in a folder that holds no sweep
+    with keeping_finished_runs(out), _lock(out):
+        return _publish(out)
+
+
+def load_sweep(folder: str | Path) -> Results:
+    """The results of the last sweep that finished in `folder`. No traces are needed."""
+    path, store = Path(folder, _MANIFEST), Store(Path(folder, STORE))
+    again = "Run the sweep again: it reuses every run that is sound."
+    if not path.is_file():
+        raise InputError(
+            f"{folder} holds no finished sweep: it has no {_MANIFEST}. "
+            "Give a folder that `sweep` wrote, or run that sweep to its end."
+        )
+    try:
+        manifest = json.loads(path.read_bytes())
+        if manifest["format"] > FORMAT:
+            raise InputError(
+                f"{path} has format {manifest['format']}, and this edgeflex reads up to "
+                f"{FORMAT}. Install a later version."
+            )
+        index = manifest.pop("stored")
+        runs, series = assemble([Entry(**entry) for entry in index["runs"]], store.read)
+        timed, curves = index["timings"], index["training_curves"]
+        return Results(
+            runs,
+            series,
+            manifest,
+            _timings(store.read(timed)) if timed else {},
+            pd.DataFrame(store.read(curves).series) if curves else None,
+        )
+    except DamagedRunError as error:
+        raise InputError(f"{error} {again}") from None
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or not a sweep's ({error!r}). {again}") from None
+
+
+def _publish(out: Path) -> Results:
+    from bench.report import publish
+
+    results = load_sweep(out)
+    publish(results, out)
+    return results
+
+
+def _lock(out: Path) -> FileLock:
+    """Held while the outputs are written, so that all of them come from one sweep."""
+    return FileLock(out / STORE / ".lock")
+
+
+def _timings(run: Run) -> dict[str, np.ndarray]:
+    times = {name: values for name, values in run.series.items() if name.startswith(_TIMES)}
+    return {name.removeprefix(_TIMES): values for name, values in times.items()}
+
+
+def _save_curves(store: Store, curves: pd.DataFrame) -> str:
+    columns = curves.to_dict("list")
+    key = digest("training curves", columns)
+    store.save(key, Run({}, {name: np.array(values) for name, values in columns.items()}))
+    return key

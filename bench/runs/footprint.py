@@ -1,0 +1,40 @@
+"""A run with its peak memory. A worker imports this, so it stays clear of plotting code."""
+
+import importlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import psutil
+
+from bench.runs import work
+from bench.runs.record import Run
+
+
+def set_up(recipe: work.Recipe, name: str, traces: bytes, parcel: bytes) -> Callable[[], Run]:
+    """As `work.set_up_run`. The peak is the run's own only if the process is fresh."""
+    importlib.import_module("scipy.cluster.hierarchy")  # or a clustered run is timed loading it
+    work.warm_up()
+    idle = psutil.Process().memory_info().rss
+    timed = work.set_up_run(recipe, name, traces, parcel)
+
+    def measured() -> Run:
+        run = timed()
+        return Run(run.figures | {"peak_bytes": peak_bytes(), "idle_bytes": idle}, run.series)
+
+    return measured
+
+
+def peak_bytes() -> int:
+    """The most resident memory that this process has had."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    # Linux's getrusage starts from the peak of the parent process; this figure does not.
+    status = Path("/proc/self/status")
+    for line in status.read_text().splitlines() if status.exists() else ():
+        if line.startswith("VmHWM:"):
+            return 1024 * int(line.split()[1])
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -1,0 +1,157 @@
+"""One scheduler on one scenario, and every metric of that run."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bench.runs.record import Run
+from envs.ledger import Ledger
+from envs.scenario import Scenario
+from envs.simulator import replay, simulate
+from schedulers.base import Scheduler
+from schedulers.offline import Offline
+from schedulers.reserve import Reserve
+
+_RUSH_HOUR_QUANTILE = 0.9
+_BINDING = 0.9  # of the energy that a cap leaves to training
+
+
+def measure(
+    scenario: Scenario,
+    scheduler: Scheduler | Offline,
+    *,
+    name: str,
+    seed: int,
+    keep_routes: bool = False,
+) -> tuple[Run, Ledger]:
+    """Run `scheduler`. Every figure but the times and the guard's share comes from the referee."""
+    began = time.perf_counter()
+    figures: dict[str, Any] = {"weighs": scheduler.weighs, "in_paper": scheduler.in_paper}
+    calls: dict[str, Any] = {}
+    if isinstance(scheduler, Offline):
+        solution, figures["solver"] = scheduler.solve(scenario)
+        ledger = replay(
+            scenario,
+            solution.rounds,
+            solution.routes,
+            name=name,
+            relaxed=not scheduler.integer,
+            keep_routes=keep_routes,
+        )
+        score = ledger.totals()["score"]
+        figures["lower_bound"] = bound = min(float(solution.lower_bound), score)
+        figures["gap"] = (score - bound) / abs(score) if score else 0.0
+        # It routes no slot by itself, so its whole time is spread over them.
+        slots = scenario.system.frames * scenario.system.slots
+        figures["route_seconds"] = (time.perf_counter() - began) / slots
+    else:
+        ledger, calls = simulate(scenario, scheduler, name=name, seed=seed, keep_routes=keep_routes)
+        figures["route_seconds"] = float(calls["route"].mean())
+        figures["forced_share"] = float(scheduler.forced_rounds / max(ledger.rounds.sum(), 1))
+        calls = scheduler.call_seconds or calls
+    figures["seconds"] = time.perf_counter() - began
+    run = ledger_run(scenario, ledger, name, seed)
+    times = {f"seconds:{label}": np.array(seconds) for label, seconds in calls.items()}
+    return Run(run.figures | figures, run.series | times), ledger
+
+
+def ledger_run(scenario: Scenario, ledger: Ledger, name: str, seed: int) -> Run:
+    """The figures that follow from the books alone."""
+    tasks, energy = scenario.tasks, ledger.energy
+    inference_cost = float(ledger.inference_cost.sum())
+    figures = {
+        "scheduler": name,
+        "seed": seed,
+        "tasks": len(tasks),
+        "noise": scenario.settings.noise if scenario.settings else None,
+        **ledger.totals(),
+        "regret": None,
+        "efficiency": ledger.accurate_requests / inference_cost if inference_cost > 0 else None,
+        "route_seconds": None,
+        "seconds": None,
+        "requests": float(ledger.requests.sum()),
+        "rounds": int(tasks.rounds.sum()),
+        "forced_share": None,
+        "energy": float(energy.sum()),
+        "event_energy": float(energy[np.isfinite(scenario.cap)].sum()),
+        "last_arrival": int(tasks.arrival.max(initial=0)),
+        "cap_bound_share": _cap_bound_share(scenario, ledger),
+        "capacity_bound_share": _capacity_bound_share(ledger),
+    }
+    kinds = max(scenario.system.models, tasks.kind.max(initial=0) + 1)
+    example_rounds = np.zeros((scenario.system.frames, kinds))
+    for task in np.argsort(tasks.arrival, kind="stable")[::-1]:
+        example_rounds[:, tasks.kind[task]] = ledger.rounds[:, task]
+    series = {
+        "price": np.array(scenario.price),
+        "cap": np.array(scenario.cap),
+        "training_energy": ledger.training_energy,
+        "inference_energy": ledger.inference_energy.sum(axis=1),
+        "cost": ledger.cost,
+        "energy_cost": scenario.price * energy,
+        "fit": ledger.fit,
+        "training_cost_by_kind": np.bincount(tasks.kind, ledger.training_cost.sum(axis=0), kinds),
+        "inference_cost_by_model": ledger.inference_cost.sum(axis=0),
+        "example_rounds": example_rounds,
+        "slo_histogram": ledger.slo_histogram,
+    }
+    return Run(figures, series)
+
+
+def with_regret(run: Run, optima: np.ndarray) -> Run:
+    """`run` with its regret against the (frames,) costs of the per-frame optima."""
+    regret = np.cumsum(run.series["cost"] - optima)
+    return Run(run.figures | {"regret": float(regret[-1])}, run.series | {"regret": regret})
+
+
+def _cap_bound_share(scenario: Scenario, ledger: Ledger) -> float | None:
+    """Of the events with training to do, the share in which the run or its pace meets the cap."""
+    tasks = scenario.tasks
+    at_pace = (tasks.pace * tasks.round_energy).sum(axis=1)
+    events = np.flatnonzero(np.isfinite(scenario.cap) & (at_pace > 0))
+    reserve = Reserve(scenario.system)
+    room = np.array([reserve.room(frame, scenario.cap[frame]).energy for frame in events.tolist()])
+    binds = (ledger.training_energy[events] >= _BINDING * room) | (at_pace[events] > room)
+    return float(binds.mean()) if len(events) else None
+
+
+def _capacity_bound_share(ledger: Ledger) -> float:
+    """Of the busiest tenth of the slots, the share in which some host was full."""
+    rush = ledger.requests >= np.quantile(ledger.requests, _RUSH_HOUR_QUANTILE)
+    return float(ledger.host_was_full[rush].mean())
+
+
+def scenario_warnings(runs: pd.DataFrame) -> list[str]:
+    """Why the scenario behind a sweep's `runs` may not be worth running; empty if it is."""
+    runs = runs[runs["status"] == "ok"] if "status" in runs else runs
+    if runs.empty:
+        return []
+    offline = runs[runs["weighs"] == "hindsight"]
+    proposed = runs[runs["scheduler"] == "proposed"]
+    witness = proposed if len(proposed) else offline
+    checks = [
+        (
+            offline["penalty"] > 5e-3 * offline["score"].abs(),
+            "Even OFFLINE pays over 0.5% of its score in penalties: not all work can be done",
+        ),
+        (
+            proposed["dropped_requests"] > 1e-4 * proposed["requests"],
+            "PROPOSED drops over 0.01% of requests",
+        ),
+        (
+            proposed["unfinished_rounds"] > 1e-3 * proposed["rounds"],
+            "PROPOSED leaves over 0.1% of rounds undone",
+        ),
+        (
+            witness["cap_bound_share"].astype(float) <= 0.5,
+            "The cap binds in half of the events or fewer",
+        ),
+        (witness["capacity_bound_share"] == 0, "No host is ever full in rush hours"),
+    ]
+    return [
+        f"{message} ({failed.sum()} of {len(failed)} scenarios)."
+        for failed, message in checks
+        if failed.any()
+    ]

@@ -1,0 +1,60 @@
+"""Decisions files: a whole plan as dense arrays, for refereeing work done elsewhere."""
+
+from pathlib import Path
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.ledger import Ledger
+from envs.limits import require_memory
+from envs.observations import Routes
+from envs.scenario import Scenario
+from envs.simulator import replay
+from envs.storage.arrays import read_arrays, write_arrays
+from envs.storage.instance import dense_bytes
+
+
+def _shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:
+    system = scenario.system
+    return {
+        "rounds": (system.frames, len(scenario.tasks)),
+        "routes": (system.frames, system.slots, system.edges, system.edges, system.models),
+    }
+
+
+def require_room_for_decisions(scenario: Scenario) -> None:
+    require_memory(
+        2 * dense_bytes(scenario.system),
+        "A decisions file for this scenario",
+        "Leave out --decisions, or use fewer edges, frames or slots.",
+    )
+
+
+def write_decisions(ledger: Ledger, path: Path | str) -> None:
+    """Write the plan in `ledger`, which must have kept its routes."""
+    if ledger.routes is None:
+        raise ValueError("This ledger has no routes. Run with keep_routes=True.")
+    require_room_for_decisions(ledger.scenario)
+    system = ledger.scenario.system
+    routes = np.array([slot.to_dense(system.edges, system.models) for slot in ledger.routes])
+    whole = ledger.rounds.astype(int)
+    write_arrays(
+        Path(path),
+        {
+            "rounds": whole if np.array_equal(whole, ledger.rounds) else ledger.rounds,
+            "routes": routes.reshape(_shapes(ledger.scenario)["routes"]),
+        },
+    )
+
+
+def score_decisions(scenario: Scenario, path: Path | str, relaxed: bool = False) -> Ledger:
+    """Referee a decisions file. `relaxed` admits fractional rounds."""
+    shapes = _shapes(scenario)
+    arrays = read_arrays(Path(path), shapes)
+    for name, shape in shapes.items():
+        if arrays[name].shape != shape:
+            raise InputError(
+                f"{path}: {name} has shape {arrays[name].shape}, but this instance needs {shape}."
+            )
+    routes = (Routes.from_dense(slot) for frame in arrays["routes"] for slot in frame)
+    return replay(scenario, arrays["rounds"], routes, name=Path(path).name, relaxed=relaxed)

@@ -1,0 +1,1 @@
+"""From settings and traces to a scenario."""

@@ -1,0 +1,48 @@
+"""The edges of a generated scenario, and the delay of a request between them."""
+
+import numpy as np
+
+from envs.settings import Settings
+from envs.streams import stream
+from envs.world.propagation import Propagation
+from envs.world.radio import Channel
+from envs.world.workloads import WORKLOADS
+
+_KWH_PER_MILLIWATT_HOUR = 1e-6
+
+
+class Network:
+    """All that stays the same through the horizon. Energy is in kWh."""
+
+    def __init__(self, settings: Settings, positions: np.ndarray, seed: int) -> None:
+        edges = settings.edges
+        self.workloads = WORKLOADS[settings.workloads]
+        self.request_gflop = np.array([each.forward_flop / 1e9 for each in self.workloads])
+        self.request_bits = np.array([each.request_bits for each in self.workloads])
+        self.slo = settings.slo_scale * np.array([each.slo for each in self.workloads])
+        self.propagation = Propagation(settings, positions, seed)
+        self.energy_per_gflop = _KWH_PER_MILLIWATT_HOUR * stream(seed, "energy").uniform(
+            settings.energy_per_gflop_min, settings.energy_per_gflop_max, edges
+        )
+        self.speed = stream(seed, "speed").uniform(settings.speed_min, settings.speed_max, edges)
+
+        self.hosts = np.zeros((edges, len(self.workloads)), dtype=bool)
+        for model in range(len(self.workloads)):
+            random = stream(seed, "hosts", model)
+            share = random.uniform(settings.host_share_min, settings.host_share_max)
+            count = max(settings.least_hosts, round(share * edges))
+            self.hosts[:, model] = random.permutation(edges) < count
+        self.accuracy = self.hosts * stream(seed, "accuracy").uniform(
+            settings.accuracy_min, settings.accuracy_max, self.hosts.shape
+        )
+        self.replica_model, self.replica_edge = map(np.ascontiguousarray, np.nonzero(self.hosts.T))
+        self.replica_round_trip = np.ascontiguousarray(
+            self.propagation.mean_round_trip[:, self.replica_edge]
+        )
+
+    def send_and_compute(self, channel: Channel, noise: float) -> np.ndarray:
+        """(edges, replicas) Seconds to transmit a request and to compute it: omega + b."""
+        source = np.arange(len(self.speed))[:, None]
+        per_bit = channel.seconds_per_bit(source, self.replica_edge, noise)
+        compute = self.request_gflop[self.replica_model] / self.speed[self.replica_edge]
+        return np.ascontiguousarray(per_bit * self.request_bits[self.replica_model] + compute)

@@ -1,0 +1,181 @@
+import pickle
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bench
+from bench.runs import engine
+from bench.runs.backends import Execution
+from bench.runs.engine import Request, evaluate
+from envs import DataWarning, InputError, Settings
+from envs.traces import Traces
+
+ONE = Execution(jobs=1)
+TIMES = ["seconds", "route_seconds"]
+
+
+@pytest.fixture
+def point(tiny):
+    return Settings(**tiny, tasks=6)
+
+
+@pytest.mark.parametrize("cluster", [None, "local"])
+def test_workers_give_the_numbers_of_plain_runs(cluster, point, tmp_path):
+    if cluster:
+        pytest.importorskip("distributed")
+    wanted = [(1, "proposed"), (0, "greedy"), (0, "proposed"), (1, "proposed[costs=last]")]
+    requests = [Request(point, seed, name) for seed, name in wanted]
+    done = evaluate(requests, Traces(), tmp_path, Execution(jobs=2, cluster=cluster))
+    assert len(list(tmp_path.iterdir())) == 3 + 2 + 2  # distinct runs, bounds and optima
+    assert done.runs["run"].is_unique
+    for (seed, name), (_, row) in zip(wanted, done.runs.iterrows(), strict=True):
+        plain = bench.run([name, "offline"], bench.make_scenario(seed, **point.model_dump()))
+        expected = plain.runs.iloc[0].drop([*TIMES, "run", "gap", "solver"])
+        pd.testing.assert_series_equal(row[expected.index], expected, check_names=False, rtol=0)
+        assert np.array_equal(done.series[row["run"]]["regret"], plain.series[name]["regret"])
+    assert (done.runs["ratio"] >= 1).all()
+
+
+def test_only_what_is_new_edited_or_damaged_is_run(point, tmp_path, write):
+    text = """
+        class Mine(Scheduler):
+            def plan_rounds(self, frame):
+                return self.fit(frame, {} * frame.pace)
+    """
+    write("mine.py", text.format(1))
+    store = tmp_path / "store"
+
+    def attempt(*points):
+        requests = [Request(each, 0, name) for each in points for name in ("even", "mine.py:Mine")]
+        return evaluate(requests, Traces(), store, ONE, regret=False, bound=False)
+
+    first = attempt(point)
+    assert first.runs[["regret", "lower_bound", "ratio"]].isna().all(axis=None)
+    more = attempt(point.replace(slo_scale=2), point)
+    assert (first.reused, more.reused) == (0, 2)
+    pd.testing.assert_frame_equal(more.runs[2:].reset_index(drop=True), first.runs)
+
+    write("mine.py", text.format(3))
+    (store / f"{more.runs['run'][0]}.npz").write_bytes(b"PK")
+    with pytest.warns(DataWarning, match="damaged"):
+        edited = attempt(point.replace(slo_scale=2), point)
+    assert edited.reused == 1
+    assert list(edited.runs["cost"] == more.runs["cost"]) == [True, False, True, False]
+    assert len(list(store.iterdir())) == 6
+
+
+def test_each_kind_of_fault_fails_its_own_runs(point, tmp_path, write):
+    write(
+        "bad.py",
+        """
+        class Raises(Scheduler):
+            def plan_rounds(self, frame):
+                return np.concatenate([])
+        class Hangs(Scheduler):
+            def plan_rounds(self, frame):
+                time.sleep(600)
+        class NotANumber(Scheduler):
+            def plan_rounds(self, frame):
+                return frame.pace * np.nan
+        class TooMany(Scheduler):
+            def plan_rounds(self, frame):
+                return frame.rounds_left + 1
+        class Dies(Scheduler):
+            def plan_rounds(self, frame):
+                os.kill(os.getpid(), 9)
+        class Unready(Scheduler):
+            def prepare(self, quick):
+                raise KeyError("weights")
+        """,
+    )
+    errors = {
+        "Raises": 'File "bad.py", line 4, in plan_rounds\n    return np.concatenate([])',
+        "Hangs": "Timed out after 2 s",
+        "NotANumber": "frame",
+        "TooMany": "frame",
+        "Dies": "signal 9",
+        "Unready": 'File "bad.py", line 19',
+    }
+    requests = [Request(point, 0, name) for name in [*(f"bad.py:{e}" for e in errors), "even"]]
+    done = evaluate(requests, Traces(), tmp_path / "store", Execution(jobs=2, timeout=2))
+    assert list(done.runs["status"]) == ["failed"] * 6 + ["ok"]
+    for expected, error in zip(errors.values(), done.runs["error"], strict=False):
+        assert expected in error
+        assert error.count("File") <= 1  # no frame of ours, and none of numpy's
+    assert done.runs["score"][:6].isna().all()
+    assert done.runs["lower_bound"].notna().all()
+    assert (len(done.failures), list(done.series)) == (6, [done.runs["run"][6]])
+
+
+def test_a_user_s_modules_reach_a_worker_without_their_files(point, tmp_path, write, monkeypatch):
+    files = [
+        write("lib/early.py", "\nimport functools\n@functools.cache\ndef one(): return 1"),
+        write("lib/late.py", "\nRUNS = []"),
+        write(
+            "lib/mine.py",
+            """
+            import threading
+            from early import one
+            LOCK = threading.Lock()
+            class Mine(Scheduler):
+                def reset(self):
+                    import late
+                    with LOCK:
+                        late.RUNS.append(one())
+                    assert late.RUNS == [1], "state was left by another run"
+                def plan_rounds(self, frame):
+                    return self.fit(frame, frame.pace)
+            """,
+        ),
+    ]
+    run_jobs = engine.run_jobs
+
+    def without_files(*arguments):
+        for file in files:
+            file.unlink()
+        return run_jobs(*arguments)
+
+    monkeypatch.setattr(engine, "run_jobs", without_files)
+    requests = [Request(point, seed, "lib/mine.py:Mine") for seed in (0, 1)]
+    assert evaluate(requests, Traces(), tmp_path, ONE, regret=False, bound=False).failures == []
+
+
+def test_an_installed_scheduler_is_found_by_its_entry_point(point, tmp_path, write):
+    plugin = "\nclass Mine(Scheduler):\n    def plan_rounds(self, frame):\n        return {}[1]"
+    folder = write("site-packages/plugin.py", plugin).parent
+    (info := folder / "plugin-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: plugin\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[edgeflex.schedulers]\nmine = plugin:Mine\n")
+    sys.path.append(str(folder))
+    entrant = engine.Entrant.of("mine")
+    entrant.prepare(quick=True)
+    assert "plugin" in entrant.sources
+    assert pickle.loads(entrant.parcel)[0] == {}  # it is installed, so it need not travel
+    done = evaluate([Request(point, 0, "mine")], Traces(), tmp_path, ONE, regret=False, bound=False)
+    assert 'plugin.py", line 4' in done.failures[0]
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "changes", "message"),
+    [
+        ("gredy", {}, "Did you mean 'greedy'"),
+        ("lyno[nonsense=1]", {}, "nonsense"),
+        (3, {}, "3 is not a scheduler"),
+        ("even", {"edges": 6}, "6 edges need as many sites"),
+        ("even", {"edges": 10_000, "frames": 20_000}, "GB of memory"),
+    ],
+)
+def test_bad_input_comes_before_any_work(scheduler, changes, message, point, write):
+    slow = write("slow.py", "\nclass Slow(Scheduler):\n    def prepare(self, quick): os.mkdir('x')")
+    requests = [Request(point, 0, "slow.py:Slow"), Request(point.replace(**changes), 0, scheduler)]
+    with pytest.raises(InputError, match=message):
+        evaluate(requests, Traces(sites=np.eye(5, 2)), slow.parent / "store", ONE)
+    assert list(slow.parent.iterdir()) == [slow]
+
+
+def test_too_many_workers_are_refused_with_the_estimate(point, tmp_path, monkeypatch):
+    monkeypatch.setattr("envs.limits.machine_bytes", lambda: 1e9)
+    with pytest.raises(InputError, match=r"3 workers.*GB.*--jobs"):
+        evaluate([Request(point, 0, "even")], Traces(), tmp_path, Execution(jobs=3))
