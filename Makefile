@@ -8,10 +8,13 @@ EXTRAS ?= learn
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: sweep test lint benchmark wheel-check
+.PHONY: sweep suite test lint benchmark wheel-check
 
 sweep: .venv/with-$(EXTRAS).done
 	$(BIN)/python -m bench sweep $(ARGS)
+
+suite: .venv/with-$(EXTRAS).done
+	$(BIN)/python -m bench suite $(ARGS)
 
 test: .venv/with-dev.done
 	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)

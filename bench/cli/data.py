@@ -19,7 +19,9 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 def trace(
     kind: Annotated[
         str,
-        typer.Argument(metavar="KIND", help="sites, prices, grid, requests, arrivals or caps."),
+        typer.Argument(
+            metavar="KIND", help="sites, prices, grid, carbon, requests, arrivals or caps."
+        ),
     ],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A file, or a folder of them.")],
     start: Annotated[
@@ -55,8 +57,8 @@ def trace(
 ) -> None:
     """Print a data file as CSV, the way that a scenario reads it.
 
-    Prices and grid load are hourly, with times in UTC, and prices are per MWh in the file's main
-    currency unit.
+    Prices, grid load and carbon are hourly, with times in UTC. Prices are per MWh in the file's
+    main currency unit, and carbon is in grams of CO2e per kWh.
     """
     from envs.traces.settings import options_from_flags
     from envs.traces.show import trace_rows

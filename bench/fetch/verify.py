@@ -12,10 +12,10 @@ from bench.fetch.sources import PAPER_WEEK
 from bench.fetch.transfer import FetchError
 from envs.errors import DataWarning, InputError
 from envs.text import read_bytes
-from envs.traces.folder import read_kind
 from envs.traces.hourly import DAY, WEEK, Hourly, local_hour
+from envs.traces.publishers.tfl import typical_week
+from envs.traces.reading import read_kind
 from envs.traces.settings import Options, TraceSettings
-from envs.traces.tfl import typical_week
 
 _CIFAR_RECORD = 1 + 3 * 32 * 32
 

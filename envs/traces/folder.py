@@ -1,20 +1,15 @@
 """Reading the folder that `--traces` names, and the files of one kind."""
 
 import hashlib
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from envs.errors import InputError
-from envs.traces import google, tfl
 from envs.traces.bundle import Traces
 from envs.traces.hourly import Hourly, warn
-from envs.traces.series import read_series
+from envs.traces.publishers import tfl
+from envs.traces.reading import read_kind
 from envs.traces.settings import KINDS, Options, TraceSettings
-from envs.traces.sites import read_sites
-from envs.traces.table import read_table
 
 _NOT_DATA = ("readme", "licen", "notice", "thumbs.db", "desktop.ini", "sha256sum", "schema.csv")
 _NOT_DATA_SUFFIXES = (".md", ".pdf", ".bak", ".tmp", ".png", ".py", ".ipynb")
@@ -41,21 +36,6 @@ def load_traces(folder: Path | None, settings: TraceSettings) -> Traces:
                 f"them by another clock, or to confirm UTC, use --set {kind}_timezone=ZONE."
             )
     return Traces(**traces, checksums=checksums)
-
-
-def read_kind(
-    paths: Sequence[Path], options: Options
-) -> np.ndarray | Hourly | list[tfl.StationDay]:
-    """Read the files of one kind: sites as an array, TfL's counts by station, or else a series."""
-    head = read_table(paths[0], options)
-    if options.kind == "arrivals" and google.is_job_events(head):
-        return google.read_submissions(paths, options)
-    tables = [head, *(read_table(path, options) for path in paths[1:])]
-    if options.kind == "sites":
-        return read_sites(tables, options)
-    if options.kind == "requests" and tfl.is_tfl(head):
-        return tfl.read_days(tables, options)
-    return read_series(tables, options)
 
 
 def data_files(folder: Path) -> list[Path]:

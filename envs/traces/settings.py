@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from envs.errors import InputError, unknown_name
-from envs.traces.zones import find_zone
+from envs.traces.timezones import find_zone
 
 KINDS = ("sites", "prices", "grid", "requests", "arrivals", "caps")
+FILE_KINDS = (*KINDS, "carbon")
 FIRST_YEAR, LAST_YEAR = 1971, 2100
 
 
@@ -71,6 +72,12 @@ class TraceSettings(BaseModel):
     grid_column: Name = _unset("The column of grid load, where the file has several.")
     grid_node: Name = _unset("The area, where the grid load file has several.")
 
+    carbon_start: Start = _unset("Where the carbon intensity starts. Default: with the prices.")
+    carbon_timezone: Zone = _unset("Local time zone of the carbon file.")
+    carbon_column: Name = _unset("The column of carbon intensity. Default: the life-cycle one.")
+    carbon_node: Name = _unset("The zone, where the carbon file has several.")
+    carbon_unit: Name = _unset("Unit of the carbon intensity, such as g/kWh or lb/MWh.")
+
     caps_start: Start = _unset("Where the outright caps start. Default: with the prices.")
     caps_timezone: Zone = _unset("Local time zone of the caps file.")
     caps_column: Name = _unset("The column of caps, where the file has several.")
@@ -127,8 +134,8 @@ class Options:
 
 def options_from_flags(kind: str, **flags: str | None) -> Options:
     """The options that the flags of the `trace` command stand for."""
-    if kind not in KINDS:
-        raise unknown_name("kind of trace", kind, KINDS)
+    if kind not in FILE_KINDS:
+        raise unknown_name("kind of trace", kind, FILE_KINDS)
     settings: dict[str, Any] = {}
     for option, value in flags.items():
         if value is None:

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces.folder import data_files, read_kind
+from envs.traces.folder import data_files
 from envs.traces.hourly import Hourly, warn
+from envs.traces.publishers.tfl import QUARTERS, StationDay
+from envs.traces.reading import read_kind
 from envs.traces.settings import Options
-from envs.traces.tfl import QUARTERS, StationDay
 
 
 def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence[str]]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.traces.hourly import warn
-from envs.traces.numbers import is_number
 from envs.traces.settings import Options
-from envs.traces.table import Table, is_summary, words
+from envs.traces.tables.numbers import is_number
+from envs.traces.tables.table import Table, is_summary, words
 
 _NAMES = ({"latitude", "lat"}, {"longitude", "lon", "long", "lng"})
 _LIMITS = (90, 180)

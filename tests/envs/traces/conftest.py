@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from envs.traces import TraceSettings, load_traces
-from envs.traces.folder import read_kind
+from envs.traces.reading import read_kind
 from envs.traces.settings import options_from_flags
 
 

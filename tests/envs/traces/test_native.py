@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from envs.errors import DataWarning, InputError
-from envs.traces import google
+from envs.traces.publishers import google
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from envs.traces import TraceSettings, load_traces
-from envs.traces.folder import read_kind
+from envs.traces.reading import read_kind
 from envs.traces.settings import options_from_flags
 
 pytestmark = pytest.mark.filterwarnings("error::envs.errors.DataWarning")

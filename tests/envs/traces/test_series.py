@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from envs.errors import DataWarning, InputError
-from envs.traces import table
+from envs.traces.tables import table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

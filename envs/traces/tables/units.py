@@ -1,11 +1,11 @@
-"""The units of prices and caps, from a header or an option."""
+"""The units of prices, caps and carbon, from a header or an option."""
 
 import re
 
 from envs.errors import InputError
 from envs.traces.hourly import warn
 from envs.traces.settings import Options
-from envs.traces.table import Table, key
+from envs.traces.tables.table import Table, key
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _ENERGY = re.compile(r"(?:(?<![a-z])|(?<=per))([kmg]?)w(h?)(?![a-z])")
@@ -24,7 +24,21 @@ _HUNDREDTHS = re.compile(
     r"|\b(c|p|ct|cts|ore|usc|eurct|ceur|c€)( per)? [kmg]?wh\b"
 )
 _PENCE = re.compile(r"\bpence\b|\bp( per)? [kmg]?wh\b")
+_GRAMS = {
+    **dict.fromkeys(["g", "gram", "grams"], 1.0),
+    **dict.fromkeys(["kg", "kilograms"], 1e3),
+    **dict.fromkeys(["t", "tonne", "tonnes"], 1e6),  # a "ton" may be short or metric
+    **dict.fromkeys(["lb", "lbs", "pounds"], 453.59237),
+}
+_INTENSITY = re.compile(rf"\b({'|'.join(_GRAMS)})(?: of)?(?: per)? ([kmg]?)wh\b")
+_GAS = re.compile(r"co[2₂](?:[-_ ]?(?:eq(?:uivalents?)?|e)(?![a-z]))?", re.IGNORECASE)
+_EXAMPLES = {
+    "prices": "EUR/MWh, USD/kWh or cents/kWh",
+    "caps": "kWh, MWh or kW",
+    "carbon": "g/kWh, kg/MWh or lb/MWh",
+}
 UNNAMED_CURRENCY = "currency"
+CARBON_UNIT = "gCO2e/kWh"
 
 
 def price_unit(table: Table, column: int, options: Options) -> tuple[float, str]:
@@ -44,6 +58,15 @@ def cap_unit(table: Table, column: int, options: Options) -> tuple[float, str]:
     """The factor to kWh or kW, and which of the two that is."""
     stated = _cap(_stated(table, column))
     return _settle(stated, _cap(options.get("unit") or ""), table, column, options)
+
+
+def carbon_unit(table: Table, column: int, options: Options) -> tuple[float, str]:
+    """The factor to grams per kWh, and the name of that unit."""
+    stated = _carbon(_stated(table, column))
+    return _settle(stated, _carbon(options.get("unit") or ""), table, column, options)
+
+
+READERS = {"prices": price_unit, "caps": cap_unit, "carbon": carbon_unit}
 
 
 def _stated(table: Table, column: int) -> str:
@@ -69,7 +92,7 @@ def _settle(
     column: int,
     options: Options,
 ) -> tuple[float, str]:
-    examples = "EUR/MWh, USD/kWh or cents/kWh" if options.kind == "prices" else "kWh, MWh or kW"
+    examples = _EXAMPLES[options.kind]
     if options.get("unit") and not chosen:
         raise InputError(
             f"Unknown unit {options.get('unit')!r}. "
@@ -117,3 +140,8 @@ def _price(text: str) -> tuple[float, str] | None:
 def _cap(text: str) -> tuple[float, str] | None:
     energy = _ENERGY.search(" ".join(_tokens(text)))
     return (_PREFIXES[energy[1]], "kWh" if energy[2] else "kW") if energy else None
+
+
+def _carbon(text: str) -> tuple[float, str] | None:
+    found = _INTENSITY.search(" ".join(_tokens(_GAS.sub(" ", text))))
+    return (_GRAMS[found[1]] / _PREFIXES[found[2]], CARBON_UNIT) if found else None

@@ -5,10 +5,10 @@ from collections import Counter
 from itertools import islice
 
 from envs.errors import InputError
-from envs.traces.dates import is_stamp, time_of_day
-from envs.traces.numbers import is_missing, is_number
 from envs.traces.settings import Options
-from envs.traces.table import Table, is_summary, key, words
+from envs.traces.tables.dates import is_stamp, time_of_day
+from envs.traces.tables.numbers import is_missing, is_number
+from envs.traces.tables.table import Table, is_summary, key, words
 
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "millis", "millisutc", "epoch", "unix"}
 _TIME_WORDS |= {"utc", "ts", "t", "hour", "hours", "frame", "minute", "minutes"}
@@ -23,6 +23,7 @@ _UNIT = re.compile(
 )
 # The column that a publisher's export is read for.
 _NATIVE_COLUMNS = {"prices": ("totallmprt", "totallmpda"), "grid": ("totalload",)}
+_LIFE_CYCLE = re.compile(r"intensity.*\((lca|life.?cycle)\)", re.IGNORECASE)
 
 
 def names_time(name: str) -> bool:
@@ -97,6 +98,8 @@ def value_column(table: Table, time_columns: set[int], options: Options) -> int:
             f"{wanted!r}. It has {listing}. Choose one with {options.how('column', 'NAME')}."
         )
     native = table.find(*_NATIVE_COLUMNS.get(options.kind, ()))
+    if options.kind == "carbon":
+        native = next((i for i in values if _LIFE_CYCLE.search(table.header[i])), None)
     if native is None and len(values) > 1:
         raise InputError(
             f"{table.name} has several value columns: {listing}. "

@@ -9,7 +9,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.traces.hourly import EPOCH, HOUR
 from envs.traces.settings import FIRST_YEAR, LAST_YEAR, Options
-from envs.traces.zones import fixed_offset
+from envs.traces.timezones import fixed_offset
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"

@@ -17,8 +17,8 @@ import numpy as np
 
 from envs.errors import InputError, unknown_name
 from envs.text import check_size, decode, read_bytes
-from envs.traces.numbers import EITHER_WAY, is_number, read_numbers
 from envs.traces.settings import Options
+from envs.traces.tables.numbers import EITHER_WAY, is_number, read_numbers
 
 MAX_CELLS = 30_000_000
 

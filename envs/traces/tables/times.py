@@ -7,13 +7,13 @@ from datetime import UTC, timedelta, tzinfo
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces import dates
 from envs.traces.hourly import EPOCH, HOUR, warn
-from envs.traces.layout import names_time
-from envs.traces.numbers import is_number
 from envs.traces.settings import FIRST_YEAR, LAST_YEAR, Options
-from envs.traces.table import Table, key, words
-from envs.traces.zones import find_zone, fixed_offset
+from envs.traces.tables import dates
+from envs.traces.tables.layout import names_time
+from envs.traces.tables.numbers import is_number
+from envs.traces.tables.table import Table, key, words
+from envs.traces.timezones import find_zone, fixed_offset
 
 _HEADER_ZONES = {
     "cest": "Europe/Brussels",

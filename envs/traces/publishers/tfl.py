@@ -9,7 +9,7 @@ import numpy as np
 from envs.errors import InputError, unknown_name
 from envs.traces.hourly import WEEK, warn
 from envs.traces.settings import Options
-from envs.traces.table import Table, key, words
+from envs.traces.tables.table import Table, key, words
 
 QUARTERS = 96
 _INTERVAL = re.compile(r"(\d\d):?(\d\d)\D{1,4}(\d\d):?(\d\d)")

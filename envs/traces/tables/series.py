@@ -7,11 +7,11 @@ from datetime import UTC, datetime, tzinfo
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces import layout, units
 from envs.traces.hourly import HOUR, LONGEST_FILLED_GAP, Hourly, runs, warn
 from envs.traces.settings import Options
-from envs.traces.table import MAX_CELLS, Table, words
-from envs.traces.times import Times, read_times, time_columns
+from envs.traces.tables import layout, units
+from envs.traces.tables.table import MAX_CELLS, Table, words
+from envs.traces.tables.times import Times, read_times, time_columns
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class _Rows:
 def read_series(tables: Sequence[Table], options: Options) -> Hourly:
     """Join the tables of one kind into one series.
 
-    Prices and load are averaged over each hour. Counts and energy are summed, and requests keep
-    the parts of the hour, as (hours, parts, edges).
+    Prices, load and carbon are averaged over each hour. Counts and energy are summed, and requests
+    keep the parts of the hour, as (hours, parts, edges).
     """
     files = [_read_rows(table, options) for table in tables]
     head = files[0]
@@ -66,7 +66,7 @@ def read_series(tables: Sequence[Table], options: Options) -> Hourly:
         hourly = _means(hour, rates[:, 0])
         filled = np.isnan(hourly)
         hourly[filled] = np.inf
-    elif options.kind in ("prices", "grid"):
+    elif options.kind in ("prices", "grid", "carbon"):
         hourly = _means(hour, values[:, 0])
         filled = _fill(hourly[:, None], LONGEST_FILLED_GAP)
     else:
@@ -110,10 +110,9 @@ def _read_rows(table: Table, options: Options) -> _Rows:
             "cannot have. Correct it, or leave it empty."
         )
     times = read_times(table, timed, has_value, options)
-    if options.kind == "prices" and not times.dated:
-        raise InputError(f"{table.name} has no dates. Give each price a date and a time.")
-    if options.kind in ("prices", "caps"):
-        read_unit = units.price_unit if options.kind == "prices" else units.cap_unit
+    if options.kind in ("prices", "carbon") and not times.dated:
+        raise InputError(f"{table.name} has no dates. Give each row a date and a time.")
+    if read_unit := units.READERS.get(options.kind):
         factor, unit = read_unit(table, columns[0], options)
     return _Rows(
         name=table.name,

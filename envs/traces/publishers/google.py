@@ -11,7 +11,7 @@ from envs.errors import InputError
 from envs.text import read_bytes
 from envs.traces.hourly import HOUR, Hourly
 from envs.traces.settings import Options
-from envs.traces.table import Table, read_table
+from envs.traces.tables.table import Table, read_table
 
 _SECOND = 1_000_000
 _WINDOW_OPENS = 600 * _SECOND

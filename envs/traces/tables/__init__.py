@@ -1,0 +1,1 @@
+"""Any table of times and values, whoever wrote it, as an hourly series."""
