@@ -8,6 +8,7 @@ from bench.runs.assemble import Entry, assemble
 from bench.runs.engine import OPTIMA, require_evaluation_seeds
 from bench.runs.entrants import Entrant, Lineup, name_all
 from bench.runs.failures import blaming
+from bench.runs.manifest import describe_schedulers, papers_proposed
 from bench.runs.metrics import measure
 from bench.runs.record import SCORING_VERSION, Results, Run
 from envs.ledger import Ledger
@@ -79,10 +80,17 @@ def run(
         )
         for each in entrants
     ]
+    who = describe_schedulers({each.name: each.scheduler for each in entrants})
     manifest = {
         "scoring_version": SCORING_VERSION,
-        "schedulers": [each.name for each in entrants],
+        **who,
+        "baseline": papers_proposed(who),
+        "experiment": "run",
+        "axes": {},
+        "reference": {},
         "seeds": [seed],
+        "reference_seeds": [seed],
+        "left_out": {},
         "quick": quick,
         **describe_scenario(scenario),
         "traces": getattr(scenario, "sources", None),
@@ -93,6 +101,7 @@ def run(
 def describe_scenario(scenario: Scenario) -> dict[str, Any]:
     """What a manifest says of the scenario at its reference point."""
     labels = {"starts": scenario.starts, "currency": scenario.currency, "fitted": False}
+    labels |= {"wired": False, "zones": []}
     if (settings := scenario.settings) is None:
         return labels
     return labels | {

@@ -18,6 +18,7 @@ from bench.runs.backends import Execution
 from bench.runs.engine import OPTIMA, Request, evaluate, require_evaluation_seeds
 from bench.runs.entrants import Lineup, SchedulerLike, construct, name_all
 from bench.runs.folder import STORE, save_sweep
+from bench.runs.manifest import describe_schedulers, papers_proposed
 from bench.runs.metrics import scenario_warnings
 from bench.runs.record import SCORING_VERSION, Results
 from envs.errors import InputError, MissingExtraError, require_extra
@@ -97,10 +98,12 @@ def sweep(
     notices += [text for text in evaluation.failures if text.startswith(OPTIMA)] + timing_failures
     with warnings.catch_warnings(action="ignore"):  # they were given before the runs
         labels = describe_scenario(build_scenario(axes.reference, data, seed_list[0]))
+    who = describe_schedulers({name: construct(each) for name, each in lineup.items()})
     manifest = {
         "scoring_version": SCORING_VERSION,
         "seeds": seed_list,
-        "schedulers": list(lineup),
+        **who,
+        "baseline": papers_proposed(who),
         "tasks": axes.tasks,
         "noise": axes.noise,
         "quick": quick,

@@ -12,6 +12,7 @@ from filelock import FileLock
 
 from bench.runs.assemble import Entry, assemble
 from bench.runs.identity import digest
+from bench.runs.manifest import upgrade
 from bench.runs.record import Results, Run
 from bench.runs.store import DamagedRunError, Store, keeping_finished_runs, strict_json
 from envs.errors import InputError
@@ -68,6 +69,8 @@ def load_sweep(folder: str | Path) -> Results:
             )
         index = manifest.pop("stored")
         runs, series = assemble([Entry(**entry) for entry in index["runs"]], store.read)
+        if manifest["format"] == 1:
+            manifest = upgrade(manifest, runs)
         timed, curves = index["timings"], index["training_curves"]
         return Results(
             runs,
