@@ -8,15 +8,17 @@ from numba import njit
 from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler, Weighs
 from schedulers.guard import guard_option
+from schedulers.options import TUNED, Tunable
 from schedulers.reserve import slot_budget
 
 
-class Greedy(Scheduler):
+class Greedy(Tunable, Scheduler):
     """Every round as soon as it fits; each request to the most frugal legal edge with room."""
 
     in_paper: ClassVar[bool] = True
+    tuned_as: ClassVar[str] = "greedy"
 
-    guard: float = guard_option(0.145)
+    guard: float = guard_option(TUNED)
 
     @property
     def weighs(self) -> Weighs:

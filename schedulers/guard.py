@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from envs.observations import Frame
-from schedulers.options import ByCosts, option
+from schedulers.options import option
 from schedulers.reserve import Reserve
 
 DAY = 24
@@ -15,7 +15,7 @@ LONGEST_EVENT = 12
 _ANY_FRAME = 0.02  # every later frame counts this much, so that the guard fades with its strength
 
 
-def guard_option(default: float | ByCosts) -> Any:
+def guard_option(default: Any) -> Any:
     """The option `guard`. Each tuned scheduler has its own default, from the same search range."""
     help = "Strength of the deadline guard; 0 is off."
     return option(default, help, ge=0, le=1, search=(0.002, 0.5), log=True)

@@ -7,10 +7,10 @@ import numpy as np
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import CostWeigher, rounds_behind, routed_energy
 from schedulers.guard import guard_option
-from schedulers.options import ByCosts, option
+from schedulers.options import TUNED, Tunable, option
 
 
-class Lyno(CostWeigher):
+class Lyno(Tunable, CostWeigher):
     """Drift-plus-penalty on both timescales, with queues for each task's backlog and for energy.
 
     A frame minimises v x cost - backlog x rounds + energy queue x energy. That is linear, so a task
@@ -19,24 +19,21 @@ class Lyno(CostWeigher):
     """
 
     in_paper: ClassVar[bool] = True
+    tuned_as: ClassVar[str] = "lyno"
 
-    guard: float = guard_option(ByCosts(0.0974, 0.0158))
-    v: float = option(
-        ByCosts(747, 86.9), "Weight of cost against the queues.", gt=0, search=(1, 1000), log=True
-    )
+    guard: float = guard_option(TUNED)
+    v: float = option(TUNED, "Weight of cost against the queues.", gt=0, search=(1, 1000), log=True)
     threshold: float = option(
-        ByCosts(0.294, 0.289), "Relative cost at which a task on pace runs.", ge=0, search=(0, 1.5)
+        TUNED, "Relative cost at which a task on pace runs.", ge=0, search=(0, 1.5)
     )
     burst: float = option(
-        ByCosts(48.3, 20.5),
+        TUNED,
         "A task's rate when it runs, over its pace.",
         ge=1,
         search=(1.2, 50),
         log=True,
     )
-    budget: float = option(
-        ByCosts(1.21, 1.07), "Long-term energy, over the usual.", ge=0, search=(0.7, 1.3)
-    )
+    budget: float = option(TUNED, "Long-term energy, over the usual.", ge=0, search=(0.7, 1.3))
 
     def reset(self) -> None:
         self._queue = 0.0  # energy over the budget so far

@@ -7,10 +7,10 @@ import numpy as np
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import CostWeigher, routed_energy
 from schedulers.guard import guard_option
-from schedulers.options import ByCosts, option
+from schedulers.options import TUNED, Tunable, option
 
 
-class Oasdr(CostWeigher):
+class Oasdr(Tunable, CostWeigher):
     """Least delay, under a long-term budget for energy cost that a virtual queue enforces.
 
     Each frame minimises delay cost + (queue / v) x energy cost. A quadratic term holds a task near
@@ -18,16 +18,15 @@ class Oasdr(CostWeigher):
     """
 
     in_paper: ClassVar[bool] = True
+    tuned_as: ClassVar[str] = "oasdr"
 
-    guard: float = guard_option(ByCosts(0.0708, 0.00515))
-    v: float = option(
-        ByCosts(21.2, 51.4), "Weight of delay against the queue.", gt=0, search=(1, 300), log=True
-    )
+    guard: float = guard_option(TUNED)
+    v: float = option(TUNED, "Weight of delay against the queue.", gt=0, search=(1, 300), log=True)
     budget: float = option(
-        ByCosts(0.239, 0.21), "Over the usual energy at the mean price.", ge=0, search=(0.2, 1.2)
+        TUNED, "Over the usual energy at the mean price.", ge=0, search=(0.2, 1.2)
     )
     response: float = option(
-        ByCosts(28.4, 9.95), "How far rounds follow their cost.", ge=0, search=(0.05, 30), log=True
+        TUNED, "How far rounds follow their cost.", ge=0, search=(0.05, 30), log=True
     )
 
     def reset(self) -> None:

@@ -4,12 +4,14 @@ import dataclasses
 import inspect
 import typing
 from dataclasses import dataclass
+from enum import Enum
 from functools import cache
 from typing import Annotated, Any, ClassVar, NamedTuple, dataclass_transform
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from envs.errors import InputError
+from schedulers.tuned import Track, tuned_values
 
 
 class Option(NamedTuple):
@@ -21,15 +23,12 @@ class Option(NamedTuple):
     whole: bool
 
 
-@dataclass(frozen=True)
-class ByCosts:
-    """A default that was tuned once for each value of the option `costs`."""
+class _Default(Enum):
+    TUNED = "tuned"
 
-    last: float
-    current: float
 
-    def __repr__(self) -> str:
-        return f"{self.last:g} ({self.current:g} with costs=current)"
+# As the default of an option of a `Tunable`: its value is in tuned.toml.
+TUNED = _Default.TUNED
 
 
 def option(
@@ -40,7 +39,24 @@ def option(
     log: bool = False,
     **bounds: float,
 ) -> Any:
-    """Declare an option with help, `bounds` (ge, gt, le, lt) and a range for `tune` to search."""
+    """Declare an option of a scheduler, as the default of a typed field.
+
+    Args:
+        default: The value unless one is given.
+        help: One line for `list`.
+        search: The lowest and highest value that `tune` tries.
+        log: Whether `tune` searches on a logarithmic scale.
+        **bounds: Any of `ge`, `gt`, `le` and `lt`. A scheduler refuses a value outside them.
+
+    Returns:
+        A dataclass field.
+
+    >>> from schedulers import Scheduler
+    >>> class Mine(Scheduler):
+    ...     patience: float = option(2.0, "Frames to wait.", ge=0, search=(0.5, 8))
+    >>> Mine(patience="3").patience
+    3.0
+    """
     metadata = {"help": help, "search": search, "log": log, "bounds": bounds}
     return dataclasses.field(default=default, metadata=metadata)
 
@@ -58,17 +74,17 @@ class Configurable:
         cls._declared = dataclasses.fields(cls)  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
+        for field in _fields(type(self)):
+            self._check(field.name)
+
+    def _check(self, name: str) -> None:
         cls: type = type(self)
-        for field in _fields(cls):
-            value = getattr(self, field.name)
-            if isinstance(value, ByCosts):
-                value = value.current if getattr(self, "costs", "") == "current" else value.last
-            try:
-                setattr(self, field.name, _adapter(cls, field.name).validate_python(value))
-            except ValidationError as error:
-                cause = error.errors()[0]["msg"]
-                owner = cls.__name__
-                raise InputError(f"Option {field.name}={value} of {owner}: {cause}.") from None
+        value = getattr(self, name)
+        try:
+            setattr(self, name, _adapter(cls, name).validate_python(value))
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"]
+            raise InputError(f"Option {name}={value} of {cls.__name__}: {cause}.") from None
 
     @classmethod
     def summary(cls) -> str:
@@ -87,6 +103,29 @@ class Configurable:
     def fingerprint(self) -> str:
         """What results depend on besides code and options, so that stale runs are not reused."""
         return ""
+
+
+class Tunable(Configurable):
+    """A built-in scheduler whose options that default to `TUNED` are read from tuned.toml."""
+
+    tuned_as: ClassVar[str]  # its name in that file
+
+    tuned: Track = option("paper", "Whose tuned options to use: paper, fleet or emergency.")
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for each in describe_options(cls):
+            if getattr(cls, each.name, None) is TUNED:
+                setattr(cls, each.name, each.default)  # so that `Even.guard` is a number
+
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in option_values(self).items() if value is not TUNED}
+        for name in given:
+            self._check(name)
+        values = tuned_values(self.tuned, self.tuned_as, option_values(self))
+        for name in option_values(self).keys() - given.keys():
+            setattr(self, name, values[name])
+        super().__post_init__()
 
 
 def _fields(cls: type[Configurable]) -> list[dataclasses.Field[Any]]:
@@ -112,10 +151,12 @@ def _adapter(cls: type, name: str) -> TypeAdapter[Any]:
 
 
 def describe_options(cls: type[Configurable]) -> list[Option]:
+    """Each option of `cls`. A tuned one has the default of the paper's track."""
+    defaults = _defaults(cls, {})
     return [
         Option(
             field.name,
-            None if field.default is dataclasses.MISSING else field.default,
+            defaults[field.name],
             field.metadata.get("help", ""),
             field.metadata.get("search"),
             field.metadata.get("log", False),
@@ -125,5 +166,27 @@ def describe_options(cls: type[Configurable]) -> list[Option]:
     ]
 
 
+def default_values(scheduler: Configurable) -> dict[str, Any]:
+    """What each option of `scheduler` would be if it alone had not been given."""
+    return _defaults(type(scheduler), option_values(scheduler))
+
+
+def _defaults(cls: type[Configurable], options: dict[str, Any]) -> dict[str, Any]:
+    defaults = {
+        field.name: None if field.default is dataclasses.MISSING else field.default
+        for field in _fields(cls)
+    }
+    if not issubclass(cls, Tunable):
+        return defaults
+    options = defaults | options
+    tuned = tuned_values(options["tuned"], cls.tuned_as, options)
+    return {name: tuned[name] if value is TUNED else value for name, value in defaults.items()}
+
+
 def option_values(scheduler: Configurable) -> dict[str, Any]:
+    """Each option of `scheduler`, by name."""
     return {field.name: getattr(scheduler, field.name, None) for field in _fields(type(scheduler))}
+
+
+class ByCosts:
+    """Unused. It goes when bench.runs.entrants stops importing it."""

@@ -1,5 +1,7 @@
 """Each frame: run the rounds that cost less now than they are expected to cost later."""
 
+from typing import ClassVar
+
 import numpy as np
 from scipy import sparse
 
@@ -7,7 +9,7 @@ from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler
 from schedulers.guard import DAY, guard_option
 from schedulers.lp import LinearProgram
-from schedulers.options import option
+from schedulers.options import TUNED, Tunable, option
 from schedulers.planner.channels import ChannelModel
 from schedulers.planner.forecast import (
     PRICE_STATES,
@@ -23,17 +25,19 @@ _SHADOW_STEPS = 4
 _SHADOW_STEP = 0.08  # of a typical round's cost, for each 100% of overuse
 
 
-class Planner(Scheduler):
+class Planner(Tunable, Scheduler):
     """Ours: optimal stopping over forecast prices, channels, events and capacity."""
 
-    guard: float = guard_option(0.00432)
+    tuned_as: ClassVar[str] = "planner"
+
+    guard: float = guard_option(TUNED)
     risk: float = option(
-        0.0251, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.02, 0.7)
+        TUNED, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.02, 0.7)
     )
-    spread: float = option(1.52, "Scales the spread of later prices.", ge=0, search=(0.2, 2))
-    fill: float = option(0.641, "Share of later capacity counted on.", gt=0, search=(0.3, 1.5))
+    spread: float = option(TUNED, "Scales the spread of later prices.", ge=0, search=(0.2, 2))
+    fill: float = option(TUNED, "Share of later capacity counted on.", gt=0, search=(0.3, 1.5))
     chunk: float = option(
-        0.633, "Share of an edge's room that one task may take.", gt=0, search=(0.1, 1), log=True
+        TUNED, "Share of an edge's room that one task may take.", gt=0, search=(0.1, 1), log=True
     )
     forecast: bool = option(True, "Forecast prices; else the last one is taken to stay.")
     events: bool = option(True, "Learn the hours of events, and allow for unforeseen ones.")

@@ -9,7 +9,7 @@ from envs.errors import InputError, unknown_name
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import CostWeigher, TaskTable
 from schedulers.guard import guard_option
-from schedulers.options import ByCosts, option
+from schedulers.options import TUNED, Tunable, option
 from schedulers.proposed.algorithm1 import ascend, descend
 from schedulers.proposed.algorithm2 import round_pairwise
 from schedulers.reserve import Reserve, slot_budget
@@ -26,14 +26,15 @@ REPAIRS = {
 }
 
 
-class Proposed(CostWeigher):
+class Proposed(Tunable, CostWeigher):
     """The paper's Algorithms 0 to 3: online primal-dual steps, rounding, and exact routing."""
 
     in_paper: ClassVar[bool] = True
+    tuned_as: ClassVar[str] = "proposed"
 
-    guard: float = guard_option(ByCosts(0.0591, 0.00234))
-    alpha: float = option(ByCosts(215, 296), "Primal step.", gt=0, search=(0.02, 300), log=True)
-    mu: float = option(ByCosts(0.537, 0.0153), "Dual step.", gt=0, search=(1e-4, 2), log=True)
+    guard: float = guard_option(TUNED)
+    alpha: float = option(TUNED, "Primal step.", gt=0, search=(0.02, 300), log=True)
+    mu: float = option(TUNED, "Dual step.", gt=0, search=(1e-4, 2), log=True)
     printed_steps: bool = option(False, "Use the paper's T^(-1/3) for both steps.")
     literal: bool = option(False, "As printed, with only what the hard limits force.")
     repairs: str = option("", f"With literal=true, repairs to keep: {'+'.join(REPAIRS)}.")

@@ -11,7 +11,7 @@ from envs.errors import InputError, MissingExtraError, require_extra
 from envs.observations import Frame, Routes, Slot
 from schedulers.costs import rounds_behind
 from schedulers.guard import guard_option
-from schedulers.options import ByCosts, option
+from schedulers.options import TUNED, Tunable, option
 from schedulers.rl.agent import ROUNDS_ACTIONS, ROUTING_ACTIONS, Agent
 from schedulers.rl.cache import FULL_STEPS, QUICK_STEPS, Recipe, say, trained
 from schedulers.rl.network import Network, read_network
@@ -19,12 +19,13 @@ from schedulers.rl.network import Network, read_network
 Chooser = Literal["learned", "untrained", "random", "default"]
 
 
-class Rl(Agent):
+class Rl(Tunable, Agent):
     """DQN decides which tasks train in a frame; DDPG sets the price and energy share of routing."""
 
     in_paper: ClassVar[bool] = True
+    tuned_as: ClassVar[str] = "rl"
 
-    guard: float = guard_option(ByCosts(0.00447, 0.0064))
+    guard: float = guard_option(TUNED)
     rounds: Chooser = option("learned", "Or untrained, random, or default: every task at its pace.")
     routes: Chooser = option("learned", "Or untrained, random, or default: at the last price.")
     steps: int | None = option(
