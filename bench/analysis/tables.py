@@ -1,6 +1,6 @@
 """Picking runs out of a sweep's table, pairing them by seed, and writing tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,8 @@ SCENARIO = ["seed", "tasks", "noise"]  # runs that agree in these faced the same
 _NUMBERS = (
     *("score", "cost", "ratio", "energy_cost", "efficiency", "energy", "event_energy"),
     *("rounds", "unfinished_rounds", "requests", "dropped_requests", "forced_share"),
-    "last_arrival",
+    *("last_arrival", "emissions", "carbon_cost", "decision_seconds"),
+    *("event_baseline", "event_energy_given_up", "event_relief"),
 )
 
 
@@ -44,21 +45,22 @@ def _completed(missed: pd.Series, asked: pd.Series) -> pd.Series:
 
 
 def failures(runs: pd.DataFrame) -> pd.DataFrame:
-    """The failed runs: scheduler, seed, tasks, noise and error."""
-    return runs[runs["status"] != "ok"].reindex(columns=["scheduler", *SCENARIO, "error"])
+    """The failed runs."""
+    return runs[runs["status"] != "ok"]
 
 
 def at(runs: pd.DataFrame, **values: Any) -> pd.DataFrame:
     """The rows that have these values, as in `at(runs, tasks=300, noise=-174)`."""
     for column, value in values.items():
-        runs = runs[runs[column] == value]
+        runs = runs[runs[column].isna() if pd.isna(value) else runs[column] == value]
     return runs
 
 
-def with_all_seeds(done: pd.DataFrame, seeds: int) -> pd.DataFrame:
-    """Drop each scheduler's points that lack a seed: their means compare with no others."""
-    counts = done.groupby(["scheduler", "tasks", "noise"], dropna=False)["seed"].transform("size")
-    return done[counts >= seeds]
+def with_all_seeds(runs: pd.DataFrame, axes: Iterable[str]) -> pd.DataFrame:
+    """`finished`, without the points at which a scheduler failed: their means compare with none."""
+    sound = runs["status"].eq("ok")
+    points = [runs[column] for column in ("scheduler", *axes)]
+    return finished(runs[sound.groupby(points, dropna=False).transform("all")])
 
 
 def offline_name(done: pd.DataFrame) -> str | None:

@@ -9,6 +9,7 @@ from bench.analysis.leaderboard import leaderboard
 from bench.analysis.tables import write_csv
 from bench.report.cells import board_cells
 from bench.report.figures import draw_figures
+from bench.report.figures.view import View
 from bench.report.markup import to_latex, to_markdown
 from bench.report.page import render_page
 from bench.report.terminal import print_summary
@@ -20,6 +21,7 @@ __all__ = ["print_summary", "publish"]
 
 def publish(results: Results, out: Path) -> None:
     """Write runs.csv, claims.csv, the leaderboards, figures/ and report.html into `out`."""
+    view = View(results)
     # The page comes last. Until then, an earlier sweep's must not stand beside these tables.
     (out / "report.html").unlink(missing_ok=True)
     provenance = wording.provenance(results.manifest)
@@ -30,12 +32,12 @@ def publish(results: Results, out: Path) -> None:
     board = board_cells(ranking, results.manifest)
     _write_text(to_markdown(board), out / "leaderboard.md")
     _write_text(to_latex(board), out / "leaderboard.tex")
-    left_out = draw_figures(results, out / "figures")
+    left_out = draw_figures(view, out / "figures")
     said = " ".join(results.manifest.get("notices", ()))
     for name, notice in left_out.items():
         if f"Figure {name.partition('-')[0]}" not in said:  # the sweep has said why, and the remedy
             print(notice, file=sys.stderr)
-    _write_text(render_page(results, ranking, verdicts, out, left_out), out / "report.html")
+    _write_text(render_page(view, ranking, out, left_out), out / "report.html")
 
 
 def _write_text(text: str, path: Path) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from bench.analysis import wording
-from bench.analysis.claims.verdicts import VERDICTS
 from bench.analysis.tables import failures
 
 _HEADINGS = {
@@ -21,6 +20,15 @@ _HEADINGS = {
 _SIGNIFICANT = 4
 _MOST_DECIMALS = 8
 _BLANK = "-"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under a header."""
+
+    header: list[str]
+    rows: list[list[str]]
+    left: tuple[int, ...] = (0,)  # the columns of words; the others hold numbers
 
 
 @dataclass(frozen=True)
@@ -96,24 +104,6 @@ def _with_interval(row: Mapping[str, Any], column: str, spec: str) -> str:
     if math.isnan(mean):
         return wording.UNDEFINED
     return format(mean, spec) + ("" if math.isnan(half) else f" ± {half:{spec.lstrip('+')}}")
-
-
-def measured(claim: Mapping[str, Any]) -> str:
-    """A claim's measurement with its interval and unit."""
-    mean, half, unit = claim["measured"], claim["high"] - claim["measured"], claim["unit"]
-    if math.isnan(mean):
-        return _BLANK
-    # Shares near 100% are judged on their last digits.
-    decimals = 1 if unit == "%" and 1 <= abs(mean) < 99 else 3
-    interval = "" if math.isnan(half) else f" ± {half:.{decimals}f}"
-    return f"{mean:.{decimals}f}{interval}{' ' if unit.isalpha() else ''}{unit}"
-
-
-def tally(claims: pd.DataFrame) -> str:
-    """How many claims got each verdict."""
-    counts = claims["verdict"].value_counts()
-    parts = [f"{verdict}: {counts[verdict]}" for verdict in VERDICTS if verdict in counts]
-    return f"The paper's {len(claims)} claims, by verdict. {'; '.join(parts).capitalize()}."
 
 
 def headline(board: pd.DataFrame) -> str:

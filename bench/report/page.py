@@ -10,27 +10,26 @@ import jinja2
 import pandas as pd
 
 from bench.analysis import wording
-from bench.report import cells
-from bench.report.figures import FIGURES
-from bench.runs.record import Results
+from bench.report import cells, findings
+from bench.report.figures import figures_of
+from bench.report.figures.view import View
 
 
 def render_page(
-    results: Results,
+    view: View,
     ranking: pd.DataFrame,
-    claims: pd.DataFrame,
     out: Path,
     left_out: Mapping[str, str],
 ) -> str:
     """The page, with the figures and studies that are in `out`."""
-    manifest = results.manifest
+    results, manifest = view.results, view.manifest
     figures = [
         {
             "entry": entry,
             "left_out": left_out.get(entry.name),
             "image": None if entry.name in left_out else _embed(out / "figures" / entry.name),
         }
-        for entry in FIGURES
+        for entry in figures_of(view)
     ]
     studies, unreadable = _studies(out / "studies")
     environment = jinja2.Environment(
@@ -40,15 +39,14 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"measured": cells.measured, "shown": _shown}
+    environment.filters |= {"shown": _shown}
     return environment.get_template("report.html.jinja").render(
         manifest=manifest,
         provenance=wording.provenance(manifest),
         headline=cells.headline(ranking),
-        tally=cells.tally(claims),
+        findings=findings.for_page(results),
         board=cells.board_cells(ranking, manifest),
         failed=cells.failed_runs(results.runs),
-        claims=claims.to_dict("records"),
         figures=figures,
         studies=studies,
         notices=[*manifest["notices"], *left_out.values(), *unreadable],

@@ -10,9 +10,8 @@ from rich.table import Table
 from rich.text import Text
 
 from bench.analysis import wording
-from bench.analysis.claims import claims
 from bench.analysis.leaderboard import leaderboard
-from bench.report import cells
+from bench.report import cells, findings
 from bench.runs.record import Results
 
 _WIDE = 170  # columns that the whole leaderboard needs; a pipe or file gets them
@@ -39,7 +38,7 @@ def print_summary(results: Results) -> None:
             )
         return made
 
-    ranking, verdicts = leaderboard(results), claims(results)
+    ranking = leaderboard(results)
     board = cells.board_cells(ranking, results.manifest)
     shown = range(len(board.header)) if console.width >= _WIDE else _ESSENTIAL
     # Narrow headings leave the width to the names.
@@ -54,17 +53,19 @@ def print_summary(results: Results) -> None:
             ranks.add_row(
                 text(weighs), rank, Text("\n").join(map(text, parts)), *map(text, figures)
             )
-    findings = table(["Fig.", "The paper's claim", "Paper", "Ours", "Verdict"], left=(0, 1, 4))
-    for claim in verdicts.to_dict("records"):
-        said = (claim["figure"], claim["statement"], claim["paper"], cells.measured(claim))
-        findings.add_row(*map(text, (*said, claim["verdict"])))
-    closing = f"{cells.tally(verdicts)} claims.csv has each one's rule and notes."
+    said: list[Text | Table] = []
+    for item in findings.for_terminal(results):
+        if isinstance(item, str):
+            said.append(text(item))
+        else:
+            said.append(made := table(item.header, item.left))
+            for row in item.rows:
+                made.add_row(*map(text, row))
     for part in (
         text(board.caption),
         ranks,
         text(" ".join(board.notes)),
-        findings,
-        text(f"{closing} {wording.provenance(results.manifest)}"),
+        *said,
         *(
             text(f"{name}: {summary}: {textwrap.shorten(error, _WIDE)}", "bold")
             for name, summary, error in cells.failed_runs(results.runs)

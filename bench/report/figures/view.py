@@ -1,22 +1,24 @@
 """A sweep as its figures see it: the runs that can be compared, with labels and footers."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from bench.analysis import wording
+from bench.analysis.design import Design
 from bench.analysis.statistics import summarise
 from bench.analysis.tables import (
     at,
     failures,
-    finished,
     offline_name,
     paired,
     unfold,
     with_all_seeds,
 )
+from bench.report.choices import Choices
 from bench.runs.record import Results
 from plots import Panel, draw_panels
 
@@ -36,23 +38,70 @@ class Drawing:
     table: pd.DataFrame
 
 
-class View:
-    """The finished runs of a sweep, without the points at which a scheduler lacks a seed."""
+@dataclass(frozen=True)
+class Entry:
+    """One figure of an experiment."""
 
-    def __init__(self, results: Results) -> None:
+    name: str  # the stem of its files
+    title: str
+    draw: Callable[["View", str], Drawing]
+    reading: str
+    # A figure that does not apply is not missed, so it gets no notice.
+    applies: Callable[["View"], bool] = lambda view: view.design.kind == "paper"
+
+
+class View:
+    """The finished runs that a reader asked for, less the points at which a scheduler failed."""
+
+    def __init__(self, results: Results, choices: Choices | None = None) -> None:
         self.results = results
         self.manifest = results.manifest
+        self.design = Design.of(results)
+        self.choices = choices or Choices()
+        self.choices.check(self.design)
         self.money = wording.money(self.manifest)
-        self._done = with_all_seeds(finished(results.runs), len(self.manifest["seeds"]))
+        self._done = with_all_seeds(results.runs, self.design.axes)
+        self.offline = offline_name(self._done)
 
-    def runs(self, over: str = "", scheduler: str | None = None) -> pd.DataFrame:
-        """The runs at the reference point, or along the axis `over` through it."""
-        fixed = {axis: value for axis, value in self.manifest["reference"].items() if axis != over}
-        runs = at(self._done, **fixed, **({"scheduler": scheduler} if scheduler else {}))
+    def only(self, schedulers: Sequence[str]) -> "View":
+        """This view with other schedulers shown."""
+        return View(self.results, replace(self.choices, schedulers=schedulers))
+
+    def runs(
+        self, over: str = "", scheduler: str | None = None, *, with_offline: bool = False
+    ) -> pd.DataFrame:
+        """The runs at the reference point, or along the axis `over` through it.
+
+        They are those of `scheduler`, or else of the schedulers shown. `with_offline` keeps
+        OFFLINE's to compare with, even if it is not shown.
+        """
+        runs = self._along(self._done, over)
+        if scheduler:
+            runs = at(runs, scheduler=scheduler)
+        elif not self.shown(runs).empty and with_offline:
+            runs = self.shown(runs, self.offline)
+        else:
+            runs = self.shown(runs)
         if runs.empty:
             who = f"{scheduler} has no" if scheduler else "no scheduler has a"
             raise LeftOutError(f"{who} finished run for every seed")
         return runs.sort_values([over or "seed", "seed"], kind="stable")
+
+    def _along(self, runs: pd.DataFrame, over: str) -> pd.DataFrame:
+        if not over:
+            return at(runs, **self._fixed(over))
+        # Seeds that only the reference point has would put a kink in every line.
+        tried = at(self.results.runs, **self._fixed(over))
+        points = tried.groupby("seed")[over].nunique(dropna=False)
+        runs = at(runs, **self._fixed(over))
+        return runs[runs["seed"].isin(points.index[points == points.max()])]
+
+    def _fixed(self, over: str) -> dict[str, Any]:
+        return {axis: value for axis, value in self.design.reference.items() if axis != over}
+
+    def shown(self, table: pd.DataFrame, *also: str | None) -> pd.DataFrame:
+        """The rows of the schedulers that the reader asked for, and of those in `also`."""
+        return table.loc[[self.choices.shows(name) or name in also for name in table["scheduler"]]]
 
     def series(self, runs: pd.DataFrame, name: str, index: str) -> pd.DataFrame:
         """One series of `runs`, as rows."""
@@ -62,48 +111,68 @@ class View:
         return unfold(having, self.results.series, name, index)
 
     def of_offline(self, table: pd.DataFrame, column: str, on: list[str]) -> pd.Series:
-        """For each row, OFFLINE's value on the same seed."""
-        offline = at(table, scheduler=offline_name(self._done))
-        return paired(table, offline, column, ["seed", *on])
+        """For each row, OFFLINE's value on the same seed.
+
+        A column that the runs do not have is read from `table`: make that `with_offline`.
+        """
+        if column in self._done and set(self.design.scenario) <= set(table):
+            offline = at(self._done, scheduler=self.offline)
+            return paired(table, offline, column, self.design.scenario)
+        return paired(table, at(table, scheduler=self.offline), column, ["seed", *on])
+
+    def label(self, name: str, default: str | None = None) -> str:
+        """The reader's label for a scheduler, or else `default`, or else its name."""
+        return self.choices.label(name, default)
 
     def labels(self, runs: pd.DataFrame) -> dict[str, str]:
-        """Each scheduler's name with the work that it completed at its worst point."""
-        by_point = runs.groupby(["scheduler", "tasks", "noise"])[COMPLETION].mean()
-        worst = by_point.groupby("scheduler").min()
-        return {
-            name: f"{name} ({wording.completion(rounds)}, {wording.completion(requests)})"
+        """The label of each scheduler in `runs`."""
+        return {name: self.label(name) for name in runs["scheduler"]}
+
+    def undone(self, runs: pd.DataFrame, labels: Mapping[str, str] | None = None) -> str:
+        """The caption's caveat: who left work undone, at its worst point, and so cost less."""
+        points = ["scheduler", *self.design.axes]
+        by_point = self.shown(runs).groupby(points, dropna=False)[COMPLETION].mean()
+        worst = by_point.groupby("scheduler").min().map(wording.completion)
+        short = [
+            f"{(labels or {}).get(name) or self.label(name)} ({rounds}, {requests})"
             for name, rounds, requests in worst.itertuples()
-        }
+            if {rounds, requests} != {"100%"}
+        ]
+        if not short:
+            return "All work was completed."
+        where = ", at the worst point" if len(by_point) > len(worst) else ""
+        others = "; the others completed all" if len(short) < len(worst) else ""
+        return f"Rounds and requests completed{where}: {', '.join(short)}{others}."
 
     def note(self, *remarks: str, over: str = "", means: bool = True) -> str:
-        """A footer: `remarks`, where the runs lie, what is missing, and where the data is from."""
-        reference = self.manifest["reference"]
-        where = {
-            "": wording.reference_point(self.manifest),
-            "tasks": f"{reference['noise']:g} dBm/Hz",
-            "noise": wording.count(reference["tasks"], "task"),
-        }[over]
-        fixed = {axis: value for axis, value in reference.items() if axis != over}
-        failed = dict.fromkeys(at(failures(self.results.runs), **fixed)["scheduler"])
+        """A caption: `remarks`, where the runs lie, what is missing, and where the data is from."""
+        tried, fixed = self._along(self.results.runs, over), self._fixed(over)
+        failed = [self.label(name) for name in self.shown(failures(tried))["scheduler"].unique()]
         parts = [
             *remarks,
-            f"At {where}.",
-            wording.intervals(len(self.manifest["seeds"])) if means else "",
+            f"At {wording.point(fixed)}." if fixed else "",
+            wording.intervals(tried["seed"].nunique()) if means else "",
             f"Not drawn where a run failed: {', '.join(failed)}." if failed else "",
             wording.provenance(self.manifest),
         ]
         return " ".join(filter(None, parts))
 
     def draw(
-        self, title: str, runs: pd.DataFrame, panels: Sequence[Panel], *remarks: str, over: str = ""
+        self,
+        title: str,
+        runs: pd.DataFrame,
+        panels: Sequence[Panel],
+        *remarks: str,
+        over: str = "",
+        labels: Mapping[str, str] | None = None,
     ) -> Drawing:
-        """Panels by scheduler, with the work that each completed in the legend and the table."""
+        """Panels of the schedulers shown, with their completed work in the caption and table."""
+        panels = [replace(panel, table=self.shown(panel.table)) for panel in panels]
         figure = draw_panels(
             panels,
             title=title,
-            note=self.note(*remarks, over=over),
-            labels=self.labels(runs),
-            legend_title=BRACKETS + (", at the worst point" if over else ""),
+            note=self.note(*remarks, self.undone(runs, labels), over=over),
+            labels=labels or self.labels(runs),
         )
         table = pd.concat(panel.table.assign(quantity=panel.y_label) for panel in panels)
         return Drawing(figure, with_completion(table, runs, over))

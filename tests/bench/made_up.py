@@ -1,0 +1,140 @@
+"""Made-up results whose right answers are known, for the tables, claims, figures and page."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bench.runs.record import Results
+
+FRAMES = 48
+WORKLOADS = ["MNIST LeNet-5", "MNIST CNN", "CIFAR-10 LeNet-5", "CIFAR-10 CNN"]
+PAPER = ("proposed", "greedy", "oasdr", "lyno", "rl", "offline")
+# Each scheduler's cost, as a multiple of the lower bound. They give the paper's four reductions.
+FACTORS = {
+    "proposed": 1.18,
+    "greedy": 1.18 / 0.412,
+    "oasdr": 1.18 / 0.866,
+    "lyno": 1.18 / 0.792,
+    "rl": 1.18 / 0.964,
+    "even": 1.3,
+    "planner": 1.05,
+    "lyno[costs=current]": 1.1,
+    "offline": 1.0,
+}
+WEIGHS = {"offline": "hindsight", "greedy": "none", "even": "none", "planner": "current"}
+EFFICIENCY = {"offline": 1.31, "proposed": 1.05, "rl": 1.02, "oasdr": 0.87, "lyno": 0.68}
+
+
+def made_up_run(name, factor, seed, tasks, noise):
+    bound = (1 + seed) * tasks / 100 * (1 + (noise + 174) / 1000)  # seeds differ a lot
+    cost = factor * bound
+    figures = {
+        "scheduler": name,
+        "seed": seed,
+        "tasks": tasks,
+        "noise": noise,
+        "run": f"{name}/{seed}/{tasks}/{noise}",
+        "status": "ok",
+        "error": None,
+        "cost": cost,
+        "score": cost,
+        "energy_cost": cost / 2,
+        "lower_bound": bound,
+        "ratio": factor,
+        "rounds": 1000,
+        "unfinished_rounds": 0,
+        "requests": 1e6,
+        "dropped_requests": 0.0,
+        "efficiency": EFFICIENCY.get(name, 0.25) / bound,
+        "weighs": "current" if "costs=current" in name else WEIGHS.get(name, "last"),
+        "in_paper": name.partition("[")[0] in PAPER,
+        "forced_share": 0.2,
+        "energy": 10 * cost,
+        "event_energy": cost,
+        "last_arrival": 29,
+    }
+    hours = np.arange(FRAMES)
+    daily = 1 + 0.5 * np.sin(hours * np.pi / 12)
+    series = {
+        "price": 0.04 * daily,
+        "cap": np.where(daily > 1.4, 0.9, np.inf),
+        "training_energy": 0.2 * factor / daily,
+        "inference_energy": 0.4 * daily,
+        "energy_cost": np.full(FRAMES, cost / 2 / FRAMES),
+        "regret": (cost - bound) * np.sqrt((hours + 1) / FRAMES),
+        "fit": np.zeros(FRAMES),
+        "training_cost_by_kind": cost * np.array([0.1, 0.05, 0.1, 0.05]),
+        "inference_cost_by_model": cost * np.array([0.1, 0.1, 0.2, 0.3]),
+        "example_rounds": np.tile((hours % 2 * 4)[:, None], 4),
+        "slo_histogram": 1e4 * np.array([10] * 6 + [1] * 8 + [8] * 4 + [0] * 2, float),
+    }
+    return figures, series
+
+
+def made_up_results(factors=FACTORS, seeds=3, tasks=(100, 300), noise=(-174.0, -154.0), **manifest):
+    points = dict.fromkeys([(n, -174.0) for n in tasks] + [(300, level) for level in noise])
+    runs = [
+        made_up_run(name, factor, seed, *point)
+        for (name, factor), seed, point in itertools.product(factors.items(), range(seeds), points)
+    ]
+    rounds = np.arange(11)
+    return Results(
+        runs=pd.DataFrame(figures for figures, _ in runs),
+        series={figures["run"]: series for figures, series in runs},
+        manifest={
+            "scoring_version": 1,
+            "settings": {"edges": 5, "frames": FRAMES, "prices_start": None},
+            "seeds": list(range(seeds)),
+            "schedulers": list(factors),
+            "tasks": list(tasks),
+            "noise": list(noise),
+            "reference": {"tasks": 300, "noise": -174.0},
+            "quick": False,
+            "fitted": False,
+            "traces": {
+                "prices": {"real": True, "files": {"prices.csv": "0" * 64}},
+                "grid": {"real": False, "files": {}},
+            },
+            "starts": {"prices": "2026-04-26"},
+            "currency": "USD",
+            "workloads": WORKLOADS,
+            "federated": {"note": "Made-up curves."},
+            "versions": {"numpy": "2.0"},
+            "notices": [],
+        }
+        | manifest,
+        timings={f"Algorithm {n}": np.linspace(1e-4, 2e-3, 50) * n for n in (1, 2, 3)},
+        training_curves=pd.concat(
+            pd.DataFrame({"workload": name, "round": rounds}).assign(
+                loss=2 / (1 + rounds), accuracy=rounds / (rounds + 2 + number)
+            )
+            for number, name in enumerate(WORKLOADS[:2])
+        ),
+    )
+
+
+def with_failures(results, query, error="It broke."):
+    runs = results.runs.set_index("run", drop=False)
+    failed = runs.query(query)[["scheduler", "seed", "tasks", "noise", "run"]]
+    failed = failed.assign(status="failed", error=error)
+    kept = runs.drop(failed.index)
+    return replace(
+        results,
+        runs=pd.concat([kept, failed] if len(kept) else [failed], ignore_index=True),
+        series={run: results.series[run] for run in kept.index},
+    )
+
+
+@pytest.fixture(scope="session")
+def make_results():
+    """Builds Results; `factors` gives each scheduler's cost over the lower bound."""
+    return made_up_results
+
+
+@pytest.fixture(scope="session")
+def fail():
+    """Turns the runs that match a query into failed ones."""
+    return with_failures
