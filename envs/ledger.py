@@ -15,7 +15,8 @@ class Ledger:
         system = scenario.system
         self.scenario = scenario
         self.rounds = np.zeros((system.frames, len(scenario.tasks)))
-        self.inference_energy = np.zeros((system.frames, system.models))
+        self.hosted_energy = np.zeros((system.frames, system.zones, system.models))
+        self.imported_energy = np.zeros((system.frames, system.zones))  # for other zones' requests
         self.inference_delay = np.zeros((system.frames, system.models))
         self.dropped = np.zeros((system.frames, system.models))
         self.requests = np.zeros((system.frames, system.slots))
@@ -25,14 +26,35 @@ class Ledger:
         self.routes: list[Routes] | None = [] if keep_routes else None  # slot after slot
 
     @property
+    def inference_energy(self) -> np.ndarray:
+        """(frames, models)"""
+        return self.hosted_energy.sum(axis=1)
+
+    @property
+    def zone_training_energy(self) -> np.ndarray:
+        """(frames, zones)"""
+        return self.scenario.tasks.energy_of(self.rounds)
+
+    @property
     def training_energy(self) -> np.ndarray:
         """(frames,)"""
-        return (self.rounds * self.scenario.tasks.round_energy).sum(axis=1)
+        return self.zone_training_energy.sum(axis=1)
+
+    @property
+    def zone_energy(self) -> np.ndarray:
+        """(frames, zones)"""
+        return self.zone_training_energy + self.hosted_energy.sum(axis=2)
 
     @property
     def energy(self) -> np.ndarray:
         """(frames,)"""
-        return self.training_energy + self.inference_energy.sum(axis=1)
+        return self.zone_energy.sum(axis=1)
+
+    @property
+    def emissions(self) -> float | None:
+        """Over the horizon; None without carbon data."""
+        carbon = self.scenario.carbon
+        return None if carbon is None else float((carbon * self.zone_energy).sum())
 
     @property
     def training_cost(self) -> np.ndarray:
@@ -43,7 +65,7 @@ class Ledger:
     def inference_cost(self) -> np.ndarray:
         """(frames, models) Energy and delay."""
         delay_cost = self.scenario.system.inference_delay_weight * self.inference_delay
-        return self.scenario.price[:, None] * self.inference_energy + delay_cost
+        return np.einsum("tz,tzn->tn", self.scenario.tariff, self.hosted_energy) + delay_cost
 
     @property
     def cost(self) -> np.ndarray:
@@ -67,15 +89,17 @@ class Ledger:
     def totals(self) -> dict[str, float]:
         """The figures of the whole horizon."""
         system, tasks = self.scenario.system, self.scenario.tasks
-        energy_cost = self.scenario.price @ self.energy
+        energy_cost = (self.scenario.zone_price * self.zone_energy).sum()
+        carbon_cost = system.carbon_price * (self.emissions or 0.0)
         training_delay_cost = system.training_delay_weight * (self.rounds * tasks.round_delay).sum()
         inference_delay_cost = system.inference_delay_weight * self.inference_delay.sum()
-        cost = energy_cost + training_delay_cost + inference_delay_cost
+        cost = energy_cost + carbon_cost + training_delay_cost + inference_delay_cost
         penalty = (self.dropped @ system.drop_penalty).sum()
         penalty += self.unfinished @ tasks.shortfall_penalty
         return {
             "cost": float(cost),
             "energy_cost": float(energy_cost),
+            "carbon_cost": float(carbon_cost),
             "training_delay_cost": float(training_delay_cost),
             "inference_delay_cost": float(inference_delay_cost),
             "penalty": float(penalty),

@@ -3,9 +3,9 @@
 Every array is an immutable copy, so nothing here leads to the future or to the referee's books.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,19 +15,31 @@ def frozen(array: np.ndarray) -> np.ndarray:
     return np.ndarray(array.shape, array.dtype, array.tobytes())
 
 
+def _unset() -> Any:
+    """The default of an array that follows from the other fields when there is one zone."""
+    return field(default_factory=lambda: np.empty(0))
+
+
 class FrozenArrays:
     """Makes the arrays of a frozen dataclass immutable too."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
+        for each in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, each.name)
             if isinstance(value, np.ndarray) and not isinstance(value.base, bytes):
-                object.__setattr__(self, field.name, frozen(value))
+                self._set(**{each.name: frozen(value)})
+
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
 
 
 @dataclass(frozen=True, eq=False)
 class System(FrozenArrays):
-    """What is known from the start. A *replica* is one model on one edge that hosts it."""
+    """What is known from the start. A *replica* is one model on one edge that hosts it.
+
+    Each edge is in one grid *zone*, which has its own prices and caps. A *tariff* is a price plus
+    the charge for carbon. docs/writing-a-scheduler.md describes every field.
+    """
 
     energy_per_gflop: np.ndarray  # (edges,)
     capacity: np.ndarray  # (edges,) GFLOP per slot
@@ -39,8 +51,29 @@ class System(FrozenArrays):
     training_delay_weight: float  # cost per second
     inference_delay_weight: float
     expected_demand: np.ndarray  # (frames, slots, edges, models): a typical week, not this one
-    past_price: np.ndarray  # before frame 0, oldest first
+    past_price: np.ndarray  # the mean tariff over edges before frame 0, oldest first
     positions: np.ndarray | None = None  # (edges, 2) degrees; an instance file has none
+    zone: np.ndarray = _unset()  # (edges,) from 0
+    zone_names: tuple[str, ...] = ()
+    carbon_price: float = 0.0  # per unit of emissions
+    price_notice: int = 0  # how many frames' tariffs are known, from the present one on
+    event_notice: int = 0  # how many frames' caps are known, after the present one
+
+    def __post_init__(self) -> None:
+        if not len(self.zone):
+            self._set(zone=np.zeros(self.edges, dtype=int))
+        if not self.zone_names:
+            self._set(zone_names=tuple(f"zone {each}" for each in range(self.zone.max() + 1)))
+        super().__post_init__()
+
+    @property
+    def zones(self) -> int:
+        return len(self.zone_names)
+
+    @cached_property
+    def in_zone(self) -> np.ndarray:
+        """(edges, zones) 1 where the edge is in the zone: `by_edge @ in_zone` sums by zone."""
+        return frozen(np.eye(self.zones)[self.zone])
 
     @property
     def frames(self) -> int:
@@ -73,10 +106,19 @@ class System(FrozenArrays):
         """(frames, slots, models) The expected inference load of the whole network."""
         return frozen(self.expected_demand.sum(axis=2) * self.request_gflop)
 
+    @cached_property
+    def expected_zone_gflop(self) -> np.ndarray:
+        """(frames, slots, zones) The expected inference load, by the zone that it comes from."""
+        return frozen(self.expected_demand @ self.request_gflop @ self.in_zone)
+
 
 @dataclass(frozen=True, eq=False)
 class Frame(FrozenArrays):
-    """The start of a frame. Task arrays cover the open tasks: arrived, unfinished and not due."""
+    """The start of a frame. Task arrays cover the open tasks: arrived, unfinished and not due.
+
+    `cap` and `round_energy` are sums over zones, and `prices` is the mean tariff over edges. The
+    `zone_` fields give each zone's own. docs/writing-a-scheduler.md describes every field.
+    """
 
     index: int
     cap: float  # on this frame's energy; inf outside events
@@ -91,6 +133,30 @@ class Frame(FrozenArrays):
     round_energy: np.ndarray  # per round, on this frame's channel
     round_delay: np.ndarray
     round_gflop: np.ndarray  # (tasks, edges)
+    max_rounds: np.ndarray = _unset()  # the most that a task may run in this frame, or inf
+    zone_cap: np.ndarray = _unset()  # (zones,)
+    zone_round_energy: np.ndarray = _unset()  # (tasks, zones)
+    zone_prices: np.ndarray = _unset()  # (past, zones) without the charge for carbon
+    zone_carbon: np.ndarray = _unset()  # (past, zones) 0 where there is no data
+    zone_tariffs: np.ndarray = _unset()  # (past, zones)
+    announced_prices: np.ndarray = _unset()  # (notice, zones) from this frame on
+    announced_carbon: np.ndarray = _unset()
+    announced_tariffs: np.ndarray = _unset()
+    announced_caps: np.ndarray = _unset()  # (notice, zones) from the next frame on
+    last_delay: np.ndarray | None = None  # the last slot's `replica_delay`; None in frame 0
+
+    def __post_init__(self) -> None:
+        if len(self.zone_cap) <= 1:
+            self._set(zone_cap=np.array([self.cap]), zone_round_energy=self.round_energy[:, None])
+            self._set(zone_tariffs=self.prices[:, None])
+        if not len(self.max_rounds):
+            self._set(max_rounds=np.full(len(self.pace), np.inf))
+        super().__post_init__()
+
+    @property
+    def latest_tariff(self) -> np.ndarray:
+        """(zones,) This frame's tariffs if they are announced, else the last frame's."""
+        return self.announced_tariffs[0] if len(self.announced_tariffs) else self.zone_tariffs[-1]
 
     @property
     def frames_left(self) -> np.ndarray:
@@ -100,16 +166,25 @@ class Frame(FrozenArrays):
 
 @dataclass(frozen=True, eq=False)
 class Slot(FrozenArrays):
-    """One slot of a frame whose training is already decided."""
+    """One slot of a frame whose training is already decided.
+
+    docs/writing-a-scheduler.md describes every field.
+    """
 
     system: System
     frame: int
     index: int
     demand: np.ndarray  # (edges, models) requests
     replica_delay: np.ndarray  # (edges, replicas) seconds from each edge to each replica
-    energy_left: float  # of the frame's cap
+    energy_left: float  # of the frame's caps, summed over zones
     capacity_left: np.ndarray  # (edges,) GFLOP, over this slot and the frame's later ones
     capacity: np.ndarray  # (edges,) GFLOP in this slot, if training is spread evenly (eq. 10)
+    zone_energy_left: np.ndarray = _unset()  # (zones,)
+
+    def __post_init__(self) -> None:
+        if len(self.zone_energy_left) <= 1:
+            self._set(zone_energy_left=np.array([self.energy_left]))
+        super().__post_init__()
 
     @cached_property
     def delay(self) -> np.ndarray:
@@ -122,7 +197,13 @@ class Slot(FrozenArrays):
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """One slot's routing, sparse: `requests[r]` of `model[r]` go from `source[r]` to `host[r]`."""
+    """One slot's routing, sparse: `requests[r]` of `model[r]` go from `source[r]` to `host[r]`.
+
+    >>> one = np.array([1])
+    >>> Routes(source=0 * one, host=one, model=0 * one, requests=5 * one).to_dense(2, 1)[..., 0]
+    array([[0., 5.],
+           [0., 0.]])
+    """
 
     source: np.ndarray
     host: np.ndarray
@@ -136,6 +217,7 @@ class Routes:
         return cls(source, host, model, routes[source, host, model])
 
     def to_dense(self, edges: int, models: int) -> np.ndarray:
+        """As requests of shape (edges, edges, models)."""
         dense = np.zeros((edges, edges, models))
         np.add.at(dense, (self.source, self.host, self.model), self.requests)
         return dense

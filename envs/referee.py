@@ -12,7 +12,7 @@ from envs.scenario import Scenario
 TOLERANCE = 1e-6
 
 
-def _allowance(limit: np.ndarray | float, usual: float) -> np.ndarray:
+def _allowance(limit: np.ndarray | float, usual: np.ndarray | float) -> np.ndarray:
     return limit + TOLERANCE * np.maximum(limit, usual)
 
 
@@ -28,7 +28,7 @@ class Referee:
         self.frame = 0
         self.slot: int | None = None  # None until the frame's rounds are in
         self.rounds_left = tasks.rounds.astype(float)
-        self.energy_used = 0.0
+        self.energy_used = np.zeros(system.zones)
         self.load = np.zeros(system.edges)  # GFLOP so far in this frame
         self.training_load = np.zeros(system.edges)
         self._name = name
@@ -37,8 +37,7 @@ class Referee:
         self._replica[system.replica_edge, system.replica_model] = range(system.hosts.sum())
 
         self._usual_requests = float(system.expected_demand.mean()) or 1.0
-        inference = system.expected_gflop.sum() * system.energy_per_gflop.mean()
-        self._usual_energy = (inference + (tasks.pace * tasks.round_energy).sum()) / system.frames
+        self._energy_allowance = _allowance(scenario.zone_cap, scenario.baseline.mean(axis=0))
         usual_load = float(system.capacity.mean())
         self._slot_allowance = _allowance(system.capacity, usual_load)
         self._frame_allowance = system.slots * self._slot_allowance
@@ -59,9 +58,11 @@ class Referee:
         self._check(outside, TOLERANCE, "rounds are inside the task's window", "task")
         slack = TOLERANCE * np.maximum(tasks.rounds, 1) if self._relaxed else 0.0
         self._check(rounds - self.rounds_left, slack, "no more rounds than needed", "task")
+        beyond = rounds - tasks.round_limit[self.frame]
+        self._check(beyond, slack, "no more rounds than fit in a frame (max_rounds)", "task")
 
         self.rounds_left = self.rounds_left - rounds
-        self.energy_used = float(rounds @ tasks.round_energy[self.frame])
+        self.energy_used = rounds @ tasks.zone_round_energy[self.frame]
         running = np.flatnonzero(rounds)
         self.load = self.training_load = rounds[running] @ tasks.round_gflop[running]
         self._check_frame()
@@ -84,12 +85,17 @@ class Referee:
         load = np.bincount(host, gflop, system.edges)
         slack = self._slot_allowance - system.capacity
         self._check(load - system.capacity, slack, "capacity per slot", "edge")
-        energy = np.bincount(model, gflop * system.energy_per_gflop[host], system.models)
+        zone, used = system.zone[host], gflop * system.energy_per_gflop[host]
+        energy = np.bincount(zone * system.models + model, used, system.zones * system.models)
+        energy = energy.reshape(system.zones, system.models)
         self.load = self.load + load
-        self.energy_used += float(energy.sum())
+        self.energy_used = self.energy_used + energy.sum(axis=1)
         self._check_frame()
 
-        ledger.inference_energy[frame] += energy
+        ledger.hosted_energy[frame] += energy
+        if system.zones > 1:
+            imported = used * (zone != system.zone[source])
+            ledger.imported_energy[frame] += np.bincount(zone, imported, system.zones)
         ledger.inference_delay[frame] += np.bincount(model, requests * delay, system.models)
         # Splitting a source between hosts leaves rounding error, which is no dropped request.
         ledger.dropped[frame] += (unserved * (unserved > 1e-12 * demand)).sum(axis=0)
@@ -150,11 +156,13 @@ class Referee:
         return Routes(source[legal], host[legal], model[legal], requests[legal]), delay[legal]
 
     def _check_frame(self) -> None:
-        system, cap = self.scenario.system, self.scenario.cap[self.frame]
+        system, cap = self.scenario.system, self.scenario.zone_cap[self.frame]
         limit = system.slots * system.capacity
         self._check(self.load - limit, self._frame_allowance - limit, "capacity per frame", "edge")
-        if self.energy_used > cap and self.energy_used > _allowance(cap, self._usual_energy):
-            self.reject("energy cap", f"the excess is {self.energy_used - cap:.6g} over {cap:.6g}")
+        if (broken := self.energy_used > self._energy_allowance[self.frame]).any():
+            zone = broken.argmax()
+            excess = f"the excess is {self.energy_used[zone] - cap[zone]:.6g} over {cap[zone]:.6g}"
+            self.reject("energy cap", excess + f" in {system.zone_names[zone]}" * (len(cap) > 1))
 
     def _require_finite(self, values: np.ndarray, what: str) -> None:
         if not np.isfinite(values).all():

@@ -10,6 +10,22 @@ from envs.observations import FrozenArrays, System
 from envs.settings import Settings
 
 
+def mean_tariff(
+    zone: np.ndarray, price: np.ndarray, carbon: np.ndarray | None, carbon_price: float
+) -> np.ndarray:
+    """(frames,) The mean over edges, from their `zone` and (frames, zones) prices and carbon."""
+    tariff = price if carbon is None else price + carbon_price * carbon
+    return tariff @ (np.bincount(zone, minlength=tariff.shape[1]) / len(zone))
+
+
+def _by_zone(array: np.ndarray, axes: int) -> np.ndarray:
+    return array if array.ndim == axes else array[..., None]
+
+
+def _without_a_lone_zone(array: np.ndarray, axes: int) -> np.ndarray:
+    return array[..., 0] if array.ndim == axes and array.shape[-1] == 1 else array
+
+
 @dataclass(frozen=True, eq=False)
 class Tasks(FrozenArrays):
     """All training tasks."""
@@ -19,9 +35,29 @@ class Tasks(FrozenArrays):
     rounds: np.ndarray
     kind: np.ndarray
     shortfall_penalty: np.ndarray
-    round_energy: np.ndarray  # (frames, tasks)
+    round_energy: np.ndarray  # (frames, tasks), and by zone if there are several
     round_delay: np.ndarray  # (frames, tasks)
     round_gflop: np.ndarray  # (tasks, edges)
+    max_rounds: np.ndarray | None = None  # (frames, tasks); inf or None for no limit
+
+    def __post_init__(self) -> None:
+        self._set(round_energy=_without_a_lone_zone(self.round_energy, 3))
+        super().__post_init__()
+
+    @property
+    def zone_round_energy(self) -> np.ndarray:
+        """(frames, tasks, zones)"""
+        return _by_zone(self.round_energy, 3)
+
+    @cached_property
+    def round_limit(self) -> np.ndarray:
+        """(frames, tasks) `max_rounds`, with inf for no limit."""
+        limit = np.inf if self.max_rounds is None else self.max_rounds.astype(float)
+        return np.broadcast_to(limit, self.round_delay.shape)
+
+    def energy_of(self, rounds: np.ndarray) -> np.ndarray:
+        """(frames, zones) The energy of (frames, tasks) `rounds`."""
+        return np.einsum("ti,tiz->tz", rounds, self.zone_round_energy)
 
     def __len__(self) -> int:
         return len(self.arrival)
@@ -53,7 +89,11 @@ class Traffic(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Scenario(FrozenArrays):
-    """A generated week or an instance file: nothing downstream tells them apart."""
+    """A generated week or an instance file: nothing downstream tells them apart.
+
+    Get one from `bench.make_scenario`, `build_scenario` or `read_instance`. With several zones,
+    `price` and `cap` have a column for each; `zone_price` and `zone_cap` always have.
+    """
 
     system: System
     tasks: Tasks
@@ -63,9 +103,50 @@ class Scenario(FrozenArrays):
     settings: Settings | None = None  # the rest is absent from an instance file
     currency: str | None = None
     starts: dict[str, str] = field(default_factory=dict)
+    carbon: np.ndarray | None = None  # (frames, zones) emissions per unit of energy
+    past_price: np.ndarray | None = None  # (past, zones); by default the system's
+    past_carbon: np.ndarray | None = None  # (past, zones), if there is `carbon`
+
+    def __post_init__(self) -> None:
+        self._set(price=_without_a_lone_zone(self.price, 2), cap=_without_a_lone_zone(self.cap, 2))
+        super().__post_init__()
+
+    @property
+    def zone_price(self) -> np.ndarray:
+        """(frames, zones)"""
+        return _by_zone(self.price, 2)
+
+    @property
+    def zone_cap(self) -> np.ndarray:
+        """(frames, zones)"""
+        return _by_zone(self.cap, 2)
+
+    @property
+    def zone_past_price(self) -> np.ndarray:
+        """(past, zones)"""
+        if self.past_price is None or (self.system.zones == 1 and self.carbon is None):
+            return self.system.past_price[:, None]
+        return self.past_price
+
+    @cached_property
+    def tariff(self) -> np.ndarray:
+        """(frames, zones) The price plus the charge for carbon."""
+        if self.carbon is None:
+            return self.zone_price
+        return self.zone_price + self.system.carbon_price * self.carbon
+
+    @cached_property
+    def baseline(self) -> np.ndarray:
+        """(frames, zones) The energy of a zone's expected requests at home, and training at pace.
+
+        Requests count at the mean energy per GFLOP of the zone's edges.
+        """
+        system = self.system
+        rate = system.energy_per_gflop @ system.in_zone / np.maximum(system.in_zone.sum(axis=0), 1)
+        return system.expected_zone_gflop.sum(axis=1) * rate + self.tasks.energy_of(self.tasks.pace)
 
     @cached_property
     def round_cost(self) -> np.ndarray:
         """(frames, tasks) The cost of one round."""
         delay_cost = self.system.training_delay_weight * self.tasks.round_delay
-        return self.price[:, None] * self.tasks.round_energy + delay_cost
+        return np.einsum("tz,tiz->ti", self.tariff, self.tasks.zone_round_energy) + delay_cost

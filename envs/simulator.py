@@ -6,10 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
+from envs.by_task import in_task_order
 from envs.ledger import Ledger
 from envs.observations import Frame, Routes, Slot, System
 from envs.referee import Referee
-from envs.scenario import Scenario
+from envs.scenario import Scenario, mean_tariff
 from envs.streams import stream
 
 
@@ -28,7 +29,14 @@ class Simulator:
     def __init__(self, scenario: Scenario, name: str, *, keep_routes: bool = False) -> None:
         self._scenario = scenario
         self._referee = Referee(scenario, name, keep_routes=keep_routes)
-        self._prices = np.concatenate([scenario.system.past_price, scenario.price])
+        system = scenario.system
+        self._prices = np.vstack([scenario.zone_past_price, scenario.zone_price])
+        self._carbon = np.zeros(self._prices.shape)
+        if scenario.carbon is not None and scenario.past_carbon is not None:
+            self._carbon = np.vstack([scenario.past_carbon, scenario.carbon])
+        self._tariffs = self._prices + system.carbon_price * self._carbon
+        self._mean_tariff = mean_tariff(system.zone, self._tariffs, None, 0)
+        self._last_delay: np.ndarray | None = None
         # Ids go by arrival, since a position in the scenario would tell how many are to come.
         self._by_arrival = np.argsort(scenario.tasks.arrival, kind="stable")
         self._demand = np.empty(0)
@@ -51,10 +59,13 @@ class Simulator:
         scenario, tasks, index = self._scenario, self._scenario.tasks, self._referee.frame
         ids = self._open_ids()
         rows = self._by_arrival[ids]
+        now = len(scenario.zone_past_price) + index
+        announced = slice(now, now + scenario.system.price_notice)
+        energy = tasks.zone_round_energy[index, rows]
         return Frame(
             index=index,
-            cap=float(scenario.cap[index]),
-            prices=self._prices[: len(scenario.system.past_price) + index],
+            cap=float(scenario.zone_cap[index].sum()),
+            prices=self._mean_tariff[:now],
             task_ids=ids,
             task_kind=tasks.kind[rows],
             arrival=tasks.arrival[rows],
@@ -62,14 +73,27 @@ class Simulator:
             rounds_left=self._referee.rounds_left[rows].astype(int),
             pace=tasks.pace[index, rows],
             shortfall_penalty=tasks.shortfall_penalty[rows],
-            round_energy=tasks.round_energy[index, rows],
+            round_energy=energy.sum(axis=1),
             round_delay=tasks.round_delay[index, rows],
             round_gflop=tasks.round_gflop[rows],
+            max_rounds=tasks.round_limit[index, rows],
+            zone_cap=scenario.zone_cap[index],
+            zone_round_energy=energy,
+            zone_prices=self._prices[:now],
+            zone_carbon=self._carbon[:now],
+            zone_tariffs=self._tariffs[:now],
+            announced_prices=self._prices[announced],
+            announced_carbon=self._carbon[announced],
+            announced_tariffs=self._tariffs[announced],
+            announced_caps=scenario.zone_cap[index + 1 :][: scenario.system.event_notice],
+            last_delay=self._last_delay,
         )
 
     def train(self, rounds: np.ndarray) -> None:
         """Run `rounds`, one number for each open task."""
-        rows = self._by_arrival[self._open_ids()]
+        ids = self._open_ids()
+        rows = self._by_arrival[ids]
+        rounds = in_task_order(rounds, ids, self._scenario.tasks.kind[rows])
         everyone = np.zeros(len(self._scenario.tasks))
         everyone[rows] = self._numbers(rounds, rows.shape, "one number per open task")
         self._referee.train(everyone)
@@ -83,13 +107,15 @@ class Simulator:
             self._delay = self._scenario.traffic.replica_delay(referee.frame, referee.slot)
             left = np.maximum(system.slots * system.capacity - referee.load, 0)
             even = np.maximum(system.capacity - referee.training_load / system.slots, 0)
+            energy = np.maximum(self._scenario.zone_cap[referee.frame] - referee.energy_used, 0)
             self._slot = Slot(
                 system=system,
                 frame=referee.frame,
                 index=referee.slot,
                 demand=self._demand[referee.slot],
                 replica_delay=self._delay,
-                energy_left=max(float(self._scenario.cap[referee.frame]) - referee.energy_used, 0),
+                energy_left=float(energy.sum()),
+                zone_energy_left=energy,
                 capacity_left=left,
                 capacity=np.minimum(even, left),
             )
@@ -102,7 +128,7 @@ class Simulator:
             shape = (system.edges, system.edges, system.models)
             routes = Routes.from_dense(self._numbers(routes, shape, "routes by edge, host, model"))
         self._referee.route(routes, self._demand[index], self._delay)
-        self._slot = None
+        self._slot, self._last_delay = None, self._delay
 
     def _open_ids(self) -> np.ndarray:
         referee = self._referee

@@ -58,7 +58,8 @@ class LinearProgram:
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
         self._highs.addVars(len(cost), np.zeros(len(cost)) if lower is None else lower, upper)
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._columns = np.arange(len(cost), dtype=np.int32)
+        self._highs.changeColsCost(len(cost), self._columns, cost)
 
     def add_rows(self, rows: Any, limit: np.ndarray) -> None:
         """Add a `scipy.sparse.csr_array` of rows."""
@@ -66,6 +67,13 @@ class LinearProgram:
         self._highs.addRows(
             len(limit), unbounded, limit, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
         )
+
+    def add_row(self, weights: np.ndarray, limit: float) -> None:
+        """Add one dense row."""
+        self._highs.addRow(-np.inf, limit, len(weights), self._columns, weights)
+
+    def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
         """The optimal x, and each row's dual as a price: 0 or more."""

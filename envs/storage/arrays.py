@@ -1,6 +1,7 @@
 """Reading and writing `.npz` files: never pickled, and sized before they are loaded."""
 
 import math
+import warnings
 import zipfile
 import zlib
 from collections.abc import Collection, Mapping
@@ -9,17 +10,27 @@ from typing import Any
 
 import numpy as np
 
-from envs.errors import InputError
+from envs.errors import DataWarning, InputError
 from envs.files import atomic_path
 from envs.limits import require_memory
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, EOFError, NotImplementedError, RuntimeError)
 
 
-def read_arrays(path: Path, names: Collection[str]) -> dict[str, np.ndarray]:
-    """The numeric arrays `names` of the file. Others in it are ignored."""
+def read_arrays(
+    path: Path, names: Collection[str], optional: Collection[str] = (), *, others: str | None = None
+) -> dict[str, np.ndarray]:
+    """The numeric arrays `names` of the file, and those of `optional` that it has.
+
+    With `others`, any other array in it is named in a warning that ends with this advice.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
+            held = [name.removesuffix(".npy") for name in archive.namelist()]
+            names = [*names, *(name for name in optional if name in held)]
+            if others and (unused := [name for name in held if name not in names]):
+                message = f"{path}: not used: {', '.join(unused)}. {others}"
+                warnings.warn(message, DataWarning, stacklevel=3)
             missing = [name for name in names if f"{name}.npy" not in archive.namelist()]
             if missing:
                 raise InputError(f"{path} lacks {', '.join(missing)}. See docs/formats.md.")

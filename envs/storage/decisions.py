@@ -50,7 +50,7 @@ def write_decisions(ledger: Ledger, path: Path | str) -> None:
 def score_decisions(scenario: Scenario, path: Path | str, relaxed: bool = False) -> Ledger:
     """Referee a decisions file. `relaxed` admits fractional rounds."""
     shapes = _shapes(scenario)
-    arrays = read_arrays(Path(path), shapes)
+    arrays = read_arrays(Path(path), shapes, others="Decisions are rounds and routes alone.")
     for name, shape in shapes.items():
         if arrays[name].shape != shape:
             raise InputError(

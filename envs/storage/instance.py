@@ -1,5 +1,6 @@
 """Instance files: a whole scenario as plain arrays."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from envs.errors import InputError
+from envs.errors import DataWarning, InputError
 from envs.limits import require_memory
 from envs.observations import System, frozen
-from envs.scenario import Scenario, Tasks
+from envs.scenario import Scenario, Tasks, mean_tariff
 from envs.settings import MAX_EDGES, MAX_FRAMES, MAX_SLOTS, MAX_TASKS
 from envs.storage.arrays import read_arrays, write_arrays
 
-FORMAT = 1
+FORMAT = 2
 
 _AXES = {
     "T": ("frames", 1, MAX_FRAMES),
@@ -23,6 +24,7 @@ _AXES = {
     "N": ("models", 1, 1_000),
     "I": ("tasks", 0, MAX_TASKS),
     "P": ("past prices", 1, 10**7),
+    "Z": ("zones", 1, MAX_EDGES),
 }
 _RULES: dict[str, tuple[str, Callable[[np.ndarray], Any]]] = {
     "finite": ("finite", np.isfinite),
@@ -30,6 +32,7 @@ _RULES: dict[str, tuple[str, Callable[[np.ndarray], Any]]] = {
     "positive": ("finite and above 0", lambda a: np.isfinite(a) & (a > 0)),
     "bound": ("0 or more, or inf", lambda a: a >= 0),
     "count": ("a whole number, not negative", lambda a: (a >= 0) & (a < 2**53) & (a == np.rint(a))),
+    "limit": ("a whole number, not negative, or inf", lambda a: (a >= 0) & (a == np.rint(a))),
     "kind": ("a whole number from 0 to 999", lambda a: (a >= 0) & (a < 1000) & (a == np.rint(a))),
     "flag": ("0 or 1", lambda a: (a == 0) | (a == 1)),
     "share": ("from 0 to 1", lambda a: (a >= 0) & (a <= 1)),
@@ -59,12 +62,27 @@ _ARRAYS = {
     "training_delay_weight": ("", "amount"),
     "inference_delay_weight": ("", "amount"),
 }
+_ZONED_ARRAYS = _ARRAYS | {
+    "price": ("TZ", "finite"),
+    "cap": ("TZ", "bound"),
+    "past_price": ("PZ", "finite"),
+    "round_energy": ("TIZ", "amount"),
+    "zone": ("J", "count"),
+    "carbon": ("TZ", "amount"),
+    "past_carbon": ("PZ", "amount"),
+    "max_rounds": ("TI", "limit"),
+    "carbon_price": ("", "amount"),
+    "price_notice": ("", "count"),
+    "event_notice": ("", "count"),
+}
+_CARBON = ("carbon", "past_carbon")  # absent where there is no data
 _STORED_AS = {"count": int, "kind": int, "flag": bool}
 _SYSTEM = (
     "energy_per_gflop", "capacity", "hosts", "accuracy", "request_gflop", "slo", "drop_penalty",
-    "expected_demand", "past_price",
+    "expected_demand",
 )  # fmt: skip
 _WEIGHTS = ("training_delay_weight", "inference_delay_weight")
+_TERMS = ("carbon_price", "price_notice", "event_notice")
 _TASKS = (
     "arrival", "deadline", "rounds", "shortfall_penalty", "round_energy", "round_delay",
     "round_gflop",
@@ -89,16 +107,42 @@ class _StoredTraffic:
 
 
 def read_instance(path: Path | str) -> Scenario:
-    """The scenario in an instance file."""
+    """Read an instance file of format 1 or 2. docs/formats.md lists its arrays.
+
+    Args:
+        path: A NumPy `.npz` file.
+
+    Returns:
+        Its scenario. A `DataWarning` names any array that was not used.
+
+    Raises:
+        InputError: The file is missing, damaged or too large, or an array is absent or malformed.
+    """
     version = read_arrays(Path(path), ["format"])["format"]
-    if version.size != 1 or version.item() != FORMAT:
-        raise InputError(f"{path}: format is {version}, and this edgeflex reads format {FORMAT}.")
-    return from_arrays(read_arrays(Path(path), _ARRAYS), str(path))
+    if version.size != 1 or version.item() not in (1, FORMAT):
+        raise InputError(f"{path}: format is {version}, and this edgeflex reads formats 1 and 2.")
+    if version.item() == 1:
+        advice = "Format 1 has no such array. Zones, carbon, max_rounds and notices need format 2."
+        arrays = read_arrays(Path(path), _ARRAYS, ["format"], others=advice)
+    else:
+        needed = [name for name in _ZONED_ARRAYS if name not in _CARBON]
+        advice = "docs/formats.md lists the arrays of an instance."
+        arrays = read_arrays(Path(path), needed, ["format", *_CARBON], others=advice)
+    return from_arrays(arrays, str(path))
 
 
 def write_instance(scenario: Scenario, path: Path | str) -> None:
-    """Write `scenario` as an instance file, if its dense delays fit in memory."""
-    write_arrays(Path(path), {"format": FORMAT, **to_arrays(scenario)})
+    """Write a scenario as an instance file: of format 1 if that can hold it, else of format 2.
+
+    Args:
+        scenario: A generated one, or one that was read.
+        path: The `.npz` file to write. It appears whole or not at all.
+
+    Raises:
+        InputError: The dense array of delays would not fit in memory.
+    """
+    arrays = to_arrays(scenario)
+    write_arrays(Path(path), {"format": FORMAT if "zone" in arrays else 1, **arrays})
 
 
 def dense_bytes(system: System) -> float:
@@ -111,7 +155,8 @@ def to_arrays(scenario: Scenario) -> dict[str, Any]:
     require_memory(
         2 * dense_bytes(system), "The dense array of delays", "Use fewer edges, frames or slots."
     )
-    return {
+    arrays = {
+        "past_price": system.past_price,
         **{name: getattr(system, name) for name in _SYSTEM + _WEIGHTS},
         **{name: getattr(scenario.tasks, name) for name in _TASKS},
         "task_kind": scenario.tasks.kind,
@@ -120,10 +165,26 @@ def to_arrays(scenario: Scenario) -> dict[str, Any]:
         "demand": np.array([traffic.demand(frame) for frame in range(system.frames)]),
         "delay": np.array([traffic.dense_delay(frame) for frame in range(system.frames)]),
     }
+    terms = {name: getattr(system, name) for name in _TERMS}
+    limited = np.isfinite(scenario.tasks.round_limit).any()
+    if system.zones == 1 and scenario.carbon is None and not (limited or any(terms.values())):
+        return arrays
+    if scenario.carbon is not None:
+        arrays |= {name: getattr(scenario, name) for name in _CARBON}
+    return {
+        **arrays,
+        **terms,
+        "zone": system.zone,
+        "price": scenario.zone_price,
+        "cap": scenario.zone_cap,
+        "past_price": scenario.zone_past_price,
+        "round_energy": scenario.tasks.zone_round_energy,
+        "max_rounds": scenario.tasks.round_limit,
+    }
 
 
 def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario:
-    """Check the arrays of an instance and make its scenario."""
+    """Check the arrays of an instance and make its scenario. With `zone`, it is of format 2."""
     arrays = _checked(given, origin)
     frames = len(arrays["price"])
     wrong = (arrays["deadline"] < arrays["arrival"]) | (arrays["deadline"] >= frames)
@@ -133,20 +194,53 @@ def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario
             f"{origin}: task {task} has arrival {arrays['arrival'][task]} and deadline "
             f"{arrays['deadline'][task]}. It needs arrival <= deadline <= {frames - 1}."
         )
-    system = System(
-        **{name: arrays[name] for name in _SYSTEM},
-        training_delay_weight=float(arrays["training_delay_weight"]),
-        inference_delay_weight=float(arrays["inference_delay_weight"]),
+    terms = {name: arrays[name].item() for name in (*_WEIGHTS, *_TERMS) if name in arrays}
+    past_price = arrays["past_price"]
+    if "zone" in arrays:
+        _check_zones(arrays, origin)
+        terms["zone"] = arrays["zone"]
+        terms["zone_names"] = tuple(f"zone {each}" for each in range(past_price.shape[1]))
+        past_carbon = arrays.get("past_carbon")
+        past_price = mean_tariff(arrays["zone"], past_price, past_carbon, terms["carbon_price"])
+    system = System(**{name: arrays[name] for name in _SYSTEM}, past_price=past_price, **terms)
+    tasks = Tasks(
+        kind=arrays["task_kind"],
+        max_rounds=arrays.get("max_rounds"),
+        **{name: arrays[name] for name in _TASKS},
     )
-    tasks = Tasks(kind=arrays["task_kind"], **{name: arrays[name] for name in _TASKS})
-    traffic = _StoredTraffic(system, arrays["demand"], arrays["delay"])
-    return Scenario(system, tasks, traffic, arrays["price"], arrays["cap"])
+    return Scenario(
+        system,
+        tasks,
+        _StoredTraffic(system, arrays["demand"], arrays["delay"]),
+        arrays["price"],
+        arrays["cap"],
+        carbon=arrays.get("carbon"),
+        past_price=arrays["past_price"] if "zone" in arrays else None,
+        past_carbon=arrays.get("past_carbon"),
+    )
+
+
+def _check_zones(arrays: dict[str, np.ndarray], origin: str) -> None:
+    zone, zones = arrays["zone"], arrays["price"].shape[1]
+    if zone.max() >= zones:
+        raise InputError(
+            f"{origin}: zone[{zone.argmax()}] is {zone.max()}, but price has {zones} zones. "
+            f"Number them from 0 to {zones - 1}."
+        )
+    absent = [name for name in _CARBON if name not in arrays]
+    if len(absent) == 1:
+        raise InputError(f"{origin} lacks {absent[0]}. Give both carbon and past_carbon, or neither.")
+    if absent and arrays["carbon_price"] > 0:
+        message = f"{origin}: carbon_price is not used, as there is no array carbon."
+        warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def _checked(given: dict[str, Any], origin: str) -> dict[str, np.ndarray]:
     sizes: dict[str, tuple[int, str]] = {}
     arrays: dict[str, np.ndarray] = {}
-    for name, (axes, rule) in _ARRAYS.items():
+    for name, (axes, rule) in (_ZONED_ARRAYS if "zone" in given else _ARRAYS).items():
+        if name in _CARBON and name not in given:
+            continue
         array = np.asarray(given[name], dtype=float)
         if not axes and array.size == 1:
             array = array.reshape(())  # other languages write a scalar as 1 x 1

@@ -26,7 +26,9 @@ class Offline(Configurable):
     in_paper: ClassVar[bool] = True
     weighs: ClassVar[Weighs] = "hindsight"
 
-    gap: float = option(0.005, "Stop this close to the bound, relatively.", ge=0, lt=1)
+    gap: float | None = option(
+        None, "Stop this close to the bound, relatively: 0.005, or 0.001 with zones.", ge=0, lt=1
+    )
     solver: Literal["auto", "gurobi", "highs", "cbc"] = option(
         "auto", "auto (Gurobi if its licence admits the model, else HiGHS), gurobi, highs or cbc."
     )
@@ -51,20 +53,27 @@ class Offline(Configurable):
                 pass
         return self._solve_with(scenario, "highs"), "highs"
 
+    def gap_for(self, scenario: Scenario) -> float:
+        """With zones or wires, good schedulers differ by about 1%, so the default is finer."""
+        fine = scenario.system.zones > 1 or getattr(scenario.settings, "wired", False)
+        return (0.001 if fine else 0.005) if self.gap is None else self.gap
+
     def _solve_with(self, scenario: Scenario, solver: str) -> "Solution":
+        gap = self.gap_for(scenario)
         if self.method == "whole" or self.integer or solver == "cbc":
             from schedulers.offline.formulation import solve_whole
 
-            return solve_whole(scenario, solver, self.gap, integer=self.integer)
+            return solve_whole(scenario, solver, gap, integer=self.integer)
         from schedulers.offline.decomposition import decompose
 
-        most = scenario.tasks.window * scenario.tasks.rounds.astype(float)
+        tasks = scenario.tasks
+        most = tasks.window * np.minimum(tasks.rounds, tasks.round_limit)
         program = GurobiProgram if solver == "gurobi" else LinearProgram
         if solver == "gurobi":
             # Ask the licence about the master's width now, not after a pass over every slot.
             width = np.count_nonzero(most) + sum(most.shape)
             program(np.zeros(width), np.ones(width)).solve()
-        return decompose(scenario, most, self.gap, program)
+        return decompose(scenario, most, gap, program)
 
 
 def frame_optima(scenario: Scenario) -> np.ndarray:
@@ -74,6 +83,7 @@ def frame_optima(scenario: Scenario) -> np.ndarray:
     """
     from schedulers.offline.decomposition import decompose
 
-    solution = decompose(scenario, scenario.tasks.pace, _FRAME_OPTIMA_GAP, of_cost=True)
+    most = np.minimum(scenario.tasks.pace, scenario.tasks.round_limit)
+    solution = decompose(scenario, most, _FRAME_OPTIMA_GAP, of_cost=True)
     name = "The per-frame optimum"
     return replay(scenario, solution.rounds, solution.routes, name=name, relaxed=True).cost

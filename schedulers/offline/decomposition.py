@@ -9,6 +9,7 @@ import itertools
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from schedulers.lp import LinearProgram
 from schedulers.offline.frames import FrameSolver
 from schedulers.offline.master import Master
 from schedulers.reserve import Reserve
+from schedulers.routing.plans import Plan
 
 _MOST_PASSES = 500
 _FINEST = 1e-12
@@ -30,6 +32,32 @@ class Solution:
     rounds: np.ndarray  # (frames, tasks)
     routes: Iterable[Routes]  # slot after slot, to be read once
     lower_bound: float
+
+
+@dataclass
+class _StoppingRule:
+    """How near the bound a plan must be."""
+
+    scenario: Scenario
+    gap: float
+    usual_cost: float
+    of_cost: bool
+
+    def allowed(self, score: float) -> float:
+        size = (self.usual_cost or abs(score)) if self.of_cost else abs(score)
+        return max(self.gap * size, _FINEST * max(self.usual_cost, abs(score)))
+
+    def aim(self, score: float, plans: list[Plan], passes: int) -> float:
+        """`allowed`, or less in the first few passes if the plan drops requests."""
+        patient = self.gap > _GAP_WITH_DROPS and passes < _PASSES_WITH_DROPS
+        if patient and sum(plan.flow.sum() for plan in plans) < self._demanded * (1 - 1e-9):
+            return self.allowed(score) * _GAP_WITH_DROPS / self.gap
+        return self.allowed(score)
+
+    @cached_property
+    def _demanded(self) -> float:
+        system, traffic = self.scenario.system, self.scenario.traffic
+        return sum((traffic.demand(t) @ system.request_gflop).sum() for t in range(system.frames))
 
 
 def decompose(
@@ -51,16 +79,13 @@ def decompose(
     plans = [plan for plan, _ in solved]
     cuts = [cut for _, frame_cuts in solved for cut in frame_cuts]
     floor = np.array([max(cut.constant for cut in frame_cuts) for _, frame_cuts in solved])
-    sizes = np.abs(scenario.price * [plan.energy for plan in plans])
+    sizes = np.abs(scenario.tariff * [plan.energy for plan in plans]).sum(axis=1)
     sizes += np.abs(tasks.pace * scenario.round_cost).sum(axis=1)
     scale = float(sizes.mean() or np.abs(floor).mean() or tasks.shortfall_penalty.sum() or 1.0)
     master = Master(scenario, most, floor, scale, program)
 
     best, best_score, bound = (rounds, plans), np.inf, -np.inf
-    demanded = sum(
-        (scenario.traffic.demand(frame) @ system.request_gflop).sum()
-        for frame in range(system.frames)
-    )
+    rule = _StoppingRule(scenario, gap, float(sizes.sum()), of_cost)
     for passes in range(_MOST_PASSES):
         routing = np.array([plan.score for plan in plans])
         undone = np.maximum(tasks.rounds - rounds.sum(axis=0), 0)
@@ -68,11 +93,7 @@ def decompose(
         score += undone @ tasks.shortfall_penalty
         if score < best_score:
             best, best_score = (rounds, plans), score
-        size = sizes.sum() or abs(best_score) if of_cost else abs(best_score)
-        allowed = max(gap * size, 1e-12 * max(sizes.sum(), abs(best_score)))
-        drops = sum(plan.flow.sum() for plan in best[1]) < demanded * (1 - 1e-9)
-        patient = drops and passes < _PASSES_WITH_DROPS and gap > _GAP_WITH_DROPS
-        aim = allowed * _GAP_WITH_DROPS / gap if patient else allowed
+        aim = rule.aim(best_score, best[1], passes)
         if best_score - bound <= aim:
             break
         master.add_cuts(cuts)
@@ -95,7 +116,7 @@ def decompose(
                 for cut in frame_cuts
                 if cut.constant + cut.slope @ rounds[frame] > estimates[frame]
             ]
-    if best_score - bound > max(allowed, 1e-9 * abs(best_score)):
+    if best_score - bound > max(rule.allowed(best_score), 1e-9 * abs(best_score)):
         warnings.warn(
             f"The optimum is certain only to {best_score - bound:.3g} of a score of "
             f"{best_score:.6g}, short of the gap of {gap:g}. The lower bound still holds.",
@@ -109,8 +130,8 @@ def _opening_rounds(scenario: Scenario, most: np.ndarray) -> np.ndarray:
     """Pace, cut to what is legal and to the cap less inference: a place for useful first cuts."""
     system, tasks = scenario.system, scenario.tasks
     rounds = np.minimum(tasks.pace, most)
-    room = np.maximum(scenario.cap - 0.9 * Reserve(system).inference_energy, 0)
-    used = np.column_stack([(rounds * tasks.round_energy).sum(axis=1), rounds @ tasks.round_gflop])
+    room = np.maximum(scenario.zone_cap - 0.9 * Reserve(system).zone_inference_energy, 0)
+    used = np.column_stack([tasks.energy_of(rounds), rounds @ tasks.round_gflop])
     limit = np.column_stack([room, np.tile(system.slots * system.capacity, (system.frames, 1))])
     share = np.divide(limit, used, out=np.ones(used.shape), where=used > limit)
     return rounds * share.min(axis=1, keepdims=True)

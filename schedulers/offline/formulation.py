@@ -1,7 +1,8 @@
 """The whole problem P in PuLP, in the paper's notation: for small cases, integers and export.
 
 It differs from the printed problem as the referee does. (1a) and (1d) are equalities with a
-shortfall u and dropped requests v, at a penalty; (1c) and (1e) decide which y exist.
+shortfall u and dropped requests v, at a penalty; (1c) and (1e) decide which y exist. (1b) has
+a row for each capped zone, and a limit on a frame's rounds is an upper bound on x.
 """
 
 from collections import defaultdict
@@ -35,7 +36,7 @@ class Units:
         system, tasks = scenario.system, scenario.tasks
         demand = np.mean([scenario.traffic.demand(t).mean() for t in range(system.frames)])
         energy = system.request_gflop.mean() * system.energy_per_gflop.mean()
-        cost = demand * energy * np.abs(scenario.price).mean()
+        cost = demand * energy * np.abs(scenario.tariff).mean()
         cost += np.abs(scenario.round_cost).sum() / max(scenario.round_cost.size, 1)
         penalty = demand * system.drop_penalty.sum() + tasks.shortfall_penalty.sum()
         return cls(float(cost or penalty or 1.0), float(demand or 1.0))
@@ -63,9 +64,10 @@ def formulate(scenario: Scenario, *, integer: bool, units: Units) -> Formulation
     x: dict[Any, Any] = {}
     y: dict[Any, Any] = {}
 
-    def new(letter: str, *index: int, whole: bool = False) -> Any:
+    def new(letter: str, *index: int, whole: bool = False, most: float = np.inf) -> Any:
         name = "_".join([letter, *map(str, index)])
-        return problem.add_variable(name, 0, cat=pulp.LpInteger if whole else pulp.LpContinuous)
+        kind = pulp.LpInteger if whole else pulp.LpContinuous
+        return problem.add_variable(name, 0, float(most) if most < np.inf else None, cat=kind)
 
     def require(
         label: str, index: tuple[int, ...], terms: list[Any], sense: int, limit: float
@@ -79,7 +81,7 @@ def formulate(scenario: Scenario, *, integer: bool, units: Units) -> Formulation
     at_most, equal = pulp.LpConstraintLE, pulp.LpConstraintEQ
     for i in range(len(tasks)):
         window = range(tasks.arrival[i], tasks.deadline[i] + 1)
-        x |= {(t, i): new("x", t, i, whole=integer) for t in window}
+        x |= {(t, i): new("x", t, i, whole=integer, most=tasks.round_limit[t, i]) for t in window}
         u = new("u", i)
         objective += [(x[t, i], scenario.round_cost[t, i]) for t in window]
         objective.append((u, tasks.shortfall_penalty[i]))
@@ -87,7 +89,11 @@ def formulate(scenario: Scenario, *, integer: bool, units: Units) -> Formulation
 
     for t in range(system.frames):
         open_tasks = np.flatnonzero(tasks.window[t])
-        energy = [(x[t, i], tasks.round_energy[t, i]) for i in open_tasks]
+        energy = [
+            [(x[t, i], per_round[i]) for i in open_tasks]
+            for per_round in tasks.zone_round_energy[t].T
+        ]
+        tariff = scenario.tariff[t, system.zone]
         z = {(tau, k): new("z", t, tau, k) for tau, k in np.ndindex(system.slots, system.edges)}
         for k in range(system.edges):
             load = [(x[t, i], tasks.round_gflop[i, k]) for i in open_tasks]
@@ -105,16 +111,18 @@ def formulate(scenario: Scenario, *, integer: bool, units: Units) -> Formulation
                 for k in np.flatnonzero(legal).tolist():
                     route = y[t, tau, j, k, n] = new("y", t, tau, j, k, n)
                     waiting = system.inference_delay_weight * delay[j, k, n] * units.requests
-                    objective.append((route, scenario.price[t] * gamma[k] * size[n] + waiting))
-                    energy.append((route, gamma[k] * size[n]))
+                    objective.append((route, tariff[k] * gamma[k] * size[n] + waiting))
+                    energy[system.zone[k]].append((route, gamma[k] * size[n]))
                     served[k].append((route, size[n]))
                     sent.append((route, 1))
                 require("c1d", (t, tau, j, n), sent, equal, w[j, n] / units.requests)
             for k in range(system.edges):
                 load = [(z[tau, k], size.mean()), *served[k]]
                 require("c1h", (t, tau, k), load, at_most, capacity[k])
-        if np.isfinite(scenario.cap[t]):
-            require("c1b", (t,), energy, at_most, scenario.cap[t])
+        for zone in np.flatnonzero(np.isfinite(scenario.zone_cap[t])).tolist():
+            index = (t, zone) if system.zones > 1 else (t,)
+            require("c1b", index, energy[zone], at_most, scenario.zone_cap[t, zone])
+
     problem.setObjective(
         pulp.LpAffineExpression([(each, float(cost / units.cost)) for each, cost in objective])
     )

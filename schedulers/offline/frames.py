@@ -5,7 +5,8 @@ import numpy as np
 from envs.observations import Routes
 from envs.scenario import Scenario
 from schedulers.offline.master import Cut
-from schedulers.routing.budget import Duals, KernelSteps, Plan, within_budget
+from schedulers.routing.budget import within_budget
+from schedulers.routing.plans import Duals, KernelSteps, Plan, Start
 from schedulers.routing.kernel import Transport
 from schedulers.routing.layout import Layout
 
@@ -18,10 +19,10 @@ class FrameSolver:
         self._scenario = scenario
         self._layout = Layout(scenario.system, whole_frame=True)
         self._is_host = scenario.system.hosts.any(axis=1)
-        self._latest = (np.zeros(scenario.system.edges), 0.0)  # rents, and the price behind them
-        self._starts: dict[int, tuple[np.ndarray, float]] = {}
-        usual_price = np.abs(scenario.price).mean()
-        self._multipliers = np.full(scenario.system.frames, usual_price)
+        self._slot_usage = self._layout.usage[:, : scenario.system.edges].copy()
+        self._latest = (np.zeros(scenario.system.edges), np.zeros(scenario.system.edges))
+        self._starts: dict[int, Start] = {}
+        self._multipliers = np.full(scenario.tariff.shape, np.abs(scenario.tariff).mean())
 
     def solve(self, frame: int, rounds: np.ndarray) -> tuple[Plan, list[Cut]]:
         """The routing beside `rounds`, and cuts; the last one is nearly tight at `rounds`."""
@@ -32,17 +33,16 @@ class FrameSolver:
         delays = (scenario.traffic.replica_delay(frame, slot) for slot in range(system.slots))
         demand = scenario.traffic.demand(frame)
         problem = self._layout.problem(demand, delays, system.capacity, load)
-        price = float(scenario.price[frame])
 
-        def step(multiplier: float) -> tuple[Plan, Duals]:
-            return self._step(frame, problem, load, price, multiplier)
+        def step(multiplier: np.ndarray) -> tuple[Plan, Duals]:
+            return self._step(frame, problem, load, multiplier)
 
         self._latest = self._starts.get(frame, self._latest)
-        budget = max(scenario.cap[frame] - rounds @ tasks.round_energy[frame], 0.0)
-        guess = self._multipliers[frame]
-        plan, met = within_budget(problem, step, budget, gap=2 * self.tolerance, guess=guess)
+        budget = np.maximum(scenario.zone_cap[frame] - rounds @ tasks.zone_round_energy[frame], 0)
+        guess, usage = self._multipliers[frame], self._layout.usage
+        plan, met = within_budget(problem, usage, step, budget, guess, 2 * self.tolerance)
         self._latest = self._starts[frame]
-        self._multipliers[frame] = met[-1].multiplier or guess
+        self._multipliers[frame] = met[-1].multiplier if met[-1].multiplier.any() else guess
         return plan, [self._cut(frame, duals, load) for duals in met]
 
     def routes(self, plan: Plan) -> list[Routes]:
@@ -55,7 +55,7 @@ class FrameSolver:
         ]
 
     def _step(
-        self, frame: int, problem: Transport, load: np.ndarray, price: float, multiplier: float
+        self, frame: int, problem: Transport, load: np.ndarray, multiplier: np.ndarray
     ) -> tuple[Plan, Duals]:
         """Solve slot by slot with training spread evenly, then all at once if that is too coarse.
 
@@ -63,14 +63,14 @@ class FrameSolver:
         """
         system = self._scenario.system
         capacity = np.maximum(system.capacity - load / system.slots, 0)
+        price = self._scenario.tariff[frame] @ self._slot_usage
         plans, rents, value = [], [], 0.0
         for slot in range(system.slots):
             part = self._layout.one_slot(problem, slot, capacity)
-            plan, duals = KernelSteps(part, system.energy_per_gflop, price, *self._latest)(
-                multiplier
-            )
-            self._latest = (duals.rent, price + multiplier)
-            if slot == multiplier == 0:
+            steps = KernelSteps(part, self._slot_usage, price, self._latest)
+            plan, duals = steps(multiplier)
+            self._latest = steps.start
+            if slot == 0 and not multiplier.any():
                 self._starts[frame] = self._latest
             plans.append(plan)
             rents.append(duals.rent)
@@ -79,16 +79,14 @@ class FrameSolver:
         could_save = (rent.mean(axis=0) - rent.min(axis=0)) @ load
         if could_save <= self.tolerance * abs(plan.score):
             return plan, Duals(rent.ravel(), multiplier, value - could_save)
-        rate = self._layout.energy_rate
-        return KernelSteps(problem, rate, price, rent.ravel(), price + multiplier)(multiplier)
+        start = (rent.ravel(), np.tile(self._latest[1], system.slots))
+        steps = KernelSteps(problem, self._layout.usage, np.tile(price, system.slots), start)
+        return steps(multiplier)
 
     def _cut(self, frame: int, duals: Duals, load: np.ndarray) -> Cut:
         """Training pays the rent of its edge's cheapest slot, and the multiplier on its energy."""
         tasks = self._scenario.tasks
         rent = duals.rent.reshape(-1, len(load)).min(axis=0)
-        constant = duals.value - rent @ load
-        slope = tasks.round_gflop @ rent
-        if duals.multiplier > 0:
-            constant -= duals.multiplier * self._scenario.cap[frame]
-            slope += duals.multiplier * tasks.round_energy[frame]
+        constant = duals.bound(self._scenario.zone_cap[frame]) - rent @ load
+        slope = tasks.round_gflop @ rent + tasks.zone_round_energy[frame] @ duals.multiplier
         return Cut(frame, float(constant), slope)

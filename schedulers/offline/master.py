@@ -56,8 +56,9 @@ class Master:
         )
         self._program.add_rows(done, tasks.rounds.astype(float))
         self._program.add_rows(-done, -tasks.rounds.astype(float))
-        events = np.flatnonzero(np.isfinite(scenario.cap)).tolist()
-        self._add([self._row(t, tasks.round_energy[t], scenario.cap[t]) for t in events])
+        cap, energy = scenario.zone_cap, tasks.zone_round_energy
+        events = np.argwhere(np.isfinite(cap)).tolist()
+        self._add([self._row(t, energy[t, :, zone], cap[t, zone]) for t, zone in events])
 
     def add_cuts(self, cuts: list[Cut]) -> None:
         scale, floor = self._scale, self._floor
@@ -152,7 +153,9 @@ class Master:
             return np.divide(limit, used, out=np.ones(used.shape), where=used > limit * (1 + 1e-12))
 
         rounds = rounds * shrink(rounds.sum(axis=0), tasks.rounds)
-        rounds *= shrink((rounds * tasks.round_energy).sum(axis=1), self._scenario.cap)[:, None]
+        by_zone = shrink(tasks.energy_of(rounds), self._scenario.zone_cap)
+        for frame, zone in np.argwhere(by_zone < 1):
+            rounds[frame, tasks.zone_round_energy[frame, :, zone] > 0] *= by_zone[frame, zone]
         by_edge = shrink(rounds @ self._gflop, self._limit)
         for frame, edge in np.argwhere(by_edge < 1):
             rounds[frame, tasks.round_gflop[:, edge] > 0] *= by_edge[frame, edge]

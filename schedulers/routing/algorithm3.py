@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 
 from envs.observations import Routes, Slot
-from schedulers.routing.budget import KernelSteps, within_budget
+from schedulers.routing.budget import within_budget
+from schedulers.routing.plans import KernelSteps
 from schedulers.routing.clusters import group_edges
 from schedulers.routing.layout import Layout
 
@@ -19,29 +20,44 @@ class Router:
         self._solver = solver
         self._clusters = clusters
         self._layout: Layout | None = None
-        self._rent = np.empty(0)
-        self._price = self._multiplier = 0.0
+        self._start = (np.empty(0), np.empty(0))
+        self.multiplier = np.empty(0)  # the last slot's, of each zone's budget and then the total
 
     @property
     def rent(self) -> np.ndarray:
         """(edges,) What one more GFLOP of capacity would have saved in the last slot."""
-        return self._rent
+        return self._start[0]
 
-    def route(self, slot: Slot, price: float, budget: float) -> Routes:
-        """Minimise `price` x energy + delay cost + drop penalties, within `budget` energy."""
+    def route(
+        self,
+        slot: Slot,
+        price: float | np.ndarray,
+        budget: float | np.ndarray,
+        total: float = np.inf,
+    ) -> Routes:
+        """Minimise energy at each zone's `price`, plus delay cost and drop penalties.
+
+        Each zone's energy stays within its `budget`, and their sum within `total`.
+        """
+        system = slot.system
         if self._layout is None:
             groups = group_edges(slot, self._clusters) if self._clusters > 1 else None
-            self._layout = Layout(slot.system, groups=groups)
-            self._rent = np.zeros(slot.system.edges)
-        layout = self._layout
+            self._layout = Layout(system, groups=groups)
+            self._usage = np.vstack([self._layout.usage, system.energy_per_gflop])
+            self._start = (np.zeros(system.edges), np.zeros(system.edges))
+            self.multiplier = np.zeros(system.zones + 1)
+        layout, usage = self._layout, self._usage
         problem = layout.problem(slot.demand, [slot.replica_delay], slot.capacity)
+        charge = np.full(system.zones, price) @ layout.usage
+        limits = np.full(system.zones + 1, total)
+        limits[:-1] = budget
         if self._solver == "highs":
             from schedulers.routing.reference import solve_with_highs
 
-            plan = solve_with_highs(problem, layout.energy_rate, price, budget)
+            plan = solve_with_highs(problem, usage, charge, limits)
         else:
-            steps = KernelSteps(problem, layout.energy_rate, price, self._rent, self._price)
-            plan, met = within_budget(problem, steps, budget, guess=self._multiplier)
-            self._rent, self._multiplier = met[-1].rent, met[-1].multiplier
-            self._price = price + self._multiplier
+            steps = KernelSteps(problem, usage, charge, self._start)
+            plan, met = within_budget(problem, usage, steps, limits, self.multiplier)
+            self.multiplier = met[-1].multiplier
+            self._start = (met[-1].rent, charge + self.multiplier @ usage)
         return layout.routes(plan.source, plan.destination, plan.flow)

@@ -60,6 +60,13 @@ def no_arcs(sources: int) -> Arcs:
 
 
 @njit(cache=True)
+def shifted_rent(rent: np.ndarray, old_price: np.ndarray, price: np.ndarray) -> np.ndarray:
+    """A guess at new rents: a full destination keeps its standing against those with room."""
+    rise, full = price - old_price, rent > 0
+    return full * (rent + (rise.mean() if full.all() else rise[~full].mean()) - rise)
+
+
+@njit(cache=True)
 def solve(
     problem: Transport, price: np.ndarray, first_rent: np.ndarray, arcs: Arcs
 ) -> tuple[Arcs, np.ndarray, float]:

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from envs.observations import Routes, System
-from schedulers.routing.budget import Plan
+from schedulers.routing.plans import Plan
 from schedulers.routing.kernel import Transport
 
 
@@ -49,7 +49,8 @@ class Layout:
         row_start = np.append(0, np.cumsum(lengths))
         self._blank = (np.zeros(row_start[-1]), row_start, row_target, targets)
         self._drop_cost = drop_cost
-        self.energy_rate = np.tile(system.energy_per_gflop, slots)
+        # (zones, destinations) The energy that a GFLOP takes in each zone.
+        self.usage = np.tile(system.in_zone.T * system.energy_per_gflop, slots)
 
     def problem(
         self,
@@ -89,7 +90,7 @@ class Layout:
             np.concatenate([plan.source + slot * sources for slot, plan in enumerate(plans)]),
             np.concatenate([plan.destination + slot * edges for slot, plan in enumerate(plans)]),
             np.concatenate([plan.flow for plan in plans]),
-            sum(plan.energy for plan in plans),
+            np.sum([plan.energy for plan in plans], axis=0),
             sum(plan.score for plan in plans),
         )
 
