@@ -15,9 +15,9 @@ def frozen(array: np.ndarray) -> np.ndarray:
     return np.ndarray(array.shape, array.dtype, array.tobytes())
 
 
-def _unset() -> Any:
+def _unset() -> np.ndarray:
     """The default of an array that follows from the other fields when there is one zone."""
-    return field(default_factory=lambda: np.empty(0))
+    return np.empty(0)
 
 
 class FrozenArrays:
@@ -53,7 +53,7 @@ class System(FrozenArrays):
     expected_demand: np.ndarray  # (frames, slots, edges, models): a typical week, not this one
     past_price: np.ndarray  # the mean tariff over edges before frame 0, oldest first
     positions: np.ndarray | None = None  # (edges, 2) degrees; an instance file has none
-    zone: np.ndarray = _unset()  # (edges,) from 0
+    zone: np.ndarray = field(default_factory=_unset)  # (edges,) from 0
     zone_names: tuple[str, ...] = ()
     carbon_price: float = 0.0  # per unit of emissions
     price_notice: int = 0  # how many frames' tariffs are known, from the present one on
@@ -133,16 +133,16 @@ class Frame(FrozenArrays):
     round_energy: np.ndarray  # per round, on this frame's channel
     round_delay: np.ndarray
     round_gflop: np.ndarray  # (tasks, edges)
-    max_rounds: np.ndarray = _unset()  # the most that a task may run in this frame, or inf
-    zone_cap: np.ndarray = _unset()  # (zones,)
-    zone_round_energy: np.ndarray = _unset()  # (tasks, zones)
-    zone_prices: np.ndarray = _unset()  # (past, zones) without the charge for carbon
-    zone_carbon: np.ndarray = _unset()  # (past, zones) 0 where there is no data
-    zone_tariffs: np.ndarray = _unset()  # (past, zones)
-    announced_prices: np.ndarray = _unset()  # (notice, zones) from this frame on
-    announced_carbon: np.ndarray = _unset()
-    announced_tariffs: np.ndarray = _unset()
-    announced_caps: np.ndarray = _unset()  # (notice, zones) from the next frame on
+    max_rounds: np.ndarray = field(default_factory=_unset)  # in this frame; may be inf
+    zone_cap: np.ndarray = field(default_factory=_unset)  # (zones,)
+    zone_round_energy: np.ndarray = field(default_factory=_unset)  # (tasks, zones)
+    zone_prices: np.ndarray = field(default_factory=_unset)  # (past, zones)
+    zone_carbon: np.ndarray = field(default_factory=_unset)  # (past, zones) 0 with no data
+    zone_tariffs: np.ndarray = field(default_factory=_unset)  # (past, zones)
+    announced_prices: np.ndarray = field(default_factory=_unset)  # from this frame on
+    announced_carbon: np.ndarray = field(default_factory=_unset)
+    announced_tariffs: np.ndarray = field(default_factory=_unset)
+    announced_caps: np.ndarray = field(default_factory=_unset)  # from the next frame on
     last_delay: np.ndarray | None = None  # the last slot's `replica_delay`; None in frame 0
 
     def __post_init__(self) -> None:
@@ -179,7 +179,7 @@ class Slot(FrozenArrays):
     energy_left: float  # of the frame's caps, summed over zones
     capacity_left: np.ndarray  # (edges,) GFLOP, over this slot and the frame's later ones
     capacity: np.ndarray  # (edges,) GFLOP in this slot, if training is spread evenly (eq. 10)
-    zone_energy_left: np.ndarray = _unset()  # (zones,)
+    zone_energy_left: np.ndarray = field(default_factory=_unset)  # (zones,)
 
     def __post_init__(self) -> None:
         if len(self.zone_energy_left) <= 1:

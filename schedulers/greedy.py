@@ -9,7 +9,7 @@ from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler, Weighs
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable
-from schedulers.reserve import slot_budget
+from schedulers.reserve import zone_budgets
 
 
 class Greedy(Tunable, Scheduler):
@@ -43,7 +43,8 @@ class Greedy(Tunable, Scheduler):
             slot.demand * system.request_gflop,
             slot.capacity.copy(),
             system.energy_per_gflop,
-            slot_budget(slot),
+            system.zone,
+            zone_budgets(slot).copy(),
         )
         return Routes(source, host, model, gflop / system.request_gflop[model])
 
@@ -56,7 +57,8 @@ def _fill(
     demand: np.ndarray,
     room: np.ndarray,
     rate: np.ndarray,
-    energy: float,
+    zone_of: np.ndarray,
+    energy: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Serve the requests with the fewest legal hosts first, so that few are dropped needlessly."""
     edges, models = demand.shape
@@ -64,21 +66,20 @@ def _fill(
     for source in range(edges * models):
         edge, model = divmod(source, models)
         choices[source] = legal[edge, model_start[model] : model_start[model + 1]].sum()
-    # Each route exhausts a source, a host or the energy.
-    indices, gflop = (
-        np.empty((3, demand.size + edges + 1), np.int64),
-        np.empty(demand.size + edges + 1),
-    )
+    # Each route exhausts a source, a host or a zone's energy.
+    most = demand.size + edges + len(energy)
+    indices, gflop = np.empty((3, most), np.int64), np.empty(most)
     count = 0
     for source in np.argsort(choices, kind="mergesort"):
         edge, model = divmod(source, models)
         for replica in range(model_start[model], model_start[model + 1]):
             host = host_of[replica]
             amount = min(demand[edge, model], room[host]) if legal[edge, replica] else 0.0
-            if amount * rate[host] > energy:
-                amount, energy = energy / rate[host], 0.0
+            zone = zone_of[host]
+            if amount * rate[host] > energy[zone]:
+                amount, energy[zone] = energy[zone] / rate[host], 0.0
             else:
-                energy -= amount * rate[host]
+                energy[zone] -= amount * rate[host]
             if amount > 0:
                 indices[0, count], indices[1, count], indices[2, count] = edge, host, model
                 gflop[count] = amount

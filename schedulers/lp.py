@@ -10,10 +10,16 @@ import numpy as np
 from envs.errors import InputError, RunError, require_extra
 
 _TOO_LARGE, _NO_LICENCE = 10010, 10009
+# One thread, as a sweep has a worker on each core already.
+GUROBI_PARAMETERS = {"OutputFlag": 0, "Threads": 1}
 
 
 class LicenceError(InputError):
     """Gurobi is installed, but will not solve this model."""
+
+
+class GurobiFailedError(RunError):
+    """Gurobi could not be reached, or found no answer."""
 
 
 def gurobi_installed() -> bool:
@@ -38,7 +44,7 @@ def gurobi_errors() -> Iterator[None]:
             raise LicenceError(
                 f"Gurobi has no usable licence ({error}). Use solver=highs."
             ) from None
-        raise RunError(f"Gurobi failed: {error}") from None
+        raise GurobiFailedError(f"Gurobi failed: {error}. Use solver=highs.") from None
 
 
 class LinearProgram:
@@ -99,7 +105,7 @@ class GurobiProgram(LinearProgram):
         with gurobi_errors():
             import gurobipy
 
-            self._model: Any = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+            self._model: Any = gurobipy.Model(env=gurobipy.Env(params=GUROBI_PARAMETERS))
             self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = 1e-9
             self._optimal = gurobipy.GRB.OPTIMAL
             lowest = 0.0 if lower is None else lower
@@ -107,12 +113,13 @@ class GurobiProgram(LinearProgram):
 
     def add_rows(self, rows: Any, limit: np.ndarray) -> None:
         if len(limit):
-            self._model.addMConstr(rows, self._x, "<", limit)
+            with gurobi_errors():
+                self._model.addMConstr(rows, self._x, "<", limit)
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
         with gurobi_errors():
             self._model.optimize()
         if self._model.Status != self._optimal:
-            raise RunError(f"Gurobi found no optimum: status {self._model.Status}.")
+            raise GurobiFailedError(f"Gurobi found no optimum: status {self._model.Status}.")
         duals = self._model.getAttr("Pi", self._model.getConstrs())
         return np.array(self._x.X), np.maximum(-np.array(duals, dtype=float), 0)

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from envs.observations import Frame, Slot, System
+from schedulers.displacement import displace
 
 INFERENCE_MARGIN = 1.15
 
@@ -14,24 +15,71 @@ INFERENCE_MARGIN = 1.15
 class Room:
     """What training may use in one frame."""
 
-    energy: float
+    zone_energy: np.ndarray  # (zones,)
     gflop: np.ndarray  # (edges,)
+
+    @property
+    def energy(self) -> float:
+        """Summed over zones, so inf unless every zone has a cap."""
+        return float(self.zone_energy.sum())
 
 
 class Reserve:
-    """Keeps `margin` x the expected inference, spread over each model's hosts by capacity."""
+    """Keeps `margin` x the expected inference, spread over each model's hosts by capacity.
+
+    Requests count in their own zone. One with an event keeps only what cannot be served elsewhere,
+    and the others keep capacity for the rest.
+    """
 
     def __init__(self, system: System, margin: float = INFERENCE_MARGIN) -> None:
+        self._system, self._margin = system, margin
         size = system.hosts * system.capacity[:, None]
-        share = np.divide(size, size.sum(axis=0), out=np.zeros(size.shape), where=size > 0)
-        load = system.expected_gflop.sum(axis=1) @ share.T
-        self.inference_energy = load @ system.energy_per_gflop  # (frames,) without the margin
+        at_home = system.in_zone.T[:, :, None] * size
+        size = np.where(at_home.any(axis=1, keepdims=True), at_home, size)
+        total = size.sum(axis=1, keepdims=True)
+        # (zones, edges, models) Each edge's share of what a zone serves.
+        self._share = np.divide(size, total, out=np.zeros(size.shape), where=size > 0)
+        self._expected = system.expected_demand.sum(axis=1) * system.request_gflop
+        load = np.einsum("tzn,zjn->tj", system.in_zone.T @ self._expected, self._share)
+        # (frames, zones) and (frames,), without the margin
+        self.zone_inference_energy = (load * system.energy_per_gflop) @ system.in_zone
+        self.inference_energy = self.zone_inference_energy.sum(axis=1)
         self.gflop_left = np.maximum(system.slots * system.capacity - margin * load, 0)
-        self._margin = margin
+        self._last: tuple[Frame, Room] | None = None
 
-    def room(self, frame: int, cap: float) -> Room:
-        energy = max(cap - self._margin * self.inference_energy[frame], 0.0)
-        return Room(float(energy), self.gflop_left[frame])
+    def energy_left(self, frames: int | slice, cap: np.ndarray) -> np.ndarray:
+        """What each zone's `cap` leaves to training, with all inference served at home."""
+        return np.maximum(cap - self._margin * self.zone_inference_energy[frames], 0.0)
+
+    def events(self, frame: Frame) -> np.ndarray:
+        """(1 + notice, zones) Whether each zone has an event: now, and in the announced frames.
+
+        A user's cap may be finite all the time. One that leaves training ample room is no event.
+        """
+        caps = np.vstack([frame.zone_cap, *frame.announced_caps])
+        frames = slice(frame.index, frame.index + len(caps))
+        ample = np.maximum(
+            3 * frame.pace @ frame.zone_round_energy, self.zone_inference_energy[frames] / 2
+        )
+        return self.energy_left(frames, caps) <= ample
+
+    def room(self, frame: Frame) -> Room:
+        if self._last is None or self._last[0] is not frame:
+            self._last = (frame, self._room(frame))
+        return self._last[1]
+
+    def _room(self, frame: Frame) -> Room:
+        system, index = self._system, frame.index
+        if system.zones == 1 or frame.last_delay is None or not self.events(frame)[0].any():
+            return Room(self.energy_left(index, frame.zone_cap), self.gflop_left[index])
+        rate = np.einsum("zjn,j->zn", self._share, system.energy_per_gflop)
+        demand = self._margin * self._expected[index]
+        hosted = displace(system, frame, demand, rate, self.events(frame)[0])
+        load = np.einsum("zn,zjn->j", hosted, self._share)
+        return Room(
+            np.maximum(frame.zone_cap - (hosted * rate).sum(axis=1), 0),
+            np.maximum(system.slots * system.capacity - load, 0),
+        )
 
 
 def admit(
@@ -40,20 +88,14 @@ def admit(
     """Whole rounds that fit `room`: each of `wishes` in turn, by `order` or earliest deadline."""
     if order is None:
         order = np.argsort(frame.deadline, kind="stable")
-    wanted = np.array(wishes, dtype=np.int64)
-    return _admit(
-        wanted, order, frame.round_energy, frame.round_gflop, room.energy, room.gflop.copy()
-    )
+    wanted = np.minimum(wishes, frame.max_rounds).astype(np.int64)
+    needs = np.hstack([frame.zone_round_energy, frame.round_gflop])
+    return _admit(wanted, order, needs, np.append(room.zone_energy, room.gflop))
 
 
 @njit(cache=True)
 def _admit(
-    wishes: np.ndarray,
-    order: np.ndarray,
-    round_energy: np.ndarray,
-    round_gflop: np.ndarray,
-    energy: float,
-    gflop: np.ndarray,
+    wishes: np.ndarray, order: np.ndarray, needs: np.ndarray, left: np.ndarray
 ) -> np.ndarray:
     rounds = np.zeros(wishes.shape[1], np.int64)
     for wish in wishes:
@@ -61,25 +103,32 @@ def _admit(
             most = float(wish[task] - rounds[task])
             if most <= 0:
                 continue
-            if round_energy[task] > 0:
-                most = min(most, energy / round_energy[task])
-            for edge in range(len(gflop)):
-                if round_gflop[task, edge] > 0:
-                    most = min(most, gflop[edge] / round_gflop[task, edge])
+            for resource in range(len(left)):
+                if needs[task, resource] > 0:
+                    most = min(most, left[resource] / needs[task, resource])
             # The nudge keeps an exact fit from being lost to rounding error.
             granted = np.int64(most + 1e-9)
             if granted > 0:
                 rounds[task] += granted
-                energy -= granted * round_energy[task]
-                for edge in range(len(gflop)):
-                    gflop[edge] -= granted * round_gflop[task, edge]
+                for resource in range(len(left)):
+                    left[resource] -= granted * needs[task, resource]
     return rounds
 
 
+def zone_budgets(slot: Slot) -> np.ndarray:
+    """(zones,) This slot's share of each zone's energy left: its load against that to come."""
+    left, system = slot.zone_energy_left, slot.system
+    if left.min() == np.inf:
+        return left
+    now = slot.demand @ system.request_gflop @ system.in_zone
+    later = system.expected_zone_gflop[slot.frame, slot.index + 1 :].sum(axis=0)
+    # A zone with no requests of its own may still serve the others'.
+    now, later = np.where(now > 0, now, now.sum()), np.where(now > 0, later, later.sum())
+    if not now.any():
+        return np.where(left == np.inf, left, 0.0)
+    return left * now / (now + later)
+
+
 def slot_budget(slot: Slot) -> float:
-    """This slot's share of the frame's remaining energy: its load against that still expected."""
-    if slot.energy_left == np.inf:
-        return np.inf
-    now = float((slot.demand @ slot.system.request_gflop).sum())
-    later = float(slot.system.expected_gflop[slot.frame, slot.index + 1 :].sum())
-    return slot.energy_left * now / (now + later) if now > 0 else 0.0
+    """`zone_budgets`, summed over zones."""
+    return float(zone_budgets(slot).sum())

@@ -8,7 +8,7 @@ import numpy as np
 Arrays = dict[str, Any]
 
 _BY_TASK = ("arrival", "deadline", "rounds", "task_kind", "shortfall_penalty", "round_gflop")
-_BY_FRAME_AND_TASK = ("round_energy", "round_delay")
+_BY_FRAME_AND_TASK = ("round_energy", "round_delay", "max_rounds")
 
 
 def random_instance(
@@ -64,12 +64,38 @@ def roomy_instance() -> Arrays:
     }
 
 
+def with_zones(arrays: Arrays, zones: int = 3, seed: int = 0) -> Arrays:
+    """`arrays` in format 2: with zones, carbon, notices, and for most tasks a limit on rounds."""
+    random = np.random.default_rng(seed)
+    uniform, zone = random.uniform, np.arange(len(arrays["capacity"])) % zones
+    frames, past = (len(arrays["price"]), zones), (len(arrays["past_price"]), zones)
+    share = arrays["round_gflop"] @ np.eye(zones)[zone] + 1e-9 * (np.arange(zones) == 0)
+    pace = arrays["rounds"] / (arrays["deadline"] - arrays["arrival"] + 1)
+    limit = np.ceil(pace * uniform(1, 4, arrays["round_delay"].shape))
+    cap = arrays["cap"][:, None] / zones * uniform(0.2, 1.2, frames)
+    return arrays | {
+        "zone": zone,
+        "price": arrays["price"][:, None] * uniform(0.5, 1.5, frames),
+        "past_price": arrays["past_price"][:, None] * uniform(0.5, 1.5, past),
+        "carbon": uniform(0.1, 0.9, frames),
+        "past_carbon": uniform(0.1, 0.9, past),
+        "carbon_price": 0.3,
+        "cap": np.where(random.random(frames) < 0.8, cap, np.inf),
+        "round_energy": arrays["round_energy"][..., None]
+        * share
+        / share.sum(axis=1, keepdims=True),
+        "max_rounds": np.where(np.arange(len(pace)) % 4 == 3, np.inf, limit),
+        "price_notice": 2,
+        "event_notice": 1,
+    }
+
+
 def with_tasks(arrays: Arrays, kept: np.ndarray) -> Arrays:
     """`arrays` with only the tasks at the indices `kept`, which may repeat."""
     return (
         arrays
         | {name: arrays[name][kept] for name in _BY_TASK}
-        | {name: arrays[name][:, kept] for name in _BY_FRAME_AND_TASK}
+        | {name: arrays[name][:, kept] for name in _BY_FRAME_AND_TASK if name in arrays}
     )
 
 
@@ -81,13 +107,37 @@ def with_other_future(arrays: Arrays, frame: int, seed: int) -> Arrays:
     # Tasks yet to come are doubled and moved to the front, so that even their number differs.
     changed = with_tasks(arrays, np.concatenate([later, later, arrived]))
     changed["rounds"][: 2 * len(later)] += 7
-    for name in ("price", "cap", "demand", "delay", *_BY_FRAME_AND_TASK):
-        start = frame if name == "price" else frame + 1
-        values = changed[name] = changed[name].copy()
-        values[start:] *= random.uniform(0.2, 3, values[start:].shape)
-    changed["price"][frame:] *= -1
-    changed["cap"][frame + 1 :: 2] = 3.0
+    tariffs = frame + arrays.get("price_notice", 0)
+    caps = frame + 1 + arrays.get("event_notice", 0)
+    starts = dict.fromkeys(("demand", "delay", *_BY_FRAME_AND_TASK), frame + 1)
+    for name, start in (starts | {"price": tariffs, "carbon": tariffs, "cap": caps}).items():
+        if name in arrays:
+            values = changed[name] = changed[name].copy()
+            values[start:] *= random.uniform(0.2, 3, values[start:].shape)
+    if "max_rounds" in arrays:
+        changed["max_rounds"] = np.ceil(changed["max_rounds"])
+    changed["price"][tariffs:] *= -1
+    changed["cap"][caps::2] = 3.0
     return changed
+
+
+def _with_no_rounds_now_and_then(arrays: Arrays) -> Arrays:
+    zoned = with_zones(arrays)
+    zoned["max_rounds"][::2] = zoned["max_rounds"][:, 0] = 0
+    return zoned
+
+
+def _with_a_zone_that_lacks_a_model(arrays: Arrays) -> Arrays:
+    zoned = with_zones(arrays)
+    hosts = arrays["hosts"].copy()
+    hosts[:, 0] = zoned["zone"] != 0
+    return zoned | {"hosts": hosts}
+
+
+def _with_one_zone_shut(arrays: Arrays) -> Arrays:
+    zoned = with_zones(arrays)
+    zoned["cap"][:, 1] = 0
+    return zoned
 
 
 CORNERS: dict[str, Callable[[Arrays], Arrays]] = {
@@ -113,4 +163,8 @@ CORNERS: dict[str, Callable[[Arrays], Arrays]] = {
         arrays | {"capacity": arrays["capacity"] * (np.arange(len(arrays["capacity"])) % 2)}
     ),
     "one-frame windows": lambda arrays: arrays | {"deadline": arrays["arrival"]},
+    "zones": with_zones,
+    "a zone that lacks a model": _with_a_zone_that_lacks_a_model,
+    "a cap of 0 in one zone": _with_one_zone_shut,
+    "a limit of 0 rounds": _with_no_rounds_now_and_then,
 }

@@ -12,6 +12,7 @@ from bench.experiments.cases import (
     random_instance,
     roomy_instance,
     with_other_future,
+    with_zones,
 )
 from bench.runs.metrics import measure
 from envs.errors import LimitError
@@ -43,13 +44,18 @@ def check_scheduler(make: Make) -> list[Check]:
         for name, corner in CORNERS.items()
     }
     knows_the_future = isinstance(make(), Offline)
-    for size, each, frame in (("tight", arrays, 3), ("roomy", roomy_instance(), 20)):
+    for size, each, frame in (
+        ("tight", arrays, 3),
+        ("roomy", roomy_instance(), 20),
+        ("zoned", with_zones(roomy_instance()), 20),
+    ):
         on = f", on a {size} instance"
         checks[f"the same seed gives the same result{on}"] = partial(is_repeatable, make, each)
         checks[f"a second run of one object gives the same{on}"] = partial(forgets, make, each)
         if not knows_the_future:
             online = partial(is_online, make, each, frame)
-            checks[f"the future changes no earlier decision{on}"] = online
+            future = "what is not announced" if "zone" in each else "the future"
+            checks[f"{future} changes no earlier decision{on}"] = online
     return [_run(name, check) for name, check in checks.items()]
 
 
@@ -90,7 +96,7 @@ def is_online(make: Make, arrays: Arrays, frame: int) -> None:
     _require_same(
         _decisions(make(), arrays, frame),
         _decisions(make(), other, frame),
-        f"Runs whose instances differ only after frame {frame}",
+        f"Runs whose instances differ only in what is unknown in frame {frame}",
         "Use only the Frame, the Slot and self.system. (Unseeded randomness fails this too.)",
     )
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bench.runs.record import Run
 from envs.ledger import Ledger
-from envs.scenario import Scenario
+from envs.scenario import Scenario, mean_tariff
 from envs.simulator import replay, simulate
 from schedulers.base import Scheduler
 from schedulers.offline import Offline
@@ -46,9 +46,11 @@ def measure(
         # It routes no slot by itself, so its whole time is spread over them.
         slots = scenario.system.frames * scenario.system.slots
         figures["route_seconds"] = (time.perf_counter() - began) / slots
+        figures["decision_seconds"] = figures["route_seconds"] * scenario.system.slots
     else:
         ledger, calls = simulate(scenario, scheduler, name=name, seed=seed, keep_routes=keep_routes)
         figures["route_seconds"] = float(calls["route"].mean())
+        figures["decision_seconds"] = float(calls["plan"].mean())
         figures["forced_share"] = float(scheduler.forced_rounds / max(ledger.rounds.sum(), 1))
         calls = scheduler.call_seconds or calls
     figures["seconds"] = time.perf_counter() - began
@@ -59,23 +61,31 @@ def measure(
 
 def ledger_run(scenario: Scenario, ledger: Ledger, name: str, seed: int) -> Run:
     """The figures that follow from the books alone."""
-    tasks, energy = scenario.tasks, ledger.energy
+    system, tasks, energy = scenario.system, scenario.tasks, ledger.zone_energy
+    settings, events = scenario.settings, np.isfinite(scenario.zone_cap)
+    baseline = float(scenario.baseline[events].sum())
+    given_up = baseline - float(energy[events].sum())
     inference_cost = float(ledger.inference_cost.sum())
     figures = {
         "scheduler": name,
         "seed": seed,
         "tasks": len(tasks),
-        "noise": scenario.settings.noise if scenario.settings else None,
+        "noise": settings.noise if settings and not getattr(settings, "wired", False) else None,
         **ledger.totals(),
         "regret": None,
         "efficiency": ledger.accurate_requests / inference_cost if inference_cost > 0 else None,
         "route_seconds": None,
+        "decision_seconds": None,
         "seconds": None,
         "requests": float(ledger.requests.sum()),
         "rounds": int(tasks.rounds.sum()),
         "forced_share": None,
         "energy": float(energy.sum()),
-        "event_energy": float(energy[np.isfinite(scenario.cap)].sum()),
+        "event_energy": float(energy[events].sum()),
+        "emissions": ledger.emissions,
+        "event_baseline": baseline,
+        "event_energy_given_up": given_up,
+        "event_relief": given_up / baseline if baseline > 0 else None,
         "last_arrival": int(tasks.arrival.max(initial=0)),
         "cap_bound_share": _cap_bound_share(scenario, ledger),
         "capacity_bound_share": _capacity_bound_share(ledger),
@@ -84,13 +94,26 @@ def ledger_run(scenario: Scenario, ledger: Ledger, name: str, seed: int) -> Run:
     example_rounds = np.zeros((scenario.system.frames, kinds))
     for task in np.argsort(tasks.arrival, kind="stable")[::-1]:
         example_rounds[:, tasks.kind[task]] = ledger.rounds[:, task]
+    due = np.bincount(tasks.deadline, ledger.unfinished * tasks.shortfall_penalty, system.frames)
     series = {
-        "price": np.array(scenario.price),
-        "cap": np.array(scenario.cap),
+        "price": mean_tariff(system.zone, scenario.tariff, None, 0),
+        "cap": scenario.zone_cap.sum(axis=1),
         "training_energy": ledger.training_energy,
         "inference_energy": ledger.inference_energy.sum(axis=1),
         "cost": ledger.cost,
-        "energy_cost": scenario.price * energy,
+        "energy_cost": (scenario.zone_price * energy).sum(axis=1),
+        "penalty": ledger.dropped @ system.drop_penalty + due,
+        "task_cost": ledger.training_cost.sum(axis=0),
+        "task_penalty": ledger.unfinished * tasks.shortfall_penalty,
+        "zone_tariff": np.array(scenario.tariff),
+        "zone_cap": np.array(scenario.zone_cap),
+        "zone_baseline": scenario.baseline,
+        "zone_training_energy": ledger.zone_training_energy,
+        "zone_home_energy": np.maximum(
+            ledger.hosted_energy.sum(axis=2) - ledger.imported_energy, 0
+        ),
+        "zone_imported_energy": ledger.imported_energy,
+        "zone_cost": scenario.tariff * energy,
         "fit": ledger.fit,
         "training_cost_by_kind": np.bincount(tasks.kind, ledger.training_cost.sum(axis=0), kinds),
         "inference_cost_by_model": ledger.inference_cost.sum(axis=0),
@@ -109,12 +132,11 @@ def with_regret(run: Run, optima: np.ndarray) -> Run:
 def _cap_bound_share(scenario: Scenario, ledger: Ledger) -> float | None:
     """Of the events with training to do, the share in which the run or its pace meets the cap."""
     tasks = scenario.tasks
-    at_pace = (tasks.pace * tasks.round_energy).sum(axis=1)
-    events = np.flatnonzero(np.isfinite(scenario.cap) & (at_pace > 0))
-    reserve = Reserve(scenario.system)
-    room = np.array([reserve.room(frame, scenario.cap[frame]).energy for frame in events.tolist()])
-    binds = (ledger.training_energy[events] >= _BINDING * room) | (at_pace[events] > room)
-    return float(binds.mean()) if len(events) else None
+    at_pace = tasks.energy_of(tasks.pace)
+    events = np.isfinite(scenario.zone_cap) & (at_pace > 0)
+    room = Reserve(scenario.system).energy_left(slice(None), scenario.zone_cap)
+    binds = (ledger.zone_training_energy >= _BINDING * room) | (at_pace > room)
+    return float(binds[events].mean()) if events.any() else None
 
 
 def _capacity_bound_share(ledger: Ledger) -> float:

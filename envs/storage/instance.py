@@ -229,7 +229,9 @@ def _check_zones(arrays: dict[str, np.ndarray], origin: str) -> None:
         )
     absent = [name for name in _CARBON if name not in arrays]
     if len(absent) == 1:
-        raise InputError(f"{origin} lacks {absent[0]}. Give both carbon and past_carbon, or neither.")
+        raise InputError(
+            f"{origin} lacks {absent[0]}. Give both carbon and past_carbon, or neither."
+        )
     if absent and arrays["carbon_price"] > 0:
         message = f"{origin}: carbon_price is not used, as there is no array carbon."
         warnings.warn(message, DataWarning, stacklevel=4)

@@ -8,7 +8,13 @@ from envs.errors import InputError
 from envs.scenario import Scenario
 from envs.simulator import replay
 from schedulers.base import Weighs
-from schedulers.lp import GurobiProgram, LicenceError, LinearProgram, gurobi_installed
+from schedulers.lp import (
+    GurobiFailedError,
+    GurobiProgram,
+    LicenceError,
+    LinearProgram,
+    gurobi_installed,
+)
 from schedulers.options import Configurable, option
 
 if TYPE_CHECKING:
@@ -49,7 +55,7 @@ class Offline(Configurable):
         if gurobi_installed():
             try:
                 return self._solve_with(scenario, "gurobi"), "gurobi"
-            except LicenceError:
+            except (LicenceError, GurobiFailedError):
                 pass
         return self._solve_with(scenario, "highs"), "highs"
 

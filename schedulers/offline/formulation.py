@@ -146,7 +146,7 @@ def solve_whole(scenario: Scenario, solver: str, gap: float, *, integer: bool) -
     problem = model.problem
     if solver == "gurobi":
         with gurobi_errors():
-            problem.solve(pulp.GUROBI(msg=False, gapRel=gap, manageEnv=True))
+            problem.solve(pulp.GUROBI(msg=False, gapRel=gap, manageEnv=True, Threads=1))
     elif solver == "highs":
         problem.solve(pulp.HiGHS(msg=False, gapRel=gap, gapAbs=0))
     else:

@@ -6,9 +6,9 @@ from envs.observations import Routes
 from envs.scenario import Scenario
 from schedulers.offline.master import Cut
 from schedulers.routing.budget import within_budget
-from schedulers.routing.plans import Duals, KernelSteps, Plan, Start
 from schedulers.routing.kernel import Transport
 from schedulers.routing.layout import Layout
+from schedulers.routing.plans import Duals, KernelSteps, Plan, Start
 
 
 class FrameSolver:

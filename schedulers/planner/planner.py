@@ -95,7 +95,11 @@ class Planner(Tunable, Scheduler):
     def _outlook(self, frame: Frame, prices: np.ndarray, scarcity: np.ndarray) -> Outlook:
         horizon = len(prices)
         samples = self._channels.samples(frame)
-        event = forecast_events(self._guard.events, horizon) if self.events else np.zeros(horizon)
+        event = (
+            forecast_events([each.any() for each in self._guard.events], horizon)
+            if self.events
+            else np.zeros(horizon)
+        )
         room = self._reserve.gflop_left[frame.index : frame.index + horizon + 1].mean(axis=0)
         fullest = (frame.round_gflop / np.where(room > 0, room, np.inf)).max(axis=1)
         chunks = np.clip(np.ceil(frame.rounds_left * fullest / self.chunk), 1, _MOST_CHUNKS)
@@ -153,15 +157,15 @@ class Planner(Tunable, Scheduler):
         room = self.room(frame)
         forced = admit(frame, room, self._guard.least_rounds(frame, self.guard))
         room = Room(
-            max(room.energy - forced @ frame.round_energy, 0),
+            np.maximum(room.zone_energy - forced @ frame.zone_round_energy, 0),
             np.maximum(room.gflop - forced @ frame.round_gflop, 0),
         )
         # The guard's rounds come out of the last chunks, which are the dearest to put off.
         task, chunk = np.nonzero(waiting >= now[:, None] - 1e-9 * np.abs(now[:, None]))
         size = outlook.chunk_rounds[task]
         size = np.clip((frame.rounds_left - forced)[task] - chunk * size, 0, size)
-        needs = np.column_stack([frame.round_energy[task], frame.round_gflop[task]])
-        limits = np.append(room.energy, room.gflop)
+        needs = np.column_stack([frame.zone_round_energy[task], frame.round_gflop[task]])
+        limits = np.append(room.zone_energy, room.gflop)
         tight = size @ needs > limits
         if tight.any():
             saving = waiting[task, chunk] - now[task]

@@ -6,9 +6,9 @@ import numpy as np
 
 from envs.observations import Routes, Slot
 from schedulers.routing.budget import within_budget
-from schedulers.routing.plans import KernelSteps
 from schedulers.routing.clusters import group_edges
 from schedulers.routing.layout import Layout
+from schedulers.routing.plans import KernelSteps
 
 RoutingSolver = Literal["kernel", "highs"]
 

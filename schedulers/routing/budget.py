@@ -52,12 +52,20 @@ class _Search:
     """The plans and duals met on the way to the right multipliers."""
 
     def __init__(
-        self, problem: Transport, step: Step, budget: np.ndarray, gap: float, free: Plan, duals: Duals
+        self,
+        problem: Transport,
+        step: Step,
+        budget: np.ndarray,
+        gap: float,
+        free: Plan,
+        duals: Duals,
     ) -> None:
         self._step, self._budget, self._gap, self._free = step, budget, gap, free
         droppable = np.isfinite(problem.drop_cost)
         score = float(problem.supply[droppable] @ problem.drop_cost[droppable])
-        self._idle = Plan(free.source[:0], free.destination[:0], free.flow[:0], 0 * free.energy, score)
+        self._idle = Plan(
+            free.source[:0], free.destination[:0], free.flow[:0], 0 * free.energy, score
+        )
         self._plans = [self._idle, free]
         self.met = [duals]  # the best last
         self._bound = duals.value
@@ -73,7 +81,7 @@ class _Search:
             plan = self._try(multiplier * only)
             # Nothing below the two known plans at their crossing means that both are optimal there.
             settled = multiplier == crossing and not low < plan.energy[row] < high
-            # Too low a guess is raised in steps: the first crossing is far off, where all is dropped.
+            # Too low a guess rises in steps: the first crossing is far off, where all is dropped.
             guess = 8 * guess if plan.energy[row] > budget and not low else 0.0
             if plan.energy[row] > budget:
                 settled &= plan.score >= over.score

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 
 from envs.observations import Routes, System
-from schedulers.routing.plans import Plan
 from schedulers.routing.kernel import Transport
+from schedulers.routing.plans import Plan
 
 
 class Layout:

@@ -4,11 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from schedulers.lp import LinearProgram
-from schedulers.routing.plans import Plan
 from schedulers.routing.kernel import Transport
+from schedulers.routing.plans import Plan
 
 
-def solve_with_highs(problem: Transport, usage: np.ndarray, price: np.ndarray, budget: np.ndarray) -> Plan:
+def solve_with_highs(
+    problem: Transport, usage: np.ndarray, price: np.ndarray, budget: np.ndarray
+) -> Plan:
     sources = len(problem.supply)
     source = np.repeat(np.arange(sources), np.diff(problem.row_start))
     position = np.arange(len(source)) - problem.row_start[source]

@@ -1,0 +1,57 @@
+"""Where a frame's inference goes when some zones have an event, estimated zone by zone."""
+
+import numpy as np
+
+from envs.observations import Frame, System
+from schedulers.lp import LinearProgram
+
+# Only their order matters: serve it, outside events, at home, and without filling any one zone.
+_DROPPED, _IN_EVENT, _AWAY, _CROWDED = 20.0, 3.0, 1.0, 0.5
+
+
+def reach(system: System, replica_delay: np.ndarray) -> np.ndarray:
+    """(edges, models, zones) Whether some host in the zone is within the SLO, at these delays."""
+    legal = replica_delay <= system.slo[system.replica_model]
+    legal &= system.capacity[system.replica_edge] > 0
+    group = system.replica_model * system.zones + system.zone[system.replica_edge]
+    hosts = legal @ np.eye(system.models * system.zones)[group]
+    return hosts.reshape(system.edges, system.models, system.zones) > 0
+
+
+def displace(
+    system: System, frame: Frame, demand: np.ndarray, rate: np.ndarray, event: np.ndarray
+) -> np.ndarray:
+    """(zones, models) The GFLOP that each zone hosts, if those with an `event` host the least.
+
+    `demand` is (edges, models) GFLOP, and `rate` is (zones, models) energy per GFLOP.
+    """
+    from scipy import sparse
+
+    assert frame.last_delay is not None
+    zones, models = system.zones, system.models
+    edge, model = np.indices(demand.shape).reshape(2, -1)
+    # Requests of one zone and model that reach the same zones are one source.
+    traits = np.c_[system.zone[edge], model, reach(system, frame.last_delay).reshape(-1, zones)]
+    traits, group = np.unique(traits, axis=0, return_inverse=True)
+    source, zone = np.nonzero(traits[:, 2:])
+    unit, arcs = demand.sum(), np.arange(len(source))
+    if not (unit and len(arcs)):
+        return np.zeros((zones, models))
+    model = traits[source, 1]
+    cost = _IN_EVENT * event[zone] + _AWAY * (zone != traits[source, 0]) - _DROPPED
+    capacity = system.slots * (system.capacity * system.hosts.any(axis=1)) @ system.in_zone / unit
+    # After the arcs come the zones' loads beyond half of their capacity.
+    program = LinearProgram(
+        np.append(cost, np.full(zones, _CROWDED)), np.append(np.ones(len(arcs)), capacity / 2)
+    )
+    loads = np.eye(zones)[:, zone]
+    capped, scale = np.isfinite(frame.zone_cap), rate.max() or 1.0
+    rows = np.vstack([np.eye(len(traits))[:, source], (loads * rate[zone, model] / scale)[capped]])
+    supply = np.bincount(group.ravel(), demand.ravel())
+    program.add_rows(
+        sparse.csr_array(np.c_[rows, np.zeros((len(rows), zones))]),
+        np.append(supply, frame.zone_cap[capped] / scale) / unit,
+    )
+    program.add_rows(sparse.csr_array(np.c_[loads, -np.eye(zones)]), capacity / 2)
+    flow = unit * np.maximum(program.solve()[0][arcs], 0)
+    return np.bincount(zone * models + model, flow, zones * models).reshape(zones, models)
