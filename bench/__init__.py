@@ -12,10 +12,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bench.experiments.single import make_scenario, run
+    from bench.experiments.one_scenario import make_scenario, run
+    from bench.experiments.results import load_sweep
     from bench.experiments.sweeps import sweep
     from bench.report.drawing import draw
-    from bench.runs.folder import load_sweep
     from bench.runs.record import Results
 
 __all__ = ["Results", "draw", "load_sweep", "make_scenario", "run", "sweep"]
@@ -24,9 +24,9 @@ __all__ = ["Results", "draw", "load_sweep", "make_scenario", "run", "sweep"]
 _HOMES = {
     "Results": "runs.record",
     "draw": "report.drawing",
-    "load_sweep": "runs.folder",
-    "make_scenario": "experiments.single",
-    "run": "experiments.single",
+    "load_sweep": "experiments.results",
+    "make_scenario": "experiments.one_scenario",
+    "run": "experiments.one_scenario",
     "sweep": "experiments.sweeps",
 }
 

@@ -7,6 +7,7 @@ import warnings
 from typing import Any, NoReturn
 
 from bench.cli.app import app, notify
+from bench.logs import showing_notices
 from envs.errors import InputError, RunError
 
 
@@ -16,7 +17,8 @@ def main() -> None:
         importlib.import_module(f"{__name__}.{module.name}")
     warnings.showwarning = _show_warning
     try:
-        app()
+        with showing_notices(always=True):
+            app()
     except InputError as error:
         _fail(error, 2)
     except (RunError, OSError) as error:

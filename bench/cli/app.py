@@ -34,21 +34,6 @@ PresetOption = Annotated[
     str | None, typer.Option("--preset", metavar="NAME", help="A named set of settings.")
 ]
 QuickOption = Annotated[bool, typer.Option("--quick", help="A reduced run, for a first look.")]
-SeedsOption = Annotated[
-    int | None, typer.Option("--seeds", metavar="N", help="How many seeds to run, counted from 0.")
-]
-JobsOption = Annotated[
-    int | None,
-    typer.Option("--jobs", metavar="N", help="Workers. Default: what cores and memory allow."),
-]
-ClusterOption = Annotated[
-    str | None,
-    typer.Option("--cluster", metavar="ADDRESS", help="A Dask scheduler, or `local` to start one."),
-]
-TimeoutOption = Annotated[
-    float | None,
-    typer.Option("--timeout", metavar="SECONDS", help="Fail a run that takes longer than this."),
-]
 OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
 
 
@@ -78,16 +63,6 @@ def _end_of_results() -> None:
     with suppress(OSError, ValueError):
         sys.stdout.flush()
         os.dup2(2, 1)
-
-
-@contextmanager
-def resumable() -> Iterator[None]:
-    """Say after Ctrl-C that nothing is lost."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        notify("Interrupted. The finished runs are kept, and the same command goes on from them.")
-        raise typer.Exit(130) from None
 
 
 def exit_if_failed(failures: list[str]) -> None:

@@ -1,31 +1,23 @@
 """`study`."""
 
-from pathlib import Path
-from typing import Annotated
+import sys
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import typer
 
-from bench.cli.app import (
-    ClusterOption,
-    ConfigOption,
-    JobsOption,
-    OutOption,
-    PresetOption,
-    QuickOption,
-    SeedsOption,
-    SetOption,
-    TimeoutOption,
-    TracesOption,
-    app,
-    exit_if_failed,
-    notify,
-    printing_to_stderr,
-    resumable,
-)
+from bench.cli.app import app, exit_if_failed, notify
+from bench.cli.shared import Shared, running, with_shared_options
+
+_WIDE = 220  # columns for a pipe or a file
 
 
 @app.command()
+@with_shared_options(
+    out="results/sweep", scheduler="It replaces those of horizon, weeks, scale or metro."
+)
 def study(
+    shared: Shared,
     name: Annotated[
         str,
         typer.Argument(
@@ -33,34 +25,39 @@ def study(
             help="sensitivity, repairs, information, horizon, weeks, scale, ablation or metro.",
         ),
     ],
-    scheduler: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="S",
-            help="Replaces the schedulers of horizon, weeks, scale or metro. Repeat it for more.",
-        ),
-    ] = None,
-    traces: TracesOption = None,
-    config: ConfigOption = None,
-    preset: PresetOption = None,
-    overrides: SetOption = None,
-    quick: QuickOption = False,
-    seeds: SeedsOption = None,
-    timeout: TimeoutOption = None,
-    jobs: JobsOption = None,
-    cluster: ClusterOption = None,
-    out: OutOption = Path("results/sweep"),
 ) -> None:
     """Answer one question with a figure and a table, and add them to the report."""
-    with resumable(), printing_to_stderr():
+    with running(shared) as choices:
         from bench.experiments.studies import run_study
-        from bench.experiments.studies.context import Choices
-        from bench.experiments.studies.output import join_report, print_study
-        from bench.runs.backends import Execution
+        from bench.experiments.studies.output import join_report
 
-        choices = Choices(traces, config, overrides or (), preset, scheduler or (), seeds, quick)
-        record = run_study(name, choices, out, Execution(jobs, cluster, timeout))
-        where = join_report(name, out)
+        record = run_study(name, choices)
+        where = join_report(name, choices.out)
     print_study(record)
     notify(where)
     exit_if_failed(record["failures"])
+
+
+def print_study(record: Mapping[str, Any]) -> None:
+    """Print a study's question, its table, and how to read it."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from bench.analysis import wording
+
+    console = Console(width=None if sys.stdout.isatty() else _WIDE, highlight=False)
+
+    def text(words: object) -> Text:
+        encoded = wording.printable(words).encode(console.encoding, "backslashreplace")
+        return Text(encoded.decode(console.encoding))
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for heading in record["table"][0]:
+        table.add_column(text(heading), overflow="fold")
+    for row in record["table"]:
+        table.add_row(*map(text, row.values()))
+    for part in (text(record["question"]), table, text(record["reading"])):
+        console.print()
+        console.print(part, soft_wrap=isinstance(part, Text))

@@ -6,37 +6,18 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from bench.cli.app import (
-    ClusterOption,
-    ConfigOption,
-    JobsOption,
-    OutOption,
-    PresetOption,
-    QuickOption,
-    SeedsOption,
-    SetOption,
-    TimeoutOption,
-    TracesOption,
-    app,
-    exit_if_failed,
-    notify,
-    printing_to_stderr,
-    resumable,
-)
+from bench.cli.app import app, exit_if_failed, notify
+from bench.cli.shared import Shared, running, with_shared_options
 
 _Number = TypeVar("_Number", int, float)
 
 
 @app.command()
+@with_shared_options(
+    out="results/sweep", scheduler="It replaces the default list; offline is always run."
+)
 def sweep(
-    scheduler: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="S",
-            help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS. Repeat it for several. It replaces "
-            "the default list; offline is always run.",
-        ),
-    ] = None,
+    shared: Shared,
     tasks: Annotated[
         str | None,
         typer.Option(metavar="N,N", help="Numbers of tasks. Default: 100,200,300,400,500."),
@@ -47,39 +28,19 @@ def sweep(
             metavar="X,X", help="Noise in dBm/Hz. Default: --noise=-174,-169,-164,-159,-154."
         ),
     ] = None,
-    seeds: SeedsOption = None,
-    quick: QuickOption = False,
-    traces: TracesOption = None,
-    preset: PresetOption = None,
-    config: ConfigOption = None,
-    overrides: SetOption = None,
-    jobs: JobsOption = None,
-    cluster: ClusterOption = None,
-    timeout: TimeoutOption = None,
-    out: OutOption = Path("results/sweep"),
 ) -> None:
     """Run every scheduler at every point, then draw the figures and the report."""
-    with resumable(), printing_to_stderr():
-        from bench.experiments import sweeps
+    with running(shared) as choices:
+        from bench.experiments.sweeps import run_sweep
         from bench.report import print_summary
-        from envs.settings import load_settings
 
-        base = sweeps.QUICK_SETTINGS if quick else None
-        results = sweeps.sweep(
-            scheduler or None,
-            settings=load_settings(config, overrides, preset, base),
-            traces=traces,
+        results = run_sweep(
+            choices,
             tasks=_numbers("--tasks", tasks, int, "whole numbers, as in --tasks 100,200"),
             noise=_numbers("--noise", noise, float, "numbers, as in --noise=-174,-164"),
-            seeds=seeds,
-            quick=quick,
-            out=out,
-            jobs=jobs,
-            cluster=cluster,
-            timeout=timeout,
         )
     print_summary(results)
-    notify(f"The report is {out / 'report.html'}")
+    notify(f"The report is {choices.out / 'report.html'}")
     exit_if_failed(results.manifest["failures"])
 
 
@@ -88,8 +49,8 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a sweep.")],
 ) -> None:
     """Redraw the tables, the figures and the report from stored results."""
+    from bench.experiments.results import redraw
     from bench.report import print_summary
-    from bench.runs.folder import redraw
 
     print_summary(redraw(folder))
     notify(f"The report is {folder / 'report.html'}")

@@ -1,24 +1,23 @@
 """Tuning with Optuna: the same trials and the same scenarios for every scheduler."""
 
-from collections.abc import Sequence
+import logging
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bench.cli.app import notify
-from bench.runs.backends import Execution
-from bench.runs.engine import Request, evaluate
+from bench.analysis.tables import write_csv
+from bench.experiments.choices import DEFAULT_SCHEDULERS, Choices, Runner
 from bench.runs.entrants import construct
+from bench.runs.experiment import Case
 from envs.errors import InputError, RunError, require_extra
 from envs.settings import Settings
 from envs.streams import FIRST_TUNING_SEED
-from envs.traces import Traces
 from schedulers.options import Option, describe_options
 from schedulers.registry import parse_spec, with_options
 
+_log = logging.getLogger(__name__)
 _BATCH = 8  # trials proposed at once, so that the workers have enough to do
 _LOADS = (1, 1 / 3, 5 / 3, 1)  # of the tasks setting: the middle and both ends of the sweep
 
@@ -29,26 +28,18 @@ class Tuning:
     best: pd.DataFrame  # one row per scheduler
 
 
-def tune(
-    specs: Sequence[str],
-    settings: Settings,
-    traces: Traces,
-    store: Path,
-    execution: Execution,
-    *,
-    trials: int,
-    scenarios: int,
-    quick: bool = False,
-) -> Tuning:
+def tune(choices: Choices, trials: int | None = None) -> Tuning:
     """Search each scheduler's options for the least mean of score over OFFLINE's bound."""
     require_extra("tune", "tune", "optuna")
     import optuna
 
-    if trials < 1 or scenarios < 1:
-        raise InputError("--trials and --seeds must be 1 or more.")
+    runner, settings = Runner(choices), choices.settings()
+    trials = (8 if choices.quick else 64) if trials is None else trials
+    if trials < 1:
+        raise InputError("--trials must be 1 or more.")
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    spaces = {spec: _search_space(spec) for spec in specs}
-    weeks = _tuning_weeks(settings, traces, scenarios)
+    spaces = {spec: _search_space(spec) for spec in runner.line_up(DEFAULT_SCHEDULERS)}
+    weeks = _tuning_weeks(runner, settings, len(choices.seed_list(2 if choices.quick else 8)))
     studies = {
         spec: optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0, constant_liar=True))
         for spec in spaces
@@ -56,13 +47,12 @@ def tune(
 
     def scores(candidates: list[str]) -> dict[str, dict[str, float]]:
         valid = [each for each in dict.fromkeys(candidates) if _is_valid(each)]
-        requests = [Request(*week, each) for each in valid for week in weeks]
         found = {each: {"ratio": np.nan, "undone": np.nan} for each in candidates}
-        if not requests:
+        if not valid:
             return found
-        result = evaluate(requests, traces, store, execution, quick=quick, regret=False)
-        for failure in result.failures:
-            notify(f"Warning: {failure}")
+        result = runner.evaluate(weeks, valid)
+        for failure in result.failures.values():
+            _log.warning(failure)
         for name, runs in result.runs.groupby("scheduler"):
             if (runs["status"] == "ok").all():
                 # A week with no positive bound has no ratio, for any candidate alike.
@@ -76,7 +66,7 @@ def tune(
     ]
     for first in range(0, trials, _BATCH):
         count = min(_BATCH, trials - first)
-        notify(f"Trials {first + 1} to {first + count} of {trials}.")
+        _log.info(f"Trials {first + 1} to {first + count} of {trials}.")
         asked = [(spec, studies[spec].ask()) for spec in spaces for _ in range(count)]
         candidates = [with_options(spec, **_suggest(trial, spaces[spec])) for spec, trial in asked]
         found = scores(candidates)
@@ -86,7 +76,12 @@ def tune(
             number = trial.number + 1
             rows.append({"scheduler": spec, "trial": number, "spec": candidate, **found[candidate]})
     table = pd.DataFrame(rows)
-    return Tuning(table, pd.DataFrame([_best(table, spec) for spec in spaces]))
+    best = pd.DataFrame([_best(table, spec) for spec in spaces])
+    provenance = weeks[0].traces.describe()
+    provenance += " Reduced run." * choices.quick + " Fitted preset." * settings.fitted
+    write_csv(table.assign(provenance=provenance), choices.out / "trials.csv")
+    write_csv(best.assign(provenance=provenance), choices.out / "best.csv")
+    return Tuning(table, best)
 
 
 def _best(table: pd.DataFrame, spec: str) -> dict[str, Any]:
@@ -133,13 +128,14 @@ def _is_valid(spec: str) -> bool:
     try:
         construct(spec)
     except InputError as error:
-        notify(f"Warning: {spec} is skipped. {error}")
+        _log.warning(f"{spec} is skipped. {error}")
         return False
     return True
 
 
-def _tuning_weeks(settings: Settings, traces: Traces, count: int) -> list[tuple[Settings, int]]:
+def _tuning_weeks(runner: Runner, settings: Settings, count: int) -> list[Case]:
     """Scenarios on reserved seeds, spread over the weeks of a real price file if there is one."""
+    traces = runner.traces_for(settings)
     prices = traces.sources["prices"]
     if any(".json" in name.lower() for name in prices["files"]):
         raise InputError(
@@ -148,11 +144,11 @@ def _tuning_weeks(settings: Settings, traces: Traces, count: int) -> list[tuple[
         )
     starts = [] if settings.prices_start else traces.price_weeks(settings.frames)[0]
     if prices["real"]:
-        notify("Tuning on real prices: do not evaluate the result on the same file.")
+        _log.warning("Tuning on real prices: do not evaluate the result on the same file.")
     weeks = []
     for index in range(count):
         changes: dict[str, Any] = {"tasks": round(settings.tasks * _LOADS[index % len(_LOADS)])}
         if starts:
             changes["prices_start"] = starts[index * len(starts) // count]
-        weeks.append((settings.replace(**changes), FIRST_TUNING_SEED + index))
+        weeks.append(runner.case(settings.replace(**changes), FIRST_TUNING_SEED + index))
     return weeks

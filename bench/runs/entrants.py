@@ -12,7 +12,7 @@ from bench.runs.sources import Source
 from envs.errors import InputError
 from schedulers import Scheduler
 from schedulers.offline import Offline
-from schedulers.options import ByCosts, describe_options, option_values
+from schedulers.options import default_values, option_values
 from schedulers.registry import make_scheduler
 
 # A name with options, "file.py:Class", a class, or an object.
@@ -45,14 +45,12 @@ def name_of(given: SchedulerLike) -> str:
         return given.__name__
     if not isinstance(given, Scheduler | Offline):
         return repr(given)
-    values = option_values(given)
-    changed = []
-    for option in describe_options(type(given)):
-        value, default = values[option.name], option.default
-        if isinstance(default, ByCosts):
-            default = getattr(default, values.get("costs", "last"))
-        if isinstance(value, str | int | float) and value != default:
-            changed.append(f"{option.name}={value}")
+    defaults = default_values(given)
+    changed = [
+        f"{name}={value}"
+        for name, value in option_values(given).items()
+        if isinstance(value, str | int | float) and value != defaults[name]
+    ]
     return type(given).__name__ + (f"[{','.join(changed)}]" if changed else "")
 
 
@@ -70,7 +68,7 @@ def construct(given: SchedulerLike) -> Any:
         return given() if isinstance(given, type) else copy.deepcopy(given)
 
 
-@dataclass
+@dataclass(eq=False)
 class Entrant:
     """One scheduler of an evaluation. `prepare` fills in `key` and `parcel`, or else `error`."""
 

@@ -1,7 +1,8 @@
 """A sweep's output folder: writing it, and reading the results back from what is stored."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,11 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock
 
-from bench.runs.assemble import Entry, assemble
 from bench.runs.identity import digest
 from bench.runs.manifest import upgrade
 from bench.runs.record import Results, Run
 from bench.runs.store import DamagedRunError, Store, keeping_finished_runs, strict_json
+from bench.runs.table import Entry, assemble
 from envs.errors import InputError
 from envs.files import atomic_path
 
@@ -24,35 +25,32 @@ _MANIFEST = "manifest.json"
 _TIMES = "seconds:"
 
 
-def save_sweep(
+@contextmanager
+def writing_in(out: Path) -> Iterator[None]:
+    """Held while the outputs are written, so that all of them come from one sweep."""
+    with keeping_finished_runs(out), FileLock(out / STORE / ".lock"):
+        yield
+
+
+def write_manifest(
     out: Path,
     manifest: dict[str, Any],
     entries: Sequence[Entry],
     timed_run: str | None,
     curves: pd.DataFrame | None,
-) -> Results:
-    """Make this sweep the one that `out` shows. The runs of others stay in the store."""
+) -> None:
+    """Write `manifest`, with the keys of the stored runs that make up its results."""
     index = {
         "runs": [asdict(entry) for entry in entries],
         "timings": timed_run,
         "training_curves": None if curves is None else _save_curves(Store(out / STORE), curves),
     }
-    with keeping_finished_runs(out), _lock(out):
-        with atomic_path(out / _MANIFEST) as partial:
-            document = {"format": FORMAT, **manifest, "stored": index}
-            partial.write_text(strict_json(document, indent=1) + "\n", encoding="utf-8")
-        return _publish(out)
+    with atomic_path(out / _MANIFEST) as partial:
+        document = {"format": FORMAT, **manifest, "stored": index}
+        partial.write_text(strict_json(document, indent=1) + "\n", encoding="utf-8")
 
 
-def redraw(out: Path) -> Results:
-    """Write the tables, figures and report of the sweep in `out` again."""
-    load_sweep(out)  # so that nothing is written in a folder that holds no sweep
-    with keeping_finished_runs(out), _lock(out):
-        return _publish(out)
-
-
-def load_sweep(folder: str | Path) -> Results:
-    """The results of the last sweep that finished in `folder`. No traces are needed."""
+def read_results(folder: Path) -> Results:
     path, store = Path(folder, _MANIFEST), Store(Path(folder, STORE))
     again = "Run the sweep again: it reuses every run that is sound."
     if not path.is_file():
@@ -85,19 +83,6 @@ def load_sweep(folder: str | Path) -> Results:
         raise
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, or not a sweep's ({error!r}). {again}") from None
-
-
-def _publish(out: Path) -> Results:
-    from bench.report import publish
-
-    results = load_sweep(out)
-    publish(results, out)
-    return results
-
-
-def _lock(out: Path) -> FileLock:
-    """Held while the outputs are written, so that all of them come from one sweep."""
-    return FileLock(out / STORE / ".lock")
 
 
 def _timings(run: Run) -> dict[str, np.ndarray]:

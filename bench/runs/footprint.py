@@ -7,16 +7,16 @@ from pathlib import Path
 
 import psutil
 
-from bench.runs import work
+from bench.runs import in_worker
 from bench.runs.record import Run
 
 
-def set_up(recipe: work.Recipe, name: str, traces: bytes, parcel: bytes) -> Callable[[], Run]:
-    """As `work.set_up_run`. The peak is the run's own only if the process is fresh."""
+def set_up(recipe: in_worker.Recipe, name: str, traces: bytes, parcel: bytes) -> Callable[[], Run]:
+    """As `in_worker.set_up_run`. The peak is the run's own only if the process is fresh."""
     importlib.import_module("scipy.cluster.hierarchy")  # or a clustered run is timed loading it
-    work.warm_up()
+    in_worker.warm_up()
     idle = psutil.Process().memory_info().rss
-    timed = work.set_up_run(recipe, name, traces, parcel)
+    timed = in_worker.set_up_run(recipe, name, traces, parcel)
 
     def measured() -> Run:
         run = timed()

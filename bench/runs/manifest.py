@@ -32,7 +32,7 @@ def describe_schedulers(made: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def papers_proposed(manifest: Mapping[str, Any]) -> str | None:
-    """The label of the paper's PROPOSED, whatever it is. Of several, the one nearest the default."""
+    """The label of the paper's PROPOSED, by class. Of several, the nearest to the default."""
     default = plain(option_values(make_scheduler("proposed")))
 
     def changes(name: str) -> int:

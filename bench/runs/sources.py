@@ -85,7 +85,7 @@ def _digest_when_first_asked(name: str) -> str | None:
 def installation_digest() -> str:
     """All of our code that a worker runs, and the version of Python, whose byte code travels."""
     paths = [path for name in ("envs", "schedulers") for path in (_ROOT / name).rglob("*.py")]
-    paths += [_ROOT / "bench/runs" / name for name in ("metrics.py", "record.py", "work.py")]
+    paths += [_ROOT / "bench/runs" / name for name in ("metrics.py", "record.py", "in_worker.py")]
     sources = {str(path): Source(path, path.read_bytes()) for path in paths}
     return f"{sys.implementation.cache_tag} {digest_sources(sources)}"
 

@@ -1,8 +1,8 @@
 """Studies: each answers one question with a figure and a table. See `docs/studies.md`."""
 
-from pathlib import Path
 from typing import Any
 
+from bench.experiments.choices import Choices
 from bench.experiments.studies import (
     ablation,
     horizon,
@@ -13,9 +13,8 @@ from bench.experiments.studies import (
     sensitivity,
     weeks,
 )
-from bench.experiments.studies.context import Choices, Context
+from bench.experiments.studies.context import Context
 from bench.experiments.studies.output import write_study
-from bench.runs.backends import Execution
 from envs.errors import InputError, unknown_name
 
 STUDIES = {
@@ -30,7 +29,7 @@ STUDIES = {
 }
 
 
-def run_study(name: str, choices: Choices, out: Path, execution: Execution) -> dict[str, Any]:
+def run_study(name: str, choices: Choices) -> dict[str, Any]:
     """Run a study, write `out/studies/NAME/`, and return what its study.json holds."""
     if name not in STUDIES:
         raise unknown_name("study", name, STUDIES)
@@ -41,5 +40,5 @@ def run_study(name: str, choices: Choices, out: Path, execution: Execution) -> d
             f"The study {name} chooses its own schedulers. Leave out --scheduler, "
             f"which is for {others}."
         )
-    context = Context(study, choices, out, execution)
+    context = Context(study, choices)
     return write_study(name, study.question, study.conduct(context), context)

@@ -1,12 +1,14 @@
 """Columns of means as text and as panels."""
 
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from bench.analysis import wording
-from bench.experiments.studies.means import UNDONE, with_ends
+from bench.experiments.studies.context import Findings
+from bench.experiments.studies.means import UNDONE, means, with_ends
 from plots import Panel
 
 RATIO = "Score over OFFLINE's bound"
@@ -55,3 +57,38 @@ def undone_panels(table: pd.DataFrame, x: str, x_label: str, **how: Any) -> list
         panel(table, column, label, x, x_label, y_marks=[0], **how)
         for column, label in _UNDONE_LABELS.items()
     ]
+
+
+class Measure(NamedTuple):
+    """A column of the runs, as a study shows it."""
+
+    column: str
+    label: str
+    spec: str = ""  # its format
+    marks: Sequence[float] | None = None  # it gets a panel, with dotted lines at these
+    of: str = ""  # it concerns only the schedulers whose name holds this
+
+
+def in_bars(
+    runs: pd.DataFrame,
+    axis: str,
+    measures: Sequence[Measure],
+    reading: str,
+    *,
+    by: Sequence[str] = (),
+    names: Mapping[str, str] | None = None,
+    **layout: Any,
+) -> Findings:
+    """The findings of a study that is only a grid: means by the label `axis` and by scheduler."""
+    columns = dict.fromkeys([*(each.column for each in measures), "score", "cost"])
+    table, x = means(runs, [axis, "scheduler", *by], list(columns)), (axis, axis.capitalize())
+    shown = {x[1]: table[axis], "Scheduler": table["scheduler"].replace(names or {})}
+    panels = []
+    for column, label, spec, marks, of in measures:
+        concerned = table["scheduler"].str.contains(of, regex=False)
+        shown[label] = cells(table, column, spec).where(concerned, BLANK)
+        if marks is not None:
+            panels.append(panel(table[concerned], column, label, *x, kind="bars", y_marks=marks))
+    panels += undone_panels(table, *x, kind="bars")
+    layout |= {"labels": names} if names else {}
+    return Findings(table, pd.DataFrame(shown | undone_cells(table)), reading, panels, layout)

@@ -5,9 +5,10 @@ import pandas as pd
 
 from bench.analysis.statistics import estimate, percent_change
 from bench.experiments.studies import display
-from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
 from bench.experiments.studies.means import means, with_ends
+from bench.runs.experiment import Case
 from envs.traces.hourly import WEEK
 from envs.world.training import Timeline
 
@@ -36,7 +37,7 @@ def _cases(context: Context) -> list[Case]:
         settings = settings.replace(tasks=round(base.tasks * Timeline.of(settings).weeks))
         if weeks > 1 and context.traces.arrivals is not None:
             settings = settings.replace(arrivals_repeat=True)
-        cases.append(Case(weeks, settings))
+        cases.append(context.case(settings, weeks=weeks))
     cases = context.while_traces_last(cases, "weeks")
     if cases[-1].settings.arrivals_repeat:
         context.notice("The job trace is cycled where it is shorter than the horizon.")
@@ -60,11 +61,11 @@ def _exponents(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _conduct(context: Context) -> Findings:
     cases = _cases(context)
-    runs = context.run(cases, context.schedulers(_SCHEDULERS), regret=True, bound=False)
+    runs = context.run(cases, context.line_up(_SCHEDULERS), regret=True, bound=False)
     peaks = [
         context.series[run]["fit"].max() if run in context.series else np.nan for run in runs["run"]
     ]
-    runs = runs.assign(weeks=runs["case"], frames=runs["case"] * WEEK, peak_fit=peaks)
+    runs = runs.assign(frames=runs["weeks"] * WEEK, peak_fit=peaks)
     runs["percent_regret"] = percent_change(runs["cost"], runs["cost"] - runs["regret"])
     fits = runs[["fit", "peak_fit"]]
     runs[["fit", "peak_fit"]] = fits.mask(fits < _ZERO_FIT, 0.0)
@@ -82,7 +83,7 @@ def _conduct(context: Context) -> Findings:
         exponent = cells(table, f"{column}_exponent", ".2f")
         exponent = exponent.mask(table[f"{column}_never_positive"], "never above 0")
         shown[labels[column]] = cells(table, column)
-        shown[f"{label} exponent"] = exponent.where(table["weeks"] == cases[-1].label, "")
+        shown[f"{label} exponent"] = exponent.where(table["weeks"] == cases[-1].labels["weeks"], "")
 
     x = ("weeks", "Horizon (weeks)")
     powers = pd.concat(

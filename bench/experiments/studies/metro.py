@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bench.analysis.tables import at
+from bench.experiments.choices import DEFAULT_SCHEDULERS
 from bench.experiments.studies import display
-from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
 from bench.experiments.studies.means import UNDONE, means
-from bench.experiments.sweeps import DEFAULT_SCHEDULERS
+from bench.runs.experiment import Case
 from bench.runs.metrics import scenario_warnings
 
 _GIVEN_UP = "Given up in events (%)"
@@ -19,17 +20,19 @@ _GIVEN_UP = "Given up in events (%)"
 def _cases(context: Context) -> list[Case]:
     given = context.settings
     first = context.settings_under("paper") if given.preset == "metro" else given
-    return [Case(first.preset or "paper", first), Case("metro", context.settings_under("metro"))]
+    return [
+        context.case(each, preset=each.preset or "paper")
+        for each in (first, context.settings_under("metro"))
+    ]
 
 
 def _with_effect_of_events(context: Context, cases: list[Case], runs: pd.DataFrame) -> pd.DataFrame:
     """Compare each run with its twin: the same scheduler, scenario and seed with no cap at all."""
-    twins = context.run(
-        [Case(case.label, case.settings.replace(event_share=0)) for case in cases],
-        list(dict.fromkeys(runs["scheduler"])),
-        bound=False,
-        traces=replace(context.traces, caps=None),
-    )
+    uncut = [
+        Case(case.settings.replace(event_share=0), replace(case.traces, caps=None))
+        for case in cases
+    ]
+    twins = context.run(uncut, list(runs["scheduler"]), bound=False)
     uncapped = np.full(len(runs), np.nan)
     for row, (run, twin) in enumerate(zip(runs["run"], twins["run"], strict=True)):
         if run in context.series and twin in context.series:
@@ -46,11 +49,11 @@ def _with_effect_of_events(context: Context, cases: list[Case], runs: pd.DataFra
 
 def _conduct(context: Context) -> Findings:
     cases = _cases(context)
-    runs = context.run(cases, context.schedulers(DEFAULT_SCHEDULERS, "offline"))
-    runs = _with_effect_of_events(context, cases, runs).rename(columns={"case": "preset"})
+    runs = context.run(cases, context.line_up(DEFAULT_SCHEDULERS, "offline"))
+    runs = _with_effect_of_events(context, cases, runs)
     for case in cases:
-        for warning in scenario_warnings(at(runs, preset=case.label)):
-            context.notice(f"Under {case.label}: {warning}")
+        for warning in scenario_warnings(at(runs, **case.labels)):
+            context.notice(f"Under {case.labels['preset']}: {warning}")
     columns = ["ratio", "score", "cost", "energy", "energy_cost", "event_energy", "energy_given_up"]
     columns += ["percent_given_up", "total_energy_change"]
     columns += [f"{column}_without_events" for column in UNDONE]
@@ -74,7 +77,7 @@ def _conduct(context: Context) -> Findings:
         panel(table, "percent_given_up", _GIVEN_UP, *x, kind="bars", y_marks=[0]),
         # The presets differ by orders of magnitude, so each has its own axes.
         *(
-            panel(at(table, preset=case.label), column, label, *x, kind="bars")
+            panel(at(table, **case.labels), column, label, *x, kind="bars")
             for column, label in amounts.items()
             for case in cases
         ),

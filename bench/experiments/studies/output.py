@@ -1,20 +1,14 @@
 """A study's files, its table on the screen, and its place in the report."""
 
-import sys
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from bench.analysis import wording
-from bench.cli.app import notify
+from bench.experiments.results import redraw
 from bench.experiments.studies.context import Context, Findings
 from bench.report.markup import markdown_row, markdown_text
-from bench.runs.folder import redraw
 from bench.runs.record import SCORING_VERSION
 from bench.runs.store import keeping_finished_runs, plain, strict_json
 from envs.errors import InputError
@@ -22,7 +16,7 @@ from envs.files import atomic_path
 from plots import draw_panels, save_figure
 
 FORMAT = 1
-_WIDE = 220  # columns for a pipe or a file
+_log = logging.getLogger(__name__)
 
 
 def write_study(name: str, question: str, found: Findings, context: Context) -> dict[str, Any]:
@@ -81,24 +75,6 @@ def join_report(name: str, out: Path) -> str:
     try:
         redraw(out)
     except InputError as error:
-        notify(f"Warning: The report was not redrawn. {error}")
+        _log.warning(f"The report was not redrawn. {error}")
         return page
     return f"{page}, and the report is {out / 'report.html'}"
-
-
-def print_study(record: Mapping[str, Any]) -> None:
-    """Print a study's question, its table, and how to read it."""
-    console = Console(width=None if sys.stdout.isatty() else _WIDE, highlight=False)
-
-    def text(words: object) -> Text:
-        encoded = wording.printable(words).encode(console.encoding, "backslashreplace")
-        return Text(encoded.decode(console.encoding))
-
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
-    for heading in record["table"][0]:
-        table.add_column(text(heading), overflow="fold")
-    for row in record["table"]:
-        table.add_row(*map(text, row.values()))
-    for part in (text(record["question"]), table, text(record["reading"])):
-        console.print()
-        console.print(part, soft_wrap=isinstance(part, Text))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bench.analysis.statistics import percent_change
 from bench.analysis.tables import at
-from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import (
     BLANK,
     RATIO,
@@ -42,7 +42,7 @@ def _steps() -> list[tuple[str, str, str, str]]:
 
 def _conduct(context: Context) -> Findings:
     steps = _steps()
-    runs = context.run([Case("", context.settings)], list(dict.fromkeys(row[2] for row in steps)))
+    runs = context.run(context.grid(), [row[2] for row in steps])
     compared = pd.concat(
         at(
             runs.assign(

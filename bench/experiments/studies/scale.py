@@ -1,5 +1,6 @@
 """Time, memory and cost against the number of edges, with exact and with clustered routing."""
 
+import math
 import platform
 
 import pandas as pd
@@ -8,10 +9,10 @@ import psutil
 from bench.analysis import wording
 from bench.analysis.statistics import percent_change
 from bench.experiments.studies import display
-from bench.experiments.studies.alone import run_alone
-from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
 from bench.experiments.studies.means import beside, means
+from bench.runs.experiment import Case
 from envs.settings import Settings
 
 _SCHEDULERS = ("proposed", "proposed[clusters=4]")
@@ -24,26 +25,25 @@ def _cases(context: Context) -> list[Case]:
     shares = _QUICK_SHARES if context.quick else _SHARES
     least = min(settings.edges, settings.clients or _FEWEST_EDGES)
     sizes = sorted({max(least, round(share * settings.edges)) for share in shares})
-    cases = [Case(edges, settings.replace(edges=edges)) for edges in sizes]
-    return context.while_traces_last(cases, "edges")
+    return context.while_traces_last(context.grid(edges=sizes), "edges")
 
 
 def _conduct(context: Context) -> Findings:
     settings, cases = context.settings, _cases(context)
-    if context.execution.cluster or (context.execution.jobs or 1) > 1:
+    if context.choices.execution.cluster or (context.choices.execution.jobs or 1) > 1:
         context.notice("--jobs and --cluster are not used: each run is timed alone, here.")
     if settings.slots < (usual := Settings().slots):
         context.notice(
             f"A frame has {wording.count(settings.slots, 'slot')} here, where a sweep has {usual}. "
             f"For the time and memory of such a week, use --set slots={usual}."
         )
-    schedulers = context.schedulers(_SCHEDULERS)
-    runs, first = run_alone(context, cases, schedulers), schedulers[0]
+    schedulers = context.line_up(_SCHEDULERS)
+    runs = context.run(cases, schedulers, bound=False, measures="memory")
+    first = next(iter(schedulers))
     runs = runs.assign(
-        edges=runs["case"],
         routing_milliseconds=1e3 * runs["route_seconds"],
-        peak_megabytes=runs["peak_bytes"] / 1e6,
-        idle_megabytes=runs["idle_bytes"] / 1e6,
+        peak_megabytes=runs.get("peak_bytes", math.nan) / 1e6,
+        idle_megabytes=runs.get("idle_bytes", math.nan) / 1e6,
         percent_cost_change=percent_change(runs["cost"], beside(runs, first, "cost")),
         percent_score_change=percent_change(runs["score"], beside(runs, first, "score")),
     )

@@ -12,9 +12,10 @@ from bench.analysis.claims import judge_claims, paper, verdicts
 from bench.analysis.claims.evidence import SAME_WORK
 from bench.analysis.tables import at
 from bench.experiments.studies import display
-from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
 from bench.experiments.studies.means import UNDONE, means, with_ends
+from bench.runs.experiment import Case
 from envs.settings import Settings
 from plots import Style, matrix, numbered_styles
 
@@ -60,8 +61,9 @@ def distance(measured: Mapping[str, float]) -> float:
     return float(np.sqrt(np.mean(np.log(quotients) ** 2))) if (quotients > 0).all() else np.nan
 
 
-def _cases(base: Settings, quick: bool) -> tuple[list[Case], list[Case]]:
+def _cases(context: Context) -> tuple[list[Case], list[Case]]:
     """The grid, which includes `base`, and the changes of one thing in `base`."""
+    base, quick = context.settings, context.quick
     shares = sorted({*(_QUICK_SHARES if quick else _SHARES), base.training_share})
     scales = sorted({*(_QUICK_SLO_SCALES if quick else _SLO_SCALES), base.slo_scale})
     grid = [dict(zip(_GRID, point, strict=True)) for point in product(shares, scales)]
@@ -73,7 +75,7 @@ def _cases(base: Settings, quick: bool) -> tuple[list[Case], list[Case]]:
 
     def case(changes: dict[str, float]) -> Case:
         label = ", ".join(f"{name}={value:.12g}" for name, value in changes.items())
-        return Case(label, base.replace(**changes))
+        return context.case(base.replace(**changes), setting=label)
 
     return list(map(case, grid)), list(map(case, singles))
 
@@ -81,7 +83,7 @@ def _cases(base: Settings, quick: bool) -> tuple[list[Case], list[Case]]:
 def _row(case: Case, runs: pd.DataFrame, context: Context, keys: list[str]) -> dict[str, Any]:
     claims = judge_claims(runs, context.series).set_index("claim")
     claims.loc["cost_over_tasks", "verdict"] = verdicts.NOT_MEASURED  # one number of tasks is run
-    row: dict[str, Any] = {"setting": case.label}
+    row: dict[str, Any] = dict(case.labels)
     row |= {name: getattr(case.settings, name) for name in _VARIED}
     row["seeds"] = len(context.seeds)
     for key in keys:
@@ -134,12 +136,12 @@ def _conclusion(nearest: Mapping[str, Any] | None, keys: list[str]) -> str:
 
 def _conduct(context: Context) -> Findings:
     base = context.settings
-    grid, singles = _cases(base, context.quick)
-    schedulers = context.schedulers(["proposed", *paper.COST_REDUCTION], "offline")
+    grid, singles = _cases(context)
+    schedulers = context.line_up(["proposed", *paper.COST_REDUCTION], "offline")
     runs = context.run([*grid, *singles], schedulers, regret=True)
     keys = [key for key in _TARGETS if key.removeprefix("cost_vs_") in (*schedulers, "ratio")]
     table = pd.DataFrame(
-        _row(case, at(runs, case=case.label), context, keys) for case in (*grid, *singles)
+        _row(case, at(runs, **case.labels), context, keys) for case in (*grid, *singles)
     )
     nearest = _nearest(table, base, keys)
     table["base"] = (table[list(_VARIED)] == [getattr(base, name) for name in _VARIED]).all(axis=1)

@@ -3,11 +3,12 @@
 import pandas as pd
 
 from bench.analysis import wording
+from bench.experiments.choices import DEFAULT_SCHEDULERS
 from bench.experiments.studies import display
-from bench.experiments.studies.context import Case, Context, Findings, Study
+from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import GAP_CLOSED, cells, panel
 from bench.experiments.studies.means import UNDONE, means, with_gap_closed
-from bench.experiments.sweeps import DEFAULT_SCHEDULERS
+from bench.runs.experiment import Case
 from envs.errors import InputError
 from plots import Panel
 
@@ -25,7 +26,7 @@ def _synthetic_weeks(context: Context) -> list[Case]:
         f"{wording.count(seeds, 'seed')} each, and every seed has its own prices and scenario. "
         "Give --traces with a price file to test real weeks."
     )
-    return [Case(f"draw {week + 1}", context.settings, week * seeds) for week in range(count)]
+    return [context.case(context.settings, n * seeds, week=f"draw {n + 1}") for n in range(count)]
 
 
 def _real_weeks(context: Context) -> list[Case]:
@@ -33,7 +34,7 @@ def _real_weeks(context: Context) -> list[Case]:
     usable, skipped = context.traces.price_weeks(settings.frames)
     cases = []
     for sunday in usable:
-        case = Case(sunday, settings.replace(prices_start=sunday))
+        case = context.case(settings.replace(prices_start=sunday), week=sunday)
         try:
             context.inputs(case.settings)
             cases.append(case)
@@ -71,8 +72,8 @@ def _tabulate(runs: pd.DataFrame) -> pd.DataFrame:
 def _conduct(context: Context) -> Findings:
     synthetic = context.traces.prices is None
     cases = _synthetic_weeks(context) if synthetic else _real_weeks(context)
-    runs = with_gap_closed(context.run(cases, context.schedulers(DEFAULT_SCHEDULERS, "even")))
-    table = _tabulate(runs[runs["weighs"] != "hindsight"].rename(columns={"case": "week"}))
+    runs = with_gap_closed(context.run(cases, context.line_up(DEFAULT_SCHEDULERS, "even")))
+    table = _tabulate(runs[runs["weighs"] != "hindsight"])
     shown = {
         "Week": table["week"],
         "Rank": table["rank"].astype("string").fillna(display.BLANK),
@@ -85,8 +86,9 @@ def _conduct(context: Context) -> Findings:
     x = ("place", "Synthetic draw" if synthetic else "Week (month-day of its Sunday)")
     weekly["place"] = weekly["week"].str[5:]
     if len(cases) > _MOST_DATES and not synthetic:
-        days = pd.to_datetime(weekly["week"]) - pd.Timestamp(cases[0].label)
-        weekly["place"], x = days.dt.days // 7, ("place", f"Weeks after {cases[0].label}")
+        first = cases[0].labels["week"]
+        days = pd.to_datetime(weekly["week"]) - pd.Timestamp(first)
+        weekly["place"], x = days.dt.days // 7, ("place", f"Weeks after {first}")
     overall = table[table["week"] == _ALL].assign(week="Mean over weeks")
     panels = [
         panel(weekly, "ratio", display.RATIO, *x, y_marks=[1]),

@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import pytest
 
 from bench.experiments.axes import Axes
-from bench.experiments.sweeps import QUICK_SETTINGS, choose_seeds, make_settings
+from bench.experiments.choices import QUICK_SETTINGS, Choices
 from envs import InputError, Settings
 
 TASKS, NOISE = [100, 200, 300, 400, 500], [-174, -169, -164, -159, -154]
@@ -36,7 +38,9 @@ def test_a_bad_point_is_named(given):
 
 
 def test_quick_sizes_yield_to_the_preset_and_to_settings():
-    settings = make_settings({"preset": "metro", "edges": 7, "bandwidth": 1e6}, quick=True)
+    settings = Choices(
+        Path(), given={"preset": "metro", "edges": 7, "bandwidth": 1e6}, quick=True
+    ).settings()
     assert (settings.edges, settings.slots) == (7, QUICK_SETTINGS["slots"])
     assert (settings.workloads, settings.bandwidth) == ("resnet", 1e6)
 
@@ -44,4 +48,4 @@ def test_quick_sizes_yield_to_the_preset_and_to_settings():
 @pytest.mark.parametrize("seeds", [0, -1, 2_000_000, [1_000_000], [-1], []])
 def test_reserved_and_impossible_seeds_are_refused(seeds):
     with pytest.raises(InputError, match="seeds"):
-        choose_seeds(seeds)
+        Choices(Path(), seeds=seeds).seed_list(3)

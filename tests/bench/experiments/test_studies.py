@@ -13,8 +13,9 @@ import pytest
 from scipy import stats
 
 import bench
-from bench.experiments.studies import STUDIES, alone, output, run_study
-from bench.experiments.studies.context import Choices
+from bench.cli.study import print_study
+from bench.experiments.choices import Choices
+from bench.experiments.studies import STUDIES, output, run_study
 from bench.experiments.studies.horizon import power_of
 from bench.experiments.studies.sensitivity import distance
 from bench.report.figures import FIGURES
@@ -30,7 +31,7 @@ from schedulers.registry import make_scheduler, scheduler_classes
 
 TINY = {"edges": 6, "frames": 12, "slots": 1, "reference_tasks": 6, "capacity_tasks": 9}
 OVERRIDES = [f"{key}={value}" for key, value in TINY.items()]
-MORE_OVERRIDES = {"scale": ["edges=5"], "metro": ["event_share=0.7"]}
+MORE_OVERRIDES = {"scale": {"edges": 5}, "metro": {"event_share": 0.7}}
 FITTED = {"training_share": 0.15}
 SEEDS = (0, 1)
 PAIR = ("proposed[literal=true]", "planner")
@@ -63,10 +64,11 @@ def study(tmp_path_factory, prices):
 
     def choose(name):
         return Choices(
+            out,
+            LINEUPS.get(name),
+            TINY | MORE_OVERRIDES.get(name, {}) | {"preset": "made-to-fit"},
             traces=prices if name in ("weeks", "horizon") else None,
-            overrides=[*OVERRIDES, *MORE_OVERRIDES.get(name, ())],
-            preset="made-to-fit",
-            schedulers=LINEUPS.get(name, ()),
+            execution=Execution(jobs=1),
             quick=name not in ("weeks", "horizon"),
             seeds=1 if name == "scale" else len(SEEDS),
         )
@@ -81,7 +83,7 @@ def study(tmp_path_factory, prices):
 
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(output, "save_figure", spy)
-            record = run_study(name, choose(name), out, Execution(jobs=1))
+            record = run_study(name, choose(name))
         folder = out / "studies" / name
         table = pd.read_csv(folder / f"{name}.csv")
         return SimpleNamespace(
@@ -125,7 +127,7 @@ def assert_mean(found, column, values):
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_fitted_preset_is_marked_on_every_figure_and_table(study, name, capsys):
     made, mark = study(name), "Fitted preset: chosen to match the paper."
-    output.print_study(made.record)
+    print_study(made.record)
     assert made.record["fitted"]
     assert not made.record["failures"]
     assert json.loads((made.folder / "study.json").read_text()) == made.record
@@ -270,8 +272,8 @@ def test_scale_measures_each_run_and_resumes(study, monkeypatch):
         100 * (clustered["cost"] / exact["cost"] - 1), abs=1e-6
     )
     assert found["peak_megabytes"] >= found["idle_megabytes"] > 20
-    monkeypatch.setattr(alone, "run_jobs", None)  # a second run would fail on this
-    assert run_study("scale", made.choices, made.out, Execution()) == made.record
+    monkeypatch.setattr("bench.runs.engine.run_jobs", None)  # a second run would fail on this
+    assert run_study("scale", made.choices) == made.record
 
 
 def test_peak_memory_counts_what_was_freed_and_not_the_parent():
@@ -318,14 +320,14 @@ def test_a_failed_run_exits_with_1_and_the_study_joins_the_report(
 @pytest.mark.parametrize(
     ("name", "choices", "message"),
     [
-        ("week", Choices(), "Did you mean 'weeks'"),
-        ("repairs", Choices(schedulers=["even"]), "Leave out --scheduler"),
-        ("weeks", Choices(seeds=0), "--seeds"),
+        ("week", {}, "Did you mean 'weeks'"),
+        ("repairs", {"schedulers": ["even"]}, "Leave out --scheduler"),
+        ("weeks", {"seeds": 0}, "--seeds"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(name, choices, message, tmp_path):
     with pytest.raises(InputError, match=message):
-        run_study(name, choices, tmp_path, Execution())
+        run_study(name, Choices(tmp_path, **choices))
     assert not list(tmp_path.iterdir())
 
 

@@ -74,7 +74,7 @@ def test_without_torch_it_says_once_what_is_left_out(cli, tiny_options, tmp_path
     )
     axes = ["--set=tasks=4", "--set=noise=-170", "--seeds=1"]
     done = cli("sweep", *axes, *tiny_options, "--out", tmp_path, "--jobs=1")
-    assert (done.status, done.err.count("pip install"), done.err.count("Figure 4e")) == (0, 1, 1)
+    assert (done.status, done.err.count("Left out: rl"), done.err.count("Figure 4e")) == (0, 1, 1)
     assert set(pd.read_csv(tmp_path / "runs.csv")["provenance"]) == {"All traces are synthetic."}
     stored = bench.load_sweep(tmp_path)
     assert stored.training_curves is None
@@ -127,7 +127,8 @@ def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, t
 
 
 @pytest.mark.usefixtures("_no_figures")
-def test_a_full_disk_stops_the_sweep_and_loses_nothing(tiny, tmp_path, monkeypatch, capfd):
+def test_a_full_disk_stops_the_sweep_and_loses_nothing(tiny, tmp_path, monkeypatch, caplog):
+    caplog.set_level("INFO")
     room = iter(range(2))
 
     def fsync(_):
@@ -141,11 +142,13 @@ def test_a_full_disk_stops_the_sweep_and_loses_nothing(tiny, tmp_path, monkeypat
             one_point(tiny, tmp_path)
     assert set(psutil.Process().children()) <= before
     assert (one_point(tiny, tmp_path).runs["status"] == "ok").all()
-    assert "2 reused, 4 to run" in capfd.readouterr().err
+    assert "2 reused, 4 to run" in caplog.text
 
 
 @pytest.mark.usefixtures("_no_figures")
-def test_two_sweeps_at_once_in_one_folder(tiny, tmp_path, capfd):
+def test_two_sweeps_at_once_in_one_folder(tiny, tmp_path, caplog):
+    caplog.set_level("INFO")
+
     def sweep(tasks):
         return one_point(tiny, tmp_path, tasks=tasks).runs
 
@@ -156,7 +159,7 @@ def test_two_sweeps_at_once_in_one_folder(tiny, tmp_path, capfd):
     shown = json.loads((tmp_path / "manifest.json").read_text())["tasks"]
     assert sorted(set(pd.read_csv(tmp_path / "runs.csv")["tasks"])) == shown
     sweep([9, 3, 6])
-    assert "18 reused, 0 to run" in capfd.readouterr().err
+    assert "18 reused, 0 to run" in caplog.text
 
 
 def test_a_class_and_an_object_from_an_unguarded_script(write, tiny):

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from bench.experiments import tuning
+from bench.experiments.choices import Choices
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure
-from envs import InputError, Settings, build_scenario, load_traces
+from envs import InputError, Settings, build_scenario
 from envs.streams import FIRST_TUNING_SEED
 from schedulers import make_scheduler
 
@@ -25,8 +26,8 @@ class Mine(Scheduler):
 
 
 def tune(specs, folder, traces=None):
-    data = load_traces(traces, SMALL)
-    return tuning.tune(specs, SMALL, data, folder, Execution(jobs=1), trials=4, scenarios=2)
+    choices = Choices(folder, specs, SMALL.model_dump(), traces, 2, execution=Execution(jobs=1))
+    return tuning.tune(choices, trials=4)
 
 
 def test_everyone_gets_the_same_trials_on_reserved_seeds(tmp_path):

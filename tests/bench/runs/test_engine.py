@@ -8,12 +8,18 @@ import pytest
 import bench
 from bench.runs import engine
 from bench.runs.backends import Execution
-from bench.runs.engine import Request, evaluate
+from bench.runs.entrants import name_all
+from bench.runs.experiment import Case, Experiment, over_seeds
 from envs import DataWarning, InputError, Settings
 from envs.traces import Traces
 
 ONE = Execution(jobs=1)
 TIMES = ["seconds", "route_seconds"]
+
+
+def evaluate(points, names, store, execution=ONE, seeds=(0,), traces=None, **how):
+    cases = over_seeds([Case(each, traces or Traces()) for each in points], seeds)
+    return engine.evaluate(Experiment(cases, name_all(names), **how), store, execution)
 
 
 @pytest.fixture
@@ -25,10 +31,10 @@ def point(tiny):
 def test_workers_give_the_numbers_of_plain_runs(cluster, point, tmp_path):
     if cluster:
         pytest.importorskip("distributed")
-    wanted = [(1, "proposed"), (0, "greedy"), (0, "proposed"), (1, "proposed[costs=last]")]
-    requests = [Request(point, seed, name) for seed, name in wanted]
-    done = evaluate(requests, Traces(), tmp_path, Execution(jobs=2, cluster=cluster))
-    assert len(list(tmp_path.iterdir())) == 3 + 2 + 2  # distinct runs, bounds and optima
+    names, execution = ["proposed", "greedy", "proposed[costs=last]"], Execution(2, cluster)
+    wanted = [(seed, name) for seed in (1, 0) for name in names]
+    done = evaluate([point], names, tmp_path, execution, seeds=(1, 0), regret=True)
+    assert len(list(tmp_path.iterdir())) == 4 + 2 + 2  # distinct runs, bounds and optima
     assert done.runs["run"].is_unique
     for (seed, name), (_, row) in zip(wanted, done.runs.iterrows(), strict=True):
         plain = bench.run([name, "offline"], bench.make_scenario(seed, **point.model_dump()))
@@ -48,8 +54,7 @@ def test_only_what_is_new_edited_or_damaged_is_run(point, tmp_path, write):
     store = tmp_path / "store"
 
     def attempt(*points):
-        requests = [Request(each, 0, name) for each in points for name in ("even", "mine.py:Mine")]
-        return evaluate(requests, Traces(), store, ONE, regret=False, bound=False)
+        return evaluate(points, ["even", "mine.py:Mine"], store, bound=False)
 
     first = attempt(point)
     assert first.runs[["regret", "lower_bound", "ratio"]].isna().all(axis=None)
@@ -98,8 +103,8 @@ def test_each_kind_of_fault_fails_its_own_runs(point, tmp_path, write):
         "Dies": "signal 9",
         "Unready": 'File "bad.py", line 19',
     }
-    requests = [Request(point, 0, name) for name in [*(f"bad.py:{e}" for e in errors), "even"]]
-    done = evaluate(requests, Traces(), tmp_path / "store", Execution(jobs=2, timeout=2))
+    names = [*(f"bad.py:{name}" for name in errors), "even"]
+    done = evaluate([point], names, tmp_path / "store", Execution(jobs=2, timeout=2))
     assert list(done.runs["status"]) == ["failed"] * 6 + ["ok"]
     for expected, error in zip(errors.values(), done.runs["error"], strict=False):
         assert expected in error
@@ -138,8 +143,7 @@ def test_a_user_s_modules_reach_a_worker_without_their_files(point, tmp_path, wr
         return run_jobs(*arguments)
 
     monkeypatch.setattr(engine, "run_jobs", without_files)
-    requests = [Request(point, seed, "lib/mine.py:Mine") for seed in (0, 1)]
-    assert evaluate(requests, Traces(), tmp_path, ONE, regret=False, bound=False).failures == []
+    assert not evaluate([point], "lib/mine.py:Mine", tmp_path, seeds=(0, 1), bound=False).failures
 
 
 def test_an_installed_scheduler_is_found_by_its_entry_point(point, tmp_path, write):
@@ -153,8 +157,8 @@ def test_an_installed_scheduler_is_found_by_its_entry_point(point, tmp_path, wri
     entrant.prepare(quick=True)
     assert "plugin" in entrant.sources
     assert pickle.loads(entrant.parcel)[0] == {}  # it is installed, so it need not travel
-    done = evaluate([Request(point, 0, "mine")], Traces(), tmp_path, ONE, regret=False, bound=False)
-    assert 'plugin.py", line 4' in done.failures[0]
+    done = evaluate([point], "mine", tmp_path, bound=False)
+    assert 'plugin.py", line 4' in done.failures["mine"]
 
 
 @pytest.mark.parametrize(
@@ -169,13 +173,13 @@ def test_an_installed_scheduler_is_found_by_its_entry_point(point, tmp_path, wri
 )
 def test_bad_input_comes_before_any_work(scheduler, changes, message, point, write):
     slow = write("slow.py", "\nclass Slow(Scheduler):\n    def prepare(self, quick): os.mkdir('x')")
-    requests = [Request(point, 0, "slow.py:Slow"), Request(point.replace(**changes), 0, scheduler)]
+    points, names = [point, point.replace(**changes)], ["slow.py:Slow", scheduler]
     with pytest.raises(InputError, match=message):
-        evaluate(requests, Traces(sites=np.eye(5, 2)), slow.parent / "store", ONE)
+        evaluate(points, names, slow.parent / "store", traces=Traces(sites=np.eye(5, 2)))
     assert list(slow.parent.iterdir()) == [slow]
 
 
 def test_too_many_workers_are_refused_with_the_estimate(point, tmp_path, monkeypatch):
     monkeypatch.setattr("envs.limits.machine_bytes", lambda: 1e9)
     with pytest.raises(InputError, match=r"3 workers.*GB.*--jobs"):
-        evaluate([Request(point, 0, "even")], Traces(), tmp_path, Execution(jobs=3))
+        evaluate([point], "even", tmp_path, Execution(jobs=3))

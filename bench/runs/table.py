@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -36,6 +36,7 @@ class Entry:
     offline: str | None = None
     optima: str | None = None
     error: str | None = None
+    labels: dict[str, Any] = field(default_factory=dict)  # those of its case
 
 
 def assemble(
@@ -62,14 +63,19 @@ def assemble(
         for name in ("scheduler", "seed", "tasks", "noise", "weighs", "in_paper"):
             row[name] = getattr(entry, name)
         status = "ok" if entry.error is None else "failed"
-        rows.append(row | {"status": status, "error": entry.error or "", "run": row_id})
-    return _tabulate(rows), series
+        rows.append(
+            row | entry.labels | {"status": status, "error": entry.error or "", "run": row_id}
+        )
+    labels = dict.fromkeys(name for entry in entries for name in entry.labels)
+    return _tabulate(rows, [name for name in labels if name not in _LEADING]), series
 
 
-def _tabulate(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+def _tabulate(rows: Sequence[dict[str, Any]], labels: list[str]) -> pd.DataFrame:
     """Runs' figures as a table whose columns do not depend on the order of the runs."""
     table = pd.DataFrame(rows)
-    others = sorted(set(table) - {*_LEADING, *_CLOSING})
-    table = table.reindex(columns=[*_LEADING, *others, *_CLOSING])
-    numbers = [name for name in table if name not in _TEXT and table[name].dtype == object]
+    others = sorted(set(table) - {*_LEADING, *labels, *_CLOSING})
+    table = table.reindex(columns=[*_LEADING, *labels, *others, *_CLOSING])
+    numbers = [
+        name for name in table if name not in (*_TEXT, *labels) and table[name].dtype == object
+    ]
     return table.astype(dict.fromkeys(numbers, float))

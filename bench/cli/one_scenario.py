@@ -54,9 +54,9 @@ def run(
 ) -> None:
     """Run one scheduler on one scenario."""
     with printing_to_stderr():
-        from bench.experiments.single import run_here
-        from bench.runs.engine import require_evaluation_seeds
+        from bench.experiments.one_scenario import run_here
         from bench.runs.entrants import Entrant
+        from bench.runs.experiment import require_evaluation_seeds
         from envs.storage.decisions import require_room_for_decisions, write_decisions
 
         require_evaluation_seeds([seed])
@@ -87,7 +87,7 @@ def score(
 ) -> None:
     """Referee decisions that were made elsewhere. A broken limit exits with 1."""
     with printing_to_stderr():
-        from bench.runs.engine import require_evaluation_seeds
+        from bench.runs.experiment import require_evaluation_seeds
         from bench.runs.metrics import ledger_run
         from envs.storage.decisions import score_decisions
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from bench.runs.assemble import Entry, assemble
-from bench.runs.engine import OPTIMA, require_evaluation_seeds
+from bench.runs.engine import OPTIMA
 from bench.runs.entrants import Entrant, Lineup, name_all
+from bench.runs.experiment import require_evaluation_seeds
 from bench.runs.failures import blaming
 from bench.runs.manifest import describe_schedulers, papers_proposed
 from bench.runs.metrics import measure
 from bench.runs.record import SCORING_VERSION, Results, Run
+from bench.runs.table import Entry, assemble
 from envs.ledger import Ledger
 from envs.scenario import Scenario
 from envs.settings import load_settings

@@ -1,0 +1,59 @@
+"""Notices and progress. The library only logs them; this shows them if nobody else does."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+_PACKAGES = ("bench", "envs", "schedulers")
+_SECONDS_BETWEEN_LINES = 10
+_log = logging.getLogger(__name__)
+
+
+class _StandardError(logging.Handler):
+    """Plain lines. On a terminal, each line of progress takes the place of the last."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = "Warning: " * (record.levelno == logging.WARNING) + record.getMessage()
+        terminal = sys.stderr.isatty()
+        end = "\r" if terminal and getattr(record, "unfinished", False) else "\n"
+        print("\033[K" * terminal + text, end=end, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def showing_notices(always: bool = False) -> Iterator[None]:
+    """Show notices on standard error for a while, unless the caller has set up logging."""
+    root, handler = logging.getLogger(), _StandardError()
+    untouched = always or (not root.handlers and root.level == logging.WARNING)
+    loggers = [logging.getLogger(name) for name in _PACKAGES if untouched]
+    loggers = [each for each in loggers if not each.handlers and not each.level]
+    for each in loggers:
+        each.addHandler(handler)
+        each.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        for each in loggers:
+            each.removeHandler(handler)
+            each.setLevel(logging.NOTSET)
+
+
+def progress(total: int) -> Callable[[], None]:
+    """A function to call after each of `total` jobs, which logs how far they are."""
+    started = last_line = time.monotonic()
+    done = 0
+
+    def advance() -> None:
+        nonlocal done, last_line
+        done, now = done + 1, time.monotonic()
+        if done == total or sys.stderr.isatty() or now - last_line >= _SECONDS_BETWEEN_LINES:
+            # The mean over all jobs so far, since quick and slow ones alternate.
+            left = timedelta(seconds=round((now - started) / done * (total - done)))
+            text = f"[{timedelta(seconds=round(now - started))}] {done}/{total} done"
+            more = done < total
+            _log.info(text + f", about {left} left" * more, extra={"unfinished": more})
+            last_line = now
+
+    return advance
