@@ -34,10 +34,12 @@ class Router:
         price: float | np.ndarray,
         budget: float | np.ndarray,
         total: float = np.inf,
+        toll: float | np.ndarray = 0.0,
     ) -> Routes:
         """Minimise energy at each zone's `price`, plus delay cost and drop penalties.
 
-        Each zone's energy stays within its `budget`, and their sum within `total`.
+        Each zone's energy stays within its `budget`, and their sum within `total`. `toll` is a
+        further cost per GFLOP at each host.
         """
         system = slot.system
         if self._layout is None:
@@ -48,7 +50,7 @@ class Router:
             self.multiplier = np.zeros(system.zones + 1)
         layout, usage = self._layout, self._usage
         problem = layout.problem(slot.demand, [slot.replica_delay], slot.capacity)
-        charge = np.full(system.zones, price) @ layout.usage
+        charge = np.full(system.zones, price) @ layout.usage + toll
         limits = np.full(system.zones + 1, total)
         limits[:-1] = budget
         if self._solver == "highs":

@@ -12,8 +12,9 @@ from schedulers.lp import GurobiProgram, LicenceError
 from schedulers.reserve import slot_budget
 from schedulers.routing import reference
 from schedulers.routing.algorithm3 import Router
-from schedulers.routing.budget import Duals, Plan, within_budget
+from schedulers.routing.budget import within_budget
 from schedulers.routing.kernel import Transport
+from schedulers.routing.plans import Duals, Plan
 
 
 def day_of_slots(edges, traces, timed):
@@ -60,12 +61,14 @@ def with_pot(slot, price, budget):
         total = offered.sum()
         flow = ot.emd(offered / total, wanted / total, cost / drop.max() * 1e4, 10**8) * total
         row, to = np.nonzero(flow[:-1, :-1])
-        energy, value = flow[row, to] @ rate[to], np.vdot(flow, cost)
-        plan = Plan(sources[row], hosts[to], flow[row, to], energy, value - multiplier * energy)
+        energy, value = flow[row, to] @ rate[to, None], np.vdot(flow, cost)
+        plan = Plan(sources[row], hosts[to], flow[row, to], energy, value - multiplier @ energy)
         return plan, Duals(np.empty(0), multiplier, value)
 
     problem = Transport(None, None, None, None, supply, drop, None)
-    plan = within_budget(problem, step, budget)[0]
+    plan = within_budget(
+        problem, system.energy_per_gflop[None], step, np.array([budget]), np.zeros(1)
+    )[0]
     edge, model = np.divmod(plan.source, system.models)
     return Routes(edge, plan.destination, model, plan.flow / system.request_gflop[model])
 

@@ -9,12 +9,13 @@ from envs.simulator import simulate
 from schedulers import make_scheduler
 from schedulers.routing import kernel
 from schedulers.routing.algorithm3 import Router
-from schedulers.routing.budget import KernelSteps, within_budget
+from schedulers.routing.budget import within_budget
 from schedulers.routing.clusters import group_edges
 from schedulers.routing.layout import Layout
+from schedulers.routing.plans import KernelSteps
 
 
-def random_slots(seed, edges, models, ties=False, unit=1.0, amount=1.0, count=3):
+def random_slots(seed, edges, models, ties=False, unit=1.0, amount=1.0, count=3, zones=1):
     """Consecutive slots of one system, with unreachable demand and edges of no capacity."""
     random = np.random.default_rng(seed)
 
@@ -33,6 +34,7 @@ def random_slots(seed, edges, models, ties=False, unit=1.0, amount=1.0, count=3)
         inference_delay_weight=3.0 * unit,
         expected_demand=np.zeros((1, 1, edges, models)),
         past_price=np.ones(1),
+        zone=np.arange(edges) % zones,
     )
     for _ in range(count):
         demand = draw(1.0, 9.0, edges, models) * (random.random((edges, models)) < 0.8) * amount
@@ -42,7 +44,7 @@ def random_slots(seed, edges, models, ties=False, unit=1.0, amount=1.0, count=3)
         yield Slot(system, 0, 0, demand, delay, np.inf, capacity, capacity)
 
 
-def general_lp(slot, price, budget):
+def general_lp(slot, price, budget, total=np.inf):
     """Problem 11 written out over every (j, k, n), sharing no code with the router."""
     system = slot.system
     j, k, n = np.nonzero(slot.delay <= system.slo)
@@ -50,10 +52,14 @@ def general_lp(slot, price, budget):
     if not len(j):
         return idle
     energy = system.energy_per_gflop[k] * system.request_gflop[n]
-    cost = price * energy + system.inference_delay_weight * slot.delay[j, k, n]
+    cost = (
+        np.broadcast_to(price, system.zones)[system.zone[k]] * energy
+        + system.inference_delay_weight * slot.delay[j, k, n]
+    )
     rows = [(j == a) & (n == b) for a, b in np.ndindex(slot.demand.shape)]
     rows += [(k == edge) * system.request_gflop[n] for edge in range(system.edges)]
-    limits = [*slot.demand.ravel(), *slot.capacity, min(budget, 1e9)]
+    rows += [(system.zone[k] == zone) * energy for zone in range(system.zones)]
+    limits = [*slot.demand.ravel(), *slot.capacity, *np.minimum(np.append(budget, total), 1e9)]
     return idle + linprog(cost - system.drop_penalty[n], np.array([*rows, energy]), limits).fun
 
 
@@ -65,14 +71,11 @@ def checked_score(slot, price, budget, routes):
     assert (dense.sum(axis=1) <= slot.demand + slack).all()
     load = dense.sum(axis=0) @ system.request_gflop
     assert (load <= slot.capacity + slack).all()
-    assert load @ system.energy_per_gflop <= budget + slack
+    energy = np.bincount(system.zone, load * system.energy_per_gflop)
+    assert (energy <= budget + slack).all()
     delay = (dense * np.where(dense > 0, slot.delay, 0)).sum()
     dropped = (slot.demand - dense.sum(axis=1)) @ system.drop_penalty
-    return (
-        price * load @ system.energy_per_gflop
-        + system.inference_delay_weight * delay
-        + dropped.sum()
-    )
+    return (price * energy).sum() + system.inference_delay_weight * delay + dropped.sum()
 
 
 @settings(max_examples=150)
@@ -101,24 +104,53 @@ def test_the_warm_started_kernel_and_highs_agree_with_a_general_lp(
             assert score == pytest.approx(best, rel=1e-7, abs=1e-7)
 
 
+@settings(max_examples=120)
+@given(
+    seed=st.integers(0, 10**6),
+    zones=st.sampled_from([2, 3, 6]),
+    models=st.integers(1, 3),
+    ties=st.booleans(),
+    total=st.sampled_from([0.5, np.inf, np.inf]),
+    unit=st.sampled_from([1e-12, 1.0, 1e9]),
+    amount=st.sampled_from([1e-9, 1.0, 1e10]),
+)
+def test_routing_is_exact_when_several_zones_caps_bind(
+    seed, zones, models, ties, total, unit, amount
+):
+    routers, random = [Router("kernel"), Router("highs")], np.random.default_rng(seed)
+    plain = random_slots(seed, 14, models, ties, zones=zones)
+    scaled = random_slots(seed, 14, models, ties, unit, amount, zones=zones)
+    for slot, scaled_slot in zip(plain, scaled, strict=True):
+        price = random.choice([-40.0, -1.0, 0.0, 0.3, 1.0, 25.0], zones)
+        size = slot.demand.sum() + 1
+        budget = random.choice([0.0, 0.2, 0.9, 1.6, 3.0, np.inf], zones) * size / zones
+        best = general_lp(slot, price, budget, total * size)
+        for router in routers:
+            problem = (scaled_slot, price * unit, budget * amount)
+            routes = router.route(*problem, total * size * amount)
+            score = checked_score(*problem, routes) / (unit * amount)
+            assert score == pytest.approx(best, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("zones", [1, 4])
 @pytest.mark.parametrize("seed", range(10))
-def test_the_duals_certify_the_plan_from_any_start(seed):
-    slot = next(random_slots(seed, 40, 3))
+def test_the_duals_certify_the_plan_from_any_start(seed, zones):
+    slot = next(random_slots(seed, 40, 3, zones=zones))
     system, layout = slot.system, Layout(slot.system)
     problem = layout.problem(slot.demand, [slot.replica_delay], slot.capacity)
     start = np.random.default_rng(seed).exponential(10.0 ** (seed % 4 - 1), 40)
-    budget = slot.demand.sum()
-    steps = KernelSteps(problem, layout.energy_rate, 0.5, start, 2.0)
-    plan, met = within_budget(problem, steps, budget)
+    budget, rate = np.full(zones, slot.demand.sum() / zones), system.energy_per_gflop
+    steps = KernelSteps(problem, layout.usage, 0.5 * rate, (start, 2.0 * rate))
+    plan, met = within_budget(problem, layout.usage, steps, budget, np.zeros(zones))
     duals = met[-1]
-    assert duals.multiplier > 0
+    assert (duals.multiplier > 0).all()
     assert (duals.rent >= 0).all()
-    charge = (0.5 + duals.multiplier) * system.energy_per_gflop + duals.rent
+    charge = (0.5 + duals.multiplier[system.zone]) * rate + duals.rent
     cost = system.inference_delay_weight * slot.delay + charge[:, None] * system.request_gflop
     cheapest = np.where(slot.delay <= system.slo, cost, np.inf).min(axis=1)
     bound = (slot.demand * np.minimum(cheapest, system.drop_penalty)).sum()
-    bound -= duals.rent @ slot.capacity + duals.multiplier * budget
-    assert plan.score == pytest.approx(bound, rel=1e-9)
+    bound -= duals.rent @ slot.capacity + duals.multiplier @ budget
+    assert plan.score == pytest.approx(bound, rel=1e-9 if zones == 1 else 2e-8)
 
 
 def test_a_host_beyond_the_first_candidates_is_found():

@@ -33,7 +33,7 @@ def rounds_of(scenario, scheduler):
 
 
 def test_the_reserve_spreads_expected_inference_over_hosts_by_capacity():
-    room = Reserve(instance().system).room(0, cap=20.0)
+    room = Reserve(instance().system).room(Simulator(instance(cap=[20.0]), "").frame())
     assert room.energy == pytest.approx(20 - 1.15 * (6 * 1 + 2 * 2))
     assert room.gflop == pytest.approx([60 - 1.15 * 6, 20 - 1.15 * 2])
 
