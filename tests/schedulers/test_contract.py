@@ -55,7 +55,8 @@ def test_every_scheduler_keeps_the_contract(spec):
 def test_on_random_instances(spec, seed, sizes, corners, share):
     arrays = random_instance(seed, *sizes)
     for corner in corners:
-        arrays = CORNERS[corner](arrays)
+        if "zone" not in arrays:  # a corner starts from format 1
+            arrays = CORNERS[corner](arrays)
     make = maker(spec)
     contract.is_legal_and_bounded(make, arrays)
     contract.is_repeatable(make, arrays)

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bench.experiments.cases import CORNERS, random_instance, with_tasks
+from bench.experiments.cases import CORNERS, random_instance, with_tasks, with_zones
 from bench.runs.metrics import ledger_run, measure, with_regret
-from envs import InputError, Settings, build_scenario, read_instance
+from envs import InputError, RunError, Settings, build_scenario, read_instance
 from envs.storage.decisions import score_decisions
 from envs.storage.instance import from_arrays, to_arrays
 from schedulers import make_scheduler
@@ -16,9 +16,10 @@ from schedulers.offline import frame_optima
 from schedulers.offline.formulation import export_problem
 
 CASES = ["tiny", "two-days", "tight", "week"]
+CASES += ["zones/tiny", "zones/tight", "zones/fleet-week", "zones/emergency-week"]
 COSTS = (
     "price", "past_price", "drop_penalty", "shortfall_penalty", "training_delay_weight",
-    "inference_delay_weight",
+    "inference_delay_weight", "carbon_price",
 )  # fmt: skip
 
 
@@ -29,8 +30,11 @@ def figures(scenario, options):
 
 @pytest.fixture
 def case(shared):
-    expected = json.loads((shared / "cases/expected.json").read_text())
-    return lambda name: (read_instance(shared / f"cases/{name}.npz"), expected[name])
+    def load(name):
+        path = shared / f"cases/{name}.npz"
+        return read_instance(path), json.loads(path.with_name("expected.json").read_text())[path.stem]
+
+    return load
 
 
 @pytest.mark.parametrize(
@@ -39,6 +43,9 @@ def case(shared):
         *((name, "solver=highs") for name in CASES),
         *((name, "solver=gurobi") for name in CASES[:3]),
         ("tiny", "solver=gurobi,method=whole"),
+        ("zones/tiny", "solver=gurobi"),
+        ("zones/tiny", "solver=gurobi,method=whole"),
+        ("zones/tight", "solver=highs,method=whole"),
         ("tiny", "solver=cbc"),
         ("tight", "solver=cbc"),
         ("two-days", "solver=highs,method=whole"),
@@ -53,8 +60,9 @@ def test_the_relaxed_optimum_of_each_case(case, name, options):
 
 
 @pytest.mark.parametrize("solver", ["highs", "gurobi", "cbc"])
-def test_the_integer_optimum(case, solver):
-    scenario, expected = case("tiny")
+@pytest.mark.parametrize("name", ["tiny", "zones/tiny"])
+def test_the_integer_optimum(case, name, solver):
+    scenario, expected = case(name)
     found = figures(scenario, f"gap=1e-7,integer=true,solver={solver}")
     assert found["score"] == pytest.approx(expected["integer_score"], rel=1e-6)
 
@@ -73,7 +81,7 @@ def test_the_frame_optima_of_each_case(case, name):
     assert frame_optima(scenario).sum() == pytest.approx(expected["frame_optima_cost"], rel=1e-4)
 
 
-@pytest.mark.parametrize("name", ["two-days", "tight"])
+@pytest.mark.parametrize("name", ["two-days", "tight", "zones/tight"])
 def test_the_referee_reproduces_the_cases(case, shared, name):
     scenario, expected = case(name)
     ledger = score_decisions(scenario, shared / f"cases/{name}.decisions.npz")
@@ -88,7 +96,7 @@ def test_the_referee_reproduces_the_cases(case, shared, name):
 def test_the_decomposition_agrees_with_the_whole_problem_at_any_scale(seed, corner, scale):
     arrays = CORNERS[corner](random_instance(seed, frames=5, slots=3))
     best = figures(from_arrays(arrays), "method=whole,solver=highs")["score"]
-    scaled = from_arrays(arrays | {name: arrays[name] * scale for name in COSTS})
+    scaled = from_arrays(arrays | {name: arrays[name] * scale for name in COSTS if name in arrays})
     for options in ("gap=1e-7,solver=highs", "method=whole,solver=highs"):
         found = figures(scaled, options)
         assert found["score"] / scale == pytest.approx(best, rel=1e-6, abs=1e-6)
@@ -134,9 +142,32 @@ def test_gurobi_is_used_where_its_licence_admits_the_model():
             figures(large, f"method={method},solver=gurobi")
 
 
+@pytest.mark.parametrize("code", [10009, 10022, 10001])
+@pytest.mark.parametrize("method", ["decomposition", "whole"])
+def test_auto_falls_back_on_any_error_of_gurobi(monkeypatch, code, method):
+    gurobipy = pytest.importorskip("gurobipy")
+
+    def fail(*_, **__):
+        raise gurobipy.GurobiError(code, "Could not connect")
+
+    monkeypatch.setattr(gurobipy, "Env", fail)
+    scenario = from_arrays(random_instance(0, frames=3))
+    assert figures(scenario, f"method={method}")["solver"] == "highs"
+    with pytest.raises((InputError, RunError), match="solver=highs"):
+        figures(scenario, f"method={method},solver=gurobi")
+
+
+def test_the_default_gap_is_finer_with_zones():
+    arrays, offline = random_instance(0), make_scheduler("offline")
+    assert offline.gap_for(from_arrays(arrays)) == 0.005
+    assert offline.gap_for(from_arrays(with_zones(arrays))) == 0.001
+    assert make_scheduler("offline[gap=0.02]").gap_for(from_arrays(with_zones(arrays))) == 0.02
+
+
 @pytest.mark.parametrize("ending", ["lp", "mps"])
-def test_an_exported_problem_has_the_integer_optimum_as_its_objective(tmp_path, ending):
-    scenario = from_arrays(random_instance(3, frames=4))
+@pytest.mark.parametrize("world", [dict, with_zones])
+def test_an_exported_problem_has_the_integer_optimum_as_its_objective(tmp_path, ending, world):
+    scenario = from_arrays(world(random_instance(3, frames=4)))
     export_problem(scenario, tmp_path / f"problem.{ending}")
     highs = highspy.Highs()
     highs.setOptionValue("mip_rel_gap", 0)
