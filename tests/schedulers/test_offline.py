@@ -32,7 +32,9 @@ def figures(scenario, options):
 def case(shared):
     def load(name):
         path = shared / f"cases/{name}.npz"
-        return read_instance(path), json.loads(path.with_name("expected.json").read_text())[path.stem]
+        return read_instance(path), json.loads(path.with_name("expected.json").read_text())[
+            path.stem
+        ]
 
     return load
 
