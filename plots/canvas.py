@@ -1,20 +1,29 @@
 """The sheet that every figure is drawn on: print settings, title, footer, legend and safe text."""
 
 import functools
+import io
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.artist import Artist
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.mathtext import MathTextParser
 from matplotlib.textpath import text_to_path
 
 WIDTH = 7.2  # inches: both columns of a journal page
+SMALLEST_TEXT = 7  # points
+_WIDTHS = (3.0, 30.0)
+_NARROW = 5.0  # inches: below this, panels do not fit side by side
 _FONT = "DejaVu Sans"  # ships with matplotlib, so a figure looks the same on every machine
 _PRINT = {
     "font.family": _FONT,
@@ -40,11 +49,36 @@ _PRINT = {
     "legend.frameon": False,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
-_FOOTER_COLUMNS = 150
-_FOOTER_LINE = 0.115  # inches
-_LEGEND_COLUMNS = 100
+_LETTERS_PER_INCH = 14  # of the axes' labels
+_MARGIN = 0.06  # inches
+_LINE = 1.25 / 72  # inches that a line of text takes, per point of its size
+_TITLE_TEXT = 10
 _LEGEND_KEY = 4.6  # ems that an entry's sample and padding take
-_LEGEND_LINE = 0.15  # inches
+_LEGEND_GAP = 0.5 * SMALLEST_TEXT / 72  # inches between entries
+_FORMULA = re.compile(r"(\$[^$]+\$)")
+_KEPT = "\0"  # stands for a formula while text is wrapped
+
+_width = ContextVar("width", default=WIDTH)
+_mathtext = ContextVar("mathtext", default=False)
+
+
+class FigureError(ValueError):
+    """A figure cannot be drawn as asked. The message says why."""
+
+
+class Sheet(Figure):
+    """A figure that a notebook shows by itself, without pyplot or `%matplotlib`."""
+
+    def draw(self, renderer: Any) -> None:
+        # Ticks are made while drawing, and would take the user's settings.
+        with print_settings():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        with print_settings():
+            self.savefig(picture, format="png", dpi=120)
+        return picture.getvalue()
 
 
 @contextmanager
@@ -54,29 +88,113 @@ def print_settings() -> Iterator[None]:
         yield
 
 
+def check_width(inches: float | None) -> None:
+    """Raise `FigureError` unless figures can be drawn this wide. None is the default width."""
+    least, most = _WIDTHS
+    if inches is not None and not least <= inches <= most:
+        raise FigureError(
+            f"A figure's width is in inches, from {least:g} to {most:g}, not {inches:g}. "
+            f"One column of a journal is about 3.5, and two are {WIDTH:g}."
+        )
+
+
+@contextmanager
+def sheet(width: float | None = None, mathtext: bool = False) -> Iterator[None]:
+    """Figures made inside are `width` inches wide, and with `mathtext` typeset `$...$`.
+
+    What is not given stays as an enclosing `sheet` set it.
+    """
+    check_width(width)
+    outer_width = _width.set(width or _width.get())
+    outer_mathtext = _mathtext.set(mathtext or _mathtext.get())
+    try:
+        yield
+    finally:
+        _width.reset(outer_width)
+        _mathtext.reset(outer_mathtext)
+
+
+def width() -> float:
+    """Of the figure being made, in inches."""
+    return _width.get()
+
+
+def is_narrow() -> bool:
+    """Whether the figure being made has room for only one panel across."""
+    return width() < _NARROW
+
+
+def letters(share: float = 1.0) -> int:
+    """How many letters of an axis's label fit across this share of the figure being made."""
+    return max(1, int(_LETTERS_PER_INCH * share * (width() - 0.5)))
+
+
 @functools.cache
 def _drawable() -> frozenset[int]:
     return frozenset(font_manager.get_font(font_manager.findfont(_FONT)).get_charmap())
 
 
 def plain(text: object, columns: int = 60) -> str:
-    """Wrap `text` and keep it literal: no mathtext, and an escape where the font has no glyph."""
-    shown = "".join(
-        letter if ord(letter) in _drawable() else letter.encode("unicode_escape").decode()
-        for letter in " ".join(str(text).split())
+    """Wrap `text` and keep it literal, with an escape where the font has no glyph.
+
+    Only inside `sheet(mathtext=True)` is `$...$` a formula, which is never split.
+    """
+    line = " ".join(str(text).split())
+    parts = _FORMULA.split(line) if _mathtext.get() else [line]
+    formulas = [_checked(formula) for formula in parts[1::2]]
+    wrapped = textwrap.fill(_KEPT.join(map(_with_glyphs, parts[::2])), columns)
+    literal = wrapped.replace("$", r"\$").split(_KEPT)
+    return "".join(words + formula for words, formula in zip(literal, [*formulas, ""], strict=True))
+
+
+def _with_glyphs(text: str) -> str:
+    return "".join(
+        letter
+        if ord(letter) in _drawable() and letter != _KEPT
+        else letter.encode("unicode_escape").decode()
+        for letter in text
     )
-    return textwrap.fill(shown, columns).replace("$", r"\$")
+
+
+def _checked(formula: str) -> str:
+    try:
+        MathTextParser("path").parse(formula)
+    except ValueError as error:
+        raise FigureError(
+            f"{formula} is not valid mathtext: {str(error).strip().splitlines()[-1]}. "
+            "Correct it, or leave mathtext off to show it as typed."
+        ) from None
+    return formula
+
+
+def inches_across(text: str, size: float = SMALLEST_TEXT) -> float:
+    """The width of the longest line of what `plain` returned."""
+    font = font_manager.FontProperties(family=_FONT, size=size)
+    measure = text_to_path.get_text_width_height_descent
+    lines = text.split("\n")
+    return max(measure(line, font, is_math_text(line))[0] for line in lines) / 72
+
+
+def fitted(text: object, inches: float, size: float = SMALLEST_TEXT) -> str:
+    """`plain(text)`, wrapped to the most letters a line that keep it within `inches`."""
+    columns = max(1, int(inches * 72 / (0.5 * size)))
+    # Drawn letters are hinted, which makes a line a little wider than its outlines.
+    while (across := 1.04 * inches_across(plain(text, columns), size)) > inches and columns > 1:
+        columns = max(1, min(columns - 1, int(columns * inches / across) + 1))
+    return plain(text, columns)
+
+
+def _height(text: str, size: float = SMALLEST_TEXT) -> float:
+    lines = text.splitlines()
+    return _LINE * size * (len(lines) + 0.4 * sum(map(is_math_text, lines)))
 
 
 def _legend_columns(labels: Sequence[str]) -> int:
     """The fewest columns that give the fewest rows that fit across the sheet."""
-    font = font_manager.FontProperties(size=matplotlib.rcParams["legend.fontsize"])
-    measure = text_to_path.get_text_width_height_descent
-    points = [max(measure(line, font, False)[0] for line in label.split("\n")) for label in labels]
-    widths = np.array(points) + _LEGEND_KEY * font.get_size_in_points()
+    widths = np.array([inches_across(label) for label in labels]) + _LEGEND_KEY * SMALLEST_TEXT / 72
     for rows in range(1, len(labels)):
         columns = math.ceil(len(labels) / rows)
-        if sum(column.max() for column in np.array_split(widths, columns)) < 0.97 * 72 * WIDTH:
+        if sum(column.max() for column in np.array_split(widths, columns)) < 0.97 * width():
             return columns
     return 1
 
@@ -88,27 +206,32 @@ def new_figure(
     legend: Sequence[tuple[Artist, str]] = (),
     legend_title: str = "",
 ) -> Figure:
-    """A figure with `height` inches for axes, and under them the legend and then the footer.
+    """A figure with `height` inches for axes, and under them the legend and then the caption.
 
-    The sheet grows with the legend and the footer, so neither can cover data.
+    The sheet grows with its title, legend and caption, so none can cover data or be clipped.
     """
-    footer = plain(note, _FOOTER_COLUMNS)
-    labels = [plain(label, _LEGEND_COLUMNS) for _, label in legend]
+    room = width() - 2 * _MARGIN
+    heading, caption = fitted(title, room, _TITLE_TEXT), fitted(note, room)
+    key_title = fitted(legend_title, room - 0.1)
+    labels = [fitted(label, room - _LEGEND_KEY * SMALLEST_TEXT / 72) for _, label in legend]
     columns = _legend_columns(labels)
-    rows = math.ceil(len(labels) / columns) + sum(label.count("\n") for label in labels)
-    footer_height = _FOOTER_LINE * len(footer.splitlines()) + 0.06
-    below = footer_height + (_LEGEND_LINE * (rows + bool(legend_title)) + 0.08 if legend else 0)
-    total = height + below + (0.25 if title else 0)
-    above = 0.25 / total if title else 0
-    layout = ConstrainedLayoutEngine(rect=(0, below / total, 1, 1 - below / total - above))
-    figure = Figure(figsize=(WIDTH, total), layout=layout)
-    figure.text(0.008, 1 - 0.06 / total, plain(title, 110), va="top", size=10)
-    figure.text(0.008, 0.04 / total, footer, va="bottom", size=6, color="#555555")
+    below = _height(caption) + _MARGIN
+    if legend:
+        entries = np.array([_height(label) + _LEGEND_GAP for label in labels])
+        tallest = max(column.sum() for column in np.array_split(entries, columns))
+        below += tallest + _height(key_title) + 0.1
+    above = _height(heading, _TITLE_TEXT) + _MARGIN if heading else 0
+    total = above + height + below
+    layout = ConstrainedLayoutEngine(rect=(0, below / total, 1, height / total))
+    figure = Sheet(figsize=(width(), total), layout=layout)
+    left = _MARGIN / width()
+    figure.text(left, 1 - _MARGIN / total, heading, va="top", size=_TITLE_TEXT)
+    figure.text(left, 0.04 / total, caption, va="bottom", size=SMALLEST_TEXT, color="#555555")
     if legend:
         box = figure.legend(
             [handle for handle, _ in legend],
             ["-"] * len(legend),
-            title=plain(legend_title, _LEGEND_COLUMNS) or None,
+            title=key_title or None,
             loc="upper center",
             bbox_to_anchor=(0.5, below / total),
             ncols=columns,

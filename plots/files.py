@@ -58,8 +58,20 @@ def _with_palette(rgba: np.ndarray) -> Image.Image:
 
 
 @print_settings()
-def save_figure(figure: Figure, table: pd.DataFrame, stem: Path) -> None:
-    """Write `stem` with .png, .pdf and .csv added. No file is replaced until all three are made."""
+def save_figure(figure: Figure, table: pd.DataFrame, stem: str | Path) -> None:
+    """Write a figure as PNG and PDF, and its numbers as CSV.
+
+    No file is replaced until all three are made.
+
+    Args:
+        figure: What `draw_panels` or `bench.draw` returned.
+        table: The numbers that it shows.
+        stem: The files' path, to which .png, .pdf and .csv are added. Its folder is made.
+
+    Raises:
+        OSError: If the files cannot be written.
+    """
+    stem = Path(stem)
     stem.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=stem.parent) as folder:
         png, pdf, csv = (Path(folder, "figure" + suffix) for suffix in SUFFIXES)

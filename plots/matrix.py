@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from plots.canvas import plain
 from plots.style import Style
 
-ROW_INCHES = 0.125
-MARGIN_INCHES = 1.3  # for the column names and the key
+ROW_INCHES = 0.135
+MARGIN_INCHES = 1.4  # for the column names and the key
 
 
 def draw_matrix(axes: Axes, cells: pd.DataFrame, styles: Mapping[str, Style]) -> None:
@@ -26,7 +26,7 @@ def draw_matrix(axes: Axes, cells: pd.DataFrame, styles: Mapping[str, Style]) ->
     names = [plain(name) for name in cells.columns]
     axes.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(cells)), [plain(name) for name in cells.index])
-    axes.tick_params(length=0, labelsize=6)
+    axes.tick_params(length=0)
     axes.set(xlim=(-0.5, len(names) - 0.5), ylim=(len(cells) - 0.5, -0.5))
     axes.spines[:].set_visible(False)
     axes.legend(

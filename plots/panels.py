@@ -16,11 +16,13 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from plots import canvas
 from plots.canvas import new_figure, plain, print_settings
 from plots.style import Style, scheduler_styles
 
 _MARKERS_PER_CURVE = 6
 _MOST_TICKS = 8
+_NARROWEST_PANEL = 1.75  # inches
 _GUIDE = "#555555"
 _HALO = withStroke(linewidth=1.4, foreground="white")  # keeps an interval visible on a dark bar
 
@@ -37,6 +39,19 @@ class Panel:
     - "steps": as "curves", but each value lasts until the next.
     - "bars": one group of bars per value of `x`, in the table's order.
     - "histogram": bars that touch, centred on evenly spaced numbers.
+
+    Args:
+        table: The numbers to draw, as `bench.statistics.summarise` returns them.
+        x: The column along the x axis.
+        x_label: The x axis's label.
+        y_label: The y axis's label.
+        y: The column along the y axis.
+        kind: One of the kinds above.
+        title: A heading over this panel.
+        log_x: Whether the x axis is logarithmic.
+        log_y: Whether the y axis is logarithmic.
+        y_marks: Heights of dotted lines across the panel, such as the paper's figure.
+        x_marks: Places of upright dotted lines.
     """
 
     table: pd.DataFrame
@@ -48,7 +63,7 @@ class Panel:
     title: str = ""
     log_x: bool = False
     log_y: bool = False
-    y_marks: Sequence[float] = ()  # dotted lines across the panel, such as the paper's figure
+    y_marks: Sequence[float] = ()
     x_marks: Sequence[float] = ()
 
 
@@ -64,20 +79,42 @@ def draw_panels(
     labels: Mapping[str, str] | None = None,
     legend_title: str = "",
     above: tuple[float, Callable[[Axes], None]] | None = None,
+    width: float | None = None,
+    mathtext: bool = False,
 ) -> Figure:
-    """Draw `panels` in a grid, with one legend below them and `note` as the footer.
+    """Draw `panels` in a grid, with one legend and a caption below them.
 
-    The column `series` names each line or bar. Those are taken for schedulers unless `styles`
-    says otherwise (see `numbered_styles`). `labels` replaces names in the legend. `above` adds
-    one wide pair of axes over the grid: its height in inches, and what draws on it.
+    Args:
+        panels: What to draw, row by row.
+        title: A heading over the figure.
+        note: The caption.
+        columns: Panels side by side. A figure that is too narrow for them has fewer.
+        series: The column that names each line or bar.
+        styles: A `Style` for each series. By default they are taken for schedulers; for others
+            see `numbered_styles`.
+        labels: What the legend shows in place of a series' name.
+        legend_title: A heading over the legend.
+        above: One wide pair of axes over the grid: its height in inches, and what draws on it.
+        width: In inches; 7.2 by default. Text keeps its size, of 7 points or more.
+        mathtext: Whether `$...$` in any text is a formula. Otherwise it is shown as typed.
+
+    Returns:
+        The figure, which a notebook shows as it is. `save_figure` writes it.
+
+    Raises:
+        ValueError: If there is no panel, a table lacks a column, the width is under 3 or over 30
+            inches, or a formula is not valid.
 
     >>> table = pd.DataFrame({"scheduler": "even", "tasks": [100, 200], "mean": [1.4, 1.5]})
-    >>> figure = draw_panels([Panel(table, "tasks", "Tasks", "Ratio")], note="Made-up numbers.")
+    >>> figure = draw_panels([Panel(table, "tasks", "Tasks", "Ratio")], width=3.5)
+    >>> float(figure.get_figwidth())
+    3.5
     """
+    _require_columns(panels, series)
     present = {name for panel in panels for name in panel.table[series]}
     styles = styles or scheduler_styles(present)
     styles = {name: style for name, style in styles.items() if name in present}
-    only_bars = all(panel.kind == "bars" for panel in panels)
+    only_bars = all(panel.kind in ("bars", "histogram") for panel in panels)
     legend: list[tuple[Artist, str]] = [
         (
             Patch(**style.bar()) if only_bars else Line2D([], [], **style.line()),
@@ -85,17 +122,30 @@ def draw_panels(
         )
         for name, style in styles.items()
     ]
-    columns = min(columns, len(panels))
-    rows = math.ceil(len(panels) / columns)
-    height = 2.8 if rows == 1 else 2.1 * rows
-    figure = new_figure(height + (above[0] if above else 0), title, note, legend, legend_title)
-    if above:
-        parts = figure.add_gridspec(2, 1, height_ratios=(above[0], height))
-        above[1](figure.add_subplot(parts[0].subgridspec(1, 1)[0]))
-    grid = parts[1].subgridspec(rows, columns) if above else figure.add_gridspec(rows, columns)
-    for number, panel in enumerate(panels):
-        _draw_panel(figure.add_subplot(grid[number]), panel, series, styles, 100 // columns)
+    with canvas.sheet(width, mathtext):
+        fitting = 1 if canvas.is_narrow() else int(canvas.width() / _NARROWEST_PANEL)
+        columns = min(columns, len(panels), fitting)
+        rows = math.ceil(len(panels) / columns)
+        height = 2.8 if rows == 1 and not canvas.is_narrow() else 2.1 * rows
+        figure = new_figure(height + (above[0] if above else 0), title, note, legend, legend_title)
+        if above:
+            parts = figure.add_gridspec(2, 1, height_ratios=(above[0], height))
+            above[1](figure.add_subplot(parts[0].subgridspec(1, 1)[0]))
+        grid = parts[1].subgridspec(rows, columns) if above else figure.add_gridspec(rows, columns)
+        letters = canvas.letters(1 / columns)
+        for number, panel in enumerate(panels):
+            _draw_panel(figure.add_subplot(grid[number]), panel, series, styles, letters)
     return figure
+
+
+def _require_columns(panels: Sequence[Panel], series: str) -> None:
+    if not panels:
+        raise canvas.FigureError("There is no panel to draw. Give at least one.")
+    for panel in panels:
+        for column in (series, panel.x, panel.y):
+            if column not in panel.table:
+                known = ", ".join(map(str, panel.table))
+                raise canvas.FigureError(f"A panel's table has no column {column!r}, only {known}.")
 
 
 def _draw_panel(
@@ -104,7 +154,7 @@ def _draw_panel(
     table = panel.table.reindex(columns=list({series, panel.x, panel.y, "low", "high"}))
     axes.set_title(plain(panel.title, letters))
     axes.set_xlabel(plain(panel.x_label, letters))
-    axes.set_ylabel(plain(panel.y_label, 36))
+    axes.set_ylabel(plain(panel.y_label, 28))
     if table[panel.y].isna().all():
         axes.text(0.5, 0.5, "undefined", ha="center", color=_GUIDE, transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])

@@ -3,15 +3,27 @@
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Any
+
+Marker = str | tuple[int, int, float]
 
 
 @dataclass(frozen=True)
 class Style:
-    """How one series looks. A hollow one has a dashed line, an open marker and a hatched bar."""
+    """How one series looks.
+
+    Args:
+        colour: Any colour that matplotlib knows.
+        marker: One of matplotlib's markers.
+        hollow: Whether it has a dashed line, an open marker and a hatched bar.
+
+    >>> Style("#0072B2", "o", hollow=True).line()["linestyle"]
+    '--'
+    """
 
     colour: str
-    marker: str
+    marker: Marker
     hollow: bool = False
 
     def line(self) -> dict[str, Any]:
@@ -33,26 +45,31 @@ class Style:
         }
 
 
-# Okabe and Ito's palette, with grey in place of its yellow, which fades on paper.
+# Okabe and Ito's palette, with grey in place of its yellow, which fades on paper. A variant keeps
+# its scheduler's hue, in a darker shade.
 _BUILT_IN = {
+    "proposed[printed_steps=true]": Style("#003B6F", "H"),
     "proposed": Style("#0072B2", "o"),
     "greedy": Style("#D55E00", "s"),
+    "oasdr[routing=own]": Style("#00664A", "<"),
     "oasdr": Style("#009E73", "^"),
+    "lyno[routing=own]": Style("#A2447A", "d"),
     "lyno": Style("#CC79A7", "D"),
+    "rl[routing=own]": Style("#B87F00", ">"),
     "rl": Style("#E69F00", "v"),
     "even": Style("#8C8C8C", "P"),
+    "threshold": Style("#7F4F24", "x"),
+    "mpc": Style("#7B52D3", "p"),
     "planner": Style("#56B4E9", "X"),
     "offline": Style("#000000", "*"),
 }
-# From Paul Tol's colour-blind-safe schemes. No built-in scheduler has one of these markers.
+# From Paul Tol's colour-blind-safe schemes.
 _COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677", "#663333")
-_MARKERS = ("<", ">", "p", "h", "d", "H", "8")
+# No built-in scheduler has one of these. A triple is a star of that many points, turned so far.
+_MARKERS: tuple[Marker, ...] = ((4, 1, 0), (3, 1, 0), (6, 1, 0), (4, 1, 45), (3, 1, 180), "+", "1")
+_NUMBERED_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _SPARE = len(_COLOURS) * len(_MARKERS)
 _CURRENT = "costs=current"
-
-
-def _spare_style(number: int) -> Style:
-    return Style(_COLOURS[number % len(_COLOURS)], _MARKERS[number % len(_MARKERS)])
 
 
 def _base(spec: str) -> tuple[str, bool]:
@@ -65,21 +82,39 @@ def _base(spec: str) -> tuple[str, bool]:
     return (f"{name}[{others}]" if others else name), True
 
 
-def scheduler_styles(specs: Iterable[str]) -> dict[str, Style]:
-    """A style for each scheduler, in legend order: the built-in ones first, variants beside them.
+def _spare_styles(names: Iterable[str]) -> dict[str, Style]:
+    """For each name, the first style from its own on that has least in common with those taken."""
+    spare = [Style(_COLOURS[n % len(_COLOURS)], _MARKERS[n % len(_MARKERS)]) for n in range(_SPARE)]
+    styles: dict[str, Style] = {}
 
-    A `costs=current` variant is its base, hollow. Any other scheduler's style follows from its
-    name alone, unless two names fall on the same one of the 56 spare styles: the later then moves.
+    def likeness(style: Style) -> tuple[int, int]:
+        shared = [(style.colour == s.colour) + (style.marker == s.marker) for s in styles.values()]
+        return shared.count(2), sum(shared)
+
+    for name in sorted(names):
+        own = zlib.crc32(name.encode(errors="replace")) % _SPARE
+        styles[name] = min(spare[own:] + spare[:own], key=likeness)
+    return styles
+
+
+def scheduler_styles(specs: Iterable[str]) -> dict[str, Style]:
+    """A style for each scheduler.
+
+    A built-in scheduler always has the same one, and a `costs=current` variant is its base,
+    hollow. Any other's follows from its name, but moves on if an earlier name has its colour or
+    its marker, so that up to seven added schedulers differ in both.
+
+    Args:
+        specs: The schedulers' names, as in the column `scheduler`.
+
+    Returns:
+        The styles by name, in legend order: the built-in ones first, variants beside them.
+
+    >>> list(scheduler_styles(["mine.py:Cheap", "offline", "greedy"]))
+    ['greedy', 'offline', 'mine.py:Cheap']
     """
     bases = {spec: _base(spec) for spec in specs}
-    styles = dict(_BUILT_IN)
-    taken: set[int] = set()
-    for base in sorted({base for base, _ in bases.values()} - set(_BUILT_IN)):
-        number = zlib.crc32(base.encode(errors="replace")) % _SPARE
-        while number in taken and len(taken) < _SPARE:
-            number = (number + 1) % _SPARE
-        taken.add(number)
-        styles[base] = _spare_style(number)
+    styles = _BUILT_IN | _spare_styles({base for base, _ in bases.values()} - set(_BUILT_IN))
     order = list(styles)
     return {
         spec: replace(styles[base], hollow=current)
@@ -90,5 +125,16 @@ def scheduler_styles(specs: Iterable[str]) -> dict[str, Style]:
 
 
 def numbered_styles(names: Iterable[str]) -> dict[str, Style]:
-    """Distinct styles, in the order given, for series that are not schedulers."""
-    return {name: _spare_style(number) for number, name in enumerate(dict.fromkeys(names))}
+    """Distinct styles for series that are not schedulers.
+
+    Args:
+        names: The series. A repeated name counts once.
+
+    Returns:
+        The styles by name, in the order given.
+
+    >>> list(numbered_styles(["MNIST", "CIFAR-10", "MNIST"]))
+    ['MNIST', 'CIFAR-10']
+    """
+    looks = zip(cycle(_COLOURS), cycle(_NUMBERED_MARKERS))
+    return {name: Style(*look) for name, look in zip(dict.fromkeys(names), looks, strict=False)}

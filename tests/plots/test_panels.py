@@ -9,7 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from plots import Panel, draw_panels, save_figure
-from plots.canvas import plain
+from plots.canvas import plain, sheet
+from tests.plots.legibility import faults
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -103,3 +104,52 @@ def test_the_png_keeps_the_exact_colours_of_lines_and_bands(tmp_path):
     with Image.open(tmp_path / "f.png") as picture:
         colours = {colour for _, colour in picture.convert("RGB").getcolors()}
     assert {(0, 114, 178), (213, 94, 0), (235, 235, 235)} <= colours  # two lines, and a black band
+
+
+@pytest.mark.parametrize("width", [3, 3.5, 7.2])
+def test_at_any_width_nothing_is_clipped_or_too_small(width):
+    names = ["even", "W" * 70, "some/long/path/to/my_scheduler.py:Cheap[threshold=0.25]"]
+    panel = Panel(tidy(names), "x", "A label that is rather long " * 2, "So is this one " * 3)
+    long = "Many WIDE WORDS in a row. " * 5
+    figure = draw_panels([panel] * 3, title=long, note=long, legend_title=long, width=width)
+    assert figure.get_figwidth() == width
+    assert not faults(figure)
+
+
+def test_the_check_of_legibility_finds_faults():
+    figure = draw_panels([Panel(tidy(["even"]), "x", "", "")], note="A note.")
+    figure.text(0.99, 0.5, "off the sheet")
+    figure.text(0.5, 0.5, "tiny", size=6)
+    figure.text(0.01, 0.02, "on the note")
+    assert [fault.split(":")[0] for fault in faults(figure)] == ["clipped", "small", "overlap"]
+
+
+def test_mathtext_is_typeset_only_on_request_and_a_formula_is_never_split():
+    def legend(**how):
+        labels = {"even": r"Even, $\alpha = 1$, in $"}
+        figure = draw_panels([Panel(tidy(["even"]), "x", "", "")], labels=labels, **how)
+        FigureCanvasAgg(figure).draw()
+        return figure.legends[0].get_texts()[0].get_text()
+
+    assert legend(mathtext=True) == r"Even, $\alpha = 1$, in \$"
+    assert legend() == r"Even, \$\alpha = 1\$, in \$"
+    with sheet(mathtext=True):
+        assert plain("so $a + b + c$ is", columns=2) == "so\n$a + b + c$\nis"
+
+
+@pytest.mark.parametrize(
+    ("how", "message"),
+    [
+        ({"width": 89}, "in inches"),
+        ({"width": float("nan")}, "in inches"),
+        ({"title": r"$\broken{$", "mathtext": True}, "not valid mathtext"),
+        ({"series": "method"}, "no column 'method'"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(how, message):
+    with pytest.raises(ValueError, match=message):
+        draw_panels([Panel(tidy(["even"]), "x", "", "")], **how)
+
+
+def test_a_notebook_gets_a_picture_without_pyplot():
+    assert draw_panels([Panel(tidy(["even"]), "x", "", "")])._repr_png_().startswith(b"\x89PNG")

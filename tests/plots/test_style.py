@@ -1,6 +1,12 @@
+import pytest
+
 from plots import numbered_styles, scheduler_styles
 
-BUILT_IN = ["proposed", "greedy", "oasdr", "lyno", "rl", "even", "planner", "offline"]
+BUILT_IN = [
+    *("proposed[printed_steps=true]", "proposed", "greedy", "oasdr[routing=own]", "oasdr"),
+    *("lyno[routing=own]", "lyno", "rl[routing=own]", "rl", "even", "threshold", "mpc"),
+    *("planner", "offline"),
+]
 
 
 def test_built_in_schedulers_differ_in_both_colour_and_marker():
@@ -11,10 +17,17 @@ def test_built_in_schedulers_differ_in_both_colour_and_marker():
 
 
 def test_a_style_does_not_depend_on_who_else_is_present():
-    names = [*BUILT_IN, "rl[costs=current]", "mine.py:Cheap", "lyno[v=3]"]
+    names = [*BUILT_IN, "rl[costs=current]", "mine.py:Cheap"]
     together = scheduler_styles(names)
     assert {name: scheduler_styles([name])[name] for name in names} == together
     assert len(set(together.values())) == len(names)
+
+
+@pytest.mark.parametrize("prefix", ["mine", "a.py:B", "lyno[v="])
+def test_added_schedulers_differ_from_all_others_in_both_colour_and_marker(prefix):
+    styles = scheduler_styles([*BUILT_IN, *(f"{prefix}{n}" for n in range(7))]).values()
+    assert len({style.colour for style in styles}) == len(styles)
+    assert len({style.marker for style in styles}) == len(styles)
 
 
 def test_a_current_costs_variant_is_its_base_made_hollow_and_follows_it():
