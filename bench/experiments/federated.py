@@ -2,23 +2,21 @@
 
 import hashlib
 import json
-import os
+import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import asdict
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from envs.errors import DataWarning, require_extra
 from envs.federated.datasets import Dataset, load_datasets
 from envs.federated.plan import LOSS_IMAGES, TRAINING_VERSION, Plan
 from envs.files import atomic_path, cache_folder
+from envs.limits import usable_cores
 from envs.world.workloads import WORKLOADS, rounds_needed
 
 FULL_ROUNDS = rounds_needed(edges=50, clients=Plan.clients, local_steps=Plan.local_steps)
@@ -27,55 +25,72 @@ QUICK_PLAN = Plan(rounds=6, clients=4)
 
 _QUICK_IMAGES = (1_000, 500)
 _CACHE_FORMAT = 1
+_REPORT_EVERY = 25  # rounds
+
+_log = logging.getLogger(__name__)
 
 
 def training_curves(
-    traces: Path | None, *, quick: bool = False
+    traces: Path | None,
+    *,
+    quick: bool = False,
+    only: Sequence[str] | None = None,
+    threads: int | None = None,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The sweep's curves (workload, round, loss, accuracy), and their entry in the manifest."""
-    return train_workloads(traces, QUICK_PLAN if quick else SWEEP_PLAN, reduced=quick)
+    plan = QUICK_PLAN if quick else SWEEP_PLAN
+    return train_workloads(traces, plan, reduced=quick, only=only, threads=threads)
 
 
 def train_workloads(
-    traces: Path | None, plan: Plan, *, reduced: bool = False
+    traces: Path | None,
+    plan: Plan,
+    *,
+    reduced: bool = False,
+    only: Sequence[str] | None = None,
+    threads: int | None = None,
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Train every kind of task that has images, on all cores. `reduced` uses part of the images."""
+    """Train each kind of task that has images, or those of them in `only`, by default on all cores.
+
+    `reduced` uses part of the images. The facts returned describe all kinds, whatever `only` is.
+    """
     require_extra("learn", "Federated training", "torch")
     datasets = load_datasets(traces)
     if reduced:
         datasets = {name: dataset.sample(*_QUICK_IMAGES) for name, dataset in datasets.items()}
     data = {name: dataset.describe() for name, dataset in datasets.items()}
     kinds = {workload.name: workload.name.split() for workload in WORKLOADS["paper"]}
-    present = {name: parts for name, parts in kinds.items() if parts[0] in datasets}
-    absent = [name for name in kinds if name not in present]
+    absent = [name for name, (data_name, _) in kinds.items() if data_name not in datasets]
     settings = asdict(plan) | {"version": TRAINING_VERSION, "torch": version("torch")}
     note = _note(plan, data, absent, reduced)
+    if only is None:
+        _log.info(note)
 
-    console = Console(stderr=True)
-    console.print(note, markup=False, highlight=False, soft_wrap=True)
     rows = []
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
-        task = bar.add_task("FedAvg rounds", total=plan.rounds * len(present))
-        for name, (data_name, model) in present.items():
-            key = _digest([_CACHE_FORMAT, name, settings, data[data_name]])
-            curve = _read_cached(key)
-            if curve is None:
-                bar.update(task, description=f"FedAvg, {name}")
-                curve = _train(model, datasets[data_name], plan, partial(bar.advance, task))
-                _write_cached(key, curve)
-            else:
-                bar.update(task, description=f"FedAvg, {name} (cached)", advance=plan.rounds)
-            rows += [(name, *point) for point in curve]
+    for name in kinds if only is None else only:
+        if name in absent:
+            continue
+        data_name, model = kinds[name]
+        key = _digest([_CACHE_FORMAT, name, settings, data[data_name]])
+        curve = _read_cached(key)
+        if curve is None:
+            curve = _train(name, model, datasets[data_name], plan, threads)
+            _write_cached(key, curve)
+        rows += [(name, *point) for point in curve]
     curves = pd.DataFrame(rows, columns=["workload", "round", "loss", "accuracy"])
     return curves, settings | {"reduced": reduced, "data": data, "absent": absent, "note": note}
 
 
-def _train(model: str, dataset: Dataset, plan: Plan, after_round: Callable[[], None]) -> list[Any]:
+def _train(name: str, model: str, dataset: Dataset, plan: Plan, threads: int | None) -> list[Any]:
     from envs.federated.fedavg import train_curve
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    def report(done: int) -> None:
+        if done % _REPORT_EVERY == 0 or done == plan.rounds:
+            _log.info("FedAvg, %s: round %d of %d.", name, done, plan.rounds)
+
+    threads = threads or usable_cores()
     return train_curve(
-        model, dataset.train, dataset.test, plan, threads=cores or 1, after_round=after_round
+        model, dataset.train, dataset.test, plan, threads=threads, after_round=report
     )
 
 

@@ -14,7 +14,7 @@ from torch.nn.functional import cross_entropy
 
 from envs.errors import RunError
 from envs.federated.models import build_model
-from envs.federated.plan import Plan
+from envs.federated.plan import GRADIENT_LIMIT, Plan
 from envs.federated.readers import Images
 
 _MEASURING_BATCH = 125
@@ -56,13 +56,16 @@ class Federation:
     def _train_client(self, number: int, client: int) -> list[nn.Parameter]:
         model = copy.deepcopy(self.model)
         parameters = list(model.parameters())
-        for batch in self._plan.batches(self._shares[client], number, client):
+        batches = self._plan.batches(self._shares[client], number, client)
+        for batch, rate in zip(batches, self._plan.step_sizes(), strict=True):
             logits = model(self._inputs(self._train.pixels[batch]))
             loss = cross_entropy(logits, torch.from_numpy(self._train.labels[batch]))
             gradients = torch.autograd.grad(loss, parameters)
+            norm = math.hypot(*(gradient.norm().item() for gradient in gradients))
+            step = rate / max(1.0, norm / GRADIENT_LIMIT)
             with torch.no_grad():
                 for parameter, gradient in zip(parameters, gradients, strict=True):
-                    parameter.sub_(gradient, alpha=self._plan.learning_rate)
+                    parameter.sub_(gradient, alpha=step)
         return parameters
 
     def _predict(self, images: Images, chosen: np.ndarray, pool: Executor) -> torch.Tensor:
@@ -86,7 +89,7 @@ def train_curve(
     plan: Plan,
     *,
     threads: int = 1,
-    after_round: Callable[[], None] | None = None,
+    after_round: Callable[[int], None] | None = None,
 ) -> list[Point]:
     """Train from scratch, measuring at `plan.measured_rounds()`. `threads` changes no figure."""
     measured = set(plan.measured_rounds())
@@ -103,7 +106,7 @@ def train_curve(
                         "Try another seed, or clients that are more alike."
                     )
             if after_round is not None:
-                after_round()
+                after_round(number)
     return curve
 
 

@@ -9,9 +9,11 @@ from envs.errors import InputError
 from envs.streams import stream
 
 # Raise this when a change to this package changes any curve: cached curves are keyed by it.
-TRAINING_VERSION = 1
+TRAINING_VERSION = 2
 # The loss is measured on at most this many training images, so large sets cost little more.
 LOSS_IMAGES = 5_000
+# A longer gradient is shortened to this norm, so that one steep batch cannot undo a round.
+GRADIENT_LIMIT = 2.0
 
 _EARLY_ROUNDS = 10
 _MEASURE_EVERY = 5
@@ -25,7 +27,7 @@ class Plan:
     clients: int = 30
     local_steps: int = 5
     batch_size: int = 64
-    learning_rate: float = 0.1
+    learning_rate: float = 0.2  # of a round's first local step
     concentration: float | None = None  # of the Dirichlet split by label; None is IID
     seed: int = 0
 
@@ -42,6 +44,15 @@ class Plan:
                 f"The non-IID concentration must be a number above 0, not {self.concentration}. "
                 "Try 0.1 for very unlike clients, or 1 for mildly unlike ones."
             )
+
+    def step_sizes(self) -> list[float]:
+        """The learning rate of each local step of a round, falling in a line towards zero.
+
+        At a constant rate a client ends its round swinging across a narrow valley of the loss.
+        Alike clients swing together, so their average would swing too.
+        """
+        steps = self.local_steps
+        return [self.learning_rate * (steps - step) / steps for step in range(steps)]
 
     def measured_rounds(self) -> list[int]:
         """The rounds after which to measure: all early ones, then a few, and the last."""

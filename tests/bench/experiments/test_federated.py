@@ -64,7 +64,8 @@ def federate(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def test_a_quick_run_learns_mlxtend_digits_and_says_what_is_absent(capsys):
+def test_a_quick_run_learns_mlxtend_digits_and_says_what_is_absent(capsys, caplog):
+    caplog.set_level("INFO", federated.__name__)
     curves, facts = federated.training_curves(None, quick=True)
     assert list(curves) == ["workload", "round", "loss", "accuracy"]
     assert list(curves["workload"].unique()) == NAMES[:2]
@@ -73,13 +74,21 @@ def test_a_quick_run_learns_mlxtend_digits_and_says_what_is_absent(capsys):
     assert (first["accuracy"] < 0.25).all()
     assert (last["accuracy"] > 0.7).all()
     assert (last["loss"] < 1).all()
+    assert (curves.groupby("workload")["loss"].diff().dropna() < 0).all(), "it must not swing"
     assert facts["reduced"]
     assert facts["absent"] == NAMES[2:]
     for words in ("Reduced", "6 rounds", "CIFAR-10 curves are absent", "bench fetch DIR"):
         assert words in facts["note"]
-    printed = capsys.readouterr()
-    assert facts["note"] in printed.err
-    assert not printed.out
+    assert facts["note"] in caplog.messages
+    assert "FedAvg, MNIST CNN: round 6 of 6." in caplog.messages
+    assert not capsys.readouterr().out
+
+
+def test_one_kind_can_be_trained_alone(traces, trained):
+    curves, facts = federated.training_curves(traces, only=NAMES[1:2], threads=1)
+    assert (set(curves["workload"]), len(trained)) == ({NAMES[1]}, 1)
+    assert facts == federated.training_curves(traces)[1]
+    assert federated.training_curves(None, only=NAMES[2:])[0].empty
 
 
 def test_the_cache_returns_exactly_what_was_trained(traces, monkeypatch):

@@ -54,9 +54,11 @@ def plain_round(name, weights, train, plan, number):
     average = [torch.zeros_like(weight) for weight in weights]
     for client, share in enumerate(plan.deal(train.labels)):
         local = [weight.clone().requires_grad_() for weight in weights]
-        for batch in plan.batches(share, number, client):
+        for step, batch in enumerate(plan.batches(share, number, client)):
             functional.cross_entropy(plain_forward(name, local, x[batch]), y[batch]).backward()
-            local = [(w - plan.learning_rate * w.grad).detach().requires_grad_() for w in local]
+            torch.nn.utils.clip_grad_norm_(local, 2.0)
+            rate = plan.learning_rate * (1 - step / plan.local_steps)
+            local = [(w - rate * w.grad).detach().requires_grad_() for w in local]
         for total, weight in zip(average, local, strict=True):
             total += weight.detach() * len(share) / len(y)
     return average
