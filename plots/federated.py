@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 from plots.panels import Panel, draw_panels
 from plots.style import numbered_styles
 
+_LOSS = "Global training loss"
+
 
 def with_hours(curves: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:
     """`curves` with the `hour` at which `schedule` finishes each round; NaN if it never does.
@@ -25,6 +27,13 @@ def with_hours(curves: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:
     return curves.assign(hour=hours)
 
 
+def draw_loss(curves: pd.DataFrame, title: str, note: str) -> Figure:
+    """The paper's one panel: loss by round."""
+    panel = Panel(curves, "round", "Round", _LOSS, y="loss", kind="curves")
+    styles = numbered_styles(curves["workload"])
+    return draw_panels([panel], title=title, note=note, series="workload", styles=styles)
+
+
 def draw_training(curves: pd.DataFrame, note: str, schedule: pd.DataFrame | None = None) -> Figure:
     """Loss and accuracy by round and, given a `schedule` (see `with_hours`), by hour.
 
@@ -32,7 +41,7 @@ def draw_training(curves: pd.DataFrame, note: str, schedule: pd.DataFrame | None
     drawn, however many more the schedule runs.
     """
     table = curves.assign(percent=100 * curves["accuracy"])
-    measures = (("loss", "Global training loss"), ("percent", "Test accuracy (%)"))
+    measures = (("loss", _LOSS), ("percent", "Test accuracy (%)"))
     panels = [Panel(table, "round", "Round", label, y=y, kind="curves") for y, label in measures]
     if schedule is not None:
         timed = with_hours(table, schedule).dropna(subset="hour")

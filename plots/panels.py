@@ -204,7 +204,7 @@ def _place(axes: Axes, panel: Panel, values: pd.Series, letters: int) -> np.ndar
     """Where each row lies on the x axis, which gets its ticks here."""
     if panel.kind == "bars" or not pd.api.types.is_numeric_dtype(values):
         places, names = pd.factorize(values)
-        room = max(6, letters // len(names))
+        room = max(8, letters // len(names))
         axes.set_xticks(range(len(names)), [plain(name, room) for name in names])
         axes.set_xlim(-0.5, len(names) - 0.5)
         axes.xaxis.grid(False)

@@ -46,16 +46,16 @@ class Style:
 
 
 # Okabe and Ito's palette, with grey in place of its yellow, which fades on paper. A variant keeps
-# its scheduler's hue, in a darker shade.
+# its scheduler's hue, in another shade.
 _BUILT_IN = {
-    "proposed[printed_steps=true]": Style("#003B6F", "H"),
+    "proposed[printed_steps=true]": Style("#2456D6", "H"),
     "proposed": Style("#0072B2", "o"),
     "greedy": Style("#D55E00", "s"),
-    "oasdr[routing=own]": Style("#00664A", "<"),
+    "oasdr[routing=own]": Style("#0B8A4B", "<"),
     "oasdr": Style("#009E73", "^"),
-    "lyno[routing=own]": Style("#A2447A", "d"),
+    "lyno[routing=own]": Style("#C2529A", "d"),
     "lyno": Style("#CC79A7", "D"),
-    "rl[routing=own]": Style("#B87F00", ">"),
+    "rl[routing=own]": Style("#D4A800", ">"),
     "rl": Style("#E69F00", "v"),
     "even": Style("#8C8C8C", "P"),
     "threshold": Style("#7F4F24", "x"),

@@ -1,6 +1,6 @@
-"""Means over seeds with 95% t intervals, and the growth exponent of a curve."""
+"""Means over seeds with 95% t intervals, and exponents of growth."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-_FEWEST_POINTS = 3  # for a slope
-_ROUND_OFF = 1e-9  # of a curve's largest value
+from envs.errors import unknown_name
 
 
 class Estimate(NamedTuple):
@@ -20,23 +19,48 @@ class Estimate(NamedTuple):
     high: float
 
 
-def _half_width(deviation: ArrayLike, count: ArrayLike) -> np.ndarray:
+def _half_width(deviation: ArrayLike, count: ArrayLike, among: int = 1) -> np.ndarray:
     seeds = np.asarray(count, float)
-    return stdtrit(seeds - 1, 0.975) * np.asarray(deviation, float) / np.sqrt(seeds)
+    return stdtrit(seeds - 1, 1 - 0.025 / among) * np.asarray(deviation, float) / np.sqrt(seeds)
 
 
-def estimate(values: ArrayLike) -> Estimate:
-    """The mean of one value per seed. It is undefined (NaN) if any of them is."""
+def estimate(values: ArrayLike, among: int = 1) -> Estimate:
+    """The mean of one value per seed. It is undefined (NaN) if any of them is.
+
+    As one `among` several, its interval is widened so that all hold together (Bonferroni).
+    """
     sample = np.asarray(values, float)
     if sample.size < 2:
         return Estimate(float(sample[0]) if sample.size else np.nan, np.nan, np.nan)
-    mean, half = float(sample.mean()), float(_half_width(sample.std(ddof=1), sample.size))
+    mean, half = float(sample.mean()), float(_half_width(sample.std(ddof=1), sample.size, among))
     return Estimate(mean, mean - half, mean + half)
 
 
 def summarise(table: pd.DataFrame, by: Sequence[str], value: str) -> pd.DataFrame:
-    """`estimate` for each group of rows: the columns `by`, then mean, low, high and seeds."""
-    groups = table.astype({value: float}).groupby(list(by), sort=False)[value]
+    """The mean of each group of rows, with Student's 95% interval.
+
+    Args:
+        table: One row per independent sample, such as `Results.runs`, with a row per seed.
+        by: The columns whose values make a group.
+        value: The column to average.
+
+    Returns:
+        A row per group, in order of appearance: the columns `by`, then `mean`, `low`, `high` and
+        `seeds`, the number of rows. One row gives no interval (NaN), and one missing value leaves
+        its group without a mean.
+
+    Raises:
+        InputError: If `table` lacks one of the columns.
+
+    >>> runs = pd.DataFrame({"scheduler": "even", "ratio": [1.3, 1.4, 1.5]})
+    >>> summarise(runs, ["scheduler"], "ratio").round(2)
+      scheduler  mean   low  high  seeds
+    0      even   1.4  1.15  1.65      3
+    """
+    for column in (*by, value):
+        if column not in table:
+            raise unknown_name("column", column, map(str, table))
+    groups = table.astype({value: float}).groupby(list(by), sort=False, dropna=False)[value]
     seeds = groups.size()
     mean = groups.mean().where(groups.count() == seeds)
     half = _half_width(groups.std(), seeds)
@@ -49,22 +73,22 @@ def percent_change(value: pd.Series, base: pd.Series) -> pd.Series:
     return 100 * (value - base) / base.abs().where(base != 0)
 
 
-def growth_exponent(curve: ArrayLike, last_frame: int) -> float:
-    """The p for which a cumulative curve grows like t^p, over frames 0 to `last_frame`.
-
-    It is the least-squares slope of log(highest value so far) on log(frames elapsed), where that
-    value is positive. A curve that never rises above zero has exponent 0. One that is above zero
-    for under three frames has none (NaN).
-    """
-    values = np.asarray(curve, float)[: last_frame + 1]
-    if not values.size or np.isnan(values).any():
+def growth_exponent(sizes: ArrayLike, values: ArrayLike) -> float:
+    """The least-squares p in values ~ sizes^p. It needs two sizes, and everything above zero."""
+    x, y = np.asarray(sizes, float), np.asarray(values, float)
+    if len(np.unique(x)) < 2 or not ((x > 0) & (y > 0)).all():
         return np.nan
-    highest = np.maximum.accumulate(values)
-    frames = np.flatnonzero(highest > _ROUND_OFF * np.abs(values).max())
-    if not frames.size:
-        return 0.0
-    if frames.size < _FEWEST_POINTS:
-        return np.nan
-    slope = np.polyfit(np.log(frames + 1), np.log(highest[frames]), 1)[0]
     # Rounded, so that a straight line is never taken for sublinear.
-    return round(float(slope), 9)
+    return round(float(np.polyfit(np.log(x), np.log(y), 1)[0]), 9)
+
+
+def jackknife(statistic: Callable[[np.ndarray], float], count: int) -> np.ndarray:
+    """One value per seed, whose `estimate` is a statistic of all seeds and its jackknife interval.
+
+    `statistic` is given the positions of the seeds to use.
+    """
+    seeds = np.arange(count)
+    if count == 1:
+        return np.array([statistic(seeds)])
+    without = np.array([statistic(np.delete(seeds, seed)) for seed in seeds])
+    return statistic(seeds) + (count - 1) * (without.mean() - without)

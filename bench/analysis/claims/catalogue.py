@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from bench.analysis.claims import paper
-from bench.analysis.claims.evidence import Evidence
+from bench.analysis.claims.evidence import Evidence, changes_from_first, differences
+from bench.analysis.claims.growth import SUBLINEAR
 from bench.analysis.claims.verdicts import Measurement, Rule
 
 _NEAR = 0.1  # how close, as a share of the paper's figure, counts as reproducing it
@@ -27,6 +28,7 @@ class Claim:
     unit: str
     rule: Rule
     measure: Callable[[Evidence], Measurement]
+    excuse: str = ""  # why missing the rule would not count against the paper
 
 
 def _cost() -> Iterator[Claim]:
@@ -48,7 +50,7 @@ def _cost() -> Iterator[Claim]:
         "PROPOSED costs less than GREEDY and OASDR at every number of tasks",
         "always less",
         np.nan,
-        "Smallest saving in cost on either, over the numbers of tasks run",
+        "Smallest mean saving in cost on either, over the numbers of tasks run",
         "%",
         Rule(least=0, strict=True),
         partial(Evidence.saving, baselines=["greedy", "oasdr"], over="tasks"),
@@ -66,7 +68,7 @@ def _cost() -> Iterator[Claim]:
             f"PROPOSED has a lower {what} than all four baselines",
             "lowest",
             np.nan,
-            "Smallest saving, as a share of the baseline's cost",
+            "Smallest mean saving, as a share of the baseline's cost",
             "%",
             Rule(least=0, strict=True),
             partial(Evidence.saving, baselines=_BASELINES, of=of),
@@ -81,10 +83,10 @@ def _growth() -> Iterator[Claim]:
             f"PROPOSED's {name} grows sublinearly",
             "exponent below 1",
             np.nan,
-            "Growth exponent while tasks still arrive (0 if never above zero)",
+            "Growth exponent as the horizon varies (0 if it does not end above zero)",
             "",
-            Rule(most=1, strict=True),
-            partial(Evidence.exponent, name=name),
+            SUBLINEAR,
+            partial(Evidence.growth, name=name),
         )
 
 
@@ -116,13 +118,14 @@ def _efficiency() -> Iterator[Claim]:
         "OFFLINE has the highest inference efficiency",
         f"highest ({paper.EFFICIENCY['offline']})",
         np.nan,
-        "Highest efficiency of the paper's online schedulers, over OFFLINE's",
+        "Highest mean efficiency of the paper's online schedulers, over OFFLINE's",
         "",
         Rule(most=1),
-        partial(Evidence.efficiency, names=online),
+        partial(Evidence.efficiency, roles=online),
+        "An online scheduler is more efficient than claimed, which is no failure.",
     )
     for name in online:
-        share = paper.RELATIVE_EFFICIENCY[name]
+        share, ours = paper.RELATIVE_EFFICIENCY[name], name == "proposed"
         yield Claim(
             f"efficiency_{name}",
             "5",
@@ -131,13 +134,10 @@ def _efficiency() -> Iterator[Claim]:
             share,
             "Efficiency over OFFLINE's",
             "",
-            Rule((1 - _NEAR) * share, (1 + _NEAR) * share),
-            partial(Evidence.efficiency, names=[name]),
+            Rule((1 - _NEAR) * share, np.inf if ours else (1 + _NEAR) * share),
+            partial(Evidence.efficiency, roles=[name]),
+            "" if ours else "That shows only that our baseline differs from the authors'.",
         )
-
-
-def _largest_change(costs: np.ndarray) -> float:
-    return 100 * np.abs(costs / costs[0] - 1).max()
 
 
 def _noise() -> Iterator[Claim]:
@@ -149,10 +149,10 @@ def _noise() -> Iterator[Claim]:
         "Noise has a marginal effect on PROPOSED's cost",
         "marginal",
         np.nan,
-        "Largest change in cost from that at the least noise",
+        "Largest mean change in cost from that at the least noise",
         "%",
-        Rule(most=5),
-        partial(Evidence.over_noise, of="cost", reduce=_largest_change),
+        Rule(-5, 5),
+        partial(Evidence.over_noise, of="cost", compare=changes_from_first),
     )
     yield Claim(
         "ratio",
@@ -171,10 +171,10 @@ def _noise() -> Iterator[Claim]:
         "PROPOSED is close to OFFLINE at every level of noise",
         f"at most {most:.2f}",
         most,
-        "Highest ratio over the levels of noise",
+        "Highest mean ratio over the levels of noise",
         "",
         Rule(most=most),
-        partial(Evidence.over_noise, of="ratio", reduce=np.max),
+        partial(Evidence.over_noise, of="ratio", compare=list),
     )
     yield Claim(
         "ratio_stable",
@@ -182,10 +182,10 @@ def _noise() -> Iterator[Claim]:
         "PROPOSED's ratio is stable over noise",
         f"spread of {most - least:.2f}",
         most - least,
-        "Highest ratio minus lowest, over the levels of noise",
+        "Highest mean ratio minus lowest, over the levels of noise",
         "",
-        Rule(most=most - least),
-        partial(Evidence.over_noise, of="ratio", reduce=np.ptp),
+        Rule(least - most, most - least),
+        partial(Evidence.over_noise, of="ratio", compare=differences),
     )
 
 
@@ -216,6 +216,7 @@ def _slo() -> Iterator[Claim]:
         "%",
         Rule(least=0, strict=True),
         partial(Evidence.delays, reduce=_second_peak),
+        "Fewer slow requests than the paper saw is no failure.",
     )
     yield Claim(
         "slo_met",

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bench.analysis.claims import paper
+from bench.analysis.claims.cast import Cast
+from bench.analysis.claims.growth import growth_of
 from bench.analysis.claims.verdicts import Measurement
-from bench.analysis.statistics import growth_exponent, percent_change
-from bench.analysis.tables import SCENARIO, Series, at, finished, offline_name, unfold
+from bench.analysis.statistics import percent_change
+from bench.analysis.tables import SCENARIO, Series, at, finished, offline_name
 
 SAME_WORK = 0.01  # costs compare only if shares of the work completed differ by no more
 _COMPLETION = ["rounds_completed", "requests_completed"]
+_POINTS = {"tasks": "at {:g} tasks", "noise": "at {:g} dBm/Hz"}
 
 
 class NotMeasuredError(Exception):
@@ -21,108 +25,101 @@ class NotMeasuredError(Exception):
 
 
 class Evidence:
-    """A table of runs, asked one claim's question at a time."""
+    """A table of runs, asked one claim's question at a time. Schedulers go by `Cast`'s keys."""
 
     def __init__(
         self,
         runs: pd.DataFrame,
         series: Series,
-        reference: Mapping[str, Any] | None,
-        timings: Mapping[str, np.ndarray],
+        cast: Cast,
+        *,
+        reference: Mapping[str, Any] | None = None,
+        timings: Mapping[str, np.ndarray] | None = None,
+        horizons: pd.DataFrame | None = None,
     ) -> None:
         if reference is None and len(runs[["tasks", "noise"]].drop_duplicates()) > 1:
             raise ValueError("These runs cover several points. Pass reference={tasks, noise}.")
         if runs.duplicated(["scheduler", *SCENARIO]).any():
             raise ValueError("These runs repeat a scheduler and seed. Pass one scenario's runs.")
         self._tried, self._done = runs, finished(runs)
-        self._series, self._timings = series, timings
+        self._series, self._timings, self._horizons = series, timings or {}, horizons
         self._reference = dict(reference or {})
-        self._seeds = sorted(set(runs["seed"]))
+        self._cast = cast
+        self._names = cast.names | {"offline": offline_name(self._done)}
 
     def saving(self, baselines: Sequence[str], of: str = "cost", over: str = "") -> Measurement:
-        """PROPOSED's smallest saving on `baselines`, in percent.
+        """PROPOSED's saving on each of `baselines`, in percent.
 
-        `of` is a figure or a series, and `over` an axis of the sweep to take the smallest over.
+        `of` is a figure, or a series whose entries are compared one by one. So are the points of
+        the axis `over`.
         """
         ours = self._runs("proposed", over)
-        present = [name for name in baselines if (self._done["scheduler"] == name).any()]
-        savings, unequal = [], []
-        for name in present or baselines:
-            theirs = self._runs(name, over)
-            change = percent_change(self._grid(ours, of, over), self._grid(theirs, of, over))
-            savings.append(0.0 - change)
+        present, absent = self._present(baselines)
+        costs, savings, unequal = self._values(ours, of, over), [], []
+        for role in present:
+            theirs = self._runs(role, over)
+            for where, cost in self._values(theirs, of, over).items():
+                saving = 0.0 - percent_change(costs[where], cost)
+                savings.append(saving.rename(f"{role.upper()} {where}".strip()))
             gaps = ours.set_index(SCENARIO)[_COMPLETION] - theirs.set_index(SCENARIO)[_COMPLETION]
             if gaps.groupby(["tasks", "noise"], dropna=False).mean().abs().max().max() > SAME_WORK:
-                unequal.append(name)
-        absent = [name for name in baselines if name not in present]
-        return Measurement(
-            pd.concat(savings, axis=1).min(axis=1, skipna=False),
-            note=self._completion(ours),
-            partial=f"No run of {', '.join(absent)}." if absent else "",
-            doubt=f"proposed and {', '.join(unequal)} did unequal work." if unequal else "",
-        )
+                unequal.append(role.upper())
+        doubt = f"PROPOSED and {', '.join(unequal)} did unequal work." if unequal else ""
+        found = Measurement(savings, _left_undone(ours), partial=absent, doubt=doubt)
+        return self._of(found, "proposed", *present)
 
-    def exponent(self, name: str) -> Measurement:
-        """The growth exponent of PROPOSED's `regret` or `fit`, while tasks still arrive."""
-        runs = self._runs("proposed").dropna(subset="last_arrival")
-        runs = runs[[name in self._series[run] for run in runs["run"]]]
-        if runs.empty:
-            raise NotMeasuredError(f"The runs of proposed have no {name}.")
-        curves = [
-            self._series[run][name][: int(last) + 1]
-            for run, last in zip(runs["run"], runs["last_arrival"], strict=True)
-        ]
-        exponents = [growth_exponent(curve, len(curve) - 1) for curve in curves]
-        flat = all((curve <= 0).all() for curve in curves)
-        # An exponent says nothing of size: a curve that hovers near zero can have a large one.
-        note = (
-            f"At the last arrival it is {np.mean([curve[-1] for curve in curves]):.3g} on average. "
-            "Work that builds up early in the horizon raises the exponent."
-        )
-        note = "It never rises above zero." if flat else note
-        return Measurement(self._by_seed(runs, exponents), note, exact=flat)
+    def growth(self, name: str) -> Measurement:
+        """The exponent of PROPOSED's `regret` or `fit`, as the horizon varies."""
+        ours = self._runs("proposed")
+        if self._horizons is None or self._horizons.empty:
+            raise NotMeasuredError("Only one horizon was run. See study horizon.")
+        found = growth_of(at(self._horizons, scheduler=self._names["proposed"]), name)
+        if name == "regret" and ours[_COMPLETION].mean().min() < 1 - SAME_WORK:
+            found = replace(found, doubt=f"{_left_undone(ours)} That lowers its regret.")
+        return self._of(found, "proposed")
 
     def milliseconds(self, algorithm: str) -> Measurement:
         """The time within which 99% of an algorithm's calls end."""
         seconds = self._timings.get(algorithm, np.empty(0))
-        if not seconds.size:
+        if not seconds.size or "proposed" not in self._names:
             raise NotMeasuredError(f"{algorithm} was not timed.")
         note = f"{seconds.size:,} calls of one run; the slowest took {1e3 * seconds.max():.3g} ms."
-        return Measurement(pd.Series([1e3 * np.quantile(seconds, 0.99)]), note, exact=True)
+        return Measurement([pd.Series([1e3 * np.quantile(seconds, 0.99)])], note, exact=True)
 
-    def efficiency(self, names: Sequence[str]) -> Measurement:
-        """The highest efficiency among `names`, over OFFLINE's."""
-        offline = self._grid(self._runs(offline_name(self._done) or "offline"), "efficiency")
-        present = [name for name in names if (self._done["scheduler"] == name).any()]
+    def efficiency(self, roles: Sequence[str]) -> Measurement:
+        """The efficiency of each of `roles`, over OFFLINE's."""
+        offline = self._values(self._runs("offline"), "efficiency")[""]
+        present, absent = self._present(roles)
         shares = [
-            self._grid(self._runs(name), "efficiency") / offline.where(offline > 0)
-            for name in present or names
+            (self._values(self._runs(role), "efficiency")[""] / offline.where(offline > 0)).rename(
+                role.upper()
+            )
+            for role in present
         ]
-        absent = [name for name in names if name not in present]
-        return Measurement(
-            pd.concat(shares, axis=1).max(axis=1, skipna=False),
-            partial=f"No run of {', '.join(absent)}." if absent else "",
-        )
+        return self._of(Measurement(shares, partial=absent), *present)
 
     def ratio(self) -> Measurement:
         """PROPOSED's score over OFFLINE's lower bound."""
         runs = self._runs("proposed")
-        return Measurement(self._grid(runs, "ratio").iloc[:, 0])
+        found = Measurement([self._values(runs, "ratio")[""]], _left_undone(runs))
+        return self._of(found, "proposed")
 
-    def over_noise(self, of: str, reduce: Callable[[np.ndarray], float]) -> Measurement:
-        """`reduce` of PROPOSED's values of a figure, from the least noise to the most."""
-        grid = self._grid(self._runs("proposed", "noise"), of, "noise")
-        if grid.shape[1] < 2:
+    def over_noise(
+        self, of: str, compare: Callable[[list[pd.Series]], list[pd.Series]]
+    ) -> Measurement:
+        """`compare` of PROPOSED's values of a figure, from the least noise to the most."""
+        levels = at(self._tried, **self._fixed("noise"))["noise"]
+        values = self._values(self._runs("proposed", "noise"), of, "noise")
+        if len(values) < 2:
             raise NotMeasuredError("Only one level of noise was run.")
-        least, most = grid.columns[0], grid.columns[-1]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = grid.apply(reduce, axis=1, raw=True).replace([np.inf, -np.inf], np.nan)
-        found = Measurement(values)
-        if (least, most) == paper.NOISE:
-            return found
+        found = Measurement(compare(list(values.values())))
+        least, most = levels.min(), levels.max()
         span = f"Noise ran from {least:g} to {most:g} dBm/Hz."
-        wider = least <= paper.NOISE[0] and most >= paper.NOISE[1]
-        return replace(found, note=span) if wider else replace(found, partial=span)
+        if least > paper.NOISE[0] or most < paper.NOISE[1]:
+            found = replace(found, partial=span)
+        if least < paper.NOISE[0] or most > paper.NOISE[1]:
+            found = replace(found, excuse=f"{span} The paper claims less.")
+        return self._of(found, "proposed")
 
     def delays(self, reduce: Callable[[Callable[[float, float], float]], float]) -> Measurement:
         """`reduce(share)`, where `share(a, b)` is the percentage served in a to b of the SLO."""
@@ -131,40 +128,88 @@ class Evidence:
         for run, dropped in zip(runs["run"], runs["dropped_requests"], strict=True):
             served = self._series[run]["slo_histogram"]
             values.append(reduce(_share_between(served, served.sum() + dropped)))
-        return Measurement(self._by_seed(runs, values))
+        shares = self._values(runs.assign(share=values), "share")[""]
+        return self._of(Measurement([shares]), "proposed")
 
-    def _runs(self, scheduler: str, over: str = "") -> pd.DataFrame:
+    def _of(self, found: Measurement, *roles: str) -> Measurement:
+        """`found`, which cannot refute the paper if it rests on stand-ins for `roles`."""
+        caveat = self._cast.caveat(*roles)
+        if not caveat:
+            return found
+        excuse = found.excuse or "A stand-in cannot refute the paper."
+        return replace(found, note=f"{found.note} {caveat}".strip(), excuse=excuse)
+
+    def _present(self, roles: Sequence[str]) -> tuple[Sequence[str], str]:
+        """Those of `roles` that have runs, or all if none has; and a note of the others."""
+        ran = set(self._done["scheduler"])
+        present = [role for role in roles if self._names.get(role) in ran] or roles
+        absent = [role for role in roles if role not in present]
+        return present, f"No run of {', '.join(absent)}." if absent else ""
+
+    def _runs(self, role: str, over: str = "") -> pd.DataFrame:
         """A scheduler's finished runs at the reference point, or along one axis through it."""
-        runs = at(self._done, scheduler=scheduler, **self._fixed(over))
+        runs = at(self._done, scheduler=self._names.get(role), **self._fixed(over))
         if runs.empty:
-            raise NotMeasuredError(f"No finished run of {scheduler}.")
+            raise NotMeasuredError(f"No finished run of {role}.")
         return runs
 
     def _fixed(self, over: str) -> dict[str, Any]:
         return {axis: value for axis, value in self._reference.items() if axis != over}
 
-    def _grid(self, runs: pd.DataFrame, of: str, over: str = "") -> pd.DataFrame:
-        """Seeds by points of the axis, or by entries of a series. A failed run leaves NaN."""
-        if of not in runs:
-            grid = unfold(runs, self._series, of, "entry").pivot(
-                index="seed", columns="entry", values=of
-            )
-        elif over:
-            points = sorted(set(at(self._tried, **self._fixed(over))[over]))
-            grid = runs.pivot(index="seed", columns=over, values=of).reindex(columns=points)
+    def _values(self, runs: pd.DataFrame, of: str, over: str = "") -> dict[str, pd.Series]:
+        """A figure by seed, for each point of the axis or each entry of a series.
+
+        Each point has the seeds that were tried there. A failed run leaves NaN.
+        """
+        tried = at(self._tried, **self._fixed(over))
+
+        def by_seed(rows: pd.DataFrame, values: Any, seeds: pd.Series) -> pd.Series:
+            return pd.Series(np.asarray(values, float), rows["seed"]).reindex(sorted(set(seeds)))
+
+        if over:
+            found = {}
+            for point, there in tried.groupby(over):
+                rows = at(runs, **{over: point})
+                found[_POINTS[over].format(point)] = by_seed(rows, rows[of], there["seed"])
+        elif of in runs:
+            found = {"": by_seed(runs, runs[of], tried["seed"])}
         else:
-            grid = runs.set_index("seed")[[of]]
-        return grid.reindex(self._seeds)
+            entries = np.array([self._series[run][of] for run in runs["run"]]).T
+            found = {
+                f"on kind {number}": by_seed(runs, entry, tried["seed"])
+                for number, entry in enumerate(entries, 1)
+            }
+        return {where: values.rename(where) for where, values in found.items()}
 
-    def _by_seed(self, runs: pd.DataFrame, values: Sequence[float]) -> pd.Series:
-        return pd.Series(values, index=runs["seed"], dtype=float).reindex(self._seeds)
 
-    @staticmethod
-    def _completion(runs: pd.DataFrame) -> str:
-        rounds, requests = runs[_COMPLETION].mean()
-        if min(rounds, requests) >= 1 - SAME_WORK / 10:
-            return ""
-        return f"proposed left {1 - rounds:.2%} of rounds and {1 - requests:.2%} of requests."
+def changes_from_first(levels: list[pd.Series]) -> list[pd.Series]:
+    """Each later level's change from the first, in percent, on the seeds that both have."""
+    return [
+        _upward(percent_change(*level.align(levels[0], join="inner"))).rename(level.name)
+        for level in levels[1:]
+    ]
+
+
+def differences(levels: list[pd.Series]) -> list[pd.Series]:
+    """The difference within each pair of levels, on the seeds that both have."""
+    return [
+        _upward(pd.Series.sub(*one.align(other, join="inner"))).rename(
+            f"{one.name} and {other.name}"
+        )
+        for one, other in combinations(levels, 2)
+    ]
+
+
+def _upward(change: pd.Series) -> pd.Series:
+    """The size of the mean change. The mean of each seed's size would count scatter as change."""
+    return -change if change.mean() < 0 else change
+
+
+def _left_undone(runs: pd.DataFrame) -> str:
+    rounds, requests = runs[_COMPLETION].mean()
+    if min(rounds, requests) >= 1 - SAME_WORK / 10:
+        return ""
+    return f"PROPOSED left {1 - rounds:.2%} of rounds and {1 - requests:.2%} of requests."
 
 
 def _share_between(served: np.ndarray, requests: float) -> Callable[[float, float], float]:

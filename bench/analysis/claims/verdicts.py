@@ -1,6 +1,8 @@
 """From one value per seed to a verdict. A rule writes its own description, so the two agree."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,9 +21,11 @@ VERDICTS = (HOLDS, DIRECTION_ONLY, DOES_NOT_HOLD, INCONCLUSIVE, NOT_MEASURED)
 class Measurement:
     """What the runs say about one claim."""
 
-    values: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))  # by seed
+    # The claim is that each of these meets its rule. Each is by seed, and named if not alone.
+    comparisons: Sequence[pd.Series] = ()
     note: str = ""  # with no values, the reason why
     partial: str = ""  # what was not covered: the claim can then fail, but not hold
+    excuse: str = ""  # why missing the rule would not count against the paper
     doubt: str = ""  # why no verdict can be drawn
     exact: bool = False  # the verdict needs no interval
 
@@ -55,23 +59,58 @@ class Rule:
             return INCONCLUSIVE
         return DIRECTION_ONLY if self.direction and low > 0 else DOES_NOT_HOLD
 
+    def margin(self, value: float) -> float:
+        """How far `value` lies inside the rule; below 0 if outside."""
+        return min(value - self.least, self.most - value)
+
     def _admits(self, value: float) -> bool:
         return self.least < value < self.most if self.strict else self.least <= value <= self.most
 
 
-def judge(measurement: Measurement, rule: Rule) -> tuple[Estimate, str, str]:
-    """The estimate, the verdict, and a note that gives any reason for holding one back."""
-    values = measurement.values.dropna()
-    found = estimate(values)
-    if values.empty:
-        return found, NOT_MEASURED, measurement.note or "It is undefined in these runs."
-    doubt = measurement.doubt
-    if len(values) < len(measurement.values):
-        doubt = f"Only {len(values)} of {len(measurement.values)} seeds give a value."
-    elif len(values) == 1 and not measurement.exact:
-        doubt = "One seed gives no interval."
-    ends = (values.min(), values.max()) if measurement.exact else (found.low, found.high)
-    verdict = INCONCLUSIVE if doubt else rule.verdict(*ends)
-    if verdict == HOLDS and measurement.partial:
-        verdict = INCONCLUSIVE
-    return found, verdict, " ".join(filter(None, (measurement.note, measurement.partial, doubt)))
+class Judgement(NamedTuple):
+    """A verdict, and the comparison that is worst on average."""
+
+    found: Estimate
+    seeds: int
+    verdict: str
+    note: str  # with any reason for holding a verdict back
+
+
+def judge(measurement: Measurement, rule: Rule) -> Judgement:
+    """Each comparison is averaged over its seeds first: the worst of single seeds is biased."""
+    samples = [values.dropna() for values in measurement.comparisons]
+    if not samples or any(values.empty for values in samples):
+        reason = f"{measurement.note} {measurement.doubt}".strip()
+        verdict = INCONCLUSIVE if measurement.doubt and not samples else NOT_MEASURED
+        return Judgement(estimate([]), 0, verdict, reason or "It is undefined in these runs.")
+    worst = min(samples, key=lambda values: rule.margin(values.mean()))
+    notes = [f"The worst of {len(samples)} is {worst.name}." * (len(samples) > 1)]
+    notes += [measurement.note, measurement.partial]
+    doubt = _lack_of_seeds(measurement) or measurement.doubt
+    verdict, reason = (INCONCLUSIVE, doubt) if doubt else _verdict(samples, measurement, rule)
+    return Judgement(estimate(worst), len(worst), verdict, " ".join(filter(None, [*notes, reason])))
+
+
+def _lack_of_seeds(measurement: Measurement) -> str:
+    for values in measurement.comparisons:
+        if values.count() < len(values):
+            return f"Only {values.count()} of {len(values)} seeds give a value."
+        if len(values) == 1 and not measurement.exact:
+            return "One seed gives no interval."
+    return ""
+
+
+def _verdict(samples: list[pd.Series], measurement: Measurement, rule: Rule) -> tuple[str, str]:
+    def verdicts(among: int) -> set[str]:
+        if measurement.exact:
+            return {rule.verdict(values.min(), values.max()) for values in samples}
+        return {rule.verdict(*estimate(values, among)[1:]) for values in samples}
+
+    if verdicts(1) == {HOLDS}:
+        return INCONCLUSIVE if measurement.partial else HOLDS, ""
+    # Any one comparison can refute the claim, so each must be the surer the more there are.
+    for against in (DOES_NOT_HOLD, DIRECTION_ONLY):
+        if against in verdicts(len(samples)):
+            return (INCONCLUSIVE, measurement.excuse) if measurement.excuse else (against, "")
+    by_chance = DOES_NOT_HOLD in verdicts(1)
+    return INCONCLUSIVE, "Among so many comparisons, that may be chance." * by_chance

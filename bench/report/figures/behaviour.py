@@ -1,35 +1,47 @@
-"""The figures about how schedulers behave over time: 4e to 4h, 8, and the week."""
+"""The figures about how schedulers behave over time: 4e to 4h, 8, and those that go with them."""
 
 import numpy as np
 import pandas as pd
 
 from bench.analysis import wording
+from bench.analysis.claims import horizon_runs
 from bench.analysis.tables import at, finished
-from bench.report.figures.view import (
-    BRACKETS,
-    Drawing,
-    LeftOutError,
-    View,
-    by_scheduler,
-    with_completion,
-)
+from bench.report.figures.lineup import Lineup
+from bench.report.figures.view import Drawing, LeftOutError, View, by_scheduler
 from plots import Panel, draw_panels, numbered_styles
-from plots.federated import draw_training, with_hours
-from plots.week import draw_week
+from plots.federated import draw_loss, draw_training, with_hours
 
 _QUANTILES = np.linspace(0, 1, 201)
+_FIT = "Dynamic fit (rounds)"
 
 
 def training_loss(view: View, title: str) -> Drawing:
+    curves, schedule, _ = _training(view)
+    figure = draw_loss(curves, title, f"{_trained(view)} {wording.provenance(view.manifest)}")
+    return Drawing(figure, curves if schedule is None else with_hours(curves, schedule))
+
+
+def training_progress(view: View, title: str) -> Drawing:
+    curves, schedule, whose = _training(view)
+    note = f"{_trained(view)} {whose} {wording.provenance(view.manifest)}"
+    table = curves if schedule is None else with_hours(curves, schedule)
+    return Drawing(draw_training(curves, note, schedule), table)
+
+
+def _trained(view: View) -> str:
+    return (view.manifest.get("federated") or {}).get("note", "")
+
+
+def _training(view: View) -> tuple[pd.DataFrame, pd.DataFrame | None, str]:
+    """FedAvg's curves, PROPOSED's schedule if it ran, and a remark on that."""
     curves = view.results.training_curves
     if curves is None or curves.empty:
         raise LeftOutError("no federated training was run")
-    trained = (view.manifest.get("federated") or {}).get("note", "")
-    runs = at(finished(view.results.runs), scheduler="proposed", **view.manifest["reference"])
+    lineup = Lineup(view)
+    name = lineup.cast.names.get("proposed", "")
+    runs = at(finished(view.results.runs), scheduler=name, **view.design.reference)
     if runs.empty:
-        missing = "There is no run of PROPOSED to give the hours."
-        note = f"{trained} {missing} {wording.provenance(view.manifest)}"
-        return Drawing(draw_training(curves, note), curves)
+        return curves, None, "There is no run of PROPOSED to give the hours."
     run = runs.sort_values("seed").iloc[0]
     rounds = pd.DataFrame(
         view.results.series[run["run"]]["example_rounds"], columns=view.manifest["workloads"]
@@ -37,38 +49,53 @@ def training_loss(view: View, title: str) -> Drawing:
     schedule = rounds.reset_index(names="frame").melt(
         "frame", var_name="workload", value_name="rounds"
     )
-    note = (
-        f"{trained} Hours: the first task of each kind, on seed {run['seed']} at "
-        f"{wording.reference_point(view.manifest)}, as far as rounds were trained. "
-        f"{wording.provenance(view.manifest)}"
+    whose = (
+        f"Hours: the first task of each kind under {lineup.labels[name]}, on seed {run['seed']} "
+        f"at {wording.point(view.design.reference)}, as far as rounds were trained."
     )
-    return Drawing(draw_training(curves, note, schedule), with_hours(curves, schedule))
+    return curves, schedule, whose
 
 
 def regret(view: View, title: str) -> Drawing:
-    return _growth(view, title, "regret", f"Dynamic regret ({view.money})", floor=None)
+    return _by_hour(view, title, "regret", f"Dynamic regret ({view.money})", floor=None)
 
 
 def fit(view: View, title: str) -> Drawing:
-    return _growth(view, title, "fit", "Dynamic fit (rounds)", floor=0)  # it is a norm
+    return _by_hour(view, title, "fit", _FIT, floor=0)  # it is a norm
 
 
-def _growth(view: View, title: str, name: str, label: str, floor: float | None) -> Drawing:
-    runs = view.runs()
+def _by_hour(view: View, title: str, name: str, label: str, floor: float | None) -> Drawing:
+    lineup = Lineup(view)
+    runs = lineup.view.runs()
     table = view.series(runs, name, "hour")
     table["hour"] += 1
     curves = by_scheduler(table, "hour", table[name])
     curves["low"] = curves["low"].clip(lower=floor)
     last = runs["last_arrival"].max()
     marks = [last + 1] if last >= 0 else []
-    parts = {"PROPOSED": at(curves, scheduler="proposed"), "Every scheduler": curves}
+    return lineup.draw(
+        title,
+        runs,
+        Panel(curves, "hour", "Hour", label, kind="curves", x_marks=marks),
+        "Within one run, where work builds up at first, so its shape is no test of growth.",
+        "Dotted: the last task arrives." if marks else "",
+    )
+
+
+def by_horizon(view: View, title: str) -> Drawing:
+    lineup = Lineup(view)
+    table = lineup.view.shown(horizon_runs(view.results))
+    if table.empty:
+        raise LeftOutError("none of these schedulers ran on shorter horizons")
+    regrets, fits = (by_scheduler(table, "frames", table[name]) for name in ("regret", "fit"))
+    fits["low"] = fits["low"].clip(lower=0)
     panels = [
-        Panel(part, "hour", "Hour", label, kind="curves", title=heading, x_marks=marks)
-        for heading, part in parts.items()
-        if not part.empty
+        Panel(means, "frames", "Horizon (hours)", label, y_marks=[0])
+        for means, label in ((regrets, f"Dynamic regret ({view.money})"), (fits, _FIT))
     ]
-    drawing = view.draw(title, runs, panels, "Dotted: the last task arrives." if marks else "")
-    return Drawing(drawing.figure, drawing.table.drop_duplicates())
+    view = view.only(list(table["scheduler"].unique()))
+    remark = "Each point is the end of a run of that length, under the same load."
+    return view.draw(title, view.runs(), panels, remark, lineup.caveat, labels=lineup.labels)
 
 
 def run_time(view: View, title: str) -> Drawing:
@@ -97,7 +124,7 @@ def run_time(view: View, title: str) -> Drawing:
     figure = draw_panels(
         [panel],
         title=title,
-        note=f"One run of PROPOSED at {wording.reference_point(view.manifest)}, made alone after "
+        note=f"One run of PROPOSED at {wording.point(view.design.reference)}, made alone after "
         f"compilation. {wording.provenance(view.manifest)}",
         series="algorithm",
         styles=numbered_styles(table["algorithm"]),
@@ -107,7 +134,8 @@ def run_time(view: View, title: str) -> Drawing:
 
 
 def slo(view: View, title: str) -> Drawing:
-    runs = view.runs()
+    lineup = Lineup(view)
+    runs = lineup.view.runs()
     served = view.series(runs, "slo_histogram", "bin").rename(columns={"slo_histogram": "count"})
     bins = served["bin"].max() + 1
     dropped = runs[["scheduler", "seed", "run"]].assign(bin=bins, count=runs["dropped_requests"])
@@ -115,44 +143,7 @@ def slo(view: View, title: str) -> Drawing:
     share = 100 * table["count"] / table.groupby("run")["count"].transform("sum")
     x = "delay_over_slo"
     histogram = by_scheduler(table.assign(**{x: (table["bin"] + 0.5) / bins}), x, share)
-    within = table[table["bin"] < bins].assign(**{x: (served["bin"] + 1) / bins})
-    cumulative = by_scheduler(within, x, share.groupby(table["run"]).cumsum())
-    for shares in (histogram, cumulative):
-        shares[["low", "high"]] = shares[["low", "high"]].clip(0, 100)
-    panels = [
-        Panel(
-            at(histogram, scheduler="proposed"),
-            x,
-            "Delay over SLO (past 1: dropped)",
-            "Requests in the bin (%)",
-            kind="histogram",
-            title="PROPOSED",
-            x_marks=[1],
-        ),
-        Panel(
-            cumulative,
-            x,
-            "Delay over SLO",
-            "Requests served within it (%)",
-            kind="curves",
-            title="Every scheduler",
-        ),
-    ]
-    return view.draw(title, runs, [panel for panel in panels if not panel.table.empty])
-
-
-def week(view: View, title: str) -> Drawing:
-    runs = view.runs()
-    seed = runs["seed"].min()
-    runs = at(runs, seed=seed)
-    table = view.series(runs, "price", "hour").drop(columns="run")
-    for name in ("cap", "inference_energy", "training_energy"):
-        table[name] = view.series(runs, name, "hour")[name]
-    figure = draw_week(
-        table,
-        f"Price ({view.money}/kWh)",
-        title=title,
-        note=view.note(f"{BRACKETS}.", f"Seed {seed}.", means=False),
-        labels=view.labels(runs),
-    )
-    return Drawing(figure, with_completion(table, runs))
+    histogram[["low", "high"]] = histogram[["low", "high"]].clip(0, 100)
+    panel = Panel(histogram, x, "Delay over SLO", "Requests (%)", kind="curves", x_marks=[1])
+    remark = f"In bins of {1 / bins:g}. Past the dotted line: dropped requests, the only misses."
+    return lineup.draw(title, runs, panel, remark)

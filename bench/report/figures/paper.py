@@ -1,6 +1,7 @@
 """The paper's figures: their names, how to read each, and which sweeps have them."""
 
 from bench.report.figures import behaviour, costs
+from bench.report.figures.lineup import Lineup
 from bench.report.figures.view import Entry, View
 
 
@@ -18,8 +19,8 @@ FIGURES = (
         "4a-total-cost",
         "Total cost",
         costs.total_cost,
-        "Lower is better. The right panel divides by OFFLINE's cost on the same seed, which takes "
-        "out most of the spread between seeds.",
+        "Lower is better. Costs are divided by OFFLINE's on the same seed, which takes out most "
+        "of the spread between seeds.",
     ),
     Entry(
         "4b-energy-cost",
@@ -45,16 +46,15 @@ FIGURES = (
         "4e-training-loss",
         "Federated training",
         behaviour.training_loss,
-        "Real FedAvg, by round and by the hour in which PROPOSED ran that round; a flat stretch "
-        "is a pause in training.",
+        "The loss of real FedAvg, by round. No scheduler changes it.",
         _in_papers_world,
     ),
     Entry(
         "4f-regret",
         "Dynamic regret",
         behaviour.regret,
-        "Cost so far above the optimum of each frame taken alone. Growth is sublinear if the curve "
-        "flattens before the dotted line; it can be negative.",
+        "Cost so far above the optimum of each frame taken alone. Work done early raises it "
+        "for a while, and it can be negative.",
     ),
     Entry(
         "4g-fit",
@@ -79,8 +79,7 @@ FIGURES = (
         "6-noise-cost",
         "Total cost under noise",
         costs.noise_cost,
-        "A flat line means that noise does not matter. The right panel compares each run with its "
-        "own at the reference noise.",
+        "A flat line means that noise does not matter.",
         _in_papers_world,
     ),
     Entry(
@@ -95,6 +94,30 @@ FIGURES = (
         "Delay of requests against their SLO",
         behaviour.slo,
         "No request is served later than its SLO, so the only misses are dropped requests: the "
-        "bar past 1, and any gap below 100%.",
+        "point past 1.",
+    ),
+    Entry(
+        "regret-by-horizon",
+        "Regret and fit as the horizon varies",
+        behaviour.by_horizon,
+        "Growth is sublinear if a line stays at or below zero, or rises more slowly than the "
+        "horizon. The verdicts on regret and fit rest on these runs.",
+        lambda view: bool(view.manifest.get("horizons")),
+    ),
+    Entry(
+        "training-progress",
+        "Federated training under a schedule",
+        behaviour.training_progress,
+        "Loss and accuracy, by round and by the hour in which PROPOSED ran that round; a flat "
+        "stretch is a pause in training.",
+        lambda view: view.design.is_papers and view.results.training_curves is not None,
+    ),
+    Entry(
+        "other-schedulers",
+        "The other schedulers",
+        costs.other_schedulers,
+        "The rows that the paper's figures leave out. Those that share PROPOSED's routing show "
+        "what the schedule of training alone is worth.",
+        lambda view: view.design.kind == "paper" and bool(Lineup(view).others),
     ),
 )

@@ -3,7 +3,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bench.analysis.statistics import estimate, growth_exponent, percent_change, summarise
+from bench.analysis.statistics import (
+    estimate,
+    growth_exponent,
+    jackknife,
+    percent_change,
+    summarise,
+)
+from envs import InputError
 
 pytestmark = pytest.mark.filterwarnings("error")
 HOURS = np.arange(1.0, 101)
@@ -34,17 +41,29 @@ def test_a_lower_cost_is_a_negative_change_even_when_costs_are_negative():
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e9])
 @pytest.mark.parametrize("power", [0.5, 1, 1.5])
 def test_the_exponent_of_a_power_law_is_exact_at_any_scale(power, scale):
-    assert growth_exponent(scale * HOURS**power, 99) == power
+    assert growth_exponent(HOURS, scale * HOURS**power) == power
 
 
-def test_frames_after_the_last_arrival_do_not_flatten_the_exponent():
-    curve = np.minimum(HOURS, 30)
-    assert growth_exponent(curve, 29) == 1
-    assert growth_exponent(curve, 99) < 0.8
+def test_an_exponent_needs_two_sizes_and_values_above_zero():
+    assert np.isnan([growth_exponent([1, 2], [0, 1]), growth_exponent([2, 2], [1, 3])]).all()
 
 
-def test_curves_that_hardly_rise():
-    assert growth_exponent(-HOURS, 99) == 0
-    assert growth_exponent(0 * HOURS, 99) == 0
-    assert np.isnan(growth_exponent(HOURS - 98, 99))
-    assert growth_exponent(np.where(HOURS < 5, 1e-15, 7), 99) == 0
+def test_the_jackknife_of_a_mean_gives_back_the_values_and_of_a_square_its_known_error():
+    values = np.random.default_rng(0).normal(5, 0.1, 30)
+    assert jackknife(lambda seeds: values[seeds].mean(), 30) == pytest.approx(values)
+    square = jackknife(lambda seeds: values[seeds].mean() ** 2, 30)
+    assert square.mean() == pytest.approx(values.mean() ** 2, rel=1e-12)
+    assert square.std() == pytest.approx(2 * values.mean() * values.std(), rel=0.01)
+
+
+def test_an_interval_among_five_is_one_of_99_percent():
+    values = [1.0, 2, 4, 8]
+    expected = stats.ttest_1samp(values, 0).confidence_interval(0.99)
+    assert estimate(values, among=5)[1:] == pytest.approx(tuple(expected))
+
+
+def test_a_group_without_a_key_is_kept_and_a_missing_column_is_named():
+    table = pd.DataFrame({"noise": [np.nan, np.nan], "ratio": [1, 3]})
+    assert list(summarise(table, ["noise"], "ratio")["mean"]) == [2]
+    with pytest.raises(InputError, match="Did you mean 'ratio'"):
+        summarise(table, ["noise"], "ration")

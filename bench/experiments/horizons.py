@@ -1,0 +1,42 @@
+"""A sweep's reference point on shorter horizons, against which regret and fit are judged."""
+
+from typing import Any
+
+import pandas as pd
+
+from bench.analysis.claims.growth import HORIZON_COLUMNS
+from bench.runs.store import plain
+from envs.settings import Settings
+from envs.traces.hourly import WEEK
+from envs.world.training import Timeline
+from envs.world.workloads import rounds_needed
+
+_SHARES = (1 / 4, 1 / 2)
+_FEWEST_FRAMES = 6
+
+
+def shorter(reference: Settings) -> list[Settings]:
+    """The same load for a quarter and a half of the time; none if that would be too short."""
+    lengths = [round(share * reference.frames) for share in _SHARES]
+    if lengths[0] < _FEWEST_FRAMES or not reference.tasks or getattr(reference, "wired", False):
+        return []
+    return [_shortened(reference, frames) for frames in lengths]
+
+
+def _shortened(reference: Settings, frames: int) -> Settings:
+    """Up to a week, windows shrink with the horizon, and so must rounds. Beyond it, tasks do."""
+    settings = reference.replace(frames=frames)
+    weeks = Timeline.of(settings).weeks / Timeline.of(reference).weeks
+    windows = min(frames, WEEK) / min(reference.frames, WEEK)
+    clients = reference.clients or min(30, max(1, round(0.6 * reference.edges)))
+    rounds = reference.rounds or rounds_needed(reference.edges, clients, reference.local_steps)
+    return settings.replace(
+        tasks=max(1, round(weeks * reference.tasks)),
+        rounds=max(1, round(windows * rounds)),
+    )
+
+
+def rows(runs: pd.DataFrame, frames: int) -> list[dict[str, Any]]:
+    """What the manifest keeps of the runs on one horizon. A failed run has no figures."""
+    kept = runs.reindex(columns=list(HORIZON_COLUMNS)).assign(frames=frames)
+    return plain(kept.to_dict("records"))
