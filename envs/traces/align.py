@@ -3,10 +3,12 @@
 The prices set the clock: `clock` is the local hour of each frame, as `Hourly.clock` counts them.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces.hourly import DAY, HOUR, WEEK, Hourly, spell_hour, warn
+from envs.traces.hourly import DAY, HOUR, WEEK, Hourly, local_hour, spell_hour, warn
 from envs.traces.settings import Options
 
 
@@ -20,19 +22,68 @@ def sundays(series: Hourly, history: int) -> list[int]:
     ]
 
 
-def price_weeks(prices: Hourly, frames: int) -> tuple[list[str], dict[str, str]]:
+def price_weeks(
+    prices: Hourly, frames: int, carbon: Hourly | None = None
+) -> tuple[list[str], dict[str, str]]:
     """The Sundays that can start a horizon, and those that a gap rules out, with the reason."""
+    beside = [carbon] if carbon is not None and overlap(carbon, prices) else []
+    return shared_weeks(prices, [(series, DAY) for series in (prices, *beside)], frames)
+
+
+def shared_weeks(
+    lead: Hourly, needs: Sequence[tuple[Hourly, int]], frames: int
+) -> tuple[list[str], dict[str, str]]:
+    """The same for `lead`'s Sundays, and series that each need some hours before frame 0."""
     usable, skipped = [], {}
-    for sunday in sundays(prices, history=0):
-        start = int(prices.locate(np.array([sunday]))[0])
-        indices = np.arange(start - DAY, start + frames)
-        if not prices.covers(indices):
+    for sunday in sundays(lead, history=0):
+        start = int(lead.locate(np.array([sunday]))[0])
+        wanted = [
+            (series, same_instant(series, lead, start) + np.arange(-before, frames))
+            for series, before in needs
+        ]
+        if not all(series.covers(indices) for series, indices in wanted):
             continue
-        if gaps := prices.gaps(indices):
-            skipped[spell_hour(sunday)] = f"a gap {gaps}"
+        for series, indices in wanted:
+            if gaps := series.gaps(indices):
+                where = f" in {series.name}" if len(needs) > 1 else ""
+                skipped[spell_hour(sunday)] = f"a gap {gaps}{where}"
+                break
         else:
             usable.append(spell_hour(sunday))
     return usable, skipped
+
+
+def same_instant(series: Hourly, other: Hourly, index: int) -> int:
+    """The index in `series` of the hour in which `other`'s hour `index` begins.
+
+    Where either has only a wall clock, the two are taken to be on the same one.
+    """
+    if series.zoned and other.zoned:
+        return index + (other.first - series.first) // HOUR
+    return int(series.locate(clock_at(other, np.array([index])))[0])
+
+
+def clock_at(series: Hourly, indices: np.ndarray) -> np.ndarray:
+    """The local hour at each index, which may be out of range."""
+    inside = np.clip(indices, 0, len(series) - 1)
+    return series.clock[inside] + indices - inside
+
+
+def history(series: Hourly, start: int) -> int:
+    """How many of the week's hours before `start` follow each other without a gap; at least 1."""
+    hours = 1
+    while hours < min(WEEK, start) and start <= len(series):
+        if series.missing[start - hours - 1]:
+            break
+        hours += 1
+    return hours
+
+
+def spell_start(series: Hourly, index: int) -> str:
+    """The start as a setting would give it. The second of two equal hours needs its offset."""
+    if 0 < index < len(series) and series.clock[index] == series.clock[index - 1]:
+        return series.spell(index)
+    return spell_hour(local_hour(series.time(index)))
 
 
 def price_window(prices: Hourly, frames: int, options: Options) -> tuple[int, np.ndarray, int]:
@@ -47,21 +98,17 @@ def price_window(prices: Hourly, frames: int, options: Options) -> tuple[int, np
             f"of prices before it and {frames} hours after it. Add data, or choose a start with "
             f"{options.how('start', 'WHEN')}, which needs only one hour before it."
         )
-    history = 1
-    while history < min(WEEK, start) and start <= len(prices):
-        if prices.missing[start - history - 1]:
-            break
-        history += 1
-    indices = np.arange(start - history, start + frames)
+    before = history(prices, start)
+    indices = np.arange(start - before, start + frames)
     remedy = ""
     if not prices.covers(indices) or prices.gaps(indices):
-        history, indices = 1, np.arange(start - 1, start + frames)
+        before, indices = 1, np.arange(start - 1, start + frames)
         example = [*price_weeks(prices, frames)[0], "WHEN"][0]
         remedy = (
             f"A run takes {frames} hours of prices and one hour before them. Add data, use fewer "
             f"frames, or choose another start with {options.how('start', example)}."
         )
-    return start, prices.take(indices, remedy), history
+    return start, prices.take(indices, remedy), before
 
 
 def follow(series: Hourly, clock: np.ndarray, options: Options) -> tuple[np.ndarray, int]:
@@ -80,6 +127,46 @@ def follow(series: Hourly, clock: np.ndarray, options: Options) -> tuple[np.ndar
     return series.take(indices, remedy), int(indices[0])
 
 
+def follow_carbon(
+    carbon: Hourly, clock: np.ndarray, options: Options, prices: Hourly | None, price_start: int
+) -> tuple[np.ndarray, int]:
+    """The intensities from up to a week before frame 0, and the index of frame 0.
+
+    They are those of the prices' own hours if the two overlap, and else go by weekday and hour.
+    """
+    remedy = (
+        f"A run takes {len(clock)} hours of carbon and one hour before them. Add data, or choose "
+        "another start with --set prices_start=WHEN."
+    )
+    with_prices = prices is not None and not options.get("start") and overlap(carbon, prices)
+    if with_prices and prices is not None:
+        first = same_instant(carbon, prices, price_start)
+        indices = first + np.arange(len(clock))
+    else:
+        indices = carbon.locate(_first_hour(carbon, clock, options) + clock - clock[0])
+        first, remedy = int(indices[0]), remedy.replace("prices_start", "carbon_start")
+        if prices is not None and not options.get("start"):
+            warn(
+                f"{carbon.name} runs {carbon.span()} and does not overlap {prices.name}, so it is "
+                f"matched by weekday and hour, from {carbon.spell(first)}. For the same hours, "
+                "give both for the same dates."
+            )
+    if not (with_prices and prices is not None and prices.zoned):
+        warn_if_utc(carbon, options)
+    past = np.arange(first - history(carbon, first), first)
+    return carbon.take(np.concatenate([past, indices]), remedy), first
+
+
+def warn_if_utc(series: Hourly, options: Options) -> None:
+    """For a series that is aligned by its local clock, and may not have been written on it."""
+    if series.zoned and not series.offsets.any() and not options.get("timezone"):
+        kind = options.kind
+        warn(
+            f"The times of the {kind} are in UTC, which is therefore taken as their local time. To "
+            f"align them by another clock, or to confirm UTC, use --set {kind}_timezone=ZONE."
+        )
+
+
 def follow_caps(
     caps: Hourly, clock: np.ndarray, options: Options, prices: Hourly | None, price_start: int
 ) -> tuple[np.ndarray, int]:
@@ -88,7 +175,7 @@ def follow_caps(
         indices = caps.locate(_first_hour(caps, clock, options) + clock - clock[0])
     elif not caps.dated:
         indices = _undated(caps, clock)
-    elif prices is not None and _overlap(caps, prices):
+    elif prices is not None and overlap(caps, prices):
         indices = price_start + (prices.first - caps.first) // HOUR + np.arange(len(clock))
     else:
         indices = caps.locate(_first_hour(caps, clock, options) + clock - clock[0])
@@ -96,14 +183,19 @@ def follow_caps(
             # A list of events: take the week in which the first one falls.
             first = caps.clock[0] - (caps.clock[0] - clock[0]) % WEEK
             indices = caps.locate(first + clock - clock[0])
+    return listed_caps(caps, indices), int(indices[0])
+
+
+def listed_caps(caps: Hourly, indices: np.ndarray) -> np.ndarray:
+    """The caps at `indices`, and inf at those that the file does not list."""
     inside = np.clip(indices, 0, len(caps) - 1)
     listed = (inside == indices) & ~caps.filled[inside]
     if not listed.all():
         warn(
-            f"{caps.name} lists {listed.sum()} of the {len(clock)} hours that begin with "
+            f"{caps.name} lists {listed.sum()} of the {len(indices)} hours that begin with "
             f"{caps.spell(indices[0])}. The others have no cap."
         )
-    return np.where(listed, caps.values[inside], np.inf), int(indices[0])
+    return np.where(listed, caps.values[inside], np.inf)
 
 
 def to_slots(counts: np.ndarray, slots: int) -> np.ndarray:
@@ -119,7 +211,8 @@ def _undated(series: Hourly, clock: np.ndarray) -> np.ndarray:
     return clock % DAY if series.daily else np.arange(len(clock))
 
 
-def _overlap(one: Hourly, other: Hourly) -> bool:
+def overlap(one: Hourly, other: Hourly) -> bool:
+    """Whether two series share an hour."""
     return max(one.first, other.first) < min(s.first + len(s) * HOUR for s in (one, other))
 
 

@@ -1,32 +1,52 @@
 """All the traces of a scenario, and the arrays that they give for one horizon."""
 
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces import align, synthetic
-from envs.traces.hourly import WEEK, Hourly, local_hour, spell_hour, warn
-from envs.traces.settings import KINDS, Options, TraceSettings, parse_start
+from envs.streams import stream
+from envs.traces import align, regions, synthetic, synthetic_zones
+from envs.traces.hourly import WEEK, Hourly, local_hour, warn
+from envs.traces.regions import ZONE_KINDS, Markets, Zone
+from envs.traces.settings import FILE_KINDS, Options, TraceSettings, parse_start
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """What the traces say about one horizon. Frames are hours."""
+    """What the traces say about one horizon. Frames are hours.
 
-    sites: np.ndarray  # (edges, 2) latitude and longitude in degrees
+    With several zones, prices, carbon, load and caps have a last axis for the zone.
+    """
+
+    sites: np.ndarray  # (edges, 2) latitude and longitude in degrees, zone after zone
     price: np.ndarray  # (frames,) `currency` per MWh
     past_price: np.ndarray  # (1 to 168,) the hours before frame 0, oldest first
+    carbon: np.ndarray | None  # (frames,) grams of CO2e per kWh
+    past_carbon: np.ndarray | None
     currency: str
     grid_load: np.ndarray  # (frames,)
-    caps: np.ndarray | None  # (frames,) kWh, inf outside events; None if the user gave none
+    caps: np.ndarray | None  # (frames,) kWh, inf outside events; None or NaN if the user gave none
     stations: np.ndarray  # (stations, frames, slots) typical counts
     stations_are_edges: bool  # whether row j is edge j
     arrivals: np.ndarray  # (arrival_frames,) jobs per hour
     starts: dict[str, str]  # the local time of frame 0 in each dated trace
+    zone_names: tuple[str, ...]  # none for the one zone at the top of the folder
+
+
+def wanted_zones(settings: TraceSettings) -> int | tuple[str, ...] | None:
+    """The count or the names of the zones to find in zones/; None for the top of the folder."""
+    zones = getattr(settings, "zones", 1)
+    return None if zones == 1 else zones
+
+
+def choose_stations(stations: int, edges: int, seed: int) -> np.ndarray:
+    """(edges,) Each edge takes a station; none is reused until all are taken."""
+    return np.resize(stream(seed, "stations").permutation(stations), edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,36 +60,34 @@ class Traces:
     arrivals: Hourly | None = None
     caps: Hourly | None = None
     checksums: dict[str, dict[str, str]] = field(default_factory=dict)
+    carbon: Hourly | None = None
+    zones: tuple[Zone, ...] = ()  # in place of the sites, prices, grid, caps and carbon above
+    unread: tuple[str, ...] = ()  # folders that other values of the setting `zones` would read
+    needs_carbon: bool = False  # whether the settings call for it, data or no data
 
     @property
     def sources(self) -> dict[str, dict[str, Any]]:
-        """For each kind, whether it is real, and the SHA-256 of each of its files."""
+        """For each kind, whether it is real (in every zone), and the SHA-256 of each file."""
         sources = {}
-        for kind in KINDS:
-            given, files = getattr(self, kind) is not None, self.checksums.get(kind, {})
+        for kind in FILE_KINDS:
+            holders = self.zones if self.zones and kind in ZONE_KINDS else (self,)
+            given = [getattr(holder, kind) is not None for holder in holders]
+            files = self.checksums.get(kind, {})
             made_up = any("synthetic" in name.lower() for name in files)
-            if given or kind != "caps":
-                sources[kind] = {"real": given and not made_up, "files": files}
+            optional = kind == "caps" or (kind == "carbon" and not self.needs_carbon)
+            if any(given) or not optional:
+                sources[kind] = {"real": (all(given) or kind == "caps") and not made_up}
+                sources[kind]["files"] = files
         return sources
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the data as read, whatever the files are called and however they were saved."""
         digest = hashlib.sha256()
-        for kind in KINDS:
-            trace = getattr(self, kind)
-            digest.update(kind.encode())
-            if isinstance(trace, Hourly):
-                digest.update(
-                    repr((trace.first, trace.unit, trace.dated, trace.zoned, trace.daily)).encode()
-                )
-                arrays = [trace.offsets, trace.values, trace.filled]
-            else:
-                arrays = [] if trace is None else [trace]
-            for array in arrays:
-                # NaN and zero each have more than one bit pattern.
-                plain = np.where(np.isnan(array), -np.inf, array + 0.0)
-                digest.update(str(array.shape).encode() + plain.astype("<f8").tobytes())
+        for name in (*FILE_KINDS, "zones"):
+            digest.update(name.encode())
+            for part in _content(getattr(self, name)):
+                digest.update(part)
         return digest.hexdigest()
 
     def describe(self) -> str:
@@ -82,8 +100,15 @@ class Traces:
         return f"Traces: {'; '.join(parts)}."
 
     def price_weeks(self, frames: int = WEEK) -> tuple[list[str], dict[str, str]]:
-        """Each usable Sunday as a value for `prices_start`, and the skipped ones with why."""
-        return ([], {}) if self.prices is None else align.price_weeks(self.prices, frames)
+        """Each usable Sunday as a value for `prices_start`, and the skipped ones with why.
+
+        With zones, a week is usable if every series of every zone covers it.
+        """
+        if self.zones:
+            return regions.weeks(self.zones, frames)
+        if self.prices is None:
+            return [], {}
+        return align.price_weeks(self.prices, frames, self.carbon)
 
     def inputs(
         self,
@@ -96,80 +121,177 @@ class Traces:
         seed: int,
     ) -> Inputs:
         """Cut one horizon out of the real traces, and draw the synthetic ones from `seed`."""
-        self._warn_of_idle_starts(settings)
-        starts: dict[str, str] = {}
-        span = max(frames, arrival_frames)
-        start = 0
-        if self.prices is None:
-            clock = self._synthetic_start(settings) % WEEK + np.arange(span)
-            history = WEEK
-            price = synthetic.prices(np.arange(clock[0] - WEEK, clock[0] + frames), seed)
+        zones = self._zones(settings)
+        self._warn_of_idle_starts(settings, zones)
+        carbon = self._uses_carbon(settings, zones)
+        if zones:
+            hour = self._synthetic_start(settings) % WEEK
+            market = regions.cut(zones, settings, frames, hour, carbon, seed)
         else:
-            options = Options("prices", settings)
-            start, price, history = align.price_window(self.prices, frames, options)
-            clock = self.prices.clock[start : start + frames]
-            clock = np.concatenate([clock, clock[-1] + 1 + np.arange(span - frames)])
-            clock = clock - clock[0] // WEEK * WEEK
-            starts["prices"] = _spell_start(self.prices, start)
+            market = self._one_market(settings, frames, carbon, seed)
+        starts = dict(market.starts)
+        clock = market.clock[:, 0]
+        clock = np.concatenate([clock, clock[-1] + 1 + np.arange(arrival_frames - frames)])
 
-        def follow(kind: str, series: Hourly, hours: int) -> np.ndarray:
-            values, first = align.follow(series, clock[:hours], Options(kind, settings))
+        def follow(kind: str, series: Hourly, hours: np.ndarray) -> np.ndarray:
+            values, first = align.follow(series, hours, Options(kind, settings))
             if series.dated:
-                starts[kind] = _spell_start(series, first)
+                starts[kind] = align.spell_start(series, first)
             return values
 
-        if self.grid is None:
-            grid_load = synthetic.grid_load(clock[:frames], seed)
-        else:
-            grid_load = follow("grid", self.grid, frames)
-
+        sizes = [len(part) for part in np.array_split(np.arange(edges), len(zones) or 1)]
+        own_clock = np.repeat(market.clock.T, sizes, axis=0)  # (edges, frames)
         if isinstance(self.requests, Hourly):
             _require(edges, len(self.requests.columns), f"columns in {self.requests.name}")
-            counts = follow("requests", self.requests, frames).transpose(2, 0, 1)[:edges]
+            counts = follow("requests", self.requests, clock[:frames]).transpose(2, 0, 1)[:edges]
+            if self.requests.daily and zones:
+                day = follow("requests", self.requests, np.unique(own_clock % 24))
+                hour_of_day = np.searchsorted(np.unique(own_clock % 24), own_clock % 24)
+                counts = day[hour_of_day, :, np.arange(edges)[:, None]]
         else:
             week = synthetic.station_week(seed) if self.requests is None else self.requests
-            counts = week[:, clock[:frames] % WEEK]
+            if zones:
+                counts = week[choose_stations(len(week), edges, seed)[:, None], own_clock % WEEK]
+            else:
+                counts = week[:, clock[:frames] % WEEK]
 
         if self.arrivals is None:
             arrivals = synthetic.arrivals(clock[:arrival_frames], seed)
         else:
-            arrivals = follow("arrivals", self.arrivals, arrival_frames)
+            arrivals = follow("arrivals", self.arrivals, clock[:arrival_frames])
             if not arrivals.any():
                 raise InputError(
                     f"{self.arrivals.name} has no job in the {arrival_frames} hours in which tasks "
                     "arrive. Use a busier stretch, or choose one with --set arrivals_start=WHEN."
                 )
 
-        caps = None
-        if self.caps is not None:
-            options = Options("caps", settings)
-            caps, first = align.follow_caps(self.caps, clock[:frames], options, self.prices, start)
-            if self.caps.dated:
-                starts["caps"] = _spell_start(self.caps, first)
-
+        zone = slice(None) if len(zones) > 1 else 0
         return Inputs(
-            sites=self._sites(edges, seed),
-            price=price[history:],
-            past_price=price[:history],
-            currency=synthetic.CURRENCY if self.prices is None else self.prices.unit,
-            grid_load=grid_load,
-            caps=caps,
+            sites=self._sites(zones, sizes, seed),
+            price=market.price[-frames:, zone],
+            past_price=market.price[:-frames, zone],
+            carbon=None if market.carbon is None else market.carbon[-frames:, zone],
+            past_carbon=None if market.carbon is None else market.carbon[:-frames, zone],
+            currency=market.currency,
+            grid_load=market.grid_load[:, zone],
+            caps=None if market.caps is None else market.caps[:, zone],
             stations=align.to_slots(counts, slots),
-            stations_are_edges=isinstance(self.requests, Hourly),
+            stations_are_edges=isinstance(self.requests, Hourly) or bool(zones),
             arrivals=arrivals,
+            starts=starts,
+            zone_names=tuple(each.name for each in zones),
+        )
+
+    def _zones(self, settings: TraceSettings) -> tuple[Zone, ...]:
+        """The zones that `settings` ask for. None of the data may stand in for other data."""
+        wanted = wanted_zones(settings)
+        own = any(getattr(self, kind) is not None for kind in ZONE_KINDS)
+        by_name = {zone.name.casefold(): zone for zone in self.zones}
+        if wanted is None:
+            if not self.zones and set(self.unread) <= {"zones"}:
+                return ()
+        elif not (self.zones or own or "zones" in self.unread):
+            counted = isinstance(wanted, int)
+            names = map(synthetic_zones.name, range(wanted)) if counted else wanted
+            return tuple(map(Zone, names))
+        elif isinstance(wanted, int):
+            if wanted <= len(self.zones):
+                return self.zones[:wanted]
+        elif all(name.casefold() in by_name for name in wanted):
+            return tuple(by_name[name.casefold()] for name in wanted)
+        asked = wanted if isinstance(wanted, int) else ",".join(wanted or "1")
+        read = (
+            f"the zones {', '.join(zone.name for zone in self.zones)}" if self.zones else "one zone"
+        )
+        raise InputError(
+            f"The settings have zones={asked}, but the traces were read for {read}. "
+            "Load them with the same value of zones, and use one run for each value."
+        )
+
+    def _uses_carbon(self, settings: TraceSettings, zones: tuple[Zone, ...]) -> bool:
+        """Real prices get made-up carbon only where a charge, or another zone, needs some."""
+        holders = zones or (self,)
+        real_prices = any(holder.prices is not None for holder in holders)
+        if any(holder.carbon is not None for holder in holders):
+            return True
+        if not getattr(settings, "carbon_price", 0):
+            return bool(zones) and not real_prices
+        if real_prices:
+            warn(
+                "carbon_price is set, but --traces has no carbon/, so carbon is synthetic and "
+                "unrelated to the real prices. Add a file of it, or use --set carbon_price=0."
+            )
+        return True
+
+    def _one_market(self, settings: TraceSettings, frames: int, carbon: bool, seed: int) -> Markets:
+        """One zone, whose series are each matched to the prices' weekday and local hour."""
+        starts: dict[str, str] = {}
+        start = 0
+        if self.prices is None:
+            clock = self._synthetic_start(settings) % WEEK + np.arange(frames)
+            price = synthetic.prices(np.arange(clock[0] - WEEK, clock[0] + frames), seed)
+        else:
+            options = Options("prices", settings)
+            if self.carbon is not None and not (settings.prices_start or settings.carbon_start):
+                shared = next(iter(self.price_weeks(frames)[0]), None)
+                options = replace(options, settings=TraceSettings(prices_start=shared))
+            start, price, _ = align.price_window(self.prices, frames, options)
+            clock = self.prices.clock[start : start + frames]
+            clock = clock - clock[0] // WEEK * WEEK
+            starts["prices"] = align.spell_start(self.prices, start)
+
+        found: dict[str, np.ndarray] = {}
+        for kind, follow in (
+            ("grid", lambda *given: align.follow(*given[:3])),
+            ("caps", align.follow_caps),
+            ("carbon", align.follow_carbon),
+        ):
+            if (series := getattr(self, kind)) is not None:
+                options = Options(kind, settings)
+                found[kind], first = follow(series, clock, options, self.prices, start)
+                if series.dated:
+                    starts[kind] = align.spell_start(series, first)
+        if "grid" not in found:
+            found["grid"] = synthetic.grid_load(clock, seed)
+        if carbon and "carbon" not in found:
+            hours = np.concatenate([clock[0] + np.arange(-WEEK, 0), clock])
+            like = synthetic_zones.LIKE_PJM
+            found["carbon"] = synthetic_zones.series("carbon", like, hours, hours, seed)
+        known = min(len(price), len(found.get("carbon", price)))
+        return Markets(
+            clock=clock[:, None],
+            price=price[-known:, None],
+            carbon=found["carbon"][-known:, None] if carbon else None,
+            grid_load=found["grid"][:, None],
+            caps=found["caps"][:, None] if "caps" in found else None,
+            currency=synthetic.CURRENCY if self.prices is None else self.prices.unit,
             starts=starts,
         )
 
-    def _sites(self, edges: int, seed: int) -> np.ndarray:
-        if self.sites is None:
-            return synthetic.sites(edges, seed)
-        name = ", ".join(self.checksums.get("sites", ["the file"]))
-        _require(edges, len(self.sites), f"sites in {name}")
-        return self.sites[:edges].copy()
+    def _sites(self, zones: tuple[Zone, ...], sizes: list[int], seed: int) -> np.ndarray:
+        if not zones:
+            if self.sites is None:
+                return synthetic.sites(sizes[0], seed)
+            name = ", ".join(self.checksums.get("sites", ["the file"]))
+            _require(sizes[0], len(self.sites), f"sites in {name}")
+            return self.sites[: sizes[0]].copy()
+        fewest = min((len(zone.sites) for zone in zones if zone.sites is not None), default=0)
+        parts = []
+        for number, (zone, size) in enumerate(zip(zones, sizes, strict=True)):
+            if zone.sites is None:
+                parts.append(synthetic_zones.sites(number, size, seed))
+            elif len(zone.sites) >= size:
+                parts.append(zone.sites[:size])
+            else:
+                raise InputError(
+                    f"{sum(sizes)} edges put {size} in zone {zone.name}, which has "
+                    f"{len(zone.sites)} sites. Add more, or use --set edges={fewest * len(zones)}."
+                )
+        return np.concatenate(parts)
 
     def _synthetic_start(self, settings: TraceSettings) -> int:
         """Without real prices, the first start that the user set gives the weekday and hour."""
-        for kind in KINDS:
+        for kind in FILE_KINDS:
             options, trace = Options(kind, settings), getattr(self, kind)
             if options.get("start") and isinstance(trace, Hourly):
                 return local_hour(trace.time(trace.start_index(options)))
@@ -177,18 +299,36 @@ class Traces:
                 return local_hour(parse_start(options.get("start")))
         return 0
 
-    def _warn_of_idle_starts(self, settings: TraceSettings) -> None:
-        for kind in KINDS:
-            if Options(kind, settings).get("start") and not isinstance(getattr(self, kind), Hourly):
+    def _warn_of_idle_starts(self, settings: TraceSettings, zones: tuple[Zone, ...]) -> None:
+        for kind in FILE_KINDS:
+            if not Options(kind, settings).get("start") or isinstance(getattr(self, kind), Hourly):
+                continue
+            if kind in ZONE_KINDS and any(zone.dated for zone in zones):
+                if kind != "prices":
+                    warn(f"{kind}_start has no effect: in zones, all series go by prices_start.")
+            else:
                 effect = "sets only the weekday and hour" if kind == "prices" else "has no effect"
                 warn(f"{kind}_start {effect}, because --traces holds no dated file of {kind}.")
 
 
-def _spell_start(series: Hourly, index: int) -> str:
-    """The start as a setting would give it. The second of two equal hours needs its offset."""
-    if 0 < index < len(series) and series.clock[index] == series.clock[index - 1]:
-        return series.spell(index)
-    return spell_hour(local_hour(series.time(index)))
+def _content(data: object) -> Iterator[bytes]:
+    """What identifies data, without the names of its files."""
+    if isinstance(data, Hourly):
+        yield repr((data.first, data.unit, data.dated, data.zoned, data.daily)).encode()
+        yield from _content((data.offsets, data.values, data.filled))
+    elif isinstance(data, np.ndarray):
+        # NaN and zero each have more than one bit pattern.
+        plain = np.where(np.isnan(data), -np.inf, data + 0.0)
+        yield str(data.shape).encode() + plain.astype("<f8").tobytes()
+    elif is_dataclass(data):
+        yield from _content(
+            tuple(getattr(data, each.name) for each in fields(data) if each.compare)
+        )
+    elif isinstance(data, tuple):
+        for part in data:
+            yield from _content(part)
+    else:
+        yield repr(data).encode()
 
 
 def _require(edges: int, available: int, what: str) -> None:

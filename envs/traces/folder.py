@@ -1,51 +1,172 @@
-"""Reading the folder that `--traces` names, and the files of one kind."""
+"""Reading the folder that `--traces` names."""
 
 import hashlib
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from envs.errors import InputError
-from envs.traces.bundle import Traces
+from envs.errors import InputError, unknown_name
+from envs.traces import align, regions
+from envs.traces.bundle import Traces, wanted_zones
 from envs.traces.hourly import Hourly, warn
 from envs.traces.publishers import tfl
 from envs.traces.reading import read_kind
-from envs.traces.settings import KINDS, Options, TraceSettings
+from envs.traces.regions import ZONE_KINDS, Zone
+from envs.traces.settings import FILE_KINDS, Options, TraceSettings
 
+_log = logging.getLogger(__name__)
+
+_AT_THE_TOP = (*FILE_KINDS, "zones", "images")
 _NOT_DATA = ("readme", "licen", "notice", "thumbs.db", "desktop.ini", "sha256sum", "schema.csv")
 _NOT_DATA_SUFFIXES = (".md", ".pdf", ".bak", ".tmp", ".png", ".py", ".ipynb")
+_SETTINGS_SUFFIXES = (".toml",)
+
+_Checksums = dict[str, dict[str, str]]
 
 
-def load_traces(folder: Path | None, settings: TraceSettings) -> Traces:
-    """Read each kind of trace from its subfolder. A kind that is missing is synthetic."""
+def load_traces(folder: Path | str | None, settings: TraceSettings) -> Traces:
+    """Read each kind of trace from its subfolder. A kind that is missing is synthetic.
+
+    Args:
+        folder: What `--traces` names, or None for synthetic traces only.
+        settings: They settle what a file leaves open, and `zones` picks the folders of zones/.
+
+    Returns:
+        The data, for `build_scenario` with the same `zones`. A `DataWarning` names what was
+        repaired or left unread.
+
+    Raises:
+        InputError: A folder or file cannot be read as its kind, or the zones do not agree in
+            currency or dates.
+
+    >>> load_traces(None, TraceSettings()).describe()
+    'Traces: synthetic sites, prices, grid, requests, arrivals.'
+    """
+    wanted = wanted_zones(settings)
+    charged = bool(getattr(settings, "carbon_price", 0))
     if folder is None:
-        return Traces()
+        return Traces(needs_carbon=charged or wanted is not None)
+    root = Path(folder)
+    found = _subfolders(root, _AT_THE_TOP)
+    unread = [kind for kind in (("zones",) if wanted is None else ZONE_KINDS) if kind in found]
+    _name_unread(root, unread, found, wanted is not None)
+    checksums: _Checksums = {}
+    top = {kind: found[kind] for kind in FILE_KINDS if kind in found and kind not in unread}
+    traces = _read(top, root, settings, checksums)
+    for kind, trace in traces.items():
+        if isinstance(trace, Hourly) and kind != "carbon":
+            align.warn_if_utc(trace, Options(kind, settings))
+    zones: tuple[Zone, ...] = ()
+    if wanted is not None and (isinstance(wanted, tuple) or "zones" in found):
+        places = _zone_folders(found.get("zones", root / "zones"), wanted)
+        zones = tuple(_read_zone(place, root, settings, checksums) for place in places)
+        regions.check(zones)
+        _name_lacking(zones)
+    return Traces(
+        **traces,
+        checksums=checksums,
+        zones=zones,
+        unread=tuple(unread),
+        needs_carbon=charged or (wanted is not None and all(z.prices is None for z in zones)),
+    )
+
+
+def _read(
+    subfolders: dict[str, Path], root: Path, settings: TraceSettings, checksums: _Checksums
+) -> dict[str, Any]:
+    """Each subfolder's data by kind. Its files are entered in `checksums`."""
     traces: dict[str, Any] = {}
-    checksums = {}
-    for kind, subfolder in _subfolders(Path(folder)).items():
+    for kind, subfolder in subfolders.items():
         options = Options(kind, settings)
         if not (paths := data_files(subfolder)):
             warn(f"{subfolder} has no data file, so the scenario does without real {kind}.")
             continue
         trace = read_kind(paths, options)
         traces[kind] = tfl.typical_week(trace, options) if isinstance(trace, list) else trace
-        checksums[kind] = {f"{kind}/{path.name}": sha256(path) for path in paths}
-        in_utc = isinstance(trace, Hourly) and trace.zoned and not trace.offsets.any()
-        if in_utc and not options.get("timezone"):
-            warn(
-                f"The {kind} are in UTC, which is therefore taken as their local time. To align "
-                f"them by another clock, or to confirm UTC, use --set {kind}_timezone=ZONE."
-            )
-    return Traces(**traces, checksums=checksums)
+        place = subfolder.relative_to(root).with_name(kind).as_posix()
+        checksums.setdefault(kind, {}).update({f"{place}/{p.name}": sha256(p) for p in paths})
+    return traces
+
+
+def _read_zone(place: Path, root: Path, settings: TraceSettings, checksums: _Checksums) -> Zone:
+    subfolders = _subfolders(place, ZONE_KINDS)
+    try:
+        traces = _read(subfolders, root, settings, checksums)
+    except InputError as error:
+        raise InputError(f"In zone {place.name}: {error}") from None
+    # Zones tend to call their files the same.
+    for kind, trace in traces.items():
+        if isinstance(trace, Hourly):
+            traces[kind] = replace(trace, name=f"zones/{place.name}/{kind}/{trace.name}")
+    return Zone(place.name, **traces)
+
+
+def _zone_folders(folder: Path, wanted: int | tuple[str, ...]) -> list[Path]:
+    """The named folders, or the first of them in alphabetical order."""
+    if not folder.is_dir():
+        raise InputError(
+            f"The setting zones names folders of {folder}, which does not exist. "
+            "Add them, or give a count for synthetic zones."
+        )
+    places = {}
+    for path in _listing(folder):
+        if path.is_dir():
+            places[path.name.casefold()] = path
+        elif not _is_note(path):
+            warn(f"{path} is not read. A zone's files belong in {folder / 'NAME' / 'KIND'}.")
+    names = [path.name for path in places.values()]
+    if isinstance(wanted, tuple):
+        for name in wanted:
+            if name.casefold() not in places:
+                raise unknown_name("zone", name, names)
+        chosen = [places[name.casefold()] for name in wanted]
+    elif wanted > len(places):
+        use = f", or use --set zones={','.join(names)}" if names else ""
+        raise InputError(
+            f"The settings ask for {wanted} zones, but {folder} has {len(names)}. Add more{use}. "
+            "Without that folder, all zones are synthetic."
+        )
+    else:
+        chosen = [places[name] for name in sorted(places)[:wanted]]
+    if others := [path.name for path in places.values() if path not in chosen]:
+        _log.info("Zones not used: %s. Choose with --set zones=NAME,NAME.", ", ".join(others))
+    return chosen
+
+
+def _name_unread(root: Path, unread: list[str], found: Collection[str], zoned: bool) -> None:
+    """A folder may hold both worlds' data. That is a fault only if this world's is lacking."""
+    if not unread:
+        return
+    listed = ", ".join(f"{kind}/" for kind in unread)
+    if zoned and "zones" in found:
+        _log.info("Not used: %s at the top of %s, since each zone has its own.", listed, root)
+    elif zoned:
+        warn(
+            f"Not used: {listed} in {root}. Several zones read theirs from zones/NAME/, and "
+            "without that folder they are synthetic. For one zone, use --set zones=1."
+        )
+    elif "prices" in found:
+        _log.info("Not used: zones/ in %s, since this world has one zone.", root)
+    else:
+        warn(
+            f"Not used: zones/ in {root}, since this world has one zone, whose prices are "
+            "therefore synthetic. Use --preset fleet, or --set zones=NAME."
+        )
+
+
+def _name_lacking(zones: Sequence[Zone]) -> None:
+    for kind in ZONE_KINDS:
+        lacking = [zone.name for zone in zones if getattr(zone, kind) is None]
+        if 0 < len(lacking) < len(zones):
+            instead = "derived from the load" if kind == "caps" else "synthetic"
+            warn(f"There is no {kind}/ in {', '.join(lacking)}. What is missing is {instead}.")
 
 
 def data_files(folder: Path) -> list[Path]:
     """A folder's files by name, without hidden ones, notes and Excel's lock files."""
-    paths = [
-        path
-        for path in _listing(folder)
-        if not path.name.lower().startswith(_NOT_DATA)
-        and not path.name.lower().endswith(_NOT_DATA_SUFFIXES)
-    ]
+    paths = [path for path in _listing(folder) if not _is_note(path)]
     for path in paths:
         if path.is_dir():
             warn(f"{path} is a folder, and is not read. Move its files up if they are needed.")
@@ -65,19 +186,29 @@ def _listing(folder: Path) -> list[Path]:
         raise InputError(f"Cannot read the folder {folder}: {error.strerror}.") from None
 
 
-def _subfolders(folder: Path) -> dict[str, Path]:
-    expected = ", ".join(f"{kind}/" for kind in (*KINDS, "images"))
+def _is_note(path: Path) -> bool:
+    name = path.name.lower()
+    return name.startswith(_NOT_DATA) or name.endswith(_NOT_DATA_SUFFIXES)
+
+
+def _subfolders(folder: Path, kinds: Sequence[str]) -> dict[str, Path]:
+    """The subfolder of each of `kinds` that has one. Whatever else is there is named."""
+    expected = ", ".join(f"{kind}/" for kind in kinds)
     if not folder.is_dir():
         problem = "is a file" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {problem}. --traces takes a folder with any of {expected}.")
     found = {path.name.lower(): path for path in _listing(folder) if path.is_dir()}
-    if not found.keys() & {*KINDS, "images"}:
+    found = {kind: found[kind] for kind in kinds if kind in found}
+    if not found:
         raise InputError(
             f"{folder} has none of {expected}. Put each file in the subfolder for its kind."
         )
-    # A misspelt folder or a stray file would leave its kind synthetic against the user's intent.
     for path in _listing(folder):
-        for kind in KINDS:
-            if kind not in found and path.name.lower().startswith(kind.removesuffix("s")):
-                warn(f"{path} is not read. Files of {kind} belong in {folder / kind}.")
-    return {kind: found[kind] for kind in KINDS if kind in found}
+        if path in found.values() or _is_note(path) or path.suffix in _SETTINGS_SUFFIXES:
+            continue
+        meant = [kind for kind in kinds if path.name.lower().startswith(kind.removesuffix("s"))]
+        if meant:
+            warn(f"{path} is not read. Files of {meant[0]} belong in {folder / meant[0]}.")
+        else:
+            warn(f"{path} is not read. Only these are: {expected}.")
+    return found

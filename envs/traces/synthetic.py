@@ -30,10 +30,10 @@ def prices(hours: np.ndarray, seed: int) -> np.ndarray:
     clock = hours % 24
     evening = _bump(clock, 19, 1.2)
     shape = 1 - 0.3 * _bump(clock, 2.5, 1.8) + 0.9 * evening
-    shape = shape * np.where(_is_weekend(hours), 0.85, 1.06)
-    level = np.exp(0.5 * _wander(hours, seed, "price level", 0.985))
-    scarcity = np.maximum(_wander(hours, seed, "price spikes", 0.55) + 0.5 * evening - 1, 0)
-    surplus = np.maximum(_wander(hours, seed, "price dips", 0.8) - 0.5 * evening - 0.6, 0)
+    shape = shape * np.where(is_weekend(hours), 0.85, 1.06)
+    level = np.exp(0.5 * wander(hours, seed, "price level", 0.985))
+    scarcity = np.maximum(wander(hours, seed, "price spikes", 0.55) + 0.5 * evening - 1, 0)
+    surplus = np.maximum(wander(hours, seed, "price dips", 0.8) - 0.5 * evening - 0.6, 0)
     price = level * (24.6 * shape + 67 * scarcity**2.3) - 28.4 * surplus**1.3
     return np.clip(price, -124, 610)
 
@@ -43,16 +43,16 @@ def grid_load(hours: np.ndarray, seed: int) -> np.ndarray:
     clock = hours % 24
     daytime = _bump(clock, 10.5, 3) + 0.75 * _bump(clock, 17.5, 3.2)
     shape = 8500 - 900 * _bump(clock, 3.5, 2.4)
-    shape = shape + np.where(_is_weekend(hours), 650 * daytime - 400, 1950 * daytime)
-    weather = 370 * _wander(hours, seed, "load level", 0.98)
-    return shape + weather + 170 * _wander(hours, seed, "load noise", 0.8)
+    shape = shape + np.where(is_weekend(hours), 650 * daytime - 400, 1950 * daytime)
+    weather = 370 * wander(hours, seed, "load level", 0.98)
+    return shape + weather + 170 * wander(hours, seed, "load noise", 0.8)
 
 
 def arrivals(hours: np.ndarray, seed: int) -> np.ndarray:
     """Job submissions per hour: bursts on a mild daily and weekly shape."""
-    shape = (1 + 0.26 * _bump(hours % 24, 14, 4)) * np.where(_is_weekend(hours), 0.88, 1.04)
-    bursts = 0.34 * _wander(hours, seed, "arrival bursts", 0.5)
-    level = 0.295 * _wander(hours, seed, "arrival level", 0.955)
+    shape = (1 + 0.26 * _bump(hours % 24, 14, 4)) * np.where(is_weekend(hours), 0.88, 1.04)
+    bursts = 0.34 * wander(hours, seed, "arrival bursts", 0.5)
+    level = 0.295 * wander(hours, seed, "arrival level", 0.955)
     return np.rint(np.clip(shape * (245 + 566 * np.exp(bursts + level)), 444, 3164))
 
 
@@ -72,7 +72,7 @@ def station_week(seed: int) -> np.ndarray:
     return (week * size[:, None, None]).reshape(STATIONS, _WEEK, 4)
 
 
-def _is_weekend(hours: np.ndarray) -> np.ndarray:
+def is_weekend(hours: np.ndarray) -> np.ndarray:
     return np.isin(hours // 24 % 7, (0, 6))
 
 
@@ -81,7 +81,7 @@ def _bump(clock: np.ndarray, peak: float, width: float) -> np.ndarray:
     return np.exp(-0.5 * (((clock - peak + 12) % 24 - 12) / width) ** 2)
 
 
-def _wander(hours: np.ndarray, seed: int, name: str, memory: float) -> np.ndarray:
+def wander(hours: np.ndarray, seed: int, name: str, memory: float) -> np.ndarray:
     """A standard normal AR(1) process at `hours`, which may reach back one week."""
     shocks = stream(seed, f"synthetic {name}").standard_normal(int(hours.max()) + _WEEK + 1)
     path = shocks.tolist()

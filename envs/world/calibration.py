@@ -7,17 +7,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.settings import Settings
 from envs.world.network import Network
-
-
-@dataclass(frozen=True)
-class Reference:
-    """The week at the reference noise, for every task of the pool."""
-
-    pace: np.ndarray  # (frames, tasks)
-    round_energy: np.ndarray  # (frames, tasks)
-    round_delay: np.ndarray  # (frames, tasks)
-    quickest_host: np.ndarray  # (frames, edges, models) at mean propagation
-    quickest_delay: np.ndarray  # (frames, edges, models)
+from envs.world.survey import Reference
 
 
 @dataclass(frozen=True)
@@ -35,10 +25,10 @@ def calibrate(
     reference: Reference,
     tasks: int,
     counts: np.ndarray,
-    price: np.ndarray,
+    tariff: np.ndarray,
 ) -> Scales:
     """Scale the world to the first `tasks` tasks, given (frames, edges) counts of passengers."""
-    mean_price = float(np.abs(price).mean())
+    mean_price = float(np.abs(tariff).mean())
     if mean_price == 0:
         raise InputError(
             "Every price in the horizon is 0, so costs have no scale. Use other prices."
@@ -47,15 +37,18 @@ def calibrate(
         raise InputError(
             "The edges have no requests in the horizon. Use more frames or other data."
         )
-    pace = reference.pace[:, :tasks]
-    training_energy = float((pace * reference.round_energy[:, :tasks]).sum())
-    training_delay = float((pace * reference.round_delay[:, :tasks]).sum())
+    training_energy = float(reference.at_pace(reference.round.energy, tasks).sum())
+    training_delay = float(reference.at_pace(reference.round.delay[:, None], tasks).sum())
     inference_energy = training_energy * (1 - settings.training_share) / settings.training_share
-    energy_per_request = network.request_gflop.mean() * network.energy_per_gflop.mean()
+    share = network.request_share
+    energy_per_request = (share * network.request_gflop).sum() * network.energy_per_gflop.mean()
 
     weights = counts[..., None] / counts.sum()
-    host_energy = network.energy_per_gflop[reference.quickest_host] * network.request_gflop
-    request_energy = (weights * host_energy).sum(axis=(0, 1))
+    if settings.sizing == "zone":
+        host_energy = (network.energy_per_gflop @ network.home_shares())[network.zone]
+    else:
+        host_energy = network.energy_per_gflop[reference.quickest_host]
+    request_energy = (weights * host_energy).sum(axis=(0, 1)) * network.request_gflop
     request_delay = (weights * reference.quickest_delay).sum(axis=(0, 1))
 
     training_weight = 0.0  # a lone client has no delay to weigh
@@ -64,43 +57,65 @@ def calibrate(
             settings.training_delay_ratio * mean_price * training_energy / training_delay
         )
     inference_weight = float(
-        settings.inference_delay_ratio * mean_price * request_energy.sum() / request_delay.sum()
+        settings.inference_delay_ratio
+        * mean_price
+        * (share @ request_energy)
+        / (share @ request_delay)
     )
+    if settings.objective == "unweighted":
+        training_weight = inference_weight = 1.0
     request_cost = mean_price * request_energy + inference_weight * request_delay
-    round_cost = mean_price * reference.round_energy + training_weight * reference.round_delay
+    round_cost = mean_price * reference.own_energy + training_weight * reference.own_delay
     return Scales(
         requests_per_count=inference_energy / (energy_per_request * counts.sum()),
         training_delay_weight=training_weight,
         inference_delay_weight=inference_weight,
         drop_penalty=settings.penalty_ratio * request_cost,
-        shortfall_penalty=settings.penalty_ratio * round_cost.mean(axis=0),
+        shortfall_penalty=settings.penalty_ratio * round_cost,
     )
 
 
 def size_capacity(
-    settings: Settings, network: Network, requests: np.ndarray, training_load: np.ndarray
+    settings: Settings,
+    network: Network,
+    requests: np.ndarray,
+    training_load: np.ndarray,
+    flat_out_load: np.ndarray,
 ) -> np.ndarray:
-    """(edges,) GFLOP per slot.
-
-    `requests` is (frames, slots, edges) for each model; `training_load` is (frames, edges) at pace.
-    """
-    peak_load = requests.sum(axis=2).max() * network.request_gflop
-    size = network.hosts * np.sqrt(requests.max(axis=(0, 1)))[:, None]
-    size = np.where(size.any(axis=0), size, network.hosts)  # hosts with no demand of their own
-    inference = (size / size.sum(axis=0)) @ peak_load
-    training = training_load.max(axis=0) / settings.slots
-    return settings.inference_headroom * inference + settings.training_headroom * training
+    """(edges,) GFLOP per slot, for (frames, slots, edges) requests and (edges,) loads a frame."""
+    gflop = network.request_share * network.request_gflop
+    training = settings.training_headroom * training_load
+    if settings.sizing == "zone":
+        peak = (requests @ network.in_zone).max(axis=(0, 1))
+        inference = peak @ (network.home_shares() @ gflop)
+        training = np.maximum(training, flat_out_load)
+    else:
+        size = network.hosts * np.sqrt(requests.max(axis=(0, 1)))[:, None]
+        size = np.where(size.any(axis=0), size, network.hosts)  # hosts with no demand of their own
+        inference = (size / size.sum(axis=0)) @ (requests.sum(axis=2).max() * gflop)
+    return settings.inference_headroom * inference + training / settings.slots
 
 
 def event_caps(
-    settings: Settings, grid_load: np.ndarray, inference: np.ndarray, training: np.ndarray
+    settings: Settings, network: Network, load: np.ndarray, demand: np.ndarray, training: np.ndarray
 ) -> np.ndarray:
-    """(frames,) caps, from each frame's expected inference energy and training energy at pace."""
-    cap = np.full(len(grid_load), np.inf)
-    events = np.argsort(-grid_load, kind="stable")[: round(settings.event_share * len(cap))]
-    if len(events):
-        load = grid_load[events]
-        depth = (load - load.min()) / np.ptp(load) if np.ptp(load) > 0 else 1.0
+    """(frames, zones) caps, from the grid's load and training's energy at pace in that shape.
+
+    `demand` is (frames, edges, models) expected requests.
+    """
+    gflop = network.in_zone.T @ (demand * network.request_gflop)
+    if settings.event_rule == "baseline":
+        at_home = (gflop * (network.energy_per_gflop @ network.home_shares())).sum(axis=2)
+        spared, cuttable = np.zeros_like(training), at_home + training
+    else:
+        inference = gflop.sum(axis=2) * network.energy_per_gflop.mean()
+        spared, cuttable = settings.event_inference * inference, training
+    cap = np.full(load.shape, np.inf)
+    count = round(settings.event_share * len(cap))
+    for zone in range(load.shape[1] if count else 0):
+        events = np.argsort(-load[:, zone], kind="stable")[:count], zone
+        peaks = load[events]
+        depth = (peaks - peaks.min()) / np.ptp(peaks) if np.ptp(peaks) > 0 else 1.0
         cut = settings.event_cut_min + depth * (settings.event_cut_max - settings.event_cut_min)
-        cap[events] = settings.event_inference * inference[events] + (1 - cut) * training[events]
+        cap[events] = spared[events] + (1 - cut) * cuttable[events]
     return cap

@@ -5,53 +5,84 @@ import numpy as np
 from envs.errors import InputError
 from envs.limits import require_memory
 from envs.observations import System
-from envs.scenario import Scenario, Tasks
+from envs.scenario import Scenario, Tasks, mean_tariff
 from envs.settings import Settings
-from envs.streams import stream
 from envs.traces import Inputs, Traces, load_traces
-from envs.world.calibration import Reference, calibrate, event_caps, size_capacity
+from envs.traces.bundle import choose_stations
+from envs.world.calibration import calibrate, event_caps, size_capacity
 from envs.world.memory import scenario_bytes
 from envs.world.network import Network
-from envs.world.radio import draw_channel
+from envs.world.survey import survey
 from envs.world.traffic import GeneratedTraffic
-from envs.world.training import TaskPool, Timeline
+from envs.world.training import TaskPool, Timeline, calibration_tasks
 
-_KWH_PER_MWH = 1000
+_KWH_PER_MWH = _GRAMS_PER_KG = _KG_PER_TONNE = 1000
+_DEMAND_FLOOR = 0.2  # services never sleep
 
 
 def build_scenario(
     settings: Settings | None = None, traces: Traces | None = None, seed: int = 0
 ) -> Scenario:
-    """The week of `seed`, in kWh and the price trace's currency. No `traces` means synthetic."""
+    """Generate one horizon, in kWh, kg of CO2e and the prices' currency.
+
+    Args:
+        settings: The world. Default: the paper's.
+        traces: What `load_traces` read for these settings. Default: synthetic traces.
+        seed: Picks all draws; the same seed gives the same scenario.
+
+    Returns:
+        The scenario, future included.
+
+    Raises:
+        InputError: The seed is negative, the traces do not cover the horizon or suit the
+            settings, or the scenario would not fit in memory.
+
+    >>> scenario = build_scenario(Settings(preset="fleet", edges=8, frames=24, slots=1))
+    >>> scenario.price.shape
+    (24, 4)
+    """
     settings = settings or Settings()
     if seed < 0:
         raise InputError(f"The seed is {seed}. Use 0 or more.")
     require_memory(scenario_bytes(settings), "This scenario", "Use fewer edges, frames or tasks.")
-    timeline = Timeline.of(settings)
     inputs = (traces or load_traces(None, settings)).inputs(
         settings,
         edges=settings.edges,
         frames=settings.frames,
         slots=settings.slots,
-        arrival_frames=timeline.arrival_frames,
+        arrival_frames=Timeline.of(settings).arrival_frames,
         seed=seed,
     )
     network = Network(settings, inputs.sites, seed)
-    reference_tasks = round(settings.reference_tasks * timeline.weeks)
-    capacity_tasks = round(settings.capacity_tasks * timeline.weeks)
+    reference_tasks, capacity_tasks = calibration_tasks(settings)
     pool_size = max(settings.tasks, reference_tasks, capacity_tasks)
     pool = TaskPool(settings, network, inputs.arrivals, pool_size, seed)
-    reference, round_energy, round_delay = _survey(settings, network, pool, seed)
+    reference, actual = survey(settings, network, pool, settings.tasks, seed)
 
-    price = inputs.price / _KWH_PER_MWH
-    counts = _edge_counts(inputs, settings.edges, seed)
-    scales = calibrate(settings, network, reference, reference_tasks, counts.sum(axis=1), price)
-    models = len(network.workloads)
-    requests = counts * (scales.requests_per_count / models)
-    training_load = reference.pace[:, :capacity_tasks] @ pool.round_gflop[:capacity_tasks]
+    money = 100 if settings.cost_unit == "cents" else 1
+    carbon_price = settings.carbon_price * money / _KG_PER_TONNE
+    price, past_price = (
+        _by_zone(series) * money / _KWH_PER_MWH for series in (inputs.price, inputs.past_price)
+    )
+    carbon, past_carbon = (
+        None if series is None else _by_zone(series) / _GRAMS_PER_KG
+        for series in (inputs.carbon, inputs.past_carbon)
+    )
+    tariff = price if carbon is None else price + carbon_price * carbon
+
+    counts = _edge_counts(settings, inputs, seed)
+    scales = calibrate(settings, network, reference, reference_tasks, counts.sum(axis=1), tariff)
+    requests = counts * scales.requests_per_count
+    capacity = size_capacity(
+        settings,
+        network,
+        requests,
+        reference.peak_load(pool.round_gflop, capacity_tasks),
+        reference.flat_out_load(pool.round_gflop, capacity_tasks),
+    )
     system = System(
         energy_per_gflop=network.energy_per_gflop,
-        capacity=size_capacity(settings, network, requests, training_load),
+        capacity=capacity,
         hosts=network.hosts,
         accuracy=network.accuracy,
         request_gflop=network.request_gflop,
@@ -59,67 +90,69 @@ def build_scenario(
         drop_penalty=scales.drop_penalty,
         training_delay_weight=scales.training_delay_weight,
         inference_delay_weight=scales.inference_delay_weight,
-        expected_demand=np.repeat(requests[..., None], models, axis=3),
-        past_price=inputs.past_price / _KWH_PER_MWH,
+        expected_demand=requests[..., None] * network.request_share,
+        past_price=mean_tariff(network.zone, past_price, past_carbon, carbon_price),
         positions=inputs.sites,
+        zone=network.zone,
+        zone_names=inputs.zone_names,
+        carbon_price=carbon_price,
+        price_notice=settings.price_notice,
+        event_notice=settings.event_notice,
     )
     own = slice(settings.tasks)
     tasks = Tasks(
         arrival=pool.arrival[own],
         deadline=pool.deadline[own],
-        rounds=pool.rounds[own],
+        rounds=reference.rounds[own],
         kind=pool.kind[own],
-        shortfall_penalty=scales.shortfall_penalty[own],
-        round_energy=round_energy[:, own],
-        round_delay=round_delay[:, own],
+        shortfall_penalty=scales.shortfall_penalty,
+        round_energy=actual.energy,
+        round_delay=actual.delay,
         round_gflop=pool.round_gflop[own],
+        max_rounds=actual.fitting if settings.round_limit else None,
     )
-    cap = inputs.caps
-    if cap is None:
-        inference = system.expected_gflop.sum(axis=(1, 2)) * network.energy_per_gflop.mean()
-        training = (reference.pace[:, own] * reference.round_energy[:, own]).sum(axis=1)
-        cap = event_caps(settings, inputs.grid_load, inference, training)
-    traffic = GeneratedTraffic(settings, network, system.expected_demand, seed)
-    return Scenario(system, tasks, traffic, price, cap, settings, inputs.currency, inputs.starts)
-
-
-def _edge_counts(inputs: Inputs, edges: int, seed: int) -> np.ndarray:
-    """(frames, slots, edges) Each edge takes a station; none is reused until all are taken."""
-    if inputs.stations_are_edges:
-        chosen = np.arange(edges)
-    else:
-        chosen = np.resize(stream(seed, "stations").permutation(len(inputs.stations)), edges)
-    return inputs.stations[chosen].transpose(1, 2, 0)
-
-
-def _survey(
-    settings: Settings, network: Network, pool: TaskPool, seed: int
-) -> tuple[Reference, np.ndarray, np.ndarray]:
-    """Walk the frames' channels once: the reference, and rounds at this run's own noise."""
-    noises = {settings.noise, settings.reference_noise}
-    energy = {noise: np.empty((settings.frames, len(pool.kind))) for noise in noises}
-    delay = {noise: np.empty_like(energy[noise]) for noise in noises}
-    quickest_host = np.empty((settings.frames, *network.hosts.shape), dtype=int)
-    quickest_delay = np.empty(quickest_host.shape)
-    starts = np.searchsorted(network.replica_model, np.arange(len(network.workloads) + 1))
-    for frame in range(settings.frames):
-        channel = draw_channel(settings, seed, frame)
-        round_trips = pool.round_trips(frame)
-        for noise in noises:
-            energy[noise][frame], airtime = pool.energy_and_airtime(channel, noise)
-            delay[noise][frame] = airtime + round_trips
-        request = network.send_and_compute(channel, settings.reference_noise)
-        request += network.replica_round_trip
-        for model in range(len(network.workloads)):
-            replicas = slice(starts[model], starts[model + 1])
-            best = request[:, replicas].argmin(axis=1)
-            quickest_host[frame, :, model] = network.replica_edge[replicas][best]
-            quickest_delay[frame, :, model] = request[:, replicas].min(axis=1)
-    reference = Reference(
-        pool.pace(settings.frames),
-        energy[settings.reference_noise],
-        delay[settings.reference_noise],
-        quickest_host,
-        quickest_delay,
+    cap = event_caps(
+        settings,
+        network,
+        _by_zone(inputs.grid_load),
+        system.expected_demand.sum(axis=1),
+        reference.at_pace(reference.round.energy, settings.tasks),
     )
-    return reference, energy[settings.noise], delay[settings.noise]
+    if inputs.caps is not None:
+        cap = np.where(np.isnan(_by_zone(inputs.caps)), cap, _by_zone(inputs.caps))
+    return Scenario(
+        system,
+        tasks,
+        GeneratedTraffic(settings, network, system.expected_demand, seed),
+        price,
+        cap,
+        settings,
+        f"{inputs.currency} cents" if settings.cost_unit == "cents" else inputs.currency,
+        inputs.starts,
+        carbon=carbon,
+        past_price=past_price,
+        past_carbon=past_carbon,
+    )
+
+
+def rounds_that_fit(settings: Settings, traces: Traces | None, seed: int) -> np.ndarray:
+    """(frames, tasks) The whole rounds that fit each hour of that scenario, limited or not."""
+    limit = build_scenario(settings.replace(round_limit=True), traces, seed).tasks.max_rounds
+    assert limit is not None
+    return limit
+
+
+def _by_zone(series: np.ndarray) -> np.ndarray:
+    return series.reshape(len(series), -1)
+
+
+def _edge_counts(settings: Settings, inputs: Inputs, seed: int) -> np.ndarray:
+    """(frames, slots, edges) The shape of each edge's demand."""
+    chosen = np.arange(settings.edges)
+    if not inputs.stations_are_edges:
+        chosen = choose_stations(len(inputs.stations), settings.edges, seed)
+    counts = inputs.stations[chosen].transpose(1, 2, 0)
+    if settings.demand_shape == "flattened":
+        mean = counts.mean(axis=(0, 1))
+        return np.sqrt(counts / np.where(mean > 0, mean, 1)) + _DEMAND_FLOOR
+    return counts

@@ -1,6 +1,7 @@
 """How much memory a generated scenario takes."""
 
 from envs.settings import Settings
+from envs.world.training import Timeline, calibration_tasks
 from envs.world.workloads import WORKLOADS
 
 _PROCESS_BYTES = 400e6  # the interpreter with numpy, numba and HiGHS
@@ -9,16 +10,16 @@ _PROCESS_BYTES = 400e6  # the interpreter with numpy, numba and HiGHS
 def scenario_bytes(settings: Settings) -> float:
     """The peak memory of a process that builds this scenario and runs OFFLINE on it."""
     edges, frames, slots = settings.edges, settings.frames, settings.slots
-    models = len(WORKLOADS[settings.workloads])
-    weeks = max(1.0, (frames - settings.window_max) / 100)
-    tasks = max(settings.tasks, weeks * settings.capacity_tasks, weeks * settings.reference_tasks)
-    replicas = models * max(settings.least_hosts, edges * settings.host_share_max)
+    models, zones = len(WORKLOADS[settings.workloads]), settings.zone_count
+    pool = max(settings.tasks, *calibration_tasks(settings))
+    replicas = models * max(zones * settings.least_hosts, edges * settings.host_share_max)
     numbers = (
         10 * edges * edges  # distances and one frame's channel
         + 3 * slots * edges * replicas  # one frame's delays and costs
         + 16 * frames * slots * edges * models  # demand, and OFFLINE's sparse routes
-        + 12 * frames * tasks
-        + 6 * tasks * edges
+        + (9 + 3 * zones) * frames * settings.tasks
+        + (8 + 2 * zones) * pool * Timeline.of(settings).longest
+        + 6 * pool * edges
         + 4 * frames * edges
     )
     return _PROCESS_BYTES + 8 * numbers

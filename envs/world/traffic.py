@@ -7,7 +7,7 @@ from envs.settings import Settings
 from envs.streams import stream
 from envs.world.network import Network
 from envs.world.propagation import add_round_trip
-from envs.world.radio import draw_channel
+from envs.world.radio import draw_links
 
 _KEEP_BYTES = 200e6  # a week at 50 edges takes 40 MB, and at 1,000 edges 16 GB
 _LARGEST_POISSON_MEAN = 1e15
@@ -47,8 +47,8 @@ class GeneratedTraffic:
             return self._delays[frame, slot]
         network, propagation = self._network, self._network.propagation
         if self._last_base[0] != frame:
-            channel = draw_channel(self._settings, self._seed, frame)
-            self._last_base = (frame, network.send_and_compute(channel, self._settings.noise))
+            links = draw_links(self._settings, self._seed, frame)
+            self._last_base = (frame, network.send_and_compute(links, self._settings.noise))
         delay = frozen(
             add_round_trip(
                 self._last_base[1],
@@ -65,8 +65,8 @@ class GeneratedTraffic:
     def dense_delay(self, frame: int) -> np.ndarray:
         network, settings = self._network, self._settings
         source, host = np.indices((settings.edges, settings.edges))
-        channel = draw_channel(settings, self._seed, frame)
-        send = channel.seconds_per_bit(source, host, settings.noise)[..., None]
+        links = draw_links(settings, self._seed, frame)
+        send = links.seconds_per_bit(source, host, settings.noise)[..., None]
         base = send * network.request_bits + network.request_gflop / network.speed[:, None]
         trips = [
             network.propagation.round_trip(frame, slice(slot, slot + 1), source, host)

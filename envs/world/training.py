@@ -6,14 +6,15 @@ import numpy as np
 
 from envs.settings import Settings
 from envs.streams import stream
-from envs.world.network import Network
-from envs.world.radio import Channel
+from envs.world.network import SECONDS_PER_FRAME, Network
+from envs.world.radio import Links
 from envs.world.workloads import rounds_needed
 
 _WEEK = 168
 _BITS_PER_PARAMETER = 32
 _PASSES_PER_STEP = 3  # one forward, and a backward pass that costs two
 _JOULES_PER_KWH = 3.6e6
+_PAPER_CLIENTS, _LOCAL_CLIENTS = 30, 4
 
 
 @dataclass(frozen=True)
@@ -35,18 +36,42 @@ class Timeline:
         return cls(shortest, longest, arrival_frames, weeks)
 
 
+@dataclass(frozen=True)
+class Round:
+    """One round of some tasks, on one frame's links."""
+
+    energy: np.ndarray  # (tasks, zones) kWh
+    delay: np.ndarray  # (tasks,) seconds, as the objective counts them
+    fitting: np.ndarray  # (tasks,) the whole rounds that fit in the frame
+
+
+def calibration_tasks(settings: Settings) -> tuple[int, int]:
+    """How many tasks of the list set the scales, and how many size the capacity."""
+    if settings.calibrate_on == "own":
+        count = settings.tasks or settings.reference_tasks
+        return count, count
+    weeks = Timeline.of(settings).weeks
+    return round(settings.reference_tasks * weeks), round(settings.capacity_tasks * weeks)
+
+
+def clients_per_task(settings: Settings) -> int:
+    if settings.clients:
+        return settings.clients
+    if settings.local_share:
+        zone = min(settings.zone_sizes)
+        return min(_LOCAL_CLIENTS, zone, max(2, zone // 2))
+    return min(_PAPER_CLIENTS, max(1, round(0.6 * settings.edges)))
+
+
 class TaskPool:
     """The first `count` tasks of the seed's endless list, so that fewer are among more."""
 
     def __init__(
         self, settings: Settings, network: Network, arrivals: np.ndarray, count: int, seed: int
     ) -> None:
-        edges, timeline = settings.edges, Timeline.of(settings)
-        clients = settings.clients or min(30, max(1, round(0.6 * edges)))
-        rounds = settings.rounds or rounds_needed(edges, clients, settings.local_steps)
-        self._propagation = network.propagation
+        timeline = Timeline.of(settings)
+        self._settings, self._network, self._seed = settings, network, seed
         self.kind = np.arange(count) % len(network.workloads)
-        self.rounds = np.full(count, rounds)
 
         when, length = stream(seed, "windows").random((count, 2)).T
         cumulative = np.cumsum(arrivals)
@@ -54,36 +79,64 @@ class TaskPool:
         extra = (length * (timeline.longest - timeline.shortest + 1)).astype(int)
         self.deadline = self.arrival + timeline.shortest + extra - 1
 
-        order = stream(seed, "clients").random((count, edges)).argsort(axis=1)
-        self.clients = order[:, :clients].copy()
+        self.clients = _draw_clients(settings, network.zone, count, seed)
         self.server = self.clients[:, :1]
 
         parameters = np.array([each.parameters for each in network.workloads])[self.kind]
         self.model_bits = _BITS_PER_PARAMETER * parameters
-        samples = settings.local_steps * settings.batch_size
-        local = _PASSES_PER_STEP * samples * network.request_gflop[self.kind]
+        usual = settings.local_steps * settings.batch_size
+        samples = np.array([each.samples or usual for each in network.workloads])
+        local = (_PASSES_PER_STEP * samples * network.request_gflop)[self.kind]
         task = np.arange(count)[:, None]
-        self.round_gflop = np.zeros((count, edges))
+        self.round_gflop = np.zeros((count, settings.edges))
         self.round_gflop[task, self.clients] = local[:, None]
         # The server's average is one multiply-add per client and parameter.
-        self.round_gflop[task, self.server] += 2 * clients * parameters[:, None] / 1e9
-        self._compute_energy = (self.round_gflop * network.energy_per_gflop).sum(axis=1)
+        self.round_gflop[task, self.server] += 2 * self.clients.shape[1] * parameters[:, None] / 1e9
+        self._compute_energy = (self.round_gflop * network.energy_per_gflop) @ network.in_zone
+        self._compute_seconds = local[:, None] / network.speed[self.clients]
 
-    def pace(self, frames: int) -> np.ndarray:
-        """(frames, tasks)"""
-        frame = np.arange(frames)[:, None]
-        window = (self.arrival <= frame) & (frame <= self.deadline)
-        return window * (self.rounds / (self.deadline - self.arrival + 1))
+    def rounds(self, room: np.ndarray) -> np.ndarray:
+        """(tasks,) The rounds that each needs, given the `room` for rounds in its window."""
+        settings = self._settings
+        if settings.rounds or settings.round_rule == "bound":
+            bound = rounds_needed(settings.edges, self.clients.shape[1], settings.local_steps)
+            return np.full(len(room), settings.rounds or bound)
+        fill = stream(self._seed, "window fill").uniform(
+            settings.window_fill_min, settings.window_fill_max, len(room)
+        )
+        return np.maximum(1, np.rint(fill * room)).astype(int)
 
-    def round_trips(self, frame: int) -> np.ndarray:
-        """(tasks,) The propagation delay of a round, summed over clients."""
-        trips = self._propagation.round_trip(frame, slice(None), self.clients, self.server)
-        return trips.sum(axis=1)
+    def round(self, tasks: np.ndarray, frame: int, links: Links, noise: float) -> Round:
+        """A round lasts as long as its slowest client's download, compute and upload.
 
-    def energy_and_airtime(self, channel: Channel, noise: float) -> tuple[np.ndarray, np.ndarray]:
-        """(tasks,) each: the kWh of one round, and the seconds of its uploads and downloads."""
-        up = channel.seconds_per_bit(self.clients, self.server, noise)
-        down = channel.seconds_per_bit(self.server, self.clients, noise)
-        joules_per_bit = channel.power[self.clients] * up + channel.power[self.server] * down
-        radio = self.model_bits * joules_per_bit.sum(axis=1) / _JOULES_PER_KWH
-        return self._compute_energy + radio, self.model_bits * (up + down).sum(axis=1)
+        By radio its delay is the paper's, the sum of the clients' transfers. By wire it is how
+        long the round lasts.
+        """
+        network, clients, server = self._network, self.clients[tasks], self.server[tasks]
+        bits = self.model_bits[tasks, None]
+        up = bits * links.seconds_per_bit(clients, server, noise)
+        down = bits * links.seconds_per_bit(server, clients, noise)
+
+        energy = self._compute_energy[tasks]
+        row = np.arange(len(tasks))[:, None]
+        for sender, seconds in ((clients, up), (server, down.sum(axis=1, keepdims=True))):
+            kwh = links.power[sender] * seconds / _JOULES_PER_KWH
+            place = (row * energy.shape[1] + network.zone[sender]).ravel()
+            energy += np.bincount(place, kwh.ravel(), energy.size).reshape(energy.shape)
+
+        travel = network.propagation.mean_round_trip[clients, server]
+        lasts = (down + self._compute_seconds[tasks] + up + travel).max(axis=1)
+        delay = lasts
+        if not self._settings.wired:
+            trips = network.propagation.round_trip(frame, slice(None), clients, server)
+            delay = (up + down + trips).sum(axis=1)
+        return Round(energy, delay, np.floor(SECONDS_PER_FRAME / lasts))
+
+
+def _draw_clients(settings: Settings, zone: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """(tasks, clients) The first of each row is the task's server."""
+    rank = stream(seed, "clients").random((count, settings.edges))
+    chance, place = stream(seed, "client zones").random((count, 2)).T
+    home = (place * settings.zone_count).astype(int)
+    rank += (chance < settings.local_share)[:, None] & (zone != home[:, None])
+    return rank.argsort(axis=1)[:, : clients_per_task(settings)].copy()

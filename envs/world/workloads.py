@@ -13,8 +13,10 @@ class Workload:
     forward_flop: int  # two per multiply-add of the convolutions and dense layers
     request_bits: int
     slo: float  # seconds
+    samples: float | None = None  # per client and round; None leaves it to the settings
 
 
+_KB = 8000
 _MNIST_BITS = 28 * 28 * 8
 _CIFAR_BITS = 32 * 32 * 3 * 8
 _PHOTO_BITS = 224 * 224 * 3 * 8
@@ -32,6 +34,13 @@ WORKLOADS = {
         Workload("ResNet-34", 21_800_000, 7_200_000_000, _PHOTO_BITS, 0.1),
         Workload("ResNet-50", 25_600_000, 7_600_000_000, _PHOTO_BITS, 0.2),
         Workload("ResNet-101", 44_500_000, 15_200_000_000, _PHOTO_BITS, 0.2),
+    ),
+    # Round figures for models of each class. Of the language model, only adapters are sent.
+    "fleet": (
+        Workload("Image classifier", 25_600_000, 8_200_000_000, 50 * _KB, 0.02, 40_000),
+        Workload("Object detector", 25_900_000, 79_000_000_000, 100 * _KB, 0.06, 6_000),
+        Workload("Speech recogniser", 244_000_000, 500_000_000_000, 500 * _KB, 0.5, 1_000),
+        Workload("Language model", 20_000_000, 4_000_000_000_000, 4 * _KB, 2.0, 200),
     ),
 }
 

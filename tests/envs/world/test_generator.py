@@ -34,7 +34,7 @@ def test_rate_round_energy_and_delay_follow_the_papers_formulas():
     assert rate(0, 1) == pytest.approx(415_400, rel=1e-3)
     assert rate(2, 0) == pytest.approx(80_560, rel=1e-3)
     pool = TaskPool(settings, network, np.ones(1), count=12, seed=0)
-    energy, airtime = pool.energy_and_airtime(channel, -174)
+    one = pool.round(np.arange(12), 0, channel, -174)
     assert set(pool.server.ravel()) == {0, 1, 2}
     for task, (server,) in enumerate(pool.server):
         model, gamma = network.workloads[task % 4], network.energy_per_gflop
@@ -43,12 +43,14 @@ def test_rate_round_energy_and_delay_follow_the_papers_formulas():
         gflop_energy = (
             5 * 64 * 3 * model.forward_flop * gamma.sum() + 6 * model.parameters * gamma[server]
         )
-        assert energy[task] == pytest.approx(joules / 3.6e6 + gflop_energy / 1e9)
-        seconds = sum(
-            bits / rate(j, server) + bits / rate(server, j) + 2 * 0.0111195 * abs(j - server)
+        assert one.energy[task, 0] == pytest.approx(joules / 3.6e6 + gflop_energy / 1e9)
+        seconds = {
+            j: bits / rate(j, server) + bits / rate(server, j) + 2 * 0.0111195 * abs(j - server)
             for j in others
-        )
-        assert airtime[task] + pool.round_trips(0)[task] == pytest.approx(seconds)
+        }
+        assert one.delay[task] == pytest.approx(sum(seconds.values()))
+        compute = 5 * 64 * 3 * model.forward_flop / 1e9 / network.speed
+        assert one.fitting[task] == 3600 // max(compute[j] + seconds.get(j, 0) for j in range(3))
     request = network.send_and_compute(channel, -174)
     for replica, (k, n) in enumerate(zip(network.replica_edge, network.replica_model, strict=True)):
         model = network.workloads[n]
@@ -102,7 +104,7 @@ def test_the_channel_settings():
         return np.array_equal(getattr(first, part), getattr(second, part))
 
     channels = ("varying", "fixed-plan", "steady")
-    assert [same(each, "on_shared_band") for each in channels] == [False, True, True]
+    assert [same(each, "band") for each in channels] == [False, True, True]
     assert [same(each, "gain") for each in channels] == [False, False, True]
 
 

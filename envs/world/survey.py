@@ -1,0 +1,114 @@
+"""One walk through the frames' links, in time and memory that are linear in the horizon."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from envs.settings import Settings
+from envs.world.network import Network
+from envs.world.radio import Links, draw_links
+from envs.world.training import Round, TaskPool
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The horizon at the reference noise, from which scales are set.
+
+    A long horizon's pool has many tasks, few of them open at once. So rounds are listed by
+    *entry*: one frame of one task's window, in order of frame.
+    """
+
+    frame: np.ndarray  # (entries,)
+    task: np.ndarray  # (entries,)
+    pace: np.ndarray  # (entries,)
+    round: Round  # (entries, ...)
+    rounds: np.ndarray  # (pool,) that each task needs
+    own_energy: np.ndarray  # (own tasks,) a round's mean over all frames
+    own_delay: np.ndarray  # (own tasks,)
+    quickest_host: np.ndarray  # (frames, edges, models) at mean propagation
+    quickest_delay: np.ndarray  # (frames, edges, models)
+
+    def at_pace(self, per_round: np.ndarray, tasks: int) -> np.ndarray:
+        """(frames, columns) The first `tasks` tasks' use of what is (entries, columns) a round."""
+        use = (self.pace * (self.task < tasks))[:, None] * per_round
+        frames = len(self.quickest_host)
+        return np.column_stack([np.bincount(self.frame, column, frames) for column in use.T])
+
+    def peak_load(self, round_gflop: np.ndarray, tasks: int) -> np.ndarray:
+        """(edges,) The most GFLOP in a frame when the first `tasks` tasks train at pace."""
+        pace = self.pace * (self.task < tasks)
+        peak = np.zeros(round_gflop.shape[1])
+        for entries in np.split(np.arange(len(pace)), np.flatnonzero(np.diff(self.frame)) + 1):
+            peak = np.maximum(peak, pace[entries] @ round_gflop[self.task[entries]])
+        return peak
+
+    def flat_out_load(self, round_gflop: np.ndarray, tasks: int) -> np.ndarray:
+        """(edges,) The most GFLOP in a frame of one task that runs all the rounds that fit."""
+        most = np.zeros(len(round_gflop))
+        np.maximum.at(most, self.task, self.round.fitting)
+        return (most[:tasks, None] * round_gflop[:tasks]).max(axis=0)
+
+
+def survey(
+    settings: Settings, network: Network, pool: TaskPool, own_tasks: int, seed: int
+) -> tuple[Reference, Round]:
+    """The reference, and (frames, own tasks, ...) rounds at this run's own noise."""
+    frames, own = settings.frames, np.arange(own_tasks)
+    frame_of, task_of = _entries(pool)
+    firsts = np.searchsorted(frame_of, np.arange(frames + 1))
+    listed = _empty_rounds(settings, len(task_of))
+    actual = _empty_rounds(settings, frames, own_tasks)
+    own_energy, own_delay = np.zeros((2, own_tasks))
+    quickest_host = np.empty((frames, *network.hosts.shape), dtype=int)
+    quickest_delay = np.empty(quickest_host.shape)
+    for frame in range(frames):
+        links = draw_links(settings, seed, frame)
+        entries = slice(firsts[frame], firsts[frame + 1])
+        tasks = np.union1d(own, task_of[entries])
+        usual = pool.round(tasks, frame, links, settings.reference_noise)
+        _copy(usual, np.searchsorted(tasks, task_of[entries]), listed, entries)
+        own_energy += usual.energy[own].sum(axis=1) / frames
+        own_delay += usual.delay[own] / frames
+        if settings.noise != settings.reference_noise:
+            usual = pool.round(own, frame, links, settings.noise)
+        _copy(usual, own, actual, frame)
+        if frame == 0 or not settings.wired:
+            quickest = _quickest(network, links, settings.reference_noise)
+        quickest_host[frame], quickest_delay[frame] = quickest
+    rounds = pool.rounds(np.bincount(task_of, listed.fitting, len(pool.kind)))
+    pace = (rounds / (pool.deadline - pool.arrival + 1))[task_of]
+    reference = Reference(
+        frame_of, task_of, pace, listed, rounds, own_energy, own_delay, quickest_host,
+        quickest_delay,
+    )  # fmt: skip
+    return reference, actual
+
+
+def _entries(pool: TaskPool) -> tuple[np.ndarray, np.ndarray]:
+    """The frame and the task of each frame of each window, in order of frame."""
+    length = pool.deadline - pool.arrival + 1
+    task = np.repeat(np.arange(len(length)), length)
+    frame = np.arange(len(task)) + (pool.arrival - (np.cumsum(length) - length))[task]
+    order = np.argsort(frame, kind="stable")
+    return frame[order], task[order]
+
+
+def _empty_rounds(settings: Settings, *shape: int) -> Round:
+    return Round(np.empty((*shape, settings.zone_count)), np.empty(shape), np.empty(shape))
+
+
+def _copy(source: Round, rows: np.ndarray, target: Round, place: int | slice) -> None:
+    target.energy[place] = source.energy[rows]
+    target.delay[place] = source.delay[rows]
+    target.fitting[place] = source.fitting[rows]
+
+
+def _quickest(network: Network, links: Links, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """(edges, models) each: a request's quickest host, and its delay there."""
+    delay = network.send_and_compute(links, noise) + network.replica_round_trip
+    starts = np.searchsorted(network.replica_model, np.arange(len(network.workloads) + 1))
+    best = np.column_stack(
+        [first + delay[:, first:end].argmin(axis=1) for first, end in pairwise(starts)]
+    )
+    return network.replica_edge[best], np.take_along_axis(delay, best, axis=1)
