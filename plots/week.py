@@ -1,7 +1,8 @@
-"""The picture that explains a scheduler: when it uses energy, against the price and the cap."""
+"""The picture that explains a scheduler: when and where it uses energy, against tariff and cap."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,85 +11,180 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from plots.canvas import new_figure, plain, print_settings
-from plots.style import Style, scheduler_styles
+from plots import canvas
+from plots.style import scheduler_styles
 
-_INFERENCE = "#D4D4D4"
-_EVENT = "#FBF0C8"
-_CAP = "#B2182B"
+_HOME, _IMPORTED, _TRAINING = "#D4D4D4", "#E69F00", "#0072B2"
+_EVENT, _CAP = "#FBE3E0", "#B2182B"
+_LAYERS = {"home_energy": _HOME, "imported_energy": _IMPORTED, "training_energy": _TRAINING}
+_SPIKE = 10  # times the median tariff, past which its scale is logarithmic
+# In inches. The panels are placed by hand, since laying out dozens takes seconds.
+_LEFT, _RIGHT, _GAP, _PANEL, _TEXT_LINE, _HOUR_AXIS = 0.8, 0.14, 0.16, 0.72, 0.125, 0.42
+_NARROWEST_ZONE, _NARROWEST_WEEK = 1.15, 2.6
 
 
-@print_settings()
-def draw_week(
-    table: pd.DataFrame,
-    price_label: str,
-    *,
-    title: str = "",
-    note: str = "",
-    labels: Mapping[str, str] | None = None,
-) -> Figure:
-    """One panel per scheduler, on common scales, under the price.
+@dataclass(frozen=True)
+class WeekLabels:
+    """The words on a week's picture."""
 
-    The columns are scheduler, hour (from 0), price, cap (inf outside events), inference_energy
-    and training_energy; the last three are in kWh.
+    price: str
+    energy: str
+    excess: str
+    schedulers: Mapping[str, str]  # in place of their names
+
+
+@dataclass(frozen=True)
+class _Row:
+    """Panels side by side, which show the same quantity."""
+
+    quantity: str  # "price", "energy" or "excess"
+    cells: Sequence[pd.DataFrame]
+    headings: Sequence[str]  # one for each panel, or one for the whole row
+    hours: bool = False  # whether it has the axis of hours under it
+
+    @property
+    def above(self) -> float:
+        lines = max((len(heading.splitlines()) for heading in self.headings), default=0)
+        return _TEXT_LINE * lines + 0.12
+
+
+@canvas.print_settings()
+def draw_week(table: pd.DataFrame, labels: WeekLabels, title: str = "", note: str = "") -> Figure:
+    """A panel for each scheduler and zone, on common scales, under that zone's tariff.
+
+    The columns are scheduler, zone, hour (from 0), price, cap (inf outside events), baseline,
+    training_energy, and the inference's home_energy and imported_energy. If the first scheduler's
+    rows have a column `excess`, it is drawn under the rest.
     """
-    styles = scheduler_styles(table["scheduler"])
-    columns = min(2, len(styles))
-    rows = 1 + math.ceil(len(styles) / columns)
-    legend: list[tuple[Artist, str]] = [
-        (Patch(color=_INFERENCE), "Inference"),
-        (Patch(color="#0072B2"), "Training, in the scheduler's colour"),
-        (Line2D([], [], color=_CAP), "Cap"),
-        (Patch(color=_EVENT), "Demand-response event"),
-    ]
-    figure = new_figure(0.5 + 1.05 * rows, title, note, legend)
-    grid = figure.subplots(rows, columns, squeeze=False)
-    weeks = dict(list(table.groupby("scheduler")))
-    first = weeks[next(iter(styles))]
-    hours = np.arange(len(first) + 1)
-    caps = table["cap"].replace(np.inf, np.nan)
-    top = np.fmax((table["inference_energy"] + table["training_energy"]).max(), caps.max())
-    for axes in grid[0]:
-        axes.stairs(first["price"], hours, baseline=None, color="black", linewidth=0.8)
-    grid[0, 0].set_ylabel(plain(price_label, 14))
-    for axes, (name, style) in zip(grid[1:].flat, styles.items(), strict=False):
-        _draw_energy(axes, weeks[name], style)
-        axes.set_title(plain((labels or {}).get(name, name), 110 // columns), loc="left", pad=3)
-        axes.set_ylim(0, 1.05 * top or 1)
-    for axes in grid[1:, 0]:
-        axes.set_ylabel("Energy\n(kWh)")
-    used = list(grid.flat[: columns + len(styles)])
-    for axes in grid.flat[len(used) :]:
-        axes.remove()
-    day = 24 * math.ceil(len(first) / 168) if len(first) >= 48 else 6
-    for number, axes in enumerate(used):
-        _shade_events(axes, np.isfinite(first["cap"].to_numpy()))
-        axes.set_xlim(0, len(first))
-        axes.yaxis.set_major_locator(MaxNLocator(3))
-        axes.ticklabel_format(axis="y", style="plain")
-        axes.set_xticks(hours[::day])
-        lowest = number >= len(used) - columns
-        axes.tick_params(labelbottom=lowest, labelleft=number % columns == 0)
-        axes.set_xlabel("Hour" if lowest else "")
-        axes.grid(False)
+    order = list(scheduler_styles(table["scheduler"]))
+    room = canvas.width() - _LEFT - _RIGHT + _GAP
+    by_zone = table["zone"].nunique() > 1 or "excess" in table
+    wanted = table["zone"].nunique() if by_zone else min(2, len(order))
+    most = max(1, int(room / (_NARROWEST_ZONE if by_zone else _NARROWEST_WEEK)))
+    columns = math.ceil(wanted / math.ceil(wanted / most))
+    across = room / columns - _GAP
+    names = {name: labels.schedulers.get(name, name) for name in order}
+    rows = (_by_zone if by_zone else _by_scheduler)(table, names, columns, across)
+    height = sum(row.above + _PANEL + _HOUR_AXIS * row.hours for row in rows)
+    figure = canvas.new_figure(height, title, note, _legend(table))
+    _, bottom, _, tall = figure.get_layout_engine().get()["rect"]  # type: ignore[union-attr]
+    figure.set_layout_engine(None)
+    sheet = figure.get_size_inches()
+    top = (bottom + tall) * sheet[1]
+    for row in rows:
+        top -= row.above + _PANEL
+        for number, cell in enumerate(row.cells):
+            box = np.array([_LEFT + number * (across + _GAP), top, across, _PANEL])
+            axes = figure.add_axes(tuple(box / np.tile(sheet, 2)))
+            _draw_cell(axes, row.quantity, cell, table)
+            _mark_hours(axes, cell, across, row.hours)
+            axes.tick_params(labelleft=number == 0)
+            if number == 0:
+                axes.set_ylabel(canvas.fitted(getattr(labels, row.quantity), _PANEL + 0.1), size=7)
+            if number < len(row.headings):
+                axes.set_title(row.headings[number], loc="left", pad=3, y=1)
+        top -= _HOUR_AXIS * row.hours
     return figure
 
 
-def _draw_energy(axes: Axes, week: pd.DataFrame, style: Style) -> None:
-    inference = week["inference_energy"].to_numpy()
-    hours = np.arange(len(week) + 1)
-    axes.stairs(inference, hours, fill=True, color=_INFERENCE, linewidth=0)
-    total = inference + week["training_energy"].to_numpy()
-    training = axes.stairs(total, hours, baseline=inference, fill=True, **style.bar())
-    # An outline would make a sliver of training look like more.
-    training.set(linewidth=0, facecolor=(style.colour, 0.45 if style.hollow else 1))
+def _by_zone(
+    table: pd.DataFrame, names: Mapping[str, str], columns: int, across: float
+) -> list[_Row]:
+    """Zones side by side and a row for each scheduler, in as many blocks as the zones need."""
+    cells = dict(list(table.groupby(["scheduler", "zone"])))
+    zones, first, rows = list(table["zone"].unique()), table["scheduler"].iloc[0], []
+    whole = canvas.width() - _LEFT - _RIGHT
+    for start in range(0, len(zones), columns):
+        block = zones[start : start + columns]
+        tariffs = [cells[first, zone] for zone in block]
+        rows.append(_Row("price", tariffs, [canvas.fitted(zone, across, 8) for zone in block]))
+        for name, label in names.items():
+            own = [cells[name, zone] for zone in block]
+            rows.append(_Row("energy", own, [canvas.fitted(label, whole, 8)]))
+        if "excess" in table:
+            rows.append(_Row("excess", tariffs, []))
+        rows[-1] = replace(rows[-1], hours=True)
+    return rows
+
+
+def _by_scheduler(
+    table: pd.DataFrame, names: Mapping[str, str], columns: int, across: float
+) -> list[_Row]:
+    """One zone: the schedulers side by side, with the tariff over each column."""
+    cells, order = dict(list(table.groupby("scheduler"))), list(names)
+    rows = [_Row("price", [cells[order[0]]] * columns, [])]
+    for start in range(0, len(order), columns):
+        block = order[start : start + columns]
+        headings = [canvas.fitted(names[name], across, 8) for name in block]
+        last = start + columns >= len(order)
+        rows.append(_Row("energy", [cells[name] for name in block], headings, hours=last))
+    return rows
+
+
+def _legend(table: pd.DataFrame) -> list[tuple[Artist, str]]:
+    zoned = table["zone"].nunique() > 1
+    legend: list[tuple[Artist, str]] = [
+        (Patch(color=_HOME), "Inference served at home" if zoned else "Inference"),
+        *[(Patch(color=_IMPORTED), "Inference taken in from other zones")] * zoned,
+        (Patch(color=_TRAINING), "Training"),
+    ]
+    if np.isfinite(table["cap"]).any():
+        legend += [(Line2D([], [], color=_CAP), "Cap"), (Patch(color=_EVENT), "Event")]
+        if table["baseline"].notna().any():
+            legend.append((Line2D([], [], color="black", linewidth=0.6), "Baseline in an event"))
+    return legend
+
+
+def _draw_cell(axes: Axes, quantity: str, cell: pd.DataFrame, table: pd.DataFrame) -> None:
+    axes.grid(False)
+    axes.yaxis.set_major_locator(MaxNLocator(3))
+    if quantity == "energy":
+        _draw_energy(axes, cell)
+        limits = table.loc[np.isfinite(table["cap"]), ["cap", "baseline"]].max().max()
+        used = table[list(_LAYERS)].sum(axis=1).max()
+        axes.set_ylim(0, 1.05 * np.fmax(used, limits) or 1)
+    else:
+        hours = np.arange(len(cell) + 1)
+        axes.stairs(cell[quantity], hours, baseline=None, color="black", linewidth=0.8)
+        _scale(axes, table[quantity], spiky=quantity == "price")
+        if quantity == "excess":
+            axes.axhline(0, color="grey", linestyle=":", linewidth=0.8)
+    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+
+
+def _tick(value: float, _: object) -> str:
+    return f"{value:.4g}".replace("-", "\N{MINUS SIGN}")
+
+
+def _scale(axes: Axes, values: pd.Series, spiky: bool) -> None:
+    least, most = values.min(), values.max()
+    if spiky and least > 0 and most > _SPIKE * values.median():
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(numticks=5))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.set_ylim(least / 1.2, most * 1.2)
+    else:
+        margin = 0.05 * (most - least or abs(most) or 1)
+        axes.set_ylim(least - margin, most + margin)
+
+
+def _draw_energy(axes: Axes, week: pd.DataFrame) -> None:
+    hours, below = np.arange(len(week) + 1), np.zeros(len(week))
+    for column, fill in _LAYERS.items():
+        if week[column].any():
+            top = below + week[column].to_numpy()
+            # An outline would make a sliver of training look like more.
+            axes.fill_between(hours, [*below, 0], [*top, 0], step="post", color=fill, linewidth=0)
+            below = top
     events = week[np.isfinite(week["cap"])]
-    axes.hlines(events["cap"], events["hour"], events["hour"] + 1, color=_CAP, linewidth=1.1)
+    for column, ink, thickness in (("baseline", "black", 0.6), ("cap", _CAP, 1.1)):
+        axes.hlines(events[column], events["hour"], events["hour"] + 1, ink, linewidth=thickness)
 
 
-def _shade_events(axes: Axes, in_event: np.ndarray) -> None:
+def _mark_hours(axes: Axes, week: pd.DataFrame, across: float, labelled: bool) -> None:
+    in_event = np.isfinite(week["cap"].to_numpy())
     changes = np.flatnonzero(np.diff(in_event, prepend=False, append=False)).reshape(-1, 2)
     axes.broken_barh(
         [(start, end - start) for start, end in changes],
@@ -97,3 +193,9 @@ def _shade_events(axes: Axes, in_event: np.ndarray) -> None:
         facecolor=_EVENT,
         zorder=0,
     )
+    unit = 24 if len(week) >= 48 else 6 if len(week) >= 12 else 1
+    step = unit * math.ceil(len(week) / unit / (across / 0.3))
+    axes.set_xlim(0, len(week))
+    axes.set_xticks(range(0, len(week), step))
+    axes.tick_params(labelbottom=labelled)
+    axes.set_xlabel("Hour" if labelled else "")

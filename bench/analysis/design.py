@@ -1,7 +1,7 @@
 """What an experiment was: its axes, which rows faced the same scenario, and who took part."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -9,12 +9,14 @@ import pandas as pd
 from bench.runs.record import Results
 from envs.errors import unknown_name
 
+REPAIRED_AND_TUNED = "repaired and tuned"
+
 
 @dataclass(frozen=True)
 class Design:
     """The shape of a table of runs, whichever command made it."""
 
-    kind: str  # "paper" (the cross of tasks and noise), "grid", "instances" or "suite"
+    kind: str  # "paper" (the cross of tasks and noise), "grid", "instances", "suite" or "run"
     axes: dict[str, list[Any]]  # by column of the runs
     reference: dict[str, Any]  # where the leaderboard is made; it pools the other axes
     wired: bool
@@ -30,8 +32,8 @@ class Design:
         reference = _without_noise(manifest.get("reference") or {}, wired)
         axes = manifest.get("axes") or {axis: sorted(set(runs[axis])) for axis in reference}
         names = dict.fromkeys([*manifest["schedulers"], *runs["scheduler"]])
-        return cls(
-            kind=manifest.get("experiment") or ("paper" if reference else "instances"),
+        design = cls(
+            kind=manifest.get("experiment") or ("paper" if reference else "run"),
             axes=_without_noise(axes, wired),
             reference=reference,
             wired=wired,
@@ -39,6 +41,7 @@ class Design:
             option_axes=manifest.get("option_axes") or {},
             baseline=manifest.get("baseline"),
         )
+        return design if "baseline" in manifest else replace(design, baseline=design.proposed)
 
     @property
     def is_papers(self) -> bool:
@@ -49,6 +52,26 @@ class Design:
     def scenario(self) -> list[str]:
         """The columns in which rows agree if they are to be paired."""
         return ["seed", *self.axes]
+
+    @property
+    def world(self) -> list[str]:
+        """`scenario` without the schedulers' options, which do not change what is faced."""
+        return [column for column in self.scenario if column not in self.option_axes]
+
+    @property
+    def world_reference(self) -> dict[str, Any]:
+        """`reference` without the schedulers' options."""
+        return {axis: value for axis, value in self.reference.items() if axis in self.world}
+
+    @property
+    def pooled_axes(self) -> list[str]:
+        """The axes that the leaderboard averages over."""
+        return [axis for axis in self.axes if axis in self.world and axis not in self.reference]
+
+    @property
+    def pools(self) -> bool:
+        """Whether the leaderboard averages over more than seeds."""
+        return self.kind == "suite" or any(len(self.axes[axis]) > 1 for axis in self.pooled_axes)
 
     @property
     def proposed(self) -> str | None:
@@ -65,6 +88,14 @@ class Design:
         """The built-in scheduler behind `name`, and its changed options as "option=value"."""
         spec = self.specs.get(name)
         return _parts(spec) if spec else (None, set())
+
+    def remark(self, scheduler: str, variant: str) -> str:
+        """What tables add to PROPOSED's name, since by default it is not as the paper prints it."""
+        built_in, options = self.built_in(scheduler)
+        options |= _parts(variant)[1]
+        if built_in != "proposed" or "literal=true" in options:
+            return ""
+        return "repaired" if "printed_steps=true" in options else REPAIRED_AND_TUNED
 
     def require(self, name: str) -> str:
         """`name`, if a scheduler of that name took part."""

@@ -16,7 +16,7 @@ SCENARIO = ["seed", "tasks", "noise"]  # runs that agree in these faced the same
 _NUMBERS = (
     *("score", "cost", "ratio", "energy_cost", "efficiency", "energy", "event_energy"),
     *("rounds", "unfinished_rounds", "requests", "dropped_requests", "forced_share"),
-    *("last_arrival", "emissions", "carbon_cost", "decision_seconds"),
+    *("last_arrival", "emissions", "carbon_cost", "decision_seconds", "route_seconds"),
     *("event_baseline", "event_energy_given_up", "event_relief"),
 )
 
@@ -30,13 +30,17 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def finished(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs that did not fail, with `rounds_completed` and `requests_completed` (0 to 1)."""
-    done = runs[runs["status"] == "ok"] if "status" in runs else runs
-    done = done.reindex(columns=list(dict.fromkeys([*done, *_NUMBERS, "weighs", "in_paper"])))
-    done = done.astype(dict.fromkeys(_NUMBERS, float))
-    return done.assign(
-        rounds_completed=_completed(done["unfinished_rounds"], done["rounds"]),
-        requests_completed=_completed(done["dropped_requests"], done["requests"]),
+    """`with_completed`, for the runs that did not fail."""
+    return with_completed(runs[runs["status"] == "ok"] if "status" in runs else runs)
+
+
+def with_completed(runs: pd.DataFrame) -> pd.DataFrame:
+    """`runs` with every figure, and `rounds_completed` and `requests_completed` (0 to 1)."""
+    runs = runs.reindex(columns=list(dict.fromkeys([*runs, *_NUMBERS, "weighs", "in_paper"])))
+    runs = runs.astype(dict.fromkeys(_NUMBERS, float))
+    return runs.assign(
+        rounds_completed=_completed(runs["unfinished_rounds"], runs["rounds"]),
+        requests_completed=_completed(runs["dropped_requests"], runs["requests"]),
     )
 
 

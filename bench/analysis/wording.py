@@ -34,7 +34,37 @@ def printable(text: object) -> str:
 
 def money(manifest: Mapping[str, Any]) -> str:
     """The unit of cost."""
-    return manifest.get("currency") or "currency units"
+    first, *others = currencies(manifest)
+    return "the track's currency" if others else first or "currency units"
+
+
+def currencies(manifest: Mapping[str, Any]) -> set[str | None]:
+    """The currency of each track of a suite, or the one of any other experiment."""
+    return {each.get("currency") for each in _tracks(manifest).values() or [manifest]}
+
+
+def units(manifest: Mapping[str, Any]) -> tuple[str, str, str]:
+    """Of cost, energy and emissions. An instance file does not say what its own are."""
+    if manifest.get("settings") or manifest.get("suite"):
+        return money(manifest), "kWh", "kg CO2e"
+    return money(manifest), "energy units", "mass units"
+
+
+def of_track(manifest: Mapping[str, Any], track: str) -> dict[str, Any]:
+    """A suite's manifest as if only `track` had run; any other manifest as it is."""
+    if not track:
+        return dict(manifest)
+    own = _tracks(manifest)[track]
+    return {**manifest, **own, "suite": manifest["suite"] | {"tracks": {track: own}}}
+
+
+def _tracks(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    return (manifest.get("suite") or {}).get("tracks", {})
+
+
+def suite_name(manifest: Mapping[str, Any]) -> str:
+    """As in "The edgeflex suite, version 1"."""
+    return f"The edgeflex suite, version {manifest['suite']['version']}"
 
 
 def reference_point(manifest: Mapping[str, Any]) -> str:
@@ -46,12 +76,12 @@ def point(values: Mapping[str, Any]) -> str:
     """Values of axes, as in "300 tasks and -174 dBm/Hz" or "event_share=0.2"."""
     parts = []
     for axis, value in values.items():
-        if axis == "tasks":
+        if axis == "tasks" and pd.notna(value):
             parts.append(count(int(value), "task"))
         elif axis == "noise":
             parts += [] if pd.isna(value) else [f"{value:g} dBm/Hz"]
         else:
-            joint = " " if axis in ("instance", "track", "week") else "="
+            joint = " " if axis in ("instance", "track", "week", "seed") else "="
             parts.append(f"{axis}{joint}{setting(value)}")
     return listed(parts)
 
@@ -63,6 +93,11 @@ def setting(value: object) -> str:
     if pd.isna(value):
         return "none"
     return f"{value:.12g}" if isinstance(value, float) else printable(value)
+
+
+def values_of(axis: str, number: int) -> str:
+    """As in "3 instances" and "3 values of event_share"."""
+    return count(number, axis) if axis == "instance" else f"{count(number, 'value')} of {axis}"
 
 
 def listed(parts: Sequence[str]) -> str:
@@ -77,20 +112,39 @@ def intervals(number: int, unit: str = "seed") -> str:
     return f"Means of {number} {unit}s with 95% t intervals."
 
 
+def pooling(kind: str, unit: str, pools: bool) -> str:
+    """What follows `intervals` if a unit is more than one scenario. It starts with a space."""
+    if unit != "seed":
+        return f" The runs of one {unit} are averaged first."
+    fixed = " On an instance, a seed changes only a scheduler's own draws." * (kind == "instances")
+    return " The points of one seed are averaged first." * (pools and kind != "suite") + fixed
+
+
 def provenance(manifest: Mapping[str, Any]) -> str:
     """What a reader must know before quoting a number: fitted, reduced, synthetic.
 
-    It reads the keys `fitted`, `quick` and `traces` (which is `Traces.sources`).
+    It reads the keys `fitted`, `quick` and `traces` (which is `Traces.sources`), and each track's.
     """
-    sources = manifest.get("traces") or {}
-    synthetic = [kind for kind, source in sources.items() if not source["real"]]
-    if not sources:
-        data = "The data's origin is not recorded: it may be synthetic, in units of its own."
-    elif len(synthetic) == len(sources):
-        data = "All traces are synthetic."
-    elif synthetic:
-        data = f"Synthetic traces: {', '.join(synthetic)}; the others are real."
+    origins = {name: _origin(track.get("traces")) for name, track in _tracks(manifest).items()}
+    if len(set(origins.values())) > 1:
+        data = " ".join(f"On {name}: {said[0].lower()}{said[1:]}" for name, said in origins.items())
     else:
-        data = "All traces are real, none synthetic."
+        data = next(iter(origins.values()), _origin(manifest.get("traces")))
     fitted = "Fitted preset: chosen to match the paper. " if manifest.get("fitted") else ""
     return fitted + ("Reduced run. " if manifest["quick"] else "") + data
+
+
+def signature(manifest: Mapping[str, Any]) -> str:
+    """`provenance`, after the suite's version if it is a suite: for what has no caption of ours."""
+    return (f"{suite_name(manifest)}. " if manifest.get("suite") else "") + provenance(manifest)
+
+
+def _origin(sources: Mapping[str, Any] | None) -> str:
+    if not sources:
+        return "The data's origin is not recorded: it may be synthetic, in units of its own."
+    synthetic = [kind for kind, source in sources.items() if not source["real"]]
+    if len(synthetic) == len(sources):
+        return "All traces are synthetic."
+    if synthetic:
+        return f"Synthetic traces: {', '.join(synthetic)}; the others are real."
+    return "All traces are real, none synthetic."

@@ -1,43 +1,96 @@
-"""Everything that a sweep leaves for people to read."""
+"""Everything that an experiment leaves for people to read."""
 
+import logging
+import shutil
 import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from bench.analysis import wording
 from bench.analysis.claims import claims
 from bench.analysis.leaderboard import leaderboard
+from bench.analysis.pooling import at_each_point
 from bench.analysis.tables import write_csv
-from bench.report.cells import board_cells
+from bench.report import terminal
+from bench.report.boards import Standings
+from bench.report.choices import Choices
 from bench.report.figures import draw_figures
 from bench.report.figures.view import View
 from bench.report.markup import to_latex, to_markdown
-from bench.report.page import render_page
-from bench.report.terminal import print_summary
+from bench.report.page import leaderboard_html, render_page
+from bench.report.terminal import leaderboard_text
 from bench.runs.record import Results
 from envs.files import atomic_path
 
-__all__ = ["print_summary", "publish"]
+__all__ = ["leaderboard_html", "leaderboard_text", "print_summary", "publish"]
+
+_log = logging.getLogger(__name__)
 
 
-def publish(results: Results, out: Path) -> None:
-    """Write runs.csv, claims.csv, the leaderboards, figures/ and report.html into `out`."""
-    view = View(results)
+def publish(
+    results: Results,
+    out: str | Path,
+    *,
+    schedulers: Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    width: float | None = None,
+    mathtext: bool = False,
+    baseline: str | None = None,
+) -> None:
+    """Write the CSV files, the printed leaderboards, figures/ and report.html.
+
+    Args:
+        results: Of any experiment.
+        out: The folder to write in.
+        schedulers: Those to show in figures and printed tables. The tables' CSV files keep all.
+        labels: What to call some of them, by name.
+        width: Of the figures, in inches.
+        mathtext: Whether `$...$` in a label is a formula, in figures and in LaTeX.
+        baseline: Whom the others are paired with, in place of the experiment's own choice.
+
+    Raises:
+        InputError: A name, a label or the width is not valid. No file has then been touched.
+    """
+    out, choices = Path(out), Choices(schedulers, labels, width, mathtext, baseline)
+    view, standings = View(results, choices), Standings(results, choices)
+    tables = {
+        "runs": results.runs,
+        "leaderboard": leaderboard(results, baseline),
+        "claims": claims(results),
+    }
+    if view.design.kind in ("grid", "instances"):
+        tables["points"] = at_each_point(results.runs, view.design)
+    out.mkdir(parents=True, exist_ok=True)
     # The page comes last. Until then, an earlier sweep's must not stand beside these tables.
-    (out / "report.html").unlink(missing_ok=True)
-    provenance = wording.provenance(results.manifest)
-    write_csv(results.runs.assign(provenance=provenance), out / "runs.csv")
-    ranking, verdicts = leaderboard(results), claims(results)
-    write_csv(ranking.assign(provenance=provenance), out / "leaderboard.csv")
-    write_csv(verdicts.assign(provenance=provenance), out / "claims.csv")
-    board = board_cells(ranking, results.manifest)
+    for name in ("report.html", "points.csv"):
+        (out / name).unlink(missing_ok=True)
+    provenance = wording.signature(results.manifest)
+    for name, table in tables.items():
+        write_csv(table.assign(provenance=provenance), out / f"{name}.csv")
+    board = standings.board()
+    typeset = labels.values() if labels and mathtext else ()
     _write_text(to_markdown(board), out / "leaderboard.md")
-    _write_text(to_latex(board), out / "leaderboard.tex")
+    _write_text(to_latex(board, typeset), out / "leaderboard.tex")
     left_out = draw_figures(view, out / "figures")
-    said = " ".join(results.manifest.get("notices", ()))
+    said = results.manifest.get("left_out") or {}  # by the sweep, which knows the remedy too
     for name, notice in left_out.items():
-        if f"Figure {name.partition('-')[0]}" not in said:  # the sweep has said why, and the remedy
-            print(notice, file=sys.stderr)
-    _write_text(render_page(view, ranking, out, left_out), out / "report.html")
+        if name not in said:
+            _log.info(notice)
+    left_out = {name: said.get(name, notice) for name, notice in left_out.items()}
+    _write_text(render_page(view, standings, out, left_out), out / "report.html")
+
+
+def print_summary(results: Results, **choices: Any) -> None:
+    """Print a command's closing tables. `choices` are the keywords of `publish`."""
+    columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else terminal.WIDE
+    text = terminal.summary(results, Choices(**choices), columns)
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:  # not every console can show every sign and name
+        text = text.replace("─", "-").replace("≈", "~")
+    print("\n" + text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _write_text(text: str, path: Path) -> None:

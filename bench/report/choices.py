@@ -1,12 +1,12 @@
 """What a reader asked to see: which schedulers, under which labels, and how wide."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from bench.analysis.design import Design
 from envs.errors import InputError
-
-_WIDTHS = (3.0, 20.0)  # inches
+from plots import canvas
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,18 @@ class Choices:
         shown = [self.label(name) for name in design.specs if self.shows(name)]
         if twice := [label for label in shown if shown.count(label) > 1]:
             raise InputError(f"Two schedulers would both be labelled {twice[0]}.")
-        least, most = _WIDTHS
-        if self.width is not None and not least <= self.width <= most:
-            raise InputError(f"A width is in inches, from {least:g} to {most:g}, not {self.width}.")
+        with self.sheet():
+            for label in shown:
+                canvas.plain(label)
+
+    @contextmanager
+    def sheet(self) -> Iterator[None]:
+        """Figures made inside have this width, and mathtext if it was asked for."""
+        try:
+            with canvas.sheet(self.width, self.mathtext):
+                yield
+        except canvas.FigureError as error:
+            raise InputError(str(error)) from None
 
     def shows(self, name: str) -> bool:
         """Whether the scheduler `name` is among those asked for."""
@@ -43,3 +52,12 @@ class Choices:
     def label(self, name: str, default: str | None = None) -> str:
         """The reader's label for a scheduler, or else `default`, or else its name."""
         return (self.labels or {}).get(name, default or name)
+
+    def variant_label(self, scheduler: str, variant: str) -> str:
+        """`label`, followed by the values that a grid gave to the scheduler's options."""
+        if scheduler not in (self.labels or {}):
+            return variant
+        own = scheduler.partition("[")[2].removesuffix("]").split(",")
+        options = variant.partition("[")[2].removesuffix("]").split(",")
+        varied = ", ".join(option for option in options if option not in own)
+        return self.label(scheduler) + (f" ({varied})" if varied else "")

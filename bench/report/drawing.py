@@ -1,38 +1,57 @@
 """One figure from results, for scripts and notebooks."""
 
-import pandas as pd
+from collections.abc import Mapping, Sequence
+
 from matplotlib.figure import Figure
 
-from bench.analysis import wording
-from bench.report.figures import FIGURES
+from bench.report.choices import Choices
+from bench.report.figures import drawable
 from bench.report.figures.view import LeftOutError, View
 from bench.runs.record import Results
 from envs.errors import InputError, unknown_name
-from plots.week import draw_week
 
 
-def draw(results: Results, name: str = "week") -> Figure:
-    """The figure `name`, as in a sweep's `figures/`, from what `run` or `sweep` returned."""
-    figures = {entry.name: entry for entry in FIGURES}
-    if name not in figures:
-        raise unknown_name("figure", name, figures)
-    if results.manifest["traces"] is None:
-        if name != "week":
-            raise InputError(f"Figure {name} needs a sweep, or a scenario from make_scenario.")
-        return _bare_week(results)
+def draw(
+    results: Results,
+    name: str = "week",
+    *,
+    schedulers: Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    width: float | None = None,
+    mathtext: bool = False,
+    baseline: str | None = None,
+) -> Figure:
+    """Draw one of the figures of a report.
+
+    Args:
+        results: What `run`, `sweep`, `suite` or `load_sweep` returned.
+        name: As in a sweep's `figures/`, such as "week", "4a-total-cost", "along-event_share" or
+            "profiles".
+        schedulers: The names of those to show.
+        labels: What to call some of them, by name.
+        width: In inches; 7.2 by default, and 3.5 for one column. No text is under 7 points.
+        mathtext: Whether `$...$` in a label is a formula.
+        baseline: Whom the others are paired with, in the figures along an axis.
+
+    Returns:
+        A matplotlib figure. A notebook shows it as it is, and its `savefig` writes it.
+
+    Raises:
+        InputError: The figure or a scheduler is unknown, the width or a formula is not valid, or
+            the results hold nothing to draw that figure from.
+
+    >>> import bench
+    >>> scenario = bench.make_scenario(edges=5, tasks=6, frames=12, slots=2)
+    >>> results = bench.run(["even", "greedy"], scenario, regret=False)
+    >>> figure = bench.draw(results, labels={"even": "Even pace"}, width=3.5)
+    >>> float(figure.get_figwidth())
+    3.5
+    """
+    view = View(results, Choices(schedulers, labels, width, mathtext, baseline))
+    entries = {entry.name: entry for entry in drawable(view)}
+    if name not in entries:
+        raise unknown_name("figure", name, entries)
     try:
-        return figures[name].draw(View(results), figures[name].title).figure
+        return entries[name].drawing(view).figure
     except LeftOutError as reason:
         raise InputError(f"Figure {name} cannot be drawn: {reason}.") from None
-
-
-def _bare_week(results: Results) -> Figure:
-    """The week of a scenario whose origin is not known, such as an instance file."""
-    columns = ("price", "cap", "inference_energy", "training_energy")
-    weeks = [
-        pd.DataFrame({column: series[column] for column in columns}).assign(scheduler=name)
-        for name, series in results.series.items()
-    ]
-    table = pd.concat(weeks).reset_index(names="hour")
-    note = "The scenario may be synthetic, and an instance file has units of its own."
-    return draw_week(table, f"Price ({wording.money(results.manifest)}/kWh)", note=note)

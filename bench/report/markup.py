@@ -1,7 +1,7 @@
 """The leaderboard as Markdown and as LaTeX, with every name kept as text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from bench.report.cells import Board
 
@@ -17,6 +17,7 @@ _LATEX = str.maketrans(
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
         "±": r"$\pm$",
+        "≈": r"$\approx$",
     }
 )
 
@@ -42,32 +43,42 @@ def to_markdown(board: Board) -> str:
     return "\n".join([*lines, "", markdown_text(" ".join(board.notes)), ""])
 
 
-def _latex_text(text: str) -> str:
-    escaped = text.translate(_LATEX).replace("--", "-{}-")
-    return re.sub(r"(?<!\S)-(?=\d)", "$-$", escaped)
+def _latex_text(text: str, formulas: Collection[str]) -> str:
+    parts = re.split(f"({'|'.join(map(re.escape, formulas))})", text) if formulas else [text]
+    for number in range(0, len(parts), 2):
+        escaped = parts[number].translate(_LATEX).replace("--", "-{}-")
+        parts[number] = re.sub(r"(?<!\S)-(?=\d)", "$-$", escaped)
+    return "".join(parts)
 
 
-def _latex_row(cells: Iterable[str]) -> str:
-    return " & ".join(map(_latex_text, cells)) + r" \\"
+def to_latex(board: Board, typeset: Iterable[str] = ()) -> str:
+    """A `table*` as wide as the page. It needs the packages booktabs and graphicx.
 
+    Each `$...$` in the labels `typeset` stays a formula.
+    """
+    formulas = [found for label in typeset for found in re.findall(r"\$[^$]+\$", label)]
 
-def to_latex(board: Board) -> str:
-    """A `table*` as wide as the page. It needs the packages booktabs and graphicx."""
+    def text(words: str) -> str:
+        return _latex_text(words, formulas)
+
+    def row(cells: Iterable[str]) -> str:
+        return " & ".join(map(text, cells)) + r" \\"
+
     columns = len(board.header)
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
         r"\begin{table*}",
         r"\centering",
-        rf"\caption{{{_latex_text(' '.join([board.caption, *board.notes]))}}}",
+        rf"\caption{{{text(' '.join([board.caption, *board.notes]))}}}",
         r"\resizebox{\textwidth}{!}{%",
         rf"\begin{{tabular}}{{rl{'r' * (columns - _TEXT_COLUMNS)}}}",
         r"\toprule",
-        _latex_row(board.header),
+        row(board.header),
     ]
     for heading, rows in board.sections():
         lines += [
             r"\midrule",
-            rf"\multicolumn{{{columns}}}{{l}}{{\emph{{{_latex_text(heading)}}}}} \\",
+            rf"\multicolumn{{{columns}}}{{l}}{{\emph{{{text(heading)}}}}} \\",
         ]
-        lines += map(_latex_row, rows)
+        lines += map(row, rows)
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""])

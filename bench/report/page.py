@@ -10,19 +10,16 @@ import jinja2
 import pandas as pd
 
 from bench.analysis import wording
-from bench.report import cells, findings
+from bench.report import findings
+from bench.report.boards import Standings
 from bench.report.figures import figures_of
 from bench.report.figures.view import View
+from bench.runs.record import Results
 
 
-def render_page(
-    view: View,
-    ranking: pd.DataFrame,
-    out: Path,
-    left_out: Mapping[str, str],
-) -> str:
+def render_page(view: View, standings: Standings, out: Path, left_out: Mapping[str, str]) -> str:
     """The page, with the figures and studies that are in `out`."""
-    results, manifest = view.results, view.manifest
+    manifest = view.manifest
     figures = [
         {
             "entry": entry,
@@ -30,8 +27,35 @@ def render_page(
             "image": None if entry.name in left_out else _embed(out / "figures" / entry.name),
         }
         for entry in figures_of(view)
+        if entry.name in left_out or (out / "figures" / f"{entry.name}.png").exists()
     ]
     studies, unreadable = _studies(out / "studies")
+    tracks = manifest["suite"]["tracks"] if view.design.kind == "suite" else {"": manifest}
+    notices = [*manifest.get("notices", ()), *left_out.values(), *unreadable]
+    return _template("report.html.jinja").render(
+        manifest=manifest,
+        design=view.design,
+        worlds=tracks,
+        provenance=wording.signature(manifest),
+        headline=standings.headline(),
+        findings=findings.for_page(view.results),
+        board=standings.board(),
+        points=standings.points(),
+        failed=standings.failed_runs(),
+        figures=figures,
+        studies=studies,
+        notices=list(dict.fromkeys(notices)),
+    )
+
+
+def leaderboard_html(results: Results) -> str:
+    """The leaderboard and any failed runs, as a fragment for a notebook."""
+    standings = Standings(results)
+    template = _template("board.html.jinja")
+    return template.render(board=standings.board(), failed=standings.failed_runs())
+
+
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bench.report", "."),
         autoescape=True,
@@ -40,17 +64,7 @@ def render_page(
         lstrip_blocks=True,
     )
     environment.filters |= {"shown": _shown}
-    return environment.get_template("report.html.jinja").render(
-        manifest=manifest,
-        provenance=wording.provenance(manifest),
-        headline=cells.headline(ranking),
-        findings=findings.for_page(results),
-        board=cells.board_cells(ranking, manifest),
-        failed=cells.failed_runs(results.runs),
-        figures=figures,
-        studies=studies,
-        notices=[*manifest["notices"], *left_out.values(), *unreadable],
-    )
+    return environment.get_template(name)
 
 
 def _embed(stem: Path) -> str:

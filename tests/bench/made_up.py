@@ -116,9 +116,38 @@ def made_up_results(factors=FACTORS, seeds=3, tasks=(100, 300), noise=(-174.0, -
     )
 
 
+def made_up_experiment(kind, points, factor, names=("even", "mine", "offline"), **manifest):
+    """A grid, instances or a suite. `points` has each scenario's seed and labels.
+
+    `factor(name, point)` is an online scheduler's ratio there, and a point's `size` its bound.
+    """
+    rows, series = [], {}
+    for point, name in itertools.product(points, names):
+        ratio = 1.0 if name == "offline" else factor(name, point)
+        figures, arrays = made_up_run(name, ratio, 0, 100 * point.get("size", 1), -174.0)
+        run = str(len(rows))
+        rows.append(figures | point | {"run": run, "tasks": 6, "decision_seconds": 0.002})
+        series[run] = arrays
+    axes = [axis for axis in points[0] if axis not in ("seed", "size")]
+    usual = made_up_results({"even": 1.0}, seeds=1).manifest
+    if kind == "suite":
+        track = {key: usual.pop(key) for key in ("traces", "currency", "settings")}
+        usual["suite"] = {"version": 7, "tracks": {point["track"]: track for point in points}}
+    described = {
+        "experiment": kind,
+        "schedulers": list(names),
+        "seeds": sorted({point["seed"] for point in points}),
+        "axes": {axis: list(dict.fromkeys(point[axis] for point in points)) for axis in axes},
+        "reference": {},
+        "baseline": None,
+    }
+    return Results(pd.DataFrame(rows), series, usual | described | manifest)
+
+
 def with_failures(results, query, error="It broke."):
     runs = results.runs.set_index("run", drop=False)
-    failed = runs.query(query)[["scheduler", "seed", "tasks", "noise", "run"]]
+    known = ["scheduler", "seed", "tasks", "noise", "run", *results.manifest.get("axes", ())]
+    failed = runs.query(query)[list(dict.fromkeys(known))]
     failed = failed.assign(status="failed", error=error)
     kept = runs.drop(failed.index)
     return replace(

@@ -1,34 +1,48 @@
 """An experiment's figures, and drawing them all into a folder."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from bench.analysis import wording
-from bench.report.figures import paper, weeks
-from bench.report.figures.view import Entry, LeftOutError, View
+from bench.report.figures import along, paper, suite, weeks
+from bench.report.figures.view import Drawing, Entry, LeftOutError, View
 from plots import save_figure
 from plots.files import SUFFIXES
 
-FIGURES = (*weeks.FIGURES, *paper.FIGURES)
+FIGURES = (*suite.FIGURES, *weeks.FIGURES, *paper.FIGURES)  # and one along each axis
 
 
 def figures_of(view: View) -> list[Entry]:
-    """The figures that belong to this kind of experiment, in the page's order."""
-    return [entry for entry in FIGURES if entry.applies(view)]
+    """The figures that belong in this experiment's report, in the page's order."""
+    return [entry for entry in (*along.entries(view), *FIGURES) if entry.applies(view)]
+
+
+def drawable(view: View) -> list[Entry]:
+    """Every figure that can be asked for by name. The paper's need its axes."""
+    numbered = paper.FIGURES
+    if "tasks" not in view.design.reference or view.design.pools:
+        numbered = tuple(replace(entry, draw=_needs_the_papers_axes) for entry in numbered)
+    return [*along.entries(view), *suite.FIGURES, *weeks.FIGURES, *numbered]
+
+
+def _needs_the_papers_axes(view: View, title: str) -> Drawing:
+    raise LeftOutError("it needs a sweep of tasks and noise, or a scenario from make_scenario")
 
 
 def draw_figures(view: View, folder: Path) -> dict[str, str]:
     """Save every figure that there is data for. Returns why each other one was left out."""
     # An earlier sweep's figures go first, so that none is left if this one stops halfway.
-    for entry in FIGURES:
+    earlier = [path.stem for path in folder.glob(f"{along.PREFIX}*.csv")]
+    for name in (*earlier, *(entry.name for entry in FIGURES)):
         for suffix in SUFFIXES:
-            (folder / (entry.name + suffix)).unlink(missing_ok=True)
+            (folder / (name + suffix)).unlink(missing_ok=True)
     left_out = {}
     for entry in figures_of(view):
         try:
-            drawing = entry.draw(view, entry.title)
+            drawing = entry.drawing(view)
         except LeftOutError as reason:
             left_out[entry.name] = f"Figure {entry.name} is left out: {reason}."
         else:
-            table = drawing.table.assign(provenance=wording.provenance(view.manifest))
+            table = drawing.table.assign(provenance=wording.signature(view.manifest))
             save_figure(drawing.figure, table, folder / entry.name)
     return left_out

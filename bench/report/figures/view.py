@@ -1,6 +1,6 @@
 """A sweep as its figures see it: the runs that can be compared, with labels and footers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from bench.analysis import wording
 from bench.analysis.design import Design
+from bench.analysis.pooling import with_variants
 from bench.analysis.statistics import summarise
 from bench.analysis.tables import (
     at,
@@ -23,7 +24,6 @@ from bench.runs.record import Results
 from plots import Panel, draw_panels
 
 COMPLETION = ["rounds_completed", "requests_completed"]
-BRACKETS = "In brackets: rounds and requests completed"
 
 
 class LeftOutError(Exception):
@@ -48,6 +48,11 @@ class Entry:
     reading: str
     # A figure that does not apply is not missed, so it gets no notice.
     applies: Callable[["View"], bool] = lambda view: view.design.kind == "paper"
+
+    def drawing(self, view: "View") -> Drawing:
+        """This figure, on the sheet that the reader asked for."""
+        with view.choices.sheet():
+            return self.draw(view, self.title)
 
 
 class View:
@@ -87,8 +92,17 @@ class View:
             raise LeftOutError(f"{who} finished run for every seed")
         return runs.sort_values([over or "seed", "seed"], kind="stable")
 
+    def variants(self, over: str = "") -> pd.DataFrame:
+        """As `runs`, but with OFFLINE's and the failed ones, and with the column `variant`."""
+        return with_variants(self._along(self.results.runs, over), self.design, over)
+
+    def variant_labels(self, runs: pd.DataFrame) -> dict[str, str]:
+        """The label of each variant in `runs`."""
+        pairs = zip(runs["scheduler"], runs["variant"], strict=True)
+        return {variant: self.choices.variant_label(name, variant) for name, variant in pairs}
+
     def _along(self, runs: pd.DataFrame, over: str) -> pd.DataFrame:
-        if not over:
+        if over not in self.design.reference:
             return at(runs, **self._fixed(over))
         # Seeds that only the reference point has would put a kink in every line.
         tried = at(self.results.runs, **self._fixed(over))
@@ -130,19 +144,8 @@ class View:
 
     def undone(self, runs: pd.DataFrame, labels: Mapping[str, str] | None = None) -> str:
         """The caption's caveat: who left work undone, at its worst point, and so cost less."""
-        points = ["scheduler", *self.design.axes]
-        by_point = self.shown(runs).groupby(points, dropna=False)[COMPLETION].mean()
-        worst = by_point.groupby("scheduler").min().map(wording.completion)
-        short = [
-            f"{(labels or {}).get(name) or self.label(name)} ({rounds}, {requests})"
-            for name, rounds, requests in worst.itertuples()
-            if {rounds, requests} != {"100%"}
-        ]
-        if not short:
-            return "All work was completed."
-        where = ", at the worst point" if len(by_point) > len(worst) else ""
-        others = "; the others completed all" if len(short) < len(worst) else ""
-        return f"Rounds and requests completed{where}: {', '.join(short)}{others}."
+        runs = self.shown(runs)
+        return undone(runs, self.labels(runs) | dict(labels or {}), self.design.axes)
 
     def note(self, *remarks: str, over: str = "", means: bool = True) -> str:
         """A caption: `remarks`, where the runs lie, what is missing, and where the data is from."""
@@ -176,6 +179,22 @@ class View:
         )
         table = pd.concat(panel.table.assign(quantity=panel.y_label) for panel in panels)
         return Drawing(figure, with_completion(table, runs, over))
+
+
+def undone(runs: pd.DataFrame, labels: Mapping[str, str], axes: Iterable[str] = ()) -> str:
+    """Who left work undone, at its worst point along `axes`."""
+    by_point = runs.groupby(["scheduler", *axes], dropna=False)[COMPLETION].mean()
+    worst = by_point.groupby("scheduler").min().map(wording.completion)
+    short = [
+        f"{labels[name]} ({rounds}, {requests})"
+        for name, rounds, requests in worst.itertuples()
+        if {rounds, requests} != {"100%"}
+    ]
+    if not short:
+        return "All work was completed."
+    where = ", at the worst point" if len(by_point) > len(worst) else ""
+    others = "; the others completed all" if len(short) < len(worst) else ""
+    return f"Rounds and requests completed{where}: {', '.join(short)}{others}."
 
 
 def with_completion(table: pd.DataFrame, runs: pd.DataFrame, over: str = "") -> pd.DataFrame:

@@ -17,7 +17,7 @@ ERROR = "</pre><script>document.title = 'changed'</script>"
 FIGURES = [
     *("4a-total-cost", "4b-energy-cost", "4c-training-cost", "4d-inference-cost"),
     *("4e-training-loss", "4f-regret", "4g-fit", "4h-run-time", "5-efficiency"),
-    *("6-noise-cost", "7-noise-ratio", "8-slo", "week"),
+    *("6-noise-cost", "7-noise-ratio", "8-slo", "training-progress", "week"),
 ]
 # The report runs no script, so a page of ours frames it at each width and measures it.
 PROBE = """<body><script>
@@ -71,7 +71,8 @@ def test_the_page_needs_no_other_file_and_shows_studies(published):
     assert "The study broken is left out" in page
 
 
-def test_figures_of_an_earlier_sweep_do_not_stay(published, tmp_path, make_results, fail, capsys):
+def test_figures_of_an_earlier_sweep_do_not_stay(published, tmp_path, make_results, fail, caplog):
+    caplog.set_level("INFO")
     out = shutil.copytree(published, tmp_path / "again", ignore=shutil.ignore_patterns("studies"))
     (out / "figures" / "mine.png").write_text("the user's own")
     publish(replace(fail(make_results(), "seed >= 0"), training_curves=None, timings={}), out)
@@ -79,7 +80,7 @@ def test_figures_of_an_earlier_sweep_do_not_stay(published, tmp_path, make_resul
     page = (out / "report.html").read_text(encoding="utf-8")
     notice = "Figure 4e-training-loss is left out: no federated training was run."
     assert notice in page
-    assert notice in capsys.readouterr().err
+    assert notice in caplog.text
     assert "<img" not in page
     assert "none is ranked" in page
 
@@ -116,7 +117,12 @@ def test_the_page_in_a_browser_at_desktop_and_phone_widths(published, tmp_path):
             "notices",
             "settings",
         ],
-        "names": [f"1 {NAME} *", "2 proposed", "- offline", "- even * (2 of 3 seeds)"],
+        "names": [
+            f"1 {NAME} *",
+            "2 proposed (repaired and tuned)",
+            "- offline",
+            "- even * (2 of 3 seeds)",
+        ],
         "error": ERROR,
         "scripts": 0,
         "brokenLinks": 0,

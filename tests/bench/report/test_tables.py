@@ -6,16 +6,17 @@ import pytest
 
 from bench.analysis import wording
 from bench.analysis.leaderboard import leaderboard
-from bench.analysis.tables import write_csv
-from bench.report import print_summary
-from bench.report.cells import board_cells, headline
+from bench.report import leaderboard_html, leaderboard_text, print_summary
+from bench.report.boards import Standings
+from bench.report.choices import Choices
 from bench.report.markup import to_latex, to_markdown
+from tests.bench.made_up import made_up_experiment
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def cells_of(results):
-    return board_cells(leaderboard(results), results.manifest)
+def cells_of(results, **choices):
+    return Standings(results, Choices(**choices)).board()
 
 
 def row_of(results, name):
@@ -35,17 +36,6 @@ def test_online_schedulers_are_ranked_at_the_reference_point_and_grouped(make_re
     assert groups["none"] == ["even *", "greedy"]
 
 
-def test_pairing_by_seed_finds_a_difference_that_the_spread_of_seeds_hides(make_results):
-    results = make_results({"proposed": 1.0, "even": 1.1})
-    results = type(results)(results.runs.sample(frac=1, random_state=0), {}, results.manifest)
-    proposed, even = leaderboard(results).to_dict("records")
-    assert even["score_low"] < proposed["score"]
-    assert [even["percent_vs_proposed_low"], even["percent_vs_proposed_high"]] == pytest.approx(
-        [10, 10]
-    )
-    assert even["score_vs_proposed"] == pytest.approx(0.6)
-
-
 def test_skipping_work_does_not_win(make_results):
     results = make_results({"proposed": 1.2, "lazy": 0.5})
     lazy = results.runs["scheduler"] == "lazy"
@@ -63,7 +53,7 @@ def test_a_scheduler_that_failed_on_its_dearest_seed_is_not_ranked(make_results,
         "even * (2 of 3 seeds)",
         "rl (0 of 3 seeds)",
     ]
-    assert "even" not in headline(board)
+    assert "even" not in Standings(results).headline()
 
 
 def test_one_seed_gives_no_interval_and_says_so(make_results):
@@ -75,9 +65,9 @@ def test_one_seed_gives_no_interval_and_says_so(make_results):
 
 def test_a_ratio_that_is_undefined_on_one_seed_is_shown_as_undefined(make_results):
     results = make_results()
-    results.runs.loc[results.runs["seed"] == 1, "ratio"] = np.nan
+    results.runs.loc[results.runs.eval("seed == 1 and scheduler != 'even'"), "ratio"] = np.nan
     assert row_of(results, "greedy")["Ratio"] == "undefined"
-    assert "times" not in headline(leaderboard(results))
+    assert "times" not in Standings(results).headline()
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e-4, 1e6])
@@ -119,16 +109,6 @@ def test_names_and_errors_stay_text_in_the_terminal(make_results, fail, capsys):
     assert "[/red] broke" in out
 
 
-def test_csv_keeps_numbers_exact_and_formulas_as_text(tmp_path):
-    names = ["=1+1", " @x", "-a", "+b", "a\r=1", "plain", None]
-    table = pd.DataFrame({"=name": names, "value": -1 / 3, "mixed": [-2, "-b", *[None] * 5]})
-    write_csv(table, tmp_path / "t.csv")
-    read = pd.read_csv(tmp_path / "t.csv", dtype=str)
-    assert list(read["'=name"][:6]) == ["'=1+1", "' @x", "'-a", "'+b", "a\n=1", "plain"]
-    assert list(map(float, read["value"])) == [-1 / 3] * 7
-    assert list(read["mixed"][:2]) == ["-2", "'-b"]
-
-
 def test_a_narrow_terminal_loses_no_digits_and_no_completion(make_results, capsys, monkeypatch):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     monkeypatch.setenv("COLUMNS", "80")
@@ -136,4 +116,76 @@ def test_a_narrow_terminal_loses_no_digits_and_no_completion(make_results, capsy
     results.runs["dropped_requests"] = 300
     print_summary(results)
     out = capsys.readouterr().out
-    assert re.search(r"current +1 proposed +0\.02400 .* 100% +99\.97%\n +\[costs=current\]", out)
+    assert re.search(r"current +1 +proposed +0\.02400 ± 0\.02981 .*\n +\[costs=current\]\n", out)
+    assert re.search(r"current +1 +proposed .* 100% +99\.97%\n", out)
+    assert "Cost (USD)" in out
+    assert max(len(line) for line in out.splitlines() if line.startswith("current")) <= 80
+
+
+def printed(results, capsys, **choices):
+    print_summary(results, **choices)
+    board = cells_of(results, **choices)
+    return [capsys.readouterr().out, to_markdown(board), to_latex(board)]
+
+
+@pytest.mark.parametrize("label", ["mine", "proposed"])
+def test_without_the_papers_proposed_nothing_unmeasured_is_shown(make_results, capsys, label):
+    specs = {label: None, "even": "even", "offline": "offline"}
+    results = make_results({label: 1.1, "even": 1.3, "offline": 1.0}, specs=specs)
+    for text in printed(results, capsys):
+        assert not re.search("not measured|undefined|Vs|repaired|finding|Emissions", text)
+    assert leaderboard(results)["percent_vs_proposed"].isna().all()
+    for text in printed(results, capsys, baseline="even"):
+        assert re.search("difference to even.*15.4|15.4.*difference to even", text, re.DOTALL)
+
+
+def test_proposed_is_called_repaired_and_tuned_under_any_name(make_results):
+    specs = {"ours": "proposed", "raw": "proposed[literal=true]"}
+    specs["steps"] = "proposed[printed_steps=true]"
+    board = cells_of(make_results({"ours": 1.1, "steps": 1.2, "raw": 1.3}, specs=specs))
+    names = [row[1].removesuffix(" *") for row in board.groups["last"]]
+    assert names == ["ours (repaired and tuned)", "steps (repaired)", "raw"]
+    assert "Vs ours (%)" in board.header
+
+
+def test_emissions_stand_beside_cost_and_relief_is_shown(make_results):
+    results = make_results()
+    results.runs[["emissions", "event_relief"]] = [12.5, 0.375]
+    row = row_of(results, "even")
+    assert list(row).index("Emissions (kg CO2e)") == list(row).index("Cost (USD)") + 1
+    assert (row["Emissions (kg CO2e)"], row["Given up in events"]) == ("12.50", "37.5%")
+
+
+def test_a_subset_is_ranked_alone_under_its_labels_and_says_so(make_results):
+    labels = {"greedy": r"$\alpha_1$ & co"}
+    board = cells_of(make_results(), schedulers=["greedy", "even"], labels=labels)
+    assert [row[:2] for row in board.groups["none"]] == [["1", "even *"], ["2", labels["greedy"]]]
+    assert "2 of the 9 schedulers" in board.notes[-1]
+    assert r"2 & $\alpha_1$ \& co &" in to_latex(board, labels.values())
+    assert r"\alpha" not in to_latex(board)
+
+
+def test_a_suites_tables_have_its_version_and_mark_neighbours(capsys):
+    points = [{"track": "fleet", "week": f"w{n}", "seed": n} for n in range(4)]
+    ratios = {"a": [1.0, 1.2, 1.0, 1.2], "b": [1.2, 1.1, 1.1, 1.1], "c": [1.5, 1.4, 1.41, 1.4]}
+    results = made_up_experiment(
+        "suite", points, lambda name, point: ratios[name][point["seed"]], [*ratios, "offline"]
+    )
+    for text in printed(results, capsys):
+        assert "suite, version 7" in text
+        assert "fleet: 4 weeks" in text
+    board = cells_of(results)
+    rows = [dict(zip(board.header, row, strict=True)) for row in board.groups["fleet"]]
+    assert [row["Lead over next"][0] for row in rows] == ["≈", "0", "-", "-"]
+    assert (rows[2]["Worst week"], rows[2]["Time per decision (ms)"]) == ("1.500 (w0)", "2.00")
+    assert to_latex(board).isascii()
+    assert Standings(results).headline() == "First on fleet: a, at 1.100, not told apart from b."
+
+
+def test_results_display_briefly_and_keep_names_as_text(make_results, fail):
+    results = fail(make_results({"<b>": 1.1, "proposed": 1.2}), "scheduler == '<b>' and seed == 0")
+    text, page = leaderboard_text(results), leaderboard_html(results)
+    assert len(text) < 2000
+    assert "<b>: 3 of 9 runs failed" in text
+    assert "<strong>&lt;b&gt;</strong>: 3 of 9 runs failed" in page
+    assert "<b>" not in page

@@ -1,0 +1,84 @@
+"""From runs on many scenarios to one value per independent draw, which is what a t test needs."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bench.analysis import wording
+from bench.analysis.design import Design
+from bench.analysis.statistics import summarise
+from bench.analysis.tables import at, with_completed
+from envs.errors import unknown_name
+
+POINT_FIGURES = (
+    *("score", "ratio", "cost", "emissions", "event_relief"),
+    *("rounds_completed", "requests_completed"),
+)
+
+
+def with_variants(runs: pd.DataFrame, design: Design, along: str = "") -> pd.DataFrame:
+    """Every run once, failed or not, with the column `variant`.
+
+    A variant is a scheduler with the values of its varied options, as in "lyno[v=3]": a mean over
+    those values would describe no scheduler. The option `along` stays an axis.
+    """
+    runs = with_completed(runs).assign(variant=runs["scheduler"])
+    for axis, owners in design.option_axes.items():
+        if axis != along:
+            option = axis.rpartition(".")[2]
+            runs["variant"] = [
+                _with_option(variant, option, value) if name in owners else variant
+                for name, variant, value in zip(
+                    runs["scheduler"], runs["variant"], runs[axis], strict=True
+                )
+            ]
+    # A scheduler has a row, though no run of its own, at each value of another's option.
+    return runs.drop_duplicates(["variant", *design.world, *filter(None, [along])])
+
+
+def _with_option(spec: str, option: str, value: object) -> str:
+    name, _, options = spec.partition("[")
+    kept = [
+        each
+        for each in options.removesuffix("]").split(",")
+        if each and each.partition("=")[0].strip() != option
+    ]
+    return f"{name}[{','.join([*kept, f'{option}={wording.setting(value)}'])}]"
+
+
+def find_variant(runs: pd.DataFrame, name: str) -> str:
+    """The variant called `name`, or else the first of the scheduler of that name."""
+    variants = list(runs["variant"].unique())
+    found = [name] if name in variants else list(at(runs, scheduler=name)["variant"])
+    if not found:
+        raise unknown_name("scheduler", name, variants)
+    return found[0]
+
+
+def by_track(runs: pd.DataFrame, design: Design) -> dict[str, pd.DataFrame]:
+    """The runs at the reference point: a suite's by track, and any others under ""."""
+    if design.kind == "suite":
+        return {track: at(runs, track=track) for track in runs["track"].unique()}
+    return {"": at(runs, **design.world_reference)}
+
+
+def by_unit(runs: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
+    """The means of `columns` within each group. One undefined value makes its mean undefined."""
+    return runs.groupby(list(by), sort=False, dropna=False)[list(columns)].mean(skipna=False)
+
+
+def pooled(runs: pd.DataFrame, by: Sequence[str], unit: str, column: str) -> pd.DataFrame:
+    """`summarise` over the values of `unit`, after averaging the rows that share one."""
+    return summarise(by_unit(runs, [*by, unit], [column]).reset_index(), by, column)
+
+
+def at_each_point(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """A row per scheduler and point: `POINT_FIGURES`, with intervals over that point's seeds."""
+    runs = with_completed(runs)
+    points = runs.groupby(["scheduler", *design.axes], sort=False, dropna=False)
+    table = points.size().reset_index(name="seeds")
+    numbered = runs.assign(point=points.ngroup())
+    for column in POINT_FIGURES:
+        found = summarise(numbered, ["point"], column)[["mean", "low", "high"]]
+        table[[column, f"{column}_low", f"{column}_high"]] = found.to_numpy()
+    return table

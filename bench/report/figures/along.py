@@ -1,0 +1,123 @@
+"""Score, ratio and completion along each axis of a grid, or across instances."""
+
+import re
+from functools import partial
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from bench.analysis import wording
+from bench.analysis.pooling import find_variant, pooled
+from bench.analysis.statistics import percent_change
+from bench.analysis.tables import at, failures, paired
+from bench.report.figures.view import COMPLETION, Drawing, Entry, LeftOutError, View
+from plots import Panel, draw_panels
+
+PREFIX = "along-"
+_MOST_NAMES = 6  # on an axis; more are numbered
+_WIDE_SPAN = 30  # of the largest value over the smallest, for a logarithmic axis
+_AXIS_LABELS = {"tasks": "Training tasks", "noise": "Noise density (dBm/Hz)"}
+
+
+def entries(view: View) -> list[Entry]:
+    """A figure for each axis. The paper's experiment has its own, and gets these on request."""
+    design, found = view.design, {}
+    for axis in design.axes if design.kind not in ("suite", "run") else ():
+        name = PREFIX + re.sub(r"[^\w.-]", "_", axis)
+        while name in found:
+            name += "_"
+        found[name] = Entry(
+            name,
+            f"Score, ratio and completion by {axis}",
+            partial(_along, axis=axis),
+            "Lower is better for the score and the ratio, which count the penalties for work left "
+            "undone. The ratio takes out most of the spread between scenarios.",
+            lambda view: not view.design.is_papers,
+        )
+    return list(found.values())
+
+
+def _along(view: View, title: str, axis: str) -> Drawing:
+    design, everyone = view.design, view.variants(axis)
+    quantities = _quantities(view)
+    if baseline := view.choices.baseline or design.baseline:
+        # Along its own option, the baseline stays where the leaderboard has it.
+        others = view.variants() if axis in design.option_axes else everyone
+        baseline = find_variant(view.variants(), baseline)
+        theirs = paired(everyone, at(others, variant=baseline), "score", design.world)
+        everyone["versus"] = percent_change(everyone["score"], theirs)
+        quantities["versus"] = f"Score against {view.variant_labels(others)[baseline]} (%)"
+    runs = view.shown(everyone)
+    if runs["score"].isna().all():
+        raise LeftOutError("no scheduler has a finished run")
+    places, ticks = _places(runs[axis], axis)
+    shares = [*COMPLETION, "event_relief"]
+    runs = runs.assign(place=places, **{name: 100 * runs[name] for name in shares})
+    unit = "seed" if axis == "instance" else design.unit(runs)
+    numeric = pd.api.types.is_numeric_dtype(places)
+    log_x = numeric and not ticks and 0 < _WIDE_SPAN * places.min() <= places.max()
+    panels = []
+    for column, label in quantities.items():
+        table = pooled(runs, ["variant", "place"], unit, column)
+        if column in COMPLETION:
+            table[["mean", "low", "high"]] = table[["mean", "low", "high"]].clip(0, 100).round(4)
+        if table["mean"].notna().any():
+            table = table.rename(columns={"variant": "scheduler"}).assign(quantity=column)
+            x_label = _AXIS_LABELS.get(axis, axis)
+            panels.append(Panel(table, "place", x_label, label, log_x=log_x))
+    labels = view.variant_labels(runs)
+    figure = draw_panels(
+        panels, title=title, note=_caption(view, runs, axis, unit, ticks), labels=labels
+    )
+    table = pd.concat(panel.table for panel in panels).rename(columns={"seeds": f"{unit}s"})
+    table.insert(1, axis, table.pop("place").map(dict(zip(places, runs[axis], strict=True))))
+    return Drawing(figure, table)
+
+
+def _quantities(view: View) -> dict[str, str]:
+    money, _, mass = wording.units(view.manifest)
+    return {
+        "score": f"Score ({money})",
+        "ratio": "Score over OFFLINE's bound",
+        "rounds_completed": "Rounds done (%)",
+        "requests_completed": "Requests served (%)",
+        "emissions": f"Emissions ({mass})",
+        "event_relief": "Energy given up in events (%)",
+    }
+
+
+def _places(values: pd.Series, axis: str) -> tuple[pd.Series, str]:
+    """What stands for each value on the x axis, and a key if that is not the value itself."""
+    numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+    if numeric and np.isfinite(values).all():
+        return values, ""
+    names = values.map(wording.setting)
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) > _MOST_NAMES:
+        key = f"The values of {axis} are numbered in the order given; the CSV file names them."
+        return names.map(distinct.index) + 1, key
+    stems = {name: PurePath(name).stem for name in distinct}
+    short = axis == "instance" and len(set(stems.values())) == len(stems)
+    return (names.map(stems) if short else names), ""
+
+
+def _caption(view: View, runs: pd.DataFrame, axis: str, unit: str, key: str) -> str:
+    design = view.design
+    fixed = {name: value for name, value in design.world_reference.items() if name != axis}
+    spans = [
+        wording.values_of(name, len(design.axes[name]))
+        for name in design.pooled_axes
+        if name != axis and len(design.axes[name]) > 1
+    ]
+    failed = view.variant_labels(failures(runs)).values()
+    parts = [
+        key,
+        f"At {wording.point(fixed)}." if fixed else "",
+        f"Each point is a mean over {wording.listed(spans)}." if spans else "",
+        wording.intervals(runs[unit].nunique(), unit)
+        + wording.pooling(design.kind, unit, bool(spans)),
+        f"Not drawn where a run failed: {', '.join(failed)}." if failed else "",
+        wording.provenance(view.manifest),
+    ]
+    return " ".join(filter(None, parts))
