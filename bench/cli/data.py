@@ -39,7 +39,26 @@ def trace(
     column: Annotated[str | None, _option("--column", "NAME", "The column of values.")] = None,
     node: Annotated[str | None, _option("--node", "NAME", "The node, area or TfL mode.")] = None,
     unit: Annotated[
-        str | None, _option("--unit", "UNIT", "Such as EUR/MWh or cents/kWh; for caps, kWh.")
+        str | None, _option("--unit", "UNIT", "Such as EUR/MWh or cents/kWh, kWh or g/kWh.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, _option("--where", "COLUMN=VALUE", "Read only such rows. Repeatable.")
+    ] = None,
+    interval: Annotated[
+        str | None, _option("--interval", "begin|end", "Which end of its row a time names.")
+    ] = None,
+    count_rows: Annotated[
+        bool, typer.Option("--count-rows", help="Each row is one job or request.")
+    ] = False,
+    time_column: Annotated[
+        str | None, _option("--time-column", "NAME", "The column of times, or its number.")
+    ] = None,
+    time_unit: Annotated[
+        str | None,
+        _option("--time-unit", "UNIT", "seconds, milliseconds, microseconds, minutes or hours."),
+    ] = None,
+    edge_column: Annotated[
+        str | None, _option("--edge-column", "NAME", "The column that names a row's edge.")
     ] = None,
     date_order: Annotated[
         str | None, _option("--date-order", "dmy|mdy|ymd", "How to read 01/02/2024.")
@@ -48,7 +67,8 @@ def trace(
         str | None, _option("--decimal-mark", "point|comma", "How to read 1,234 and 1.234.")
     ] = None,
     duplicates: Annotated[
-        str | None, _option("--duplicates", "first|last|mean", "What to keep of conflicting rows.")
+        str | None,
+        _option("--duplicates", "RULE", "Of conflicting rows: first, last, mean or sum."),
     ] = None,
     encoding: Annotated[
         str | None, _option("--encoding", "NAME", "The code page, if not Unicode or cp1252.")
@@ -70,6 +90,12 @@ def trace(
         column=column,
         node=node,
         unit=unit,
+        where=where,
+        interval=interval,
+        count_rows=count_rows,
+        time_column=time_column,
+        time_unit=time_unit,
+        edge_column=edge_column,
         date_order=date_order,
         decimal_mark=decimal_mark,
         duplicates=duplicates,

@@ -1,7 +1,8 @@
 """Dates and times as people write them."""
 
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
 
 import numpy as np
@@ -26,10 +27,11 @@ _CLOCK = (
 )
 _ZONE = r"\(?(?P<zone>(?:UTC|GMT)?\s*[+-]\d{1,2}(?::?\d\d)?|[A-Z]{1,5})\)?(?:\[[\w/]+\])?"
 # An interval is named by its beginning.
-_INTERVAL_END = r"(?:\s+(?:[-\u2013]|to)\s+\d.*|/\d{4}-.*)"
+_INTERVAL_END = r"(?:\s+(?:[-\u2013]|to)\s+\d|/\d{4}-)(?:[^,;|\t]|, )*"
 _STAMP = re.compile(
     rf"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?(?P<date>{_DATE})"
-    rf"(?:(?:T|_|,?\s+(?:at\s+|-\s+)?|(?<=\d{{8}})){_CLOCK}\s*(?:{_ZONE})?)?{_INTERVAL_END}?",
+    rf"(?:(?:T|_|,?\s+(?:at\s+|-\s+)?|(?<=\d{{8}})){_CLOCK}\*?\s*(?:{_ZONE})?)?"
+    rf"(?P<until>{_INTERVAL_END})?",
     re.IGNORECASE,
 )
 _TIME_OF_DAY = re.compile(
@@ -40,6 +42,7 @@ _TIME_OF_DAY = re.compile(
 _ABBREVIATIONS = {
     **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "MEZ": 1, "MESZ": 2},
 }
 
 
@@ -57,6 +60,25 @@ def is_midnight(cell: str) -> bool:
 def ends_day(cell: str) -> bool:
     """Whether a cell says 24:00, as only a row that is named by its end can."""
     return "24" in cell and (match := _STAMP.fullmatch(cell)) is not None and match["hour"] == "24"
+
+
+def is_interval(cell: str) -> bool:
+    """Whether a cell gives both ends of an interval."""
+    match = _STAMP.fullmatch(cell)
+    return bool(match and match["until"])
+
+
+def is_zone(cell: str) -> bool:
+    """Whether a cell is an offset, or the abbreviation of one."""
+    return cell.upper() in (*_ABBREVIATIONS, "CST") or fixed_offset(cell) is not None
+
+
+def offsets_of(zones: Collection[str]) -> dict[str, float]:
+    """The seconds ahead of UTC of each offset or abbreviation, and NaN where that is not clear."""
+    offsets = {zone: _offset(zone) for zone in zones}
+    if {"CST", "CDT"} <= offsets.keys():  # so it is not China's
+        offsets["CST"] = -6 * HOUR
+    return offsets
 
 
 def date_part(cell: str) -> str:
@@ -88,25 +110,27 @@ def read_stamps(
         matches.append(match)
     first_rows = {match["date"]: row for row, match in reversed(list(enumerate(matches)))}
     days = _read_dates(dict(reversed(first_rows.items())), where, options, usual_order)
-    offsets = {zone: _offset(zone) for zone in {match["zone"] for match in matches}}
-    if len(offsets) > 4 and all(re.fullmatch(r"-\d\d:\d\d", zone or "") for zone in offsets):
+    offsets = offsets_of({match["zone"] or "" for match in matches})
+    if len(offsets) > 4 and all(re.fullmatch(r"-\d\d:\d\d", zone) for zone in offsets):
         offsets = dict.fromkeys(offsets, np.nan)  # 13:00-14:00 is an interval, not an offset
-    wall = [days[match["date"]] * 24 * HOUR + _seconds(match) for match in matches]
-    return np.array(wall, dtype=np.int64), np.array([offsets[match["zone"]] for match in matches])
+    # A spreadsheet's 00:59:59.999 stands for 01:00, but an event then is in the hour before.
+    whole = math.floor if options.get("count_rows") else round
+    wall = [days[match["date"]] * 24 * HOUR + whole(_seconds(match)) for match in matches]
+    return np.array(wall, dtype=np.int64), np.array([offsets[m["zone"] or ""] for m in matches])
 
 
-def _seconds(match: re.Match[str]) -> int:
+def _seconds(match: re.Match[str]) -> float:
     hour = int(match["hour"] or 0)
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] in "pP" or hour > 12 else 0)
-    second = round(float((match["second"] or "0").replace(",", ".")))
+    second = float((match["second"] or "0").replace(",", "."))
     return hour * HOUR + int(match["minute"] or 0) * 60 + second
 
 
-def _offset(zone: str | None) -> float:
+def _offset(zone: str) -> float:
     if zone and (fixed := fixed_offset(zone)) and (offset := fixed.utcoffset(None)) is not None:
         return offset.total_seconds()
-    return _ABBREVIATIONS.get((zone or "").upper(), np.nan) * HOUR
+    return _ABBREVIATIONS.get(zone.upper(), np.nan) * HOUR
 
 
 def _read_dates(
@@ -136,13 +160,15 @@ def _read_dates(
         return first
     # No country writes 01.02.2024 with the month first.
     dotted = "dmy" if all("." in text for text in unclear) else None
-    for order in (usual_order, chosen, dotted):
+    for order in (options.own("date_order"), usual_order, chosen, dotted):
         if order in whole:
             return whole[order]
-    raise InputError(
+    options.ask(
+        "date_order",
         f"{where(rows[unclear[0]])}: {unclear[0]!r} may have the day or the month first, and no "
-        f"row shows which. Say so with {options.how('date_order', 'dmy')}, or mdy."
+        f"row shows which. Say so with {options.how('date_order', 'dmy')}, or mdy.",
     )
+    return min(whole.values(), key=lambda days: max(days.values()) - min(days.values()))
 
 
 def _day(text: str, order: str) -> int | None:

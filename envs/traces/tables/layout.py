@@ -1,45 +1,36 @@
-"""Finding the header, the rows and the wanted columns in a table of times and values."""
+"""Finding the header and the rows of data among a file's titles, notes and totals."""
 
 import re
 from collections import Counter
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, zip_longest
 
 from envs.errors import InputError
 from envs.traces.settings import Options
+from envs.traces.tables.columns import named_columns
 from envs.traces.tables.dates import is_stamp, time_of_day
+from envs.traces.tables.logs import COUNTED_KINDS
+from envs.traces.tables.names import names_time
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import Table, is_summary, key, words
+from envs.traces.tables.table import Table, is_summary, key
 
-_TIME_WORDS = {"time", "timestamp", "datetime", "date", "millis", "millisutc", "epoch", "unix"}
-_TIME_WORDS |= {"utc", "ts", "t", "hour", "hours", "frame", "minute", "minutes"}
-_NODE_WORDS = {"node", "pnode", "zone", "area", "bzn", "location", "region", "hub", "country"}
-_NODE_WORDS |= {"market", "sequence", "site", "cluster"}
-_TIME_QUALIFIERS = {"of", "day", "in", "local", "start", "begin", "beginning", "end", "ending"}
-_TIME_QUALIFIERS |= {"s", "ms", "us", "ns", "h", "seconds", "stamp", "index", "interval", "gmt"}
-_CALENDAR = ("year", "month", "week", "day", "weekday", "dayofweek", "version", "slot")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|(\S+ ?/ ?)?[kmg]?wh?|[-€$£%]|eur|usd|gbp|utc|h|count|[ymdhs:/. -]{5,}",
+    r"[\[(].*[\])]|(\S+ ?/ ?)?[kmg]?w(hr?)?|[-€$£%]|eur|usd|gbp|utc|he?|s|ms|count|[ymdhs:/. -]{5,}"
+    r"|date|string|number",
     re.IGNORECASE,
 )
-# The column that a publisher's export is read for.
-_NATIVE_COLUMNS = {"prices": ("totallmprt", "totallmpda"), "grid": ("totalload",)}
-_LIFE_CYCLE = re.compile(r"intensity.*\((lca|life.?cycle)\)", re.IGNORECASE)
 
 
-def names_time(name: str) -> bool:
-    """Whether a header says that its column holds times. `real_time` and `jobs/hour` do not."""
-    found = set(words(name))
-    return bool(found & _TIME_WORDS) and found <= _TIME_WORDS | _TIME_QUALIFIERS
-
-
-def data_rows(table: Table) -> Table:
+def data_rows(table: Table, options: Options) -> Table:
     """The rows that have a time, under their header. Titles, notes and totals are left out."""
-    column, first, numeric = _anchor(table)
+    chosen = _chosen_anchor(table, options)
+    column, first, numeric = chosen or _anchor(table, options)
     cells = table.column(column)
     is_time = is_number if numeric else _is_time
     while first and is_time(cells[first - 1]):  # rows that have no value yet
         first -= 1
     header = _header(table, first, column)
+    above = table.rows[:first]
     kept = []
     for index in range(first, len(cells)):
         row = table.rows[index]
@@ -47,9 +38,13 @@ def data_rows(table: Table) -> Table:
             kept.append(index)  # if it is no time, the parser says so
         elif is_time(cells[index]):
             kept.append(index)
-        elif is_summary(row) or (sum(map(bool, row)) == 1 and not is_number(max(row))):
+        elif (
+            is_summary(row)
+            or (sum(map(bool, row)) == 1 and not is_number(max(row)))
+            or row in above
+        ):
             continue
-        elif any(map(is_number, row)) and row != header:
+        elif any(map(is_number, row)) or (options.get("count_rows") and is_missing(cells[index])):
             kept.append(index)
         elif names_time(cells[index]) and key("".join(row)) != key("".join(header)):
             raise InputError(
@@ -60,140 +55,73 @@ def data_rows(table: Table) -> Table:
         width = max(len(table.rows[index]) for index in kept)
         header = [f"column {index + 1}" for index in range(width)]
         header[column] = "time"
-    return table.keep(kept, header)
-
-
-def number_columns(table: Table, time_columns: set[int]) -> list[int]:
-    """The columns of values: not times, labels, row numbers or identifiers."""
-    found = []
-    for index, name in enumerate(table.header):
-        label = words(name)
-        if index in time_columns or (index < min(time_columns) and _numbers_rows(label)):
-            continue
-        if key(name) in _CALENDAR:
-            continue
-        cells = (row[index] for row in table.rows if index < len(row))
-        sample = list(islice((cell for cell in cells if not is_missing(cell)), 20))
-        if any(is_number(cell) or cell.lower() == "inf" for cell in sample):
-            found.append(index)
-    return found
-
-
-def value_column(table: Table, time_columns: set[int], options: Options) -> int:
-    """The one column to read: the user's choice, the publisher's, or the only one."""
-    numeric = number_columns(table, time_columns)
-    values = [index for index in numeric if not _is_label(table.header[index])] or numeric
-    listing = ", ".join(repr(table.header[index]) for index in values[:12])
-    if not values:
-        raise InputError(f"{table.name} has no column of numbers beside its times. Add one.")
-    if wanted := options.get("column"):
-        exact = [i for i in numeric if table.header[i].casefold() == wanted.casefold()]
-        same = [i for i in numeric if key(table.header[i]) == key(wanted)]
-        bare = [i for i in numeric if key(re.split(r"[\[(]", table.header[i])[0]) == key(wanted)]
-        partial = [i for i in numeric if key(wanted) in key(table.header[i])]
-        if len(matches := exact or same or bare or partial) == 1:
-            return matches[0]
-        raise InputError(
-            f"{table.name} has {'several columns' if matches else 'no column'} of numbers called "
-            f"{wanted!r}. It has {listing}. Choose one with {options.how('column', 'NAME')}."
-        )
-    native = table.find(*_NATIVE_COLUMNS.get(options.kind, ()))
-    if options.kind == "carbon":
-        native = next((i for i in values if _LIFE_CYCLE.search(table.header[i])), None)
-    if native is None and len(values) > 1:
-        raise InputError(
-            f"{table.name} has several value columns: {listing}. "
-            f"Choose one with {options.how('column', 'NAME')}."
-        )
-    return values[0] if native is None else native
-
-
-def one_node(table: Table, not_labels: set[int], options: Options) -> Table:
-    """The rows of the node that the user chose, or all rows if they are of one node."""
-    if (current := table.find("rowiscurrent")) is not None:  # PJM keeps superseded rows
-        cells = table.column(current)
-        table = table.keep(row for row, cell in enumerate(cells) if cell.lower() != "false")
-    labels = {i: table.column(i) for i in range(len(table.header)) if i not in not_labels}
-    nodes = [i for i in labels if _names_node(table.header[i], labels[i])]
-    nodes.sort(key=lambda index: "name" not in words(table.header[index]))
-    if wanted := options.get("node"):
-        for index in [*nodes, *labels]:
-            if matching := {cell for cell in set(labels[index]) if key(cell) == key(wanted)}:
-                return table.keep(row for row, cell in enumerate(labels[index]) if cell in matching)
-    for index in nodes:
-        names = sorted(set(labels[index]) - {""})
-        if len(names) > 1 or (names and wanted):
-            problem = f"no node {wanted!r}" if wanted else "several nodes"
-            raise InputError(
-                f"{table.name} has {problem}. Its column {table.header[index]!r} has "
-                f"{', '.join(names[:10])}{', ...' if len(names) > 10 else ''}. "
-                f"Choose one with {options.how('node', 'NAME')}."
-            )
-    if wanted:
-        raise InputError(
-            f"{table.name} has no node {wanted!r}. Leave out {options.how('node', wanted)}."
-        )
-    return table
-
-
-def edge_columns(table: Table, time_columns: set[int]) -> list[int]:
-    """Every column of counts. One that was left out would move the later ones to other edges."""
-    numeric = set(number_columns(table, time_columns))
-    for index, name in enumerate(table.header):
-        unused = name and index not in numeric and key(name) not in ("note", "notes", "comment")
-        if unused and all(map(is_missing, table.column(index))):
-            raise InputError(
-                f"{table.name} has no counts in its column {name!r}. Fill it with zeros, or "
-                "remove it."
-            )
-    columns = [i for i in sorted(numeric) if key(table.header[i]) not in ("total", "sum")]
-    if not columns:
-        raise InputError(f"{table.name} has no counts. It needs one column for each edge.")
-    return columns
+    titles = " ".join([table.titles, *(cell for row in above for cell in row)])
+    return replace(table.keep(kept, header), titles=titles, time_column=column if chosen else None)
 
 
 def _is_time(cell: str) -> bool:
     return is_stamp(cell) or time_of_day(cell) is not None
 
 
-def _numbers_rows(label: list[str]) -> bool:
-    return not label or label[0] in ("unnamed", "index", "row", "id", "no", "nr")
-
-
-def _names_node(name: str, cells: list[str]) -> bool:
-    """Whether a column says which node a row is of. `zone_a` with numbers holds a node's values."""
-    found = set(words(name))
-    measures = any(map(is_number, cells[:20])) and not (_is_label(name) or "name" in found)
-    return bool(found & _NODE_WORDS) and "time" not in found and not measures
-
-
-def _is_label(name: str) -> bool:
-    """Whether a column's numbers name something, and do not measure it."""
-    found = words(name)
-    return found[-1:] == ["id"] or (bool(found) and set(found) <= _NODE_WORDS)
-
-
-def _anchor(table: Table) -> tuple[int, int, bool]:
-    """A column of times, the first row with a time and a value, and whether times are numbers."""
-    timed = (
-        (column, index)
-        for index, row in enumerate(table.rows)
-        for column in islice((i for i, cell in enumerate(row[:12]) if _is_time(cell)), 1)
-        if any(
-            is_number(cell) or cell.lower() == "inf" for cell in row[:column] + row[column + 1 :]
-        )
+def _chosen_anchor(table: Table, options: Options) -> tuple[int, int, bool] | None:
+    """As `_anchor`, for the column of times that the user names, or numbers from 1."""
+    if not (wanted := options.get("time_column")):
+        return None
+    places = [
+        (found[0], index + 1)
+        for index, row in enumerate(table.rows[:100])
+        if (found := named_columns(row, wanted, range(len(row)))) and not is_number(wanted)
+    ]
+    if numbered := re.fullmatch(r"(?:column )?([1-9]\d*)", wanted):
+        places.append((int(numbered[1]) - 1, 0))
+    for column, below in places:
+        for first, cell in enumerate(table.column(column)[below:], below):
+            if _is_time(cell) or is_number(cell):
+                return column, first, is_number(cell)
+    names = max(table.rows[:20], key=lambda row: sum(not is_number(cell) for cell in row if cell))
+    raise InputError(
+        f"{table.name} has no column of times called {wanted!r}. It has "
+        f"{', '.join(map(repr, names[:20]))}. Choose one by its name, or by its number from 1, "
+        f"with {options.how('time_column', 'NAME')}."
     )
-    if found := list(islice(timed, 200)):
-        column, count = Counter(column for column, _ in found).most_common(1)[0]
-        # A date in a title row is not the data, whose times may be plain numbers.
-        if count > 3 or not _numeric_anchor(table) or count * 2 > len(table.rows) - 2:
-            return column, next(index for at, index in found if at == column), False
-    if anchor := _numeric_anchor(table):
-        return *anchor, True
+
+
+def _anchor(table: Table, options: Options) -> tuple[int, int, bool]:
+    """A column of times, the first row with a time and a value, and whether times are numbers."""
+    counted = options.kind in COUNTED_KINDS
+    # The rows of a log need no number beside their times.
+    for needs_value in (False,) if options.get("count_rows") else (True, False)[: 1 + counted]:
+        timed = (
+            (column, index)
+            for index, row in enumerate(table.rows)
+            for column in islice((i for i, cell in enumerate(row[:12]) if _is_time(cell)), 1)
+            if not needs_value or any(map(_is_value, row[:column] + row[column + 1 :]))
+        )
+        if found := list(islice(timed, 200)):
+            column, count = Counter(column for column, _ in found).most_common(1)[0]
+            # A date in a title row is not the data, whose times may be plain numbers.
+            if count > 3 or not _numeric_anchor(table) or count * 2 > len(table.rows) - 2:
+                return column, _below_titles(table, [i for at, i in found if at == column]), False
+        if anchor := _numeric_anchor(table):
+            return *anchor, True
+    log = f", and count a log's rows with {options.how('count_rows')}" if counted else ""
     raise InputError(
         f"{table.name} has no rows of a time and a value. It needs a column of times such as "
-        f"2024-01-31 13:00 and one of numbers, but ends with {', '.join(table.rows[-1])[:80]!r}."
+        f"2024-01-31 13:00 and one of numbers, but ends with {', '.join(table.rows[-1])[:80]!r}. "
+        f"If its times are numbers, name their column with {options.how('time_column', 'NAME')} "
+        f"and their unit with {options.how('time_unit', 'seconds')}"
+        f"{'' if options.get('count_rows') else log}."
     )
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() == "inf"
+
+
+def _below_titles(table: Table, timed: list[int]) -> int:
+    """The first of the `timed` rows, unless it is a date that stands alone above a header."""
+    alone = len(timed) > 1 and sum(map(bool, table.rows[timed[0]])) == 1
+    return timed[1] if alone and timed[1] > timed[0] + 1 else timed[0]
 
 
 def _numeric_anchor(table: Table) -> tuple[int, int] | None:
@@ -214,6 +142,8 @@ def _header(table: Table, first: int, column: int) -> list[str]:
         for index in range(first)
         if sum(map(bool, table.rows[index])) > 1 or not table.rows[index][0]
     ]
+    if first and len(table.rows[first]) == 1:  # a log of nothing but times
+        return table.rows[first - 1][:1]
     if not above:
         return []
     header = table.rows[above[-1]]
@@ -222,8 +152,29 @@ def _header(table: Table, first: int, column: int) -> list[str]:
             f"{table.where(above[-1])}: {header[column][:60]!r} is not a date and time. "
             "Write it like 2024-01-31 13:00."
         )
-    if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in header if cell):
-        names = table.rows[above[-2]]
-        units = ["" if is_missing(cell) else cell for cell in header] + [""] * len(names)
-        return [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
+    if len(above) > 1 and _are_names_above(table.rows[above[-2]], header, column):
+        return _stacked(table.rows[above[-2]], header)
+    return header
+
+
+def _are_names_above(upper: list[str], lower: list[str], column: int) -> bool:
+    """Whether the row above a header is part of it, and not a title."""
+    filled = [cell for cell in lower if cell]
+    if all(map(_UNIT.fullmatch, filled)):
+        return True
+    if any(map(_is_time, upper)) or len(upper) < len(filled):
+        return False
+    over_times, under = ((row[column:] or [""])[0] for row in (upper, lower))
+    names_times = names_time(over_times) and not names_time(under)
+    return names_times or len(set(filled)) < len(filled) or bool(over_times and is_missing(under))
+
+
+def _stacked(upper: list[str], lower: list[str]) -> list[str]:
+    """Names with what stands below them. A name spans the columns of a merged cell."""
+    header, last = [], ""
+    for name, detail in zip_longest(upper, lower, fillvalue=""):
+        name = last = name or (last if detail and lower.count(detail) > 1 else "")
+        detail = "" if is_missing(detail) or key(detail) in ("string", "number") else detail
+        bracketed = detail if detail[:1] in "[(" else f"[{detail}]"
+        header.append(f"{name} {bracketed}".strip() if name and detail != name else detail)
     return header

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterable
 
 from envs.errors import InputError
-from envs.traces.hourly import warn
 from envs.traces.settings import Options
 
 MISSING = frozenset(
@@ -84,9 +83,11 @@ def _decimal_mark(
         if len(shown) == 1:
             return shown.pop()
         if not shown and used == {"," if separator == ";" else "."}:
-            warn(f"{example} was read as having three decimals, not thousands. {remedy}")
+            options.warn(f"{example} was read as having three decimals, not thousands. {remedy}")
             return used.pop()
-    raise InputError(f"{example} may have three decimals or a thousands separator. {remedy}")
+    problem = f"{example} may have three decimals or a thousands separator."
+    options.ask("decimal_mark", f"{problem} {remedy}")
+    return "."
 
 
 def _bare(cell: str) -> str:

@@ -2,29 +2,32 @@
 
 import csv
 import io
-import json
 import re
 import unicodedata
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
 from envs.errors import InputError, unknown_name
 from envs.text import check_size, decode, read_bytes
 from envs.traces.settings import Options
+from envs.traces.tables.dates import is_stamp
+from envs.traces.tables.form import Form
 from envs.traces.tables.numbers import EITHER_WAY, is_number, read_numbers
+from envs.traces.tables.records import read_records
 
 MAX_CELLS = 30_000_000
 
 # In order of preference: a comma also splits the decimals of a file with semicolons.
 _SEPARATORS = "\t;|,"
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
+_NOT_DATA = re.compile(r"\.|~\$|readme|licen|notice|.*\.(md|pdf|png|html?|xsd)$", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean|min|max)\b", re.IGNORECASE)
 
 
@@ -37,6 +40,9 @@ class Table:
     lines: list[int]  # where each row is in the file
     separator: str = ","
     header: tuple[str, ...] = ()
+    titles: str = ""  # what stands above the header
+    time_column: int | None = None  # the user's choice
+    form: Form = field(default_factory=Form)
 
     def where(self, row: int) -> str:
         """The place of a row, for a message."""
@@ -105,6 +111,8 @@ def read_table(path: Path, options: Options) -> Table:
     """Read a file of any supported format, which its content tells and not its name."""
     content, name = read_bytes(path), path.name
     if content.startswith(b"PK\x03\x04"):
+        content = _unzipped(content, name)
+    if content.startswith(b"PK\x03\x04"):
         table = _read_workbook(content, name, options)
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
@@ -114,7 +122,7 @@ def read_table(path: Path, options: Options) -> Table:
         if opening.startswith("<"):
             raise InputError(f"{name} is a web page or XML. Export the data as CSV.")
         is_json = re.match(r'\[\s*[\[{\]]|\{\s*["}]', opening)
-        table = _read_json(text, name) if is_json else _read_delimited(text, name)
+        table = _read_json(text, name, options) if is_json else _read_delimited(text, name)
     # Excel, expecting another separator, puts each whole line in one cell and saves it so.
     if all(row[0] and not any(row[1:]) for row in table.rows):
         table = _read_delimited("\n".join(row[0] for row in table.rows), name)
@@ -171,39 +179,62 @@ def _plain(text: str) -> str:
 
 
 def _find_separator(text: str) -> str:
-    """The separator that cuts numbers out of the most lines."""
+    """The separator that cuts numbers or dates out of the most lines."""
     sample = [line[:2000] for line in text[:1_000_000].split("\n", 300)[:300]]
 
     def lines_split(separator: str) -> int:
         rows = (next(csv.reader([line], delimiter=separator), []) for line in sample)
-        return sum(len(row) > 1 and any(is_number(cell.strip()) for cell in row) for row in rows)
+        return sum(len(row) > 1 and any(map(_is_datum, map(str.strip, row))) for row in rows)
 
     scores = {separator: lines_split(separator) for separator in _SEPARATORS}
     best = max(scores.values())
     return next(s for s in _SEPARATORS if scores[s] * 2 >= best) if best else ","
 
 
-def _read_json(text: str, name: str) -> Table:
+def _is_datum(cell: str) -> bool:
+    return is_number(cell) or is_stamp(cell)
+
+
+def _read_json(text: str, name: str, options: Options) -> Table:
+    sheets = {}
+    for path, records in read_records(text, name).items():
+        header = list(dict.fromkeys(column for record in records for column in record))
+        rows = ([_text(record.get(column)) for column in header] for record in records)
+        sheets[path] = _tidy(name, enumerate([header, *rows]))
+    return choose_sheet(name, sheets, options)
+
+
+def _unzipped(content: bytes, name: str) -> bytes:
+    """The one table in a zip archive. A workbook, which is an archive too, stays as it is."""
     try:
-        try:
-            data = json.loads(text)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            data = [json.loads(line) for line in text.splitlines() if line.strip()]
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not whole JSON ({error}). Download it again.") from None
-    if isinstance(data, dict):
-        lists = [value for value in data.values() if isinstance(value, list)]
-        data = lists[0] if len(lists) == 1 else [None]
-    if not all(isinstance(record, dict) for record in data):
-        raise InputError(
-            f'{name} is JSON, but not a list of records such as {{"time": ..., "value": ...}}. '
-            "Save it in that form, or as CSV."
-        )
-    header = list(dict.fromkeys(field for record in data for field in record))
-    records = ([_text(record.get(field)) for field in header] for record in data)
-    return _tidy(name, enumerate([header, *records]))
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if any(member.startswith("xl/") for member in archive.namelist()):
+                return content
+            if "mimetype" in archive.namelist():
+                raise InputError(f"{name} is an OpenDocument file. Save it as .xlsx or CSV.")
+            members = [
+                member
+                for member in archive.infolist()
+                if not member.is_dir() and not _NOT_DATA.match(PurePosixPath(member.filename).name)
+            ]
+            if len(members) != 1:
+                listed = ", ".join(member.filename for member in members[:5])
+                raise InputError(
+                    f"{name} is a zip archive of {len(members)} tables"
+                    f"{f' ({listed})' if 0 < len(members) <= 5 else ''}, and one is needed. Unpack "
+                    "those that belong together into the folder, whose files are joined."
+                )
+            check_size(name, members[0].file_size)
+            return archive.read(members[0])
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError):
+        raise _unreadable_archive(name) from None
+
+
+def _unreadable_archive(name: str) -> InputError:
+    return InputError(
+        f"{name} is not a readable .xlsx workbook or zip archive of a table. Get or save it "
+        "again, without a password."
+    )
 
 
 def _read_workbook(content: bytes, name: str, options: Options) -> Table:
@@ -222,10 +253,12 @@ def _read_workbook(content: bytes, name: str, options: Options) -> Table:
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, OSError, ValueError, SyntaxError):
-        raise InputError(
-            f"{name} is not a readable .xlsx workbook. Unpack it if it is a zip archive, or save "
-            "it again."
-        ) from None
+        raise _unreadable_archive(name) from None
+    return choose_sheet(name, sheets, options)
+
+
+def choose_sheet(name: str, sheets: Mapping[str, Table], options: Options) -> Table:
+    """The one table with data among those that a file holds, or the one that the user names."""
     with_data = {
         title: sheet
         for title, sheet in sheets.items()

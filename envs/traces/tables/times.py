@@ -1,36 +1,22 @@
-"""From a table's time columns to UTC, through both clock changes."""
+"""From a table's time columns to the instant at which each row begins."""
 
 import re
-from dataclasses import dataclass
-from datetime import UTC, timedelta, tzinfo
+from dataclasses import dataclass, replace
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 
-from envs.errors import InputError
-from envs.traces.hourly import EPOCH, HOUR, warn
-from envs.traces.settings import FIRST_YEAR, LAST_YEAR, Options
-from envs.traces.tables import dates
-from envs.traces.tables.layout import names_time
+from envs.traces.hourly import EPOCH, HOUR
+from envs.traces.settings import Options
+from envs.traces.tables import dates, periods, stated_zones
+from envs.traces.tables.clock import Readings, localise, offsets_at, spelt
+from envs.traces.tables.counted import EXCEL_DAYS_TO_1970, read_counted
+from envs.traces.tables.names import names_beginning, names_end, names_hour
 from envs.traces.tables.numbers import is_number
-from envs.traces.tables.table import Table, key, words
-from envs.traces.timezones import find_zone, fixed_offset
+from envs.traces.tables.table import Table
+from envs.traces.timezones import find_zone
 
-_HEADER_ZONES = {
-    "cest": "Europe/Brussels",
-    "eest": "Europe/Athens",
-    "west": "Europe/Lisbon",
-    "ept": "America/New_York",
-}
-# A column that gives the publisher away, and the publisher's local time.
-_PUBLISHER_ZONES = {
-    "millisutc": "America/Chicago",
-    "datetimebeginningept": "America/New_York",
-    "totallmprt": "America/New_York",
-    "totallmpda": "America/New_York",
-    "resolutioncode": "Europe/Brussels",
-}
-_EXCEL_DAYS_TO_1970 = 25_569
-_END_WORDS = {"end", "ending", "to", "until", "he"}
+_DAY = 24 * HOUR
 
 
 @dataclass(frozen=True)
@@ -43,133 +29,200 @@ class Times:
     dated: bool = True
     zoned: bool = True
     daily: bool = False
+    padding: np.ndarray | bool = False  # True for a row in an hour that the clocks skip
 
 
-def time_columns(table: Table) -> list[int]:
-    """The columns that hold dates or times, best first."""
-    found = []
-    for index, name in enumerate(table.header):
-        cells = [row[index] for row in table.rows[:50] if index < len(row) and row[index]]
-        written = sum(
-            bool(dates.is_stamp(cell) or dates.time_of_day(cell))
-            and (names_time(name) or not is_number(cell) or not index)
-            for cell in cells
-        )
-        counted = (names_time(name) or key(name) == "he") and any(map(is_number, cells))
-        if written * 2 > len(cells) or counted:
-            found.append(index)
-    return sorted(found, key=lambda index: _rank(table, index), reverse=True) or [0]
+@dataclass(frozen=True)
+class _Written:
+    """The times as the file has them."""
+
+    name: str  # the headers of their columns
+    cells: list[str]
+    wall: np.ndarray
+    offsets: np.ndarray  # NaN where none is given
+    steps: np.ndarray | int | None = None  # how long each row lasts, if `wall` is its end
+    again: np.ndarray | bool = False  # True where marked as autumn's second hour
+    settled: bool = False  # whether the file or the user says which end of an interval it is
 
 
-def read_times(table: Table, columns: list[int], has_value: np.ndarray, options: Options) -> Times:
-    """The time of each row. A row whose local time never was is an error if it `has_value`."""
+def read_times(
+    table: Table, columns: list[int], values: np.ndarray, series: np.ndarray, options: Options
+) -> Times:
+    """The time of each row. `series` tells apart rows that rightly share a time."""
     name, cells = table.header[columns[0]], table.column(columns[0])
     if all(map(dates.time_of_day, cells)):
-        stamps = [f"2000-01-01 {dates.time_of_day(cell)}" for cell in cells]
-        wall = dates.read_stamps(stamps, table.where, options, None)[0] % (24 * HOUR)
-        return Times(wall, np.zeros_like(wall), dated=False, zoned=False, daily=True)
-    if all(re.fullmatch(r"[3-6]\d{4}", cell) for cell in cells):  # Excel's whole days
-        days = (EPOCH + timedelta(days=int(cell) - _EXCEL_DAYS_TO_1970) for cell in cells)
+        return _typical_day(table, name, cells, options)
+    numeric = options.get("time_unit") or options.get("count_rows")
+    if not numeric and all(re.fullmatch(r"[3-6]\d{4}", cell) for cell in cells):
+        days = (EPOCH + timedelta(days=int(cell) - EXCEL_DAYS_TO_1970) for cell in cells)
         cells = [f"{day:%Y-%m-%d}" for day in days]
-    if is_number(cells[0]) and not dates.is_stamp(cells[0]):
-        wall, offsets = _read_counted(table, columns[0], options)
+    if is_number(cells[0]) and (options.get("time_unit") or not dates.is_stamp(cells[0])):
+        wall, offsets = read_counted(table, columns[0], options)
         if offsets is None:
+            if options.get("interval") == "end" and not options.get("count_rows"):
+                wall = wall - _steps(wall)
             return Times(wall, np.zeros_like(wall), dated=False, zoned=False)
+        written = _with_interval(table, _Written(name, cells, wall, offsets), options)
     else:
-        cells, name = _join_time_of_day(table, cells, columns)
-        order = {"mtu": "dmy", "dat": "mdy" if "beginning" in key(name) else None}.get(
-            key(name)[:3]
-        )
-        wall, offsets = dates.read_stamps(cells, table.where, options, order)
-    if set(words(name)) & _END_WORDS and not set(words(name)) & {"from", "start"}:
+        written = _read_dated(table, columns, cells, options)
+    return _in_utc(table, written, values, series, options)
+
+
+def _typical_day(table: Table, name: str, cells: list[str], options: Options) -> Times:
+    stamps = [f"2000-01-01 {dates.time_of_day(cell)}" for cell in cells]
+    wall = dates.read_stamps(stamps, table.where, options, None)[0]
+    if (options.get("interval") or ("end" if names_end(name) else "")) == "end":
         wall = wall - _steps(wall)
-    elif any(map(dates.ends_day, cells)):
-        warn(f"{table.name} has the hour 24, so each time was read as the end of its interval.")
-        wall = wall - _steps(wall)
-
-    chosen = find_zone(options.get("timezone")) if options.get("timezone") else None
-    written = _header_zone(name)
-    published = next((z for c, z in _PUBLISHER_ZONES.items() if table.find(c) is not None), None)
-    local = chosen or (find_zone(published) if published else None) or written
-    naive = np.isnan(offsets)
-    if naive.any():
-        if zone := written or chosen:
-            offsets = np.where(
-                naive, _localise(table, wall, zone, naive, has_value, options), offsets
-            )
-        elif naive.all() and options.kind in ("requests", "arrivals"):
-            # Only their local hour and weekday are used, and the wall clock gives both.
-            return Times(wall, np.zeros_like(wall), zoned=False)
-        else:
-            row = int(naive.argmax())
-            raise InputError(
-                f"{table.where(row)}: {cells[row]!r} has no time zone. Name it, for example "
-                f"Europe/Paris or UTC, with {options.how('timezone', 'ZONE')}."
-            )
-    return Times(wall - offsets.astype(np.int64), offsets.astype(np.int64), local)
+    return Times(wall % _DAY, np.zeros_like(wall), dated=False, zoned=False, daily=True)
 
 
-def _rank(table: Table, index: int) -> tuple[bool, ...]:
-    label = set(words(table.header[index]))
-    cells = [row[index] for row in table.rows[:200] if index < len(row)]
-    has_date = any(dates.is_stamp(cell) or re.match(r"\d{5}", cell) for cell in cells)
-    return (
-        has_date,
-        not label & {"created", "updated", "published", "modified", "retrieved"},
-        not all(map(dates.is_midnight, cells)),
-        not label & _END_WORDS,
-        bool(label & {"utc", "gmt", "millisutc", "epoch", "unix"})
-        or any(re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", cell) for cell in cells),
+def _read_dated(table: Table, columns: list[int], cells: list[str], options: Options) -> _Written:
+    """Dates, with the time of day from other columns if they have none."""
+    name, order = table.header[columns[0]], table.form.date_order
+    if options.get("time_unit"):
+        options.warn(f"{table.name} has dates in {name!r}, so the time unit was not used.")
+    others = columns[1:] if all(map(dates.is_midnight, set(cells))) else []
+    clocks = [i for i in others if dates.time_of_day(table.column(i)[0])]
+    numbered = [i for i in others if periods.number(table.column(i)[0]) is not None]
+    by_number = bool(numbered) and (
+        not clocks or (names_hour(table.header[clocks[0]]) and _whole_hours(table, clocks[0]))
     )
+    if by_number:
+        days = [dates.date_part(cell) for cell in cells]
+        name = " ".join(table.header[index] for index in (columns[0], *numbered))
+        found = periods.read_periods(table, days, numbered, options)
+        midnights = dates.read_stamps(days, table.where, options, order)[0]
+        zone = stated_zones.clock_of(table, name, options)
+        wall, offsets = periods.place(table, midnights, found, zone, options)
+        ends = wall + found.step
+        return _Written(name, cells, ends, offsets, found.step, found.again, settled=True)
+    if clocks:
+        name = f"{name} {table.header[clocks[0]]}"
+        cells = [
+            f"{dates.date_part(day)} {dates.time_of_day(clock) or clock}"
+            for day, clock in zip(cells, table.column(clocks[0]), strict=True)
+        ]
+    wall, offsets = dates.read_stamps(cells, table.where, options, order)
+    return _with_interval(table, _Written(name, cells, wall, offsets), options)
 
 
-def _join_time_of_day(table: Table, cells: list[str], columns: list[int]) -> tuple[list[str], str]:
-    """The date cells and their header, with the time of day where that has its own column."""
-    name = table.header[columns[0]]
-    for index in columns[1:] if all(map(dates.is_midnight, cells)) else ():
-        hours, label = table.column(index), table.header[index]
-        if all(hour.isdecimal() for hour in hours):
-            clocks = [f"{hour}:00" for hour in hours]
-        elif dates.time_of_day(hours[0]):
-            clocks = [dates.time_of_day(hour) or hour for hour in hours]
-        else:
-            continue
-        joined = [f"{dates.date_part(a)} {b}" for a, b in zip(cells, clocks, strict=True)]
-        return joined, f"{name} {label}"
-    return cells, name
+def _whole_hours(table: Table, column: int) -> bool:
+    return all(periods.number(cell) is not None for cell in set(table.column(column)))
 
 
-def _read_counted(
-    table: Table, column: int, options: Options
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Times that are numbers: Unix time, Excel's days, or (with no offsets) time since a start."""
-    numbers = table.numbers([column], options, small=True)[:, 0]
-    name, typical = table.header[column], np.nanmedian(numbers)
-    offsets: np.ndarray | None = np.zeros(len(numbers))
-    if typical >= 1e8:
-        seconds = numbers / 1000 ** int(np.log10(typical / 1e7) // 3)
-        if any("e+" in cell.lower() and len(cell) < 13 for cell in table.column(column)):
-            raise InputError(
-                f"{table.name} has times such as {table.column(column)[0]}, which a spreadsheet "
-                "has rounded. Export the data again, and do not save it from the spreadsheet."
-            )
-    elif 25_000 < typical < 75_000 and not set(words(name)) & {"hour", "minute", "minutes"}:
-        seconds = (numbers - _EXCEL_DAYS_TO_1970) * 24 * HOUR
-        seconds, offsets = np.round(seconds / 60) * 60, np.full(len(numbers), np.nan)
-    else:
-        in_minutes = "minute" in key(name)
-        if not in_minutes and not set(words(name)) & {"hour", "hours", "frame"}:
-            warn(f"{table.name}: the column {name!r} was read as hours from the start.")
-        seconds, offsets = numbers * (60 if in_minutes else HOUR), None
-    earliest = 0 if offsets is None else (FIRST_YEAR - 1970) * 365 * 24 * HOUR
-    sound = (seconds >= earliest) & (seconds < (LAST_YEAR - 1969) * 365 * 24 * HOUR)
-    if not sound.all():
-        row = int(sound.argmin())
-        raise InputError(
-            f"{table.where(row)}: {table.column(column)[row]!r} is not a time like those of the "
-            "other rows. Correct it, or remove the row."
+def _with_interval(table: Table, written: _Written, options: Options) -> _Written:
+    """Settle whether a time names the beginning of its row or the end."""
+    if options.get("count_rows"):  # each row is an instant
+        return replace(written, settled=True)
+    steps, name = _steps(written.wall), written.name
+    stated = "end" if names_end(name) else "begin" if names_beginning(name) else None
+    if dates.is_interval(written.cells[0]):
+        stated = "begin"
+    known = table.form.interval
+    if known == "end within hours":
+        known = "end" if np.median(steps) < HOUR else "begin"
+    chosen = options.get("interval")
+    if chosen and stated and chosen != stated:
+        options.warn(
+            f"{table.name} says that {name!r} is where each interval {stated}s, but you set "
+            f"{chosen}, which is used."
         )
-    return np.rint(seconds).astype(np.int64), offsets
+    interval = chosen or stated or known
+    if not interval and any(map(dates.ends_day, written.cells)):
+        options.warn(
+            f"{table.name} has the hour 24, so each time was read as the end of its interval."
+        )
+        interval = "end"
+    if interval != "end":
+        return replace(written, settled=bool(interval))
+    short = -written.wall % steps  # as in 00:59 and 00:59:59
+    wall = written.wall + np.where((short <= 60) & (steps > 120) & short.all(), short, 0)
+    return replace(written, wall=wall, steps=steps, settled=True)
+
+
+def _in_utc(
+    table: Table, written: _Written, values: np.ndarray, series: np.ndarray, options: Options
+) -> Times:
+    zone = stated_zones.clock_of(table, written.name, options)
+    local_name = options.get("timezone") or table.form.local
+    local = find_zone(local_name) if local_name else zone
+    offsets = written.offsets
+    if stated_zones.of_header(written.name) is None:
+        offsets = np.where(np.isnan(offsets), stated_zones.of_rows(table), offsets)
+    naive, begins = np.isnan(offsets), written.wall - _or_zero(written.steps)
+    padding: np.ndarray | bool = False
+    if naive.any() and zone:
+        again = stated_zones.marked_again(table) | written.again
+        readings = Readings(table, written.wall, naive, values, series, again)
+        readings = _on_the_clock(readings, written, zone, options)
+        found, padding = localise(readings, zone, options)
+        offsets = np.where(naive, found, offsets)
+        stated_zones.check(table, written.name, offsets, zone, options)
+    elif naive.any():
+        # Of requests and arrivals only the local hour and weekday are used: the wall clock's.
+        if not naive.all() or options.kind not in ("requests", "arrivals"):
+            row = int(naive.argmax())
+            options.ask(
+                "timezone",
+                f"{table.where(row)}: {written.cells[row]!r} has no time zone. Name it, for "
+                f"example Europe/Paris or UTC, with {options.how('timezone', 'ZONE')}.",
+            )
+        if not written.settled:
+            _warn_of_ends(table, written.wall, options)
+        return Times(begins, np.zeros_like(begins), zoned=False)
+    if not written.settled and options.kind != "caps":
+        shown = written.wall
+        if local and not offsets.any():  # a file in UTC is cut at local midnight
+            shown = written.wall + offsets_at(written.wall, local)[0]
+        _warn_of_ends(table, shown, options)
+    whole = offsets.astype(np.int64)
+    return Times(begins - whole, whole, local, padding=padding)
+
+
+def _or_zero(steps: np.ndarray | int | None) -> np.ndarray | int:
+    return 0 if steps is None else steps
+
+
+def _on_the_clock(
+    readings: Readings, written: _Written, zone: tzinfo, options: Options
+) -> Readings:
+    """The readings that the zone's clocks can have shown.
+
+    The hour before clocks go forward at 02:00 is said to end at 02:00 by some, at 03:00 by others.
+    """
+    earlier = readings.earlier(_steps(readings.wall) if written.steps is None else written.steps)
+    if isinstance(zone, timezone) or (written.settled and written.steps is None):
+        return readings
+    as_written, as_ends = readings.misfits(zone), earlier.misfits(zone)
+    if written.steps is not None:
+        return readings if sum(as_written) < sum(as_ends) else earlier
+    before, after = offsets_at(readings.wall[[readings.wall.argmax()]], zone)
+    if sum(as_ends) < sum(as_written) and not as_ends[0] and before[0] == after[0]:
+        options.ask(
+            "interval",
+            f"{readings.table.name} {'skips' if as_written[0] else 'repeats'} a later hour than "
+            f"the clocks of {zone} do, as a file does whose times name the end of each interval. "
+            f"Say so with {options.how('interval', 'end')}.",
+        )
+        return earlier
+    return readings
+
+
+def _warn_of_ends(table: Table, wall: np.ndarray, options: Options) -> None:
+    """A file that is cut at whole days or hours, but one step late, names its rows' ends."""
+    distinct = np.unique(wall)
+    if len(distinct) < 3:
+        return
+    first, last = int(distinct[0]), int(distinct[-1])
+    step = int(np.diff(distinct[:4]).min())
+    at_midnight = ((first - step) % _DAY == 0, last % _DAY == 0)
+    on_the_hour = step < HOUR and (first - step) % HOUR == 0 == last % HOUR
+    if step <= HOUR and (all(at_midnight) or (on_the_hour and any(at_midnight))):
+        options.warn(
+            f"{table.name} runs from {spelt(first):%H:%M} to {spelt(last):%H:%M}, as a file does "
+            "whose times name the end of each interval. They were read as beginnings. If they "
+            f"are ends, use {options.how('interval', 'end')}; begin confirms this reading."
+        )
 
 
 def _steps(wall: np.ndarray) -> np.ndarray:
@@ -177,59 +230,3 @@ def _steps(wall: np.ndarray) -> np.ndarray:
     distinct, rows = np.unique(wall, return_inverse=True)
     apart = np.concatenate([[HOUR], np.minimum(np.diff(distinct), HOUR), [HOUR]])
     return np.minimum(apart[:-1], apart[1:])[rows]
-
-
-def _header_zone(name: str) -> tzinfo | None:
-    label = words(name)
-    if label[:1] == ["mtu"]:  # older exports write CET for the clock that is CEST in summer
-        label += [f"{word[:2]}st" for word in label if word in ("cet", "eet", "wet")]
-    if found := next((zone for word, zone in _HEADER_ZONES.items() if word in label), None):
-        return find_zone(found)
-    if offset := re.search(r"(?:UTC|GMT) ?[+-]\d[\d:]*", name, re.IGNORECASE):
-        return fixed_offset(offset[0])
-    if named := re.search(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/[\w/]+", name):
-        return find_zone(named[0])
-    return UTC if {"utc", "gmt", "millisutc"} & set(label) else None
-
-
-def _localise(
-    table: Table,
-    wall: np.ndarray,
-    zone: tzinfo,
-    naive: np.ndarray,
-    has_value: np.ndarray,
-    options: Options,
-) -> np.ndarray:
-    """The UTC offset of each wall-clock time. File order tells autumn's two equal hours apart."""
-    times = [EPOCH + timedelta(seconds=second) for second in wall.tolist()]
-    before, after = (
-        np.array(
-            [(zone.utcoffset(t.replace(fold=fold)) or timedelta()).total_seconds() for t in times]
-        )
-        for fold in (0, 1)
-    )
-    if (never := (before < after) & naive & has_value).any():
-        row = int(never.argmax())
-        raise InputError(
-            f"{table.where(row)}: {times[row]:%Y-%m-%d %H:%M} does not exist in {zone}, whose "
-            "clocks skip that hour. If the file ignores summer time, give its fixed offset, such "
-            f"as +01:00, with {options.how('timezone', 'ZONE')}."
-        )
-    twice = (before > after) & naive
-    moves = np.sign(np.diff(wall[~twice]))
-    rows = np.flatnonzero(twice)[:: -1 if moves.sum() < 0 else 1]
-    earlier: dict[int, list[str]] = {}
-    offsets, differ = before.copy(), None
-    for row in rows:
-        if wall[row] not in earlier:
-            earlier[wall[row]] = table.rows[row]
-        elif table.rows[row] != earlier[wall[row]]:
-            offsets[row], differ = after[row], row
-        elif all(table.rows[r] == table.rows[row] for r in rows[wall[rows] == wall[row]]):
-            offsets[row] = after[row]  # both hours had the same value
-    if differ is not None and abs(moves.sum()) < 0.9 * np.count_nonzero(moves):
-        warn(
-            f"{table.name} has {times[differ]:%Y-%m-%d %H}:00 twice, as clocks go back, and its "
-            "rows are not in order. The two hours may be swapped."
-        )
-    return offsets

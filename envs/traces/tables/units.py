@@ -1,14 +1,15 @@
 """The units of prices, caps and carbon, from a header or an option."""
 
 import re
+from collections.abc import Sequence
 
 from envs.errors import InputError
-from envs.traces.hourly import warn
 from envs.traces.settings import Options
 from envs.traces.tables.table import Table, key
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _ENERGY = re.compile(r"(?:(?<![a-z])|(?<=per))([kmg]?)w(h?)(?![a-z])")
+_SPELT_OUT = re.compile(r"\b(?:(kilo|mega|giga) ?watt|([kmg])w) ?(?:hours?|hrs?|h)\b")
 _SYMBOLS = {
     **dict.fromkeys(["€", "c€", "euro", "euros", "eurocent", "eurocents", "eurct", "ceur"], "EUR"),
     **dict.fromkeys(["$", "dollars", "usc", "uscents"], "USD"),
@@ -32,7 +33,7 @@ _GRAMS = {
 }
 _INTENSITY = re.compile(rf"\b({'|'.join(_GRAMS)})(?: of)?(?: per)? ([kmg]?)wh\b")
 _GAS = re.compile(r"co[2₂](?:[-_ ]?(?:eq(?:uivalents?)?|e)(?![a-z]))?", re.IGNORECASE)
-_EXAMPLES = {
+EXAMPLES = {
     "prices": "EUR/MWh, USD/kWh or cents/kWh",
     "caps": "kWh, MWh or kW",
     "carbon": "g/kWh, kg/MWh or lb/MWh",
@@ -41,38 +42,43 @@ UNNAMED_CURRENCY = "currency"
 CARBON_UNIT = "gCO2e/kWh"
 
 
-def price_unit(table: Table, column: int, options: Options) -> tuple[float, str]:
-    """The factor to the main currency unit per MWh, and that currency."""
-    stated = _stated(table, column)
-    if table.find("millisutc") is not None and not _price(stated):
-        stated = "USD cents/kWh"
-    elif key(stated).startswith("totallmp") or table.find("pnodename", "pnodeid") is not None:
-        stated += "" if _price(stated) else " USD/MWh"
-    factor, currency = _settle(
-        _price(stated), _price(options.get("unit") or ""), table, column, options
-    )
-    return factor, currency or _currency(_tokens(stated)) or UNNAMED_CURRENCY
+def read_unit(table: Table, columns: Sequence[int], options: Options) -> tuple[float, str]:
+    """The factor to the kind's own unit, and that unit. Several `columns` are candidates.
 
-
-def cap_unit(table: Table, column: int, options: Options) -> tuple[float, str]:
-    """The factor to kWh or kW, and which of the two that is."""
-    stated = _cap(_stated(table, column))
-    return _settle(stated, _cap(options.get("unit") or ""), table, column, options)
-
-
-def carbon_unit(table: Table, column: int, options: Options) -> tuple[float, str]:
-    """The factor to grams per kWh, and the name of that unit."""
-    stated = _carbon(_stated(table, column))
-    return _settle(stated, _carbon(options.get("unit") or ""), table, column, options)
-
-
-READERS = {"prices": price_unit, "caps": cap_unit, "carbon": carbon_unit}
+    Prices become the main currency unit per MWh, caps kWh or kW, and carbon grams per kWh.
+    """
+    parse = {"prices": _price, "caps": _cap, "carbon": _carbon}[options.kind]
+    texts = {column: _stated(table, column) for column in columns}
+    column = next((column for column in columns if parse(texts[column])), columns[0])
+    name, text = table.header[column], texts[column]
+    usual = (unit for mark, unit in table.form.units.items() if re.fullmatch(mark, key(name)))
+    stated = parse(text) or parse(next(usual, ""))
+    chosen, examples = parse(options.get("unit") or ""), EXAMPLES[options.kind]
+    give = options.how("unit", "UNIT")
+    if options.get("unit") and not chosen:
+        options.ask(
+            "unit",
+            f"Unknown unit {options.get('unit')!r}. Give one such as {examples} with {give}.",
+        )
+    elif not stated and not chosen:
+        options.ask(
+            "unit",
+            f"{table.name} gives no unit for {repr(name) if len(columns) == 1 else 'its values'}. "
+            f"Put one such as {examples} in the header, or give it with {give}.",
+        )
+    elif stated and chosen and stated[0] != chosen[0]:
+        options.warn(
+            f"{table.name} states another unit for {name!r} than {options.get('unit')}, which you "
+            "set and which is used."
+        )
+    factor, unit = chosen or stated or (1.0, "")
+    return factor, unit or (stated and stated[1]) or _currency(_tokens(text)) or UNNAMED_CURRENCY
 
 
 def _stated(table: Table, column: int) -> str:
     """What the header says, with the columns that give a unit or currency for each row."""
     stated = table.header[column]
-    for name in ("unit", "units", "currency"):
+    for name in ("unit", "units", "currency", f"{key(stated)}unit", f"{key(stated)}units"):
         if (index := table.find(name)) is not None:
             found = sorted({cell.upper().rstrip(".") for cell in table.column(index)} - {"", "-"})
             if len(found) > 1:
@@ -85,35 +91,10 @@ def _stated(table: Table, column: int) -> str:
     return " ".join([stated, *sorted(signs)])
 
 
-def _settle(
-    stated: tuple[float, str] | None,
-    chosen: tuple[float, str] | None,
-    table: Table,
-    column: int,
-    options: Options,
-) -> tuple[float, str]:
-    examples = _EXAMPLES[options.kind]
-    if options.get("unit") and not chosen:
-        raise InputError(
-            f"Unknown unit {options.get('unit')!r}. "
-            f"Give one such as {examples} with {options.how('unit', 'UNIT')}."
-        )
-    if stated and chosen and stated[0] != chosen[0]:
-        warn(
-            f"{table.name} states another unit for {table.header[column]!r} than "
-            f"{options.get('unit')}, which you set and which is used."
-        )
-    if unit := chosen or stated:
-        return unit
-    raise InputError(
-        f"{table.name} gives no unit for {table.header[column]!r}. Put one such as {examples} in "
-        f"the header, or give it with {options.how('unit', 'UNIT')}."
-    )
-
-
 def _tokens(text: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er|[kM]W)", " ", text)
-    return re.findall(r"\bc€|[^\W\d_]+|[€£$¢]", spaced.casefold())
+    tokens = " ".join(re.findall(r"\bc€|[^\W\d_]+|[€£$¢]", spaced.casefold()))
+    return _SPELT_OUT.sub(lambda found: f"{(found[1] or found[2])[0]}wh", tokens).split()
 
 
 def _currency(tokens: list[str]) -> str:

@@ -64,7 +64,7 @@ def test_a_clock_change_in_the_grid_alone(put_clock, inputs, start, third):
 )
 def test_the_default_start_has_a_day_of_history(put_clock, inputs, first, start, history):
     put_clock("prices", first)
-    got = inputs()
+    got = inputs(prices_interval="begin")
     assert got.starts == {"prices": start}
     assert got.past_price.tolist() == list(range(168 - history, 168))
 

@@ -1,0 +1,182 @@
+"""From a wall clock to UTC offsets, through both clock changes."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone, tzinfo
+
+import numpy as np
+
+from envs.traces.hourly import EPOCH, HOUR
+from envs.traces.settings import Options
+from envs.traces.tables.table import Table
+
+_CHANGES_FALL_ON = 15 * 60
+
+
+@dataclass(frozen=True)
+class Readings:
+    """What a wall clock showed at each row of a table, and the rows' values."""
+
+    table: Table
+    wall: np.ndarray  # seconds since 1970, as if the clock were UTC
+    naive: np.ndarray  # True where the row does not give its offset
+    values: np.ndarray  # (rows, columns), NaN where missing
+    series: np.ndarray  # which edge's row it is, in a table that has several for each time
+    again: np.ndarray  # True where the file marks autumn's second hour
+
+    @property
+    def open(self) -> np.ndarray:
+        """The rows that have a value and need an offset."""
+        return self.naive & ~np.isnan(self.values).all(axis=1)
+
+    def earlier(self, steps: np.ndarray | int) -> "Readings":
+        """The readings at the rows' beginnings, if these are at their ends."""
+        return replace(self, wall=self.wall - steps)
+
+    def misfits(self, zone: tzinfo) -> tuple[int, int]:
+        """How many readings the zone's clocks skip, and how many they show too seldom."""
+        before, after = offsets_at(self.wall, zone)
+        once = self.open & (before == after)
+        distinct = len(np.unique(self.wall[once] + self.series[once] * 2**33))
+        return np.count_nonzero(self.open & (before < after)), np.count_nonzero(once) - distinct
+
+
+def offsets_at(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets before and after a clock change at each reading. Mostly they are the same."""
+    if isinstance(zone, timezone):
+        fixed = np.full(len(wall), int(zone.utcoffset(None).total_seconds()))
+        return fixed, fixed
+    distinct, rows = np.unique(wall // _CHANGES_FALL_ON, return_inverse=True)
+    times = [spelt(part * _CHANGES_FALL_ON) for part in distinct.tolist()]
+    offsets = [
+        [(zone.utcoffset(time.replace(fold=fold)) or timedelta()).total_seconds() for time in times]
+        for fold in (0, 1)
+    ]
+    before, after = np.array(offsets, dtype=np.int64)[:, rows]
+    return before, after
+
+
+def spelt(wall: int) -> datetime:
+    """A reading as a date and time."""
+    return EPOCH + timedelta(seconds=int(wall))
+
+
+def localise(readings: Readings, zone: tzinfo, options: Options) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's UTC offset, and which rows only pad a day of 23 hours to 24."""
+    before, after = offsets_at(readings.wall, zone)
+    twice = (before > after) & readings.naive
+    if readings.again[twice].any() and not readings.again[~twice].any():
+        second = readings.again
+    elif options.get("count_rows"):
+        second = _second_pass_of_log(readings, twice)
+    else:
+        second = _second_pass(readings, twice, options)
+    never = (before < after) & readings.open
+    if never.any():
+        _report_skipped(readings, never, bool(second.any()), zone, options)
+    return np.where(second, after, before), never
+
+
+def _second_pass(readings: Readings, twice: np.ndarray, options: Options) -> np.ndarray:
+    """The rows of the later of autumn's two equal hours, which the order of the file tells."""
+    table, wall = readings.table, readings.wall
+    second = np.zeros(len(wall), dtype=bool)
+    if not twice.any():
+        return second
+    by_series = np.argsort(readings.series, kind="stable")
+    moves = np.sign(np.diff(wall[by_series][~twice[by_series]]))
+    moves = moves[np.diff(readings.series[by_series][~twice[by_series]]) == 0]
+    groups: dict[tuple[int, int], list[int]] = {}
+    for row in np.flatnonzero(twice)[:: -1 if moves.sum() < 0 else 1]:
+        groups.setdefault((wall[row], readings.series[row]), []).append(row)
+    differ = None
+    for first, *later in groups.values():
+        others = [row for row in later if table.rows[row] != table.rows[first]]
+        second[others or later] = True  # without others, both hours had the same value
+        differ = others[0] if others else differ
+    if differ is not None and abs(moves.sum()) < 0.9 * np.count_nonzero(moves):
+        options.warn(
+            f"{table.name} has {spelt(wall[differ]):%Y-%m-%d %H}:00 twice, as clocks go back, and "
+            "its rows are not in order. The two hours may be swapped."
+        )
+    return second
+
+
+def _second_pass_of_log(readings: Readings, twice: np.ndarray) -> np.ndarray:
+    """A log in order of time steps back once in the repeated hour. Others count in the first."""
+    wall = readings.wall
+    second = np.zeros(len(wall), dtype=bool)
+    direction = -1 if wall[-1] < wall[0] else 1
+    for day in np.unique(wall[twice] // (24 * HOUR)):
+        rows = np.flatnonzero(twice & (wall // (24 * HOUR) == day))[::direction]
+        back = np.flatnonzero(np.diff(wall[rows]) < -60)
+        if len(back) == 1:
+            second[rows[back[0] + 1 :]] = True
+    return second
+
+
+def _report_skipped(
+    readings: Readings, never: np.ndarray, repeats_an_hour: bool, zone: tzinfo, options: Options
+) -> None:
+    """A value in an hour that never was is padding, or else the file keeps no summer time."""
+    row = int(never.argmax())
+    problem = (
+        f"{readings.table.where(row)}: {spelt(readings.wall[row]):%Y-%m-%d %H:%M} does not exist "
+        f"in {zone}, whose clocks skip that hour."
+    )
+    hours = np.unique(readings.wall[never] // HOUR) * HOUR
+    padded = not options.get("count_rows") and (
+        2 * sum(_is_made_up(readings, hour) for hour in hours.tolist()) >= len(hours)
+    )
+    if padded or repeats_an_hour or _skips_an_hour(readings, zone):
+        options.warn(
+            f"{problem} The file is in local time, padded to 24 hours a day, so "
+            f"{'that row was' if never.sum() == 1 else f'{never.sum()} such rows were'} left out."
+        )
+        return
+    minutes = int(offsets_at(readings.wall[[row]], zone)[0][0]) // 60
+    standard = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
+    options.ask(
+        "timezone",
+        f"{problem} The file shows no sign of summer time. If its publisher keeps none, give the "
+        f"fixed offset with {options.how('timezone', standard)}. If that row only pads a day of "
+        "23 hours, remove it and keep the zone.",
+    )
+
+
+def _skips_an_hour(readings: Readings, zone: tzinfo) -> bool:
+    """Whether, in some spring, the file lacks just the hour that the clocks skip."""
+    hours = np.unique(readings.wall[readings.open] // HOUR)
+    before, after = offsets_at((hours[:-1][np.diff(hours) == 2] + 1) * HOUR, zone)
+    return bool((before < after).any())
+
+
+def _is_made_up(readings: Readings, hour: int) -> bool:
+    """Whether an hour's values were filled in, in a way that the hours around it were not."""
+    rows = np.flatnonzero(readings.open & (np.abs(readings.wall - hour) < 14 * HOUR))
+    times, places = np.unique(readings.wall[rows], return_inverse=True)
+    values = np.bincount(places, np.nansum(readings.values[rows], axis=1))
+    rounding = next((10.0**-d for d in range(7) if np.allclose(values, values.round(d), 0)), 0.0)
+
+    def fillings(begin: int) -> set[str]:
+        previous, own, following = (
+            values[(times >= begin + shift) & (times < begin + shift + HOUR)]
+            for shift in (-HOUR, 0, HOUR)
+        )
+        made = {"zeros": np.zeros(1), "previous": previous, "next": following}
+        made |= {"last value": previous[-1:], "next value": following[:1]}
+        found = {way for way, each in made.items() if _same(own, each, 0)}
+        if len(previous) and len(following):
+            line = np.linspace(previous[-1], following[0], len(own) + 2)[1:-1]
+            mean = (previous + following) / 2 if len(previous) == len(following) else line
+            if _same(own, line, rounding / 2) or _same(own, mean, rounding / 2):
+                found.add("mean")
+        return found
+
+    others = [each for each in np.unique(times // HOUR * HOUR).tolist() if each != hour]
+    usual = [fillings(each) for each in others[1:-1] or others]
+    return any(3 * sum(way in each for each in usual) <= len(usual) for way in fillings(hour))
+
+
+def _same(values: np.ndarray, others: np.ndarray, within: float) -> bool:
+    fits = len(others) in (1, len(values))
+    return fits and np.allclose(values, others, rtol=1e-9, atol=within)

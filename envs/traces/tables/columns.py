@@ -1,0 +1,204 @@
+"""Which columns of a table hold its times, its values and its edges."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice
+
+from envs.errors import InputError
+from envs.traces.settings import Options
+from envs.traces.tables import dates, names, periods, reshape
+from envs.traces.tables.numbers import is_missing, is_number
+from envs.traces.tables.table import Table, key, words
+
+_CALENDAR = ("year", "month", "week", "day", "weekday", "dayofweek", "version", "slot")
+
+
+def named_columns(header: Sequence[str], wanted: str, among: Sequence[int]) -> list[int]:
+    """The columns that a user may mean by `wanted`: those whose names are closest to it."""
+    exact = [i for i in among if header[i].casefold() == wanted.casefold()]
+    same = [i for i in among if key(header[i]) == key(wanted)]
+    bare = [i for i in among if key(re.split(r"[\[(]", header[i])[0]) == key(wanted)]
+    return exact or same or bare
+
+
+def listing(table: Table, columns: Sequence[int]) -> str:
+    """The names of some columns, for a message."""
+    more = ", ..." if len(columns) > 20 else ""
+    return ", ".join(repr(table.header[index]) for index in columns[:20]) + more
+
+
+def time_columns(table: Table, options: Options) -> list[int]:
+    """The columns that hold dates, times or the numbers of periods. The first is the one read."""
+    found = []
+    for index, name in enumerate(table.header):
+        cells = [row[index] for row in table.rows[:50] if index < len(row) and row[index]]
+        written = sum(
+            bool(dates.is_stamp(cell) or dates.time_of_day(cell))
+            and (names.names_time(name) or not is_number(cell) or not index or "date" in key(name))
+            for cell in cells
+        )
+        counted = names.names_time(name) and any(map(is_number, cells))
+        numbered = names.names_period(name) and any(periods.number(c) is not None for c in cells)
+        if written * 2 > len(cells) or counted or numbered:
+            found.append(index)
+    found.sort(key=lambda index: _rank(table, index, options), reverse=True)
+    if table.time_column is not None:
+        found = [table.time_column, *(index for index in found if index != table.time_column)]
+    elif options.get("count_rows"):
+        _require_one_event(table, found, options)
+    return [*found, *_unnamed_periods(table, found)] if found else [0]
+
+
+def number_columns(table: Table, not_values: set[int]) -> list[int]:
+    """The columns of numbers, but for times and the numbers of rows."""
+    found = []
+    for index, name in enumerate(table.header):
+        label = words(name)
+        if index in not_values or (index < min(not_values) and _numbers_rows(label)):
+            continue
+        if key(name) in _CALENDAR:
+            continue
+        cells = (row[index] for row in table.rows if index < len(row))
+        sample = list(islice((cell for cell in cells if not is_missing(cell)), 20))
+        if any(is_number(cell) or cell.lower() == "inf" for cell in sample):
+            found.append(index)
+    return found
+
+
+def value_columns(table: Table, not_values: set[int], options: Options) -> list[int]:
+    """The user's choice, the publisher's, or the only one. Several if that is left open."""
+    numeric = number_columns(table, not_values)
+    values = [index for index in numeric if not names.is_label(table.header[index])] or numeric
+    if not values:
+        raise InputError(f"{table.name} has no column of numbers beside its times. Add one.")
+    choose = f"Choose one with {options.how('column', 'NAME')}."
+    if wanted := options.get("column"):
+        partial = [i for i in numeric if key(wanted) in key(table.header[i])]
+        if len(matches := named_columns(table.header, wanted, numeric) or partial) == 1:
+            return matches
+        options.ask(
+            "column",
+            f"{table.name} has {'several columns' if matches else 'no column'} of numbers called "
+            f"{wanted!r}. It has {listing(table, values)}. {choose}",
+        )
+        return values
+    usual = table.form.columns.get(options.kind, key(reshape.VALUES))
+    if native := [i for i, name in enumerate(table.header) if re.fullmatch(usual, key(name))]:
+        return native[:1]
+    if len(values) > 1:
+        options.ask(
+            "column", f"{table.name} has several value columns: {listing(table, values)}. {choose}"
+        )
+    return values
+
+
+def edge_label(table: Table, timed: Sequence[int], options: Options) -> int | None:
+    """The column that says which edge a row is of, if the table has no column for each edge."""
+    times = list(zip(*map(table.column, timed), strict=True))
+    repeated = len(set(times)) <= 0.75 * len(times)
+    named, others = [], []
+    for index, name in enumerate(table.header):
+        if index in timed or is_number(name) or name == options.get("column"):
+            continue
+        cells = table.column(index)
+        text = not any(map(is_number, cells[:50])) and any(cells)
+        if names.names_edge(name) and not (key(name) == "id" and len(set(cells)) == len(cells)):
+            if repeated or text or key(name).endswith("id") or options.get("count_rows"):
+                named.append(index)
+        elif repeated and (text or names.is_label(name)) and not options.get("count_rows"):
+            tells_apart = len(set(zip(times, cells, strict=True))) > len(set(times))
+            others += [index] if tells_apart else []
+    candidates = named or others
+    if wanted := options.get("edge_column"):
+        if len(found := named_columns(table.header, wanted, range(len(table.header)))) == 1:
+            return found[0]
+        candidates = [index for index in range(len(table.header)) if index not in timed]
+    elif len({pattern(table.column(index)) for index in candidates}) < 2:
+        return candidates[0] if candidates else None
+    problem = f"has no column {wanted!r}" if wanted else "has several columns that may name edges"
+    options.ask(
+        "edge_column",
+        f"{table.name} {problem}. Choose one of {listing(table, candidates)} with "
+        f"{options.how('edge_column', 'NAME')}.",
+    )
+    return candidates[0] if candidates else None
+
+
+def edge_columns(table: Table, not_values: set[int]) -> list[int]:
+    """Every column of counts. One that was left out would move the later ones to other edges."""
+    numeric = set(number_columns(table, not_values))
+    for index, name in enumerate(table.header):
+        unused = name and index not in numeric and key(name) not in ("note", "notes", "comment")
+        if unused and all(map(is_missing, table.column(index))):
+            raise InputError(
+                f"{table.name} has no counts in its column {name!r}. Fill it with zeros, or "
+                "remove it."
+            )
+    columns = [i for i in sorted(numeric) if key(table.header[i]) not in ("total", "sum")]
+    if not columns:
+        raise InputError(f"{table.name} has no counts. It needs one column for each edge.")
+    return columns
+
+
+def pattern(cells: Sequence[str]) -> tuple[int, ...]:
+    """Which cells are equal. Two columns with one pattern are two names for the same thing."""
+    seen: dict[str, int] = {}
+    return tuple(seen.setdefault(cell, len(seen)) for cell in cells)
+
+
+def _numbers_rows(label: list[str]) -> bool:
+    return not label or label[0] in ("unnamed", "index", "row", "id", "no", "nr")
+
+
+def _rank(table: Table, index: int, options: Options) -> tuple[bool, ...]:
+    name = table.header[index]
+    label = set(words(name))
+    cells = [row[index] for row in table.rows[:: len(table.rows) // 199 + 1] if index < len(row)]
+    has_date = any(dates.is_stamp(cell) or re.match(r"\d{5}", cell) for cell in cells)
+    if options.get("count_rows"):
+        return not names.names_end(name), has_date, names.names_arrival(name)
+    return (
+        has_date,
+        names.names_time(name) or not names.names_period(name) or has_date,
+        not re.search("created|updated|publish|modified|retrieved|lastchanged", key(name)),
+        not all(map(dates.is_midnight, cells)),
+        bool(label & {"utc", "gmt", "millisutc", "epoch", "unix"})
+        or bool(re.match("gmt|utc", key(name)))
+        or any(re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", cell) for cell in cells),
+        not names.names_end(name),
+    )
+
+
+def _require_one_event(table: Table, timed: list[int], options: Options) -> None:
+    """A log may give when a job was handed in, when it was placed and when it started."""
+    events = [
+        index
+        for index in timed
+        if not names.names_end(name := table.header[index]) and not names.names_period(name)
+        if not dates.time_of_day(table.column(index)[0])
+    ]
+    if len(events) > 1 and sum(names.names_arrival(table.header[i]) for i in events) != 1:
+        options.ask(
+            "time_column",
+            f"{table.name} has several columns of times: {listing(table, events)}. Choose the one "
+            f"to count by with {options.how('time_column', 'NAME')}.",
+        )
+
+
+def _unnamed_periods(table: Table, timed: list[int]) -> list[int]:
+    """A column that counts through each day beside bare dates, in whatever language."""
+    days = table.column(timed[0])
+    if len(timed) > 1 or len(days) < 23 or not all(map(dates.is_midnight, set(days))):
+        return []
+    for index, name in enumerate(table.header):
+        cells = set(table.column(index))
+        if (
+            all(map(str.isdecimal, cells))
+            and not names.is_label(name)
+            and not names.names_edge(name)
+        ):
+            numbers = set(map(int, cells))
+            counts_up = min(numbers) <= 1 and max(numbers) - min(numbers) + 1 == len(numbers)
+            if counts_up and periods.step_of_day(len(numbers)) and len(table.header) > 2:
+                return [index]
+    return []

@@ -1,0 +1,86 @@
+"""What the name of a column says about its cells."""
+
+import re
+
+from envs.traces.tables.table import key, words
+
+_TIME = {"time", "timestamp", "datetime", "date", "millis", "millisutc", "epoch", "unix"}
+_TIME |= {"utc", "ts", "t", "hour", "hours", "frame", "minute", "minutes"}
+_ARRIVAL = {"submit", "submitted", "submission", "arrival", "arrived", "created", "creation"}
+_END = {"end", "ending", "to", "until", "he", "finish", "deadline"}
+_BEGIN = {"start", "begin", "beginning", "from"}
+_SECONDS_IN = {
+    **dict.fromkeys(["us", "microseconds"], 1e-6),
+    **dict.fromkeys(["ms", "millis", "milliseconds"], 1e-3),
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["min", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hour", "hours", "frame"], 3600.0),
+}
+_QUALIFIERS = {"of", "day", "in", "local", "ns", "stamp", "index", "interval", "gmt"}
+_QUALIFIERS |= {*_ARRIVAL, *_BEGIN, *_SECONDS_IN, "end", "ending", "finish"}
+_PERIOD_PREFIX = "(?:settlement|trading|delivery|operating|opr|market|dispatch|local|time)?"
+_PERIOD_SUFFIX = "(?:ending|end|beginning|start|number|no|nr|id|index|ofday|[ecmp][sp]t)*"
+_HOUR = re.compile(f"{_PERIOD_PREFIX}(?:hours?|hr|he|hora|ora|heure|stunde|uur){_PERIOD_SUFFIX}")
+_PERIOD = re.compile(
+    f"{_PERIOD_PREFIX}(?:periodo?|interval|quarter(?:hour)?|halfhour|minutes?|sp|ptu|isp)"
+    + _PERIOD_SUFFIX
+)
+_NODE = {"node", "pnode", "zone", "area", "bzn", "location", "region", "hub", "country"}
+_NODE |= {"market", "sequence", "site", "cluster"}
+_EDGE = {"edge", "cell", "square", "site", "station", "server", "node", "location", "region"}
+_EDGE |= {"zone", "area", "host"}
+
+
+def names_time(name: str) -> bool:
+    """Whether a header says that its column holds times. `real_time` and `jobs/hour` do not."""
+    found = set(words(name))
+    return bool(found & _TIME) and found <= _TIME | _QUALIFIERS
+
+
+def names_end(name: str) -> bool:
+    """Whether times under this header are the ends of their intervals."""
+    joined = re.search("(interval|period|hour)end|end(time|date)", key(name))
+    return bool(set(words(name)) & _END or joined) and not names_beginning(name)
+
+
+def names_beginning(name: str) -> bool:
+    """Whether times under this header are said to be beginnings."""
+    return bool(set(words(name)) & _BEGIN or re.search("start(time|date)", key(name)))
+
+
+def names_arrival(name: str) -> bool:
+    """Whether times under this header are when jobs were handed in."""
+    return bool(set(words(name)) & _ARRIVAL)
+
+
+def names_hour(name: str) -> bool:
+    """Whether a header says that its column numbers the hours of a day."""
+    return bool(_HOUR.fullmatch(key(name)))
+
+
+def names_period(name: str) -> bool:
+    """Whether a header says that its column numbers the hours, or other parts, of a day."""
+    return names_hour(name) or bool(_PERIOD.fullmatch(key(name)))
+
+
+def seconds_in(name: str) -> float | None:
+    """The seconds in the unit of time that a header or an option names."""
+    return next((_SECONDS_IN[word] for word in words(name) if word in _SECONDS_IN), None)
+
+
+def names_node(name: str) -> bool:
+    """Whether a header speaks of a place in the grid."""
+    found = set(words(name))
+    return bool(found & _NODE) and "time" not in found
+
+
+def names_edge(name: str) -> bool:
+    """Whether a header says that its column tells which edge a row is of."""
+    bare = re.sub("(id|name|number|no|code)$", "", key(name))
+    return bare in _EDGE or key(name) == "id"
+
+
+def is_label(name: str) -> bool:
+    """Whether a column's numbers name something, and do not measure it."""
+    found = words(name)
+    return found[-1:] in (["id"], ["ptid"], ["code"]) or (bool(found) and set(found) <= _NODE)

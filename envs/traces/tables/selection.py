@@ -1,0 +1,142 @@
+"""Choosing the rows of one series from a table that interleaves several."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from envs.traces.settings import Options, conditions
+from envs.traces.tables import names
+from envs.traces.tables.columns import listing, named_columns, pattern
+from envs.traces.tables.numbers import is_number
+from envs.traces.tables.table import Table, key, words
+
+_SHOWN = 10
+
+
+def where(table: Table, options: Options) -> Table:
+    """The rows that meet the user's conditions. Several values for one column are alternatives."""
+    if table.form.current and (current := table.find(table.form.current)) is not None:
+        cells = table.column(current)
+        table = table.keep(row for row, cell in enumerate(cells) if cell.lower() != "false")
+    everything = range(len(table.header))
+    wanted: dict[int, list[str]] = {}
+    for name, value in conditions(options.get("where") or ""):
+        if len(found := named_columns(table.header, name, everything)) == 1:
+            wanted.setdefault(found[0], []).append(value)
+            continue
+        options.ask(
+            "where",
+            f"{table.name} has {'several columns' if found else 'no column'} called {name!r}. It "
+            f"has {listing(table, everything)}. Correct {options.how('where', f'{name}={value}')}.",
+        )
+    for index, values in wanted.items():
+        cells = table.column(index)
+        matching = {value: _matching(set(cells), value) for value in values}
+        for value in (value for value in values if not matching[value]):
+            condition = f"{table.header[index]}={value}"
+            options.ask(
+                "where",
+                f"{table.name} has no row with {condition}"
+                f"{' that meets the other conditions' if len(wanted) > 1 else ''}. That column "
+                f"has {_some(cells)}. Correct {options.how('where', condition)}.",
+            )
+        if kept := set().union(*matching.values()):
+            table = table.keep(row for row, cell in enumerate(cells) if cell in kept)
+    return table
+
+
+def one_node(table: Table, not_labels: set[int], options: Options) -> Table:
+    """The rows of the node that the user chose, or all rows if they are of one node."""
+    labels = {i: table.column(i) for i in range(len(table.header)) if i not in not_labels}
+    nodes = [i for i in labels if _holds_nodes(table.header[i], labels[i])]
+    nodes.sort(key=lambda i: ("name" not in words(table.header[i]), len(table.header[i])))
+    if wanted := options.get("node"):
+        for index in [*nodes, *labels]:
+            if matching := _matching(set(labels[index]), wanted):
+                return table.keep(row for row, cell in enumerate(labels[index]) if cell in matching)
+    for index in nodes:
+        cells, name = labels[index], table.header[index]
+        found = set(cells) - {""}
+        if len(found) > 1 or (found and wanted):
+            options.ask(
+                "node",
+                f"{table.name} has {f'no node {wanted!r}' if wanted else 'several nodes'}. Its "
+                f"column {name!r} has {_some(cells)}. Choose one with "
+                f"{options.how('node', 'NAME')}, or with {options.how('where', f'{name}=VALUE')}.",
+            )
+            return table.keep(row for row, cell in enumerate(cells) if cell == min(found))
+    if wanted:
+        options.ask(
+            "node", f"{table.name} has no node {wanted!r}. Leave out {options.how('node', wanted)}."
+        )
+    return table
+
+
+def require_one_series(
+    table: Table, times: np.ndarray, values: np.ndarray, not_labels: set[int], options: Options
+) -> None:
+    """Name the columns in which rows differ that give one of the `times` several values."""
+    _, firsts, groups, sizes = np.unique(
+        times, return_index=True, return_inverse=True, return_counts=True
+    )
+    agree = np.isclose(values, values[firsts[groups]], rtol=1e-9, atol=0, equal_nan=True)
+    rows = np.flatnonzero(np.isin(groups, groups[~agree.all(axis=1)]))
+    if not len(rows):
+        return
+    differing = []
+    for index in (i for i in range(len(table.header)) if i not in not_labels):
+        cells = table.column(index)
+        if all(cells[row] == cells[firsts[groups[row]]] for row in rows):
+            continue
+        distinct = set(cells) - {""}
+        # Numbers that name something come round at every time, which measurements do not.
+        recur = all(map(str.isdecimal, distinct)) and len(distinct) <= sizes.max() < len(rows)
+        if recur or names.is_label(table.header[index]) or not any(map(is_number, distinct)):
+            differing.append(index)
+    alike: dict[tuple[int, ...], list[int]] = {}
+    for index in sorted(differing, key=lambda i: is_number(table.column(i)[0])):
+        alike.setdefault(pattern(table.column(index)), []).append(index)
+    if not alike:
+        return
+    described = "; ".join(
+        f"{table.header[first]!r} ({_some(table.column(first))})"
+        + (f", and with it {listing(table, same)}" if same else "")
+        for first, *same in alike.values()
+    )
+    given = [f"{name}={value}" for name, value in conditions(options.get("where") or "")]
+    needed = [f"{table.header[first]}=VALUE" for first, *_ in alike.values()]
+    problem = f"{table.name} has several rows for one time, which differ in {described}."
+    choose = f"Choose the rows to read with {options.how('where', *given, *needed)}."
+    if (rule := options.get("duplicates")) is None:
+        options.ask(
+            "where",
+            f"{problem} {choose} Only if they are versions or parts of one value, use "
+            f"{options.how('duplicates', 'RULE')}: first, last, mean or sum.",
+        )
+    elif rule != "sum":
+        options.warn(f"{problem} The {rule} of them was taken, as you set. {choose}")
+
+
+def _matching(cells: set[str], wanted: str) -> set[str]:
+    """The cells that spell `wanted`. Punctuation counts in a number: 1.5 is not 15."""
+    if is_number(wanted):
+        return {cell for cell in cells if _plain_number(cell) == _plain_number(wanted)}
+    folded = {cell for cell in cells if cell.casefold() == wanted.casefold()}
+    return folded or {cell for cell in cells if key(cell) == key(wanted) != ""}
+
+
+def _plain_number(cell: str) -> str:
+    return cell.removesuffix(".0").lstrip("0") if cell else " "
+
+
+def _some(cells: Sequence[str]) -> str:
+    found = sorted(set(cells) - {""})
+    more = f", ... ({len(found):,} in all)" if len(found) > _SHOWN else ""
+    return ", ".join(found[:_SHOWN]) + more
+
+
+def _holds_nodes(name: str, cells: list[str]) -> bool:
+    """Whether a column says which node a row is of. `zone_a` with numbers holds a node's values."""
+    if not names.names_node(name):
+        return False
+    return names.is_label(name) or "name" in words(name) or not any(map(is_number, cells[:20]))

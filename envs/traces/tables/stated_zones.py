@@ -1,0 +1,99 @@
+"""What a file says of its clock, in a header or in a column of its own."""
+
+import re
+from datetime import UTC, timezone, tzinfo
+
+import numpy as np
+
+from envs.traces.settings import Options
+from envs.traces.tables import dates
+from envs.traces.tables.names import names_end
+from envs.traces.tables.table import Table, key, words
+from envs.traces.timezones import find_zone, fixed_offset
+
+_HEADER_ZONES = {
+    "cest": "Europe/Brussels",
+    "eest": "Europe/Athens",
+    "west": "Europe/Lisbon",
+    "ept": "America/New_York",
+}
+_NAMES_CLOCK = re.compile("timezone|^tz|offset")
+_REPEATED_HOUR = re.compile("dstflag|repeatedhour(flag)?")
+
+
+def clock_of(table: Table, name: str, options: Options) -> tzinfo | None:
+    """The zone of times without an offset under the header `name`, if anything tells."""
+    chosen = find_zone(options.get("timezone")) if options.get("timezone") else None
+    # A place's name is its local clock, which a market that keeps one offset does not follow.
+    if table.form.clock and not isinstance(chosen, timezone):
+        chosen = find_zone(table.form.clock)
+    return of_header(name) or chosen
+
+
+def of_header(name: str) -> tzinfo | None:
+    """The zone that a header names."""
+    label = words(re.sub("(?<=GMT|UTC)(?=[A-Z])", " ", name))
+    if label[:1] == ["mtu"]:  # older exports write CET for the clock that is CEST in summer
+        label += [f"{word[:2]}st" for word in label if word in ("cet", "eet", "wet")]
+    if found := next((zone for word, zone in _HEADER_ZONES.items() if word in label), None):
+        return find_zone(found)
+    if offset := re.search(r"(?:UTC|GMT) ?[+-]\d[\d:]*", name, re.IGNORECASE):
+        return fixed_offset(offset[0])
+    if named := re.search(r"\b(?:Africa|America|Asia|Australia|Europe|Pacific)/[\w/]+", name):
+        return find_zone(named[0])
+    return UTC if {"utc", "gmt", "millisutc"} & set(label) else None
+
+
+def clock_columns(table: Table) -> list[int]:
+    """The columns that tell each row's offset, or mark the repeated hour."""
+    flags = [i for i, name in enumerate(table.header) if _REPEATED_HOUR.fullmatch(key(name))]
+    return [*_offset_columns(table), *flags]
+
+
+def of_rows(table: Table) -> np.ndarray:
+    """Each row's offset as a column gives it, or NaN.
+
+    A lone CET or EST is not taken at its word, since many write it all year for the local clock.
+    """
+    for index, offsets in _offset_columns(table).items():
+        if len(offsets) > 1 or all(map(fixed_offset, offsets)):
+            return np.array([offsets.get(cell, np.nan) for cell in table.column(index)])
+    return np.full(len(table.rows), np.nan)
+
+
+def marked_again(table: Table) -> np.ndarray:
+    """The rows that a column marks as those of the repeated hour."""
+    for index, name in enumerate(table.header):
+        if _REPEATED_HOUR.fullmatch(key(name)):
+            return np.array(
+                [key(cell) in ("y", "yes", "true", "1") for cell in table.column(index)]
+            )
+    return np.zeros(len(table.rows), dtype=bool)
+
+
+def check(table: Table, name: str, used: np.ndarray, zone: tzinfo, options: Options) -> None:
+    """Warn if the file or its publisher's habit speaks against the offsets that were used."""
+    stated = [next(iter(found)) for found in _offset_columns(table).values() if len(found) == 1]
+    for claim in filter(None, [*stated[:1], table.form.clock]) if of_header(name) is None else ():
+        if (offset := dates.offsets_of({claim})[claim]) == offset and (used != offset).any():
+            options.warn(
+                f"The times of {table.name} seem to be in {claim} throughout, but were read in "
+                f"{zone}, as you set. To read them at one offset, give it with "
+                f"{options.how('timezone', 'OFFSET')}."
+            )
+
+
+def _offset_columns(table: Table) -> dict[int, dict[str, float]]:
+    """The offset of each cell, by column, with those of an interval's end last."""
+    found = {}
+    for index, name in sorted(enumerate(table.header), key=lambda pair: names_end(pair[1])):
+        if not dates.is_zone("".join(table.rows[0][index : index + 1])):
+            continue
+        cells = set(table.column(index)) - {""}
+        # WEST is also a place, and -5 a price.
+        named = _NAMES_CLOCK.search(key(name))
+        if all(map(dates.is_zone, cells)) and (
+            named or (len(cells) > 1 and all(map(str.isalpha, cells)))
+        ):
+            found[index] = dates.offsets_of(cells)
+    return found
