@@ -117,7 +117,9 @@ def test_a_narrow_terminal_loses_no_digits_and_no_completion(make_results, capsy
     print_summary(results)
     out = capsys.readouterr().out
     assert re.search(r"current +1 +proposed +0\.02400 ± 0\.02981 .*\n +\[costs=current\]\n", out)
-    assert re.search(r"current +1 +proposed .* 100% +99\.97%\n", out)
+    assert re.search(
+        r"(?s)current +1 +proposed [^\n]* 100%.*current +1 +proposed [^\n]* 99\.97%", out
+    )
     assert "Cost (USD)" in out
     assert max(len(line) for line in out.splitlines() if line.startswith("current")) <= 80
 
