@@ -25,7 +25,7 @@ def draw_matrix(axes: Axes, cells: pd.DataFrame, styles: Mapping[str, Style]) ->
         key.append(Line2D([], [], label=plain(word), **look))
     names = [plain(name) for name in cells.columns]
     axes.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
-    axes.set_yticks(range(len(cells)), [plain(name) for name in cells.index])
+    axes.set_yticks(range(len(cells)), [plain(name, 90) for name in cells.index])
     axes.tick_params(length=0)
     axes.set(xlim=(-0.5, len(names) - 0.5), ylim=(len(cells) - 0.5, -0.5))
     axes.spines[:].set_visible(False)

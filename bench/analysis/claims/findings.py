@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from bench.analysis.claims.verdicts import (
     DIRECTION_ONLY,
@@ -33,6 +34,18 @@ class Finding:
         if found & {DOES_NOT_HOLD, DIRECTION_ONLY}:
             return DEPENDS if self.reading else FAILS
         return found.pop() if len(found) == 1 else INCONCLUSIVE
+
+    def over_settings(
+        self, verdicts: Mapping[Any, Mapping[Any, str]]
+    ) -> tuple[str, list[str], int]:
+        """From the verdicts by setting: the outcome, where it holds, and in how many it is measured."""
+        outcomes = {setting: self.outcome(each) for setting, each in verdicts.items()}
+        measured = [outcome for outcome in outcomes.values() if outcome != NOT_MEASURED]
+        holds_in = [setting for setting, outcome in outcomes.items() if outcome == HOLDS]
+        refuted = sum(outcome in (DEPENDS, FAILS) for outcome in measured)
+        if holds_in:
+            return DEPENDS if refuted else HOLDS, holds_in, len(measured)
+        return FAILS if 0 < refuted == len(measured) else INCONCLUSIVE, [], len(measured)
 
 
 FINDINGS = (

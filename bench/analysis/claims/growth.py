@@ -21,18 +21,27 @@ HORIZON_COLUMNS = (
 )
 _NEGLIGIBLE = 0.01  # of the work
 _ROUND_OFF = 1e-9
-_WORK = {"regret": "the optima's cost", "fit": "the fit of running no round"}
 
 
-def growth_of(runs: pd.DataFrame, name: str) -> Measurement:
-    """The growth of one scheduler's `regret`, or of a fit, over the horizons in `frames`."""
+def growth_of(runs: pd.DataFrame, name: str, against: str = "") -> Measurement:
+    """The growth of one scheduler's `regret`, or of a fit, over the horizons in `frames`.
+
+    With `against`, the work is taken to grow as that column does.
+    """
     if name == "regret":
-        work = runs["cost"] - runs["regret"]
+        work, called = runs["cost"] - runs["regret"], "the optima's cost"
     else:
         work = runs["rounds"] / np.sqrt(max(1, runs["tasks"].max()))
+        called = "the fit of running no round"
+    if against:
+        work = runs[against] * work.max() / runs[against].max()
     table = runs.assign(work=work).astype({name: float, "work": float})
     values, works = (table.pivot(index="seed", columns="frames", values=c) for c in (name, "work"))
-    return growth(values, works, _WORK.get(name, _WORK["fit"]))
+    found = growth(values, works, called)
+    undone = runs[["unfinished_rounds", "dropped_requests"]].sum().to_numpy(float)
+    if name == "regret" and (undone > _NEGLIGIBLE * runs[["rounds", "requests"]].sum()).any():
+        return replace(found, doubt="Over 1% of the work was left undone, which lowers regret.")
+    return found
 
 
 def growth(values: pd.DataFrame, work: pd.DataFrame, called: str = "the work") -> Measurement:
@@ -42,7 +51,7 @@ def growth(values: pd.DataFrame, work: pd.DataFrame, called: str = "the work") -
     grow at all has p = 0.
     """
     if values.shape[1] < 2:
-        return Measurement(note="Only one horizon was run. Run the sweep again, or study horizon.")
+        return Measurement(note="Only one horizon was run.")
     if values.isna().any(axis=None) or not (work > 0).all(axis=None):
         return Measurement(doubt=f"A run failed, or {called} is not above zero.")
     values = values.mask(values.abs() < _ROUND_OFF * work, 0.0)

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bench.analysis.statistics import estimate, percent_change
+from bench.analysis.claims.growth import SUBLINEAR, growth_of
+from bench.analysis.claims.verdicts import judge
+from bench.analysis.statistics import percent_change
 from bench.experiments.studies import display
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
@@ -14,18 +16,11 @@ from envs.world.training import Timeline
 
 _WEEKS, _QUICK_WEEKS = (1, 2, 3, 4), (1, 2)
 _SCHEDULERS = (
-    *("proposed", "proposed[printed_steps=true]", "proposed[literal=true]"),
+    *("proposed[printed_steps=true]", "proposed", "proposed[literal=true]"),
     *("even", "planner"),
 )
 _GROWING = {"regret": "Regret", "fit": "Final fit", "peak_fit": "Peak fit"}
 _ZERO_FIT = 1e-6  # rounds: paces are fractions, and their sum leaves round-off
-
-
-def power_of(sizes: pd.Series, values: pd.Series) -> float:
-    """The least-squares p in values ~ sizes^p. It needs two sizes, and every value above zero."""
-    if sizes.nunique() < 2 or not (values > 0).all():
-        return np.nan
-    return float(np.polyfit(np.log(sizes), np.log(values), 1)[0])
 
 
 def _cases(context: Context) -> list[Case]:
@@ -45,16 +40,17 @@ def _cases(context: Context) -> list[Case]:
 
 
 def _exponents(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each scheduler, the mean over seeds of the exponent that each seed's horizons give."""
+    """For each scheduler, each quantity's exponent and verdict by the rule of the claims."""
     rows = []
     for name, own in runs.groupby("scheduler", sort=False):
         row = {"scheduler": name}
         for column in _GROWING:
-            for size, suffix in (("tasks", ""), ("frames", "_by_frames")):
-                powers = [power_of(each[size], each[column]) for _, each in own.groupby("seed")]
-                ends = with_ends(f"{column}_exponent{suffix}")
-                row |= dict(zip(ends, estimate(powers), strict=True))
+            found, _, verdict, note = judge(growth_of(own, column), SUBLINEAR)
+            row |= dict(zip(with_ends(f"{column}_exponent"), found, strict=True))
+            by_frames = judge(growth_of(own, column, against="frames"), SUBLINEAR).found
+            row |= dict(zip(with_ends(f"{column}_exponent_by_frames"), by_frames, strict=True))
             row[f"{column}_never_positive"] = bool((own[column] <= 0).all())
+            row |= {f"{column}_sublinear": verdict, f"{column}_note": note}
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -80,10 +76,13 @@ def _conduct(context: Context) -> Findings:
     shown = {"Scheduler": table["scheduler"], "Weeks": table["weeks"], "Tasks": table["tasks"]}
     shown["Regret (% of optima)"] = cells(table, "percent_regret", ".2f")
     for column, label in _GROWING.items():
-        exponent = cells(table, f"{column}_exponent", ".2f")
-        exponent = exponent.mask(table[f"{column}_never_positive"], "never above 0")
+        exponent = (
+            table[f"{column}_sublinear"] + " (" + cells(table, f"{column}_exponent", ".2f") + ")"
+        )
         shown[labels[column]] = cells(table, column)
-        shown[f"{label} exponent"] = exponent.where(table["weeks"] == cases[-1].labels["weeks"], "")
+        shown[f"{label} sublinear (exponent)"] = exponent.where(
+            table["weeks"] == cases[-1].labels["weeks"], ""
+        )
 
     x = ("weeks", "Horizon (weeks)")
     powers = pd.concat(
@@ -98,9 +97,9 @@ def _conduct(context: Context) -> Findings:
         *display.undone_panels(table, *x),
     ]
     reading = (
-        "Each horizon is a run of its own. An exponent is the slope of a value against the number "
-        "of tasks, both in logarithms, fitted on each seed: below 1 is sublinear. There is none "
-        "unless the value is above zero on every horizon and seed."
+        "Each horizon is a run of its own. An exponent is the slope of a mean against the work "
+        "that the horizon holds, both in logarithms: below 1 is sublinear. What does not end above "
+        "zero has exponent 0. The row proposed is repaired and tuned."
     )
     return Findings(table, pd.DataFrame(shown | display.undone_cells(table)), reading, panels)
 

@@ -7,7 +7,7 @@ from bench.experiments.choices import DEFAULT_SCHEDULERS
 from bench.experiments.studies import display
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import GAP_CLOSED, cells, panel
-from bench.experiments.studies.means import UNDONE, means, with_gap_closed
+from bench.experiments.studies.means import means, with_gap_closed
 from bench.runs.experiment import Case
 from envs.errors import InputError
 from plots import Panel
@@ -59,14 +59,12 @@ def _tabulate(runs: pd.DataFrame) -> pd.DataFrame:
     """Each week's rows, then the mean over weeks."""
     weekly = means(runs, ["week", "scheduler"], [*_AVERAGED, "score", "cost"])
     weekly["rank"] = weekly.groupby("week")["score"].rank(method="min")
-    # Weeks that share a seed share a network, so each seed's mean over weeks is one sample.
-    runs = runs.assign(sample=runs.groupby(["week", "scheduler"]).cumcount())
-    groups = runs.groupby(["scheduler", "sample"], sort=False)[[*_AVERAGED, *UNDONE]]
-    samples = groups.agg(lambda values: values.mean(skipna=False)).reset_index()
-    overall = means(samples.assign(week=_ALL), ["week", "scheduler"], _AVERAGED)
+    # Prices differ between weeks far more than seeds do, so each week's mean is one sample.
+    overall = means(weekly.assign(week=_ALL), ["week", "scheduler"], _AVERAGED)
+    overall = overall.assign(weeks=overall["seeds"], seeds=weekly["seeds"].min())
     overall["rank"] = overall["percent_gap_closed"].rank(method="min", ascending=False)
     parts = [weekly.sort_values(["week", "rank"]), overall.sort_values("rank")]
-    return pd.concat(parts, ignore_index=True).astype({"rank": "Int64"})
+    return pd.concat(parts, ignore_index=True).astype({"rank": "Int64", "weeks": "Int64"})
 
 
 def _conduct(context: Context) -> Findings:
@@ -100,6 +98,7 @@ def _conduct(context: Context) -> Findings:
     reading = (
         "Ranks go by mean score within a week, and by mean gap closed over weeks. The gap runs "
         "from the score of even (0%) to OFFLINE's lower bound (100%). "
+        "The interval of a mean over weeks is taken over the weeks, and not over seeds. "
         f"The channel is {context.settings.channel}."
     )
     firsts = weekly.loc[weekly["rank"] == 1, "scheduler"].value_counts()

@@ -263,3 +263,17 @@ def test_a_finding_holds_fails_or_names_the_reading_that_it_depends_on():
         "Of the paper's 8 findings measured here, 5 hold, 1 depends on a reading that it leaves "
         "open, 1 fails and 1 is inconclusive."
     )
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "expected"),
+    [
+        (["holds", "inconclusive", "not measured"], ("holds", [0], 2)),
+        (["does not hold", "holds"], ("depends on a reading", [1], 2)),
+        (["does not hold", "direction only", "not measured"], ("fails", [], 2)),
+        (["does not hold", "inconclusive"], ("inconclusive", [], 2)),
+    ],
+)
+def test_over_settings_a_finding_fails_only_if_it_does_in_all(verdicts, expected):
+    by_setting = {number: {"cost_vs_greedy": each} for number, each in enumerate(verdicts)}
+    assert FINDINGS[0].over_settings(by_setting) == expected

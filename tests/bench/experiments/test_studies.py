@@ -13,11 +13,11 @@ import pytest
 from scipy import stats
 
 import bench
+from bench.analysis.claims.cast import SPECS
 from bench.cli.study import print_study
 from bench.experiments.choices import Choices
 from bench.experiments.studies import STUDIES, output, run_study
-from bench.experiments.studies.horizon import power_of
-from bench.experiments.studies.sensitivity import distance
+from bench.experiments.studies.nearest import distance
 from bench.report.figures import FIGURES
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure
@@ -148,24 +148,50 @@ def test_sensitivity_finds_the_setting_nearest_to_the_paper(study):
             point = {"training_share": share, "slo_scale": scale}
             found = row(made.table, setting=f"training_share={share:g}, slo_scale={scale:g}")
             bound = by_seed("offline", "lower_bound", **point)
-            ratio = by_seed("proposed", "score", **point) / bound
+            ratio = by_seed(SPECS["proposed"], "score", **point) / bound
+            assert_mean(found, "tuned_ratio", by_seed("proposed", "score", **point) / bound)
             assert_mean(found, "ratio", ratio)
             logs = [np.log(ratio.mean() / 1.185)]
             for name, claimed in (("greedy", 0.588), ("oasdr", 0.134), ("lyno", 0.208)):
-                part = by_seed("proposed", "cost", **point) / by_seed(name, "cost", **point)
+                part = by_seed(SPECS["proposed"], "cost", **point) / by_seed(
+                    SPECS[name], "cost", **point
+                )
                 assert_mean(found, f"cost_vs_{name}", 100 * (1 - part))
                 logs.append(np.log(part.mean() / (1 - claimed)))
             distances[found["setting"]] = np.sqrt(np.mean(np.square(logs)))
             assert found["distance"] == pytest.approx(distances[found["setting"]])
             assert (found["verdict_ratio"] == "holds") == (found["ratio_high"] <= 1.2)
             assert found["verdict_cost_vs_rl"] == found["verdict_cost_over_tasks"] == "not measured"
-    comparable = made.table[made.table["equal_work"]].set_index("setting")
+    comparable = made.table.query("equal_work and kind != 'baseline'").set_index("setting")
     nearest = made.record["nearest"]
     assert nearest["setting"] == comparable["distance"].idxmin()
     shipped = Settings(**nearest["values"])
-    for name in ("training_share", "slo_scale", "event_cut_min"):
+    for name in ("training_share", "slo_scale", "event_cut_min", "channel", "shared_bands"):
         assert getattr(shipped, name) == comparable.loc[nearest["setting"], name]
     assert sum("Left out: rl" in notice for notice in made.record["notices"]) == 1
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        {"channel": "steady"},
+        {"shared_bands": "all", "slo_rule": "slot"},
+        {"energy_per": "flop", "cost_unit": "cents", "objective": "unweighted"},
+    ],
+)
+def test_sensitivity_tries_each_reading_under_noise(study, reading):
+    found = row(study("sensitivity").table, setting=", ".join(map("=".join, reading.items())))
+    quiet, noisy = (by_seed(SPECS["proposed"], "cost", **reading, noise=x) for x in (-174, -154))
+    change = 100 * (noisy / quiet - 1)
+    assert_mean(found, "noise_cost", change * np.sign(change.mean()))
+    assert_mean(found, "cost_vs_greedy", 100 * (1 - quiet / by_seed("greedy", "cost", **reading)))
+
+
+@pytest.mark.parametrize("v", ["0.1", "1000"])
+def test_sensitivity_shows_the_range_of_lynos_v(study, v):
+    part = by_seed(SPECS["proposed"], "cost") / by_seed(f"lyno[routing=own,v={v}]", "cost")
+    found = row(study("sensitivity").table, setting=f"lyno.v={v}")
+    assert_mean(found, "cost_vs_lyno", 100 * (1 - part))
 
 
 def test_distance_is_zero_at_the_papers_figures_and_undefined_without_one():
@@ -182,7 +208,7 @@ def test_repairs_are_added_in_turn_and_removed_alone(study):
     )
     added = row(table, direction="added", repair="guard")
     assert_mean(added, "percent_score_change", 100 * (after / before - 1))
-    spec = "proposed[literal=true,repairs=cap+reserve+slots+dual+steps]"
+    spec = "proposed[literal=true,repairs=cap+reserve+slots+dual+pace+gradient+steps]"
     removed = row(table, direction="removed", repair="guard")
     change = 100 * (by_seed(spec, "score") / by_seed("proposed", "score") - 1)
     assert_mean(removed, "percent_score_change", change)
@@ -222,7 +248,8 @@ def test_weeks_ranks_each_week_and_skips_one_with_a_gap(study, prices):
         for rank, spec in enumerate(order, 1):
             assert row(made.table, week=sunday, scheduler=spec)["rank"] == rank
     overall = row(made.table, week="mean", scheduler="planner")
-    assert_mean(overall, "percent_gap_closed", np.mean(closed, axis=0))
+    assert_mean(overall, "percent_gap_closed", np.mean(closed, axis=1))
+    assert (overall["weeks"], overall["seeds"]) == (2, len(SEEDS))
 
 
 def test_horizon_grows_tasks_in_proportion_until_the_prices_run_out(study, prices):
@@ -238,16 +265,10 @@ def test_horizon_grows_tasks_in_proportion_until_the_prices_run_out(study, price
         assert_mean(found, "regret", regret)
         assert_mean(found, "percent_regret", 100 * regret / optima)
         peaks.append(np.array([direct(spec, seed, **size).series["fit"].max() for seed in SEEDS]))
-    growth = np.log(peaks[1] / peaks[0])
-    assert_mean(found, "peak_fit_exponent", growth / np.log(16 / 6))
-    assert_mean(found, "peak_fit_exponent_by_frames", growth / np.log(2))
-
-
-def test_a_power_needs_positive_values_and_two_sizes():
-    sizes = pd.Series([1, 4, 9])
-    assert power_of(sizes, pd.Series([3, 6, 9])) == pytest.approx(0.5)
-    assert np.isnan(power_of(sizes, pd.Series([-3, 6, 9])))
-    assert np.isnan(power_of(sizes[:1], pd.Series([3])))
+    growth = np.log(peaks[1].mean() / peaks[0].mean())
+    assert found["peak_fit_exponent"] == pytest.approx(growth / np.log(16 / 6))
+    assert found["peak_fit_exponent_by_frames"] == pytest.approx(growth / np.log(2))
+    assert found["peak_fit_sublinear"] != "does not hold", "two horizons cannot refute it"
 
 
 def test_metro_counts_energy_given_up_in_the_frames_of_events(study):
