@@ -38,7 +38,7 @@ class Finding:
     def over_settings(
         self, verdicts: Mapping[Any, Mapping[Any, str]]
     ) -> tuple[str, list[str], int]:
-        """From the verdicts by setting: the outcome, where it holds, and in how many it is measured."""
+        """From verdicts by setting: the outcome, where it holds, and how often it is measured."""
         outcomes = {setting: self.outcome(each) for setting, each in verdicts.items()}
         measured = [outcome for outcome in outcomes.values() if outcome != NOT_MEASURED]
         holds_in = [setting for setting, outcome in outcomes.items() if outcome == HOLDS]

@@ -1,4 +1,4 @@
-"""The paper's findings over the numbers that it leaves out, and the readings that it leaves open."""
+"""The paper's findings over the numbers and the readings that it leaves open."""
 
 from dataclasses import replace
 from functools import partial
