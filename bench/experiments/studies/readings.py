@@ -7,23 +7,19 @@ from typing import Any, NamedTuple
 from bench.analysis import wording
 from envs.settings import Settings
 
-_SHARES, _QUICK_SHARES = (0.08, 0.15, 0.3, 0.5), (0.15, 0.3)
-_SLO_SCALES, _QUICK_SLO_SCALES = (1.0, 2.0, 5.0, 15.0, 50.0), (1.0, 50.0)
+_SHARES, _QUICK_SHARES = (0.08, 0.15, 0.3), (0.15, 0.3)
+_SLO_SCALES, _QUICK_SLO_SCALES = (1.0, 5.0, 15.0), (1.0, 15.0)
 _NUMBERS: tuple[dict[str, Any], ...] = (
     *({"training_delay_ratio": value} for value in (0.1, 10.0)),
     *({"inference_delay_ratio": value} for value in (0.1, 10.0)),
-    *({"inference_headroom": value} for value in (1.2, 3.0)),
-    *({"training_headroom": value} for value in (1.25, 4.0)),
-    {"event_cut_min": 0.1, "event_cut_max": 0.3},
+    {"inference_headroom": 1.2},
+    {"training_headroom": 1.25},
     {"event_cut_min": 0.8, "event_cut_max": 1.0},
 )
 _STEADY = {"channel": "steady"}
 _ALL_HEAR = {"shared_bands": "all", "slo_rule": "slot"}
 _PER_FLOP = {"energy_per": "flop", "cost_unit": "cents", "objective": "unweighted"}
-_READINGS = (
-    *(_STEADY, _ALL_HEAR, _PER_FLOP),
-    *({"slo_rule": "slot"}, {"objective": "unweighted"}, _STEADY | _ALL_HEAR),
-)
+_READINGS = (_STEADY, _ALL_HEAR, _PER_FLOP, _STEADY | _ALL_HEAR)
 _QUICK_READINGS = 3
 LYNO_V, QUICK_LYNO_V = (0.1, 1.0, 10.0, 100.0, 1000.0), (0.1, 1000.0)
 VARIED = (

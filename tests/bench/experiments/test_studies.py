@@ -144,7 +144,7 @@ def test_sensitivity_finds_the_setting_nearest_to_the_paper(study):
     made = study("sensitivity")
     distances = {}
     for share in (0.15, 0.3):
-        for scale in (1.0, 50.0):
+        for scale in (1.0, 15.0):
             point = {"training_share": share, "slo_scale": scale}
             found = row(made.table, setting=f"training_share={share:g}, slo_scale={scale:g}")
             bound = by_seed("offline", "lower_bound", **point)
