@@ -277,3 +277,10 @@ def test_a_finding_holds_fails_or_names_the_reading_that_it_depends_on():
 def test_over_settings_a_finding_fails_only_if_it_does_in_all(verdicts, expected):
     by_setting = {number: {"cost_vs_greedy": each} for number, each in enumerate(verdicts)}
     assert FINDINGS[0].over_settings(by_setting) == expected
+
+
+@pytest.mark.parametrize("who", ["proposed", "greedy"])
+def test_two_points_of_completion_on_either_side_are_unequal_work(who):
+    results = like_the_paper({"proposed": 1.2, "greedy": 9.0})
+    change(results, f"scheduler == '{who}'", unfinished_rounds=20)
+    assert "unequal work" in judged(results).loc["cost_vs_greedy", "note"]
