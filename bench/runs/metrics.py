@@ -70,7 +70,7 @@ def ledger_run(scenario: Scenario, ledger: Ledger, name: str, seed: int) -> Run:
         "scheduler": name,
         "seed": seed,
         "tasks": len(tasks),
-        "noise": settings.noise if settings and not getattr(settings, "wired", False) else None,
+        "noise": settings.noise if settings and not settings.wired else None,
         **ledger.totals(),
         "regret": None,
         "efficiency": ledger.accurate_requests / inference_cost if inference_cost > 0 else None,
