@@ -9,6 +9,9 @@ from envs.observations import Frame, Routes, System
 from schedulers.base import Scheduler, Weighs
 from schedulers.options import option
 
+# The option `routing` of a scheduler that can also route by a rule of its own.
+OwnRouting = Literal["kernel", "highs", "own"]
+
 
 class TaskTable:
     """Numbers kept for each task, by task id. A new task starts with zeros."""
@@ -38,13 +41,21 @@ class RoundCosts:
     mean_energy: np.ndarray  # over the frames weighed so far
     mean_delay_cost: np.ndarray
     known: np.ndarray
-    last_price: float
-    mean_price: float  # absolute, over all prices so far
+    zone_share: np.ndarray  # (tasks, zones) of a round's energy
+    tariff: np.ndarray  # (zones,) the latest known
+    mean_tariff: np.ndarray  # (zones,) absolute, over all so far
+    mean_price: float  # the same of the mean over edges
+
+    @property
+    def price(self) -> np.ndarray:
+        """The latest tariff of the zones that each task's rounds use."""
+        return self.zone_share @ self.tariff
 
     def relative(self, energy_weight: float = 1.0, surcharge: float = 0.0) -> np.ndarray:
         """Each cost over its task's mean cost at the mean price; 1 where it is not known."""
-        cost = (energy_weight * self.last_price + surcharge) * self.energy + self.delay_cost
-        usual = energy_weight * self.mean_price * self.mean_energy + self.mean_delay_cost
+        cost = (energy_weight * self.price + surcharge) * self.energy + self.delay_cost
+        usual_price = self.zone_share @ self.mean_tariff
+        usual = energy_weight * usual_price * self.mean_energy + self.mean_delay_cost
         return np.divide(cost, usual, out=np.ones(len(cost)), where=self.known & (usual > 0))
 
 
@@ -62,6 +73,7 @@ class CostWeigher(Scheduler):
     def start(self, system: System, random: np.random.Generator) -> None:
         self._latest = TaskTable(3)  # energy, delay cost, and a 1 that counts the frame
         self._sums = TaskTable(3)
+        self._latest_share = TaskTable(system.zones)
         super().start(system, random)
 
     def observe(self, frame: Frame) -> None:
@@ -79,9 +91,20 @@ class CostWeigher(Scheduler):
             mean_energy=energy / np.maximum(count, 1),
             mean_delay_cost=delay / np.maximum(count, 1),
             known=count > 0,
-            last_price=float(frame.prices[-1]),
+            zone_share=self._zone_share(frame),
+            tariff=frame.latest_tariff,
+            mean_tariff=np.abs(frame.zone_tariffs).mean(axis=0),
             mean_price=float(np.abs(frame.prices).mean()),
         )
+
+    def _zone_share(self, frame: Frame) -> np.ndarray:
+        energy, total = frame.zone_round_energy, frame.round_energy[:, None]
+        now = np.divide(
+            energy, total, out=np.full(energy.shape, 1 / len(energy.T)), where=total > 0
+        )
+        last = self._latest_share[frame.task_ids]
+        self._latest_share[frame.task_ids] = now
+        return now if self.costs == "current" else np.where(last.any(axis=1)[:, None], last, now)
 
     def usual_energy(self, frame: Frame) -> float:
         """The frame's expected inference energy, plus training at pace on a usual channel."""
@@ -89,9 +112,25 @@ class CostWeigher(Scheduler):
         return float(self._reserve.inference_energy[frame.index] + training)
 
 
-def routed_energy(system: System, routes: Routes) -> float:
+def routed_load(system: System, routes: Routes) -> np.ndarray:
+    """(edges,) The GFLOP that `routes` put on each host."""
     gflop = routes.requests * system.request_gflop[routes.model]
-    return float(gflop @ system.energy_per_gflop[routes.host])
+    return np.bincount(routes.host, gflop, system.edges)
+
+
+def routed_energy(system: System, routes: Routes) -> np.ndarray:
+    """(zones,) The energy that `routes` use."""
+    return (routed_load(system, routes) * system.energy_per_gflop) @ system.in_zone
+
+
+def short_of_dropping(system: System, charge: np.ndarray) -> float:
+    """The largest factor on each edge's `charge` per GFLOP at which serving still beats dropping.
+
+    A queue may steer requests, but must not shed them. Half of the penalty is left for other costs.
+    """
+    penalties = (system.drop_penalty / system.request_gflop)[system.drop_penalty > 0]
+    highest = charge[system.replica_edge].max(initial=0)
+    return float(penalties.min(initial=np.inf) / 2 / highest) if highest > 0 else np.inf
 
 
 def rounds_behind(frame: Frame) -> np.ndarray:

@@ -186,7 +186,3 @@ def _defaults(cls: type[Configurable], options: dict[str, Any]) -> dict[str, Any
 def option_values(scheduler: Configurable) -> dict[str, Any]:
     """Each option of `scheduler`, by name."""
     return {field.name: getattr(scheduler, field.name, None) for field in _fields(type(scheduler))}
-
-
-class ByCosts:
-    """Unused. It goes when bench.runs.entrants stops importing it."""

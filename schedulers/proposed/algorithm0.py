@@ -12,7 +12,7 @@ from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
 from schedulers.proposed.algorithm1 import ascend, descend
 from schedulers.proposed.algorithm2 import round_pairwise
-from schedulers.reserve import Reserve, slot_budget
+from schedulers.reserve import Reserve
 from schedulers.routing.algorithm3 import Router
 
 # What the default does that the printed algorithm does not.
@@ -22,6 +22,8 @@ REPAIRS = {
     "slots": "Slots share what energy is left by their demand, not evenly (equation 8).",
     "dual": "Equation 6 counts the rounds that ran, not the fractional ones.",
     "guard": "The deadline guard.",
+    "pace": "A task's pace counts its deadline's frame; section 3.3 has one frame fewer.",
+    "gradient": "Each task's cost is divided by its mean cost so far.",
     "steps": "Tuned step sizes, not T^(-1/3).",
 }
 
@@ -58,9 +60,9 @@ class Proposed(Tunable, CostWeigher):
             self._reserve = Reserve(self.system, margin=0.0)
         self._router = Router(self.routing, self.clusters)
         self._fractional, self._counted, self._dual = TaskTable(), TaskTable(), TaskTable()
-        self._last_energy = TaskTable()
-        self._last_room = np.inf
-        self._even_share = np.inf
+        self._last_energy = TaskTable(self.system.zones)
+        self._last_room = np.full(self.system.zones, np.inf)
+        self._even_share = np.full(self.system.zones, np.inf)
         self.call_seconds = {"Algorithm 1": [], "Algorithm 2": [], "Algorithm 3": []}
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
@@ -78,8 +80,8 @@ class Proposed(Tunable, CostWeigher):
     def route_requests(self, slot: Slot) -> Routes:
         began = time.perf_counter()
         if slot.index == 0:
-            self._even_share = slot.energy_left / self.system.slots
-        budget = slot_budget(slot) if "slots" in self._repairs else self._even_share
+            self._even_share = slot.zone_energy_left / self.system.slots
+        budget = None if "slots" in self._repairs else self._even_share
         routes = self.route(slot, budget=budget)
         self.call_seconds["Algorithm 3"].append(time.perf_counter() - began)
         return routes
@@ -88,14 +90,22 @@ class Proposed(Tunable, CostWeigher):
         """Algorithm 1. A new task starts at its pace, with a dual of 0."""
         ids, new = frame.task_ids, frame.arrival == frame.index
         alpha, mu = self._steps
-        dual = ascend(self._dual[ids], frame.pace, self._counted[ids], mu) * ~new
-        previous = np.where(new, frame.pace, self._fractional[ids])
-        gradient = self.round_costs.relative() * ~new
+        pace, costs = frame.pace, self.round_costs
+        if "pace" not in self._repairs:
+            span = frame.deadline - frame.arrival
+            pace = pace * (span + 1) / np.maximum(span, 1)
+        dual = ascend(self._dual[ids], pace, self._counted[ids], mu) * ~new
+        previous = np.where(new, pace, self._fractional[ids])
+        if "gradient" in self._repairs:
+            gradient = costs.relative() * ~new
+        else:
+            gradient = (costs.price * costs.energy + costs.delay_cost) * ~new
 
-        energy, room = frame.round_energy, self.room(frame).energy
+        energy, room = frame.zone_round_energy, self.room(frame).zone_energy
         if "cap" not in self._repairs:
             energy, self._last_energy[ids] = self._last_energy[ids], energy
             room, self._last_room = self._last_room, room
-        fractional = descend(previous, gradient, dual, alpha, energy, room, frame.rounds_left)
+        most = np.minimum(frame.rounds_left, frame.max_rounds)
+        fractional = descend(previous, gradient, dual, alpha, energy, room, most)
         self._dual[ids], self._fractional[ids] = dual, fractional
         return fractional

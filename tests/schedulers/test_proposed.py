@@ -19,12 +19,14 @@ def test_the_dual_step_is_equation_6():
     assert dual.tolist() == [2.0, 0.0]
 
 
-@given(st.integers(0, 10**6), st.integers(1, 12), st.sampled_from([0, 0.1, 0.6, 5]))
-def test_the_primal_step_agrees_with_a_general_qp_solver(seed, tasks, tightness):
+@given(
+    st.integers(0, 10**6), st.integers(1, 12), st.integers(1, 3), st.sampled_from([0, 0.1, 0.6, 5])
+)
+def test_the_primal_step_agrees_with_a_general_qp_solver(seed, tasks, zones, tightness):
     random = np.random.default_rng(seed)
     rounds, dual, most = random.uniform(0, 10, (3, tasks))
     gradient, step = random.normal(1, 4, tasks), random.uniform(0.1, 2)
-    energy = random.uniform(0.1, 3, tasks) * (random.random(tasks) < 0.9)
+    energy = random.uniform(0.1, 3, (zones, tasks)) * (random.random((zones, tasks)) < 0.7)
     cap = tightness * energy @ rounds
     general = minimize(
         lambda x: (gradient - dual) @ x + ((x - rounds) ** 2).sum() / (2 * step),
@@ -35,7 +37,7 @@ def test_the_primal_step_agrees_with_a_general_qp_solver(seed, tasks, tightness)
         method="SLSQP",
         options={"ftol": 1e-13, "maxiter": 500},
     )
-    ours = descend(rounds, gradient, dual, step, energy, cap, most)
+    ours = descend(rounds, gradient, dual, step, energy.T, cap, most)
     assert ours == pytest.approx(general.x, abs=1e-4)
 
 
@@ -72,9 +74,18 @@ def test_the_first_frames_follow_the_paper_by_hand():
         "round_energy": np.ones((8, 1)), "round_delay": np.ones((8, 1)),
         "round_gflop": np.zeros((1, 4)), "price": np.ones(8), "past_price": [1.0],
     }  # fmt: skip
-    ledger, _ = simulate(from_arrays(arrays), make_scheduler("proposed[literal=true]"), name="")
+
+    def first_rounds(repairs):
+        scheduler = make_scheduler(f"proposed[literal=true,repairs={repairs}]")
+        return simulate(from_arrays(arrays), scheduler, name="")[0].rounds[:5, 0].tolist()
+
     # Steps are 8^(-1/3) = 0.5 and the gradient is 1, so x is 10, 9.5, 9.125, 8.969 and 9.07.
-    assert ledger.rounds[:5, 0].tolist() == [10, 9, 9, 8, 9]
+    assert first_rounds("pace+gradient") == [10, 9, 9, 8, 9]
+    # As printed, the pace is 80 / 7 and the gradient is the cost, 1.2. So x is 11.43, 10.83, 10.38,
+    # 10.19 and 10.31.
+    assert first_rounds("") == [11, 10, 10, 10, 10]
+    # With that gradient alone, x is 10, 9.4, 8.95, 8.76 and 8.88.
+    assert first_rounds("pace") == [10, 9, 8, 8, 8]
 
 
 def test_each_repair_changes_the_run_and_all_of_them_make_the_default():
