@@ -4,10 +4,19 @@ from typing import ClassVar
 
 import numpy as np
 
+from envs.errors import InputError
 from envs.observations import Frame, Routes, Slot
-from schedulers.costs import CostWeigher, rounds_behind, routed_energy
+from schedulers.costs import (
+    CostWeigher,
+    OwnRouting,
+    rounds_behind,
+    routed_energy,
+    routed_load,
+    short_of_dropping,
+)
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
+from schedulers.reserve import zone_budgets
 
 
 class Lyno(Tunable, CostWeigher):
@@ -16,11 +25,16 @@ class Lyno(Tunable, CostWeigher):
     A frame minimises v x cost - backlog x rounds + energy queue x energy. That is linear, so a task
     runs flat out or not at all. Backlogs are in frames of pace, and start from a place-holder of
     v x `threshold`, which lets a task work ahead when it is cheap.
+
+    With `routing=own`, each host has a queue too, and a slot minimises v x cost + queue x load.
     """
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "lyno"
 
+    routing: OwnRouting = option(  # type: ignore[assignment]
+        "kernel", "Algorithm 3 by kernel or highs; or own: with a queue for each host."
+    )
     guard: float = guard_option(TUNED)
     v: float = option(TUNED, "Weight of cost against the queues.", gt=0, search=(1, 1000), log=True)
     threshold: float = option(
@@ -34,12 +48,21 @@ class Lyno(Tunable, CostWeigher):
         log=True,
     )
     budget: float = option(TUNED, "Long-term energy, over the usual.", ge=0, search=(0.7, 1.3))
+    host_v: float | None = option(
+        None, "With routing=own, weight of cost against the hosts' queues. Default: v.", gt=0
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.host_v is not None and self.routing != "own":
+            raise InputError("The option host_v needs routing=own: Algorithm 3 has no queues.")
 
     def reset(self) -> None:
         self._queue = 0.0  # energy over the budget so far
         self._usual_energies: list[float] = []
         self._overuse = 0.0
         self._surcharge = 0.0
+        self._host_queues = np.zeros(self.system.edges)  # GFLOP
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
         costs = self.round_costs
@@ -57,6 +80,24 @@ class Lyno(Tunable, CostWeigher):
         return rounds
 
     def route_requests(self, slot: Slot) -> Routes:
-        routes = self.route(slot, self.round_costs.last_price + self._surcharge)
-        self._overuse += routed_energy(self.system, routes)
+        price = self.round_costs.tariff + self._surcharge
+        if self.routing == "own":
+            routes = self._drift_plus_penalty(slot, price)
+        else:
+            routes = self.route(slot, price)
+        self._overuse += routed_energy(self.system, routes).sum()
+        return routes
+
+    def _drift_plus_penalty(self, slot: Slot, price: np.ndarray) -> Routes:
+        """A host's queue takes in what is routed to it, and drains by what training leaves it.
+
+        Queues count in slots of the host's capacity, and cost in a GFLOP's usual energy cost.
+        """
+        system, queues = self.system, self._host_queues
+        usual_cost = self.round_costs.mean_price * system.energy_per_gflop.mean()
+        slots = np.divide(queues, system.capacity, out=0 * queues, where=system.capacity > 0)
+        toll = usual_cost * slots / (self.host_v or self.v)
+        toll *= min(short_of_dropping(system, toll), 1)
+        routes = self._router.route(slot, price, zone_budgets(slot), toll=toll)
+        self._host_queues = np.maximum(queues - slot.capacity, 0) + routed_load(system, routes)
         return routes

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from envs.observations import Frame, Routes, Slot
-from schedulers.costs import CostWeigher, routed_energy
+from schedulers.costs import CostWeigher, OwnRouting, routed_energy, short_of_dropping
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
 
@@ -15,11 +15,17 @@ class Oasdr(Tunable, CostWeigher):
 
     Each frame minimises delay cost + (queue / v) x energy cost. A quadratic term holds a task near
     the rate that finishes it on time, and the fractional rounds are rounded at random.
+
+    With `routing=own`, requests take the least delay that keeps inference within `budget`, by a
+    queue of their own that moves every slot.
     """
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "oasdr"
 
+    routing: OwnRouting = option(  # type: ignore[assignment]
+        "kernel", "Algorithm 3 by kernel or highs; or own: least delay within the budget."
+    )
     guard: float = guard_option(TUNED)
     v: float = option(TUNED, "Weight of delay against the queue.", gt=0, search=(1, 300), log=True)
     budget: float = option(
@@ -32,13 +38,14 @@ class Oasdr(Tunable, CostWeigher):
     def reset(self) -> None:
         self._queue = 0.0  # overspending so far, in money
         self._usual_costs: list[float] = []
-        self._energy = 0.0
+        self._energy = np.zeros(self.system.zones)
+        self._routes_queue = 0.0  # in frames of their usual cost; below 0, budget is unspent
         self._energy_weight = 0.0
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
         costs = self.round_costs
         if self._usual_costs:
-            spent = costs.last_price * self._energy
+            spent = float(frame.zone_tariffs[-1] @ self._energy)
             self._queue = max(self._queue + spent - self.budget * self._usual_costs[-1], 0.0)
         self._usual_costs.append(costs.mean_price * self.usual_energy(frame))
         frame_cost = float(np.mean(self._usual_costs))
@@ -48,10 +55,31 @@ class Oasdr(Tunable, CostWeigher):
         saving = 1 - costs.relative(self._energy_weight)
         wanted = on_time * np.maximum(1 + self.response * saving, 0)
         rounds = self.fit(frame, np.floor(wanted + self.random.random(len(wanted))))
-        self._energy = float(rounds @ frame.round_energy)
+        self._energy = rounds @ frame.zone_round_energy
         return rounds
 
     def route_requests(self, slot: Slot) -> Routes:
-        routes = self.route(slot, self._energy_weight * self.round_costs.last_price)
+        if self.routing == "own":
+            routes = self._least_delay(slot)
+        else:
+            routes = self.route(slot, self._energy_weight * self.round_costs.tariff)
         self._energy += routed_energy(self.system, routes)
+        return routes
+
+    def _least_delay(self, slot: Slot) -> Routes:
+        """Energy counts for nothing until routes cost more than `budget` times what they would on
+        average hosts. The queue's gain is fixed, so that no tuning can loosen the budget.
+        """
+        system, costs = self.system, self.round_costs
+        charge = costs.tariff[system.zone] * system.energy_per_gflop
+        weight = min(max(self._routes_queue, 0.0), short_of_dropping(system, charge))
+        routes = self.route(slot, weight * costs.tariff)
+        size = system.capacity * system.hosts.any(axis=1)
+        frame_gflop = system.expected_gflop.sum() / system.frames
+        if size.any() and frame_gflop * costs.mean_price > 0:
+            served = routes.requests @ system.request_gflop[routes.model]
+            allowed = self.budget * served * np.average(charge, weights=size)
+            spent = costs.tariff @ routed_energy(system, routes)
+            frame_cost = costs.mean_price * frame_gflop * system.energy_per_gflop.mean()
+            self._routes_queue += (spent - allowed) / frame_cost
         return routes

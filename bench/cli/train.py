@@ -17,7 +17,7 @@ _QUICK_SCENARIO = {"edges": 20, "slots": 2, "tasks": 100}
 def train(
     steps: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="DQN's gradient steps. Default: those of a sweep."),
+        typer.Option(metavar="N", min=1, help="DQN's gradient steps. Default: the track's."),
     ] = None,
     seed: Annotated[
         int, typer.Option(metavar="N", min=0, help="Fixes the first weights and the weeks played.")
@@ -34,33 +34,50 @@ def train(
             help="Then score the policy, each network alone and the controls on N unseen weeks.",
         ),
     ] = 0,
+    track: Annotated[
+        str, typer.Option(metavar="NAME", help="The world to train in: paper, fleet or emergency.")
+    ] = "paper",
+    ship: Annotated[
+        bool, typer.Option("--ship", help="Also replace the track's policy in the package.")
+    ] = False,
     out: OutOption = Path("results/train"),
 ) -> None:
     """Train the scheduler rl on synthetic weeks, and draw its learning curves."""
     from bench.analysis.tables import write_csv
     from bench.experiments import learning
-    from envs.errors import MissingExtraError
+    from envs.errors import InputError, unknown_name
     from envs.files import require_writable
     from envs.settings import load_settings
     from plots import save_figure
-    from schedulers.rl import Rl
+    from schedulers.rl.cache import require_training
     from schedulers.rl.network import write_policy
+    from schedulers.rl.scheduler import SHIPPED
+    from schedulers.tuned import TRACKS
 
-    if reason := Rl.unavailable():
-        raise MissingExtraError(reason)
-    require_writable(out)
-    networks = learning.train_networks(steps, seed, quick)
+    if track not in TRACKS:
+        raise unknown_name("track", track, TRACKS)
+    if ship and (quick or steps or seed):
+        raise InputError("A shipped policy has the full budget. Drop --quick, --steps and --seed.")
+    require_training()
+    for folder in (out, SHIPPED) if ship else (out,):
+        require_writable(folder)
+    networks = learning.train_networks(steps, seed, quick, track)
     policy, comparison = out / "policy.npz", out / "comparison.csv"
     comparison.unlink(missing_ok=True)  # it would pass for this policy's
     write_policy(networks, policy)
+    if ship:
+        write_policy(networks, SHIPPED / f"{track}.npz")
     curves = learning.learning_curves(networks)
-    save_figure(learning.draw_curves(curves), curves, out / "learning-curves")
+    save_figure(learning.draw_curves(curves, track), curves, out / "learning-curves")
     if compare:
-        settings = load_settings(base=_QUICK_SCENARIO if quick else None)
-        runs = learning.compare(policy, seed, compare, settings)
+        settings = load_settings(preset=None if track == "paper" else track)
+        if quick:
+            settings = settings.replace(**_QUICK_SCENARIO)
+        runs = learning.compare(policy, seed, compare, settings, track)
         write_csv(runs, comparison)
         _print_comparison(runs, f"{settings.edges} edges and {settings.tasks} tasks")
-    notify(f'The policy and its curves are in {out}. Use it with "rl[policy={policy}]".')
+    spec = f"rl[policy={policy}{f',tuned={track}' * (track != 'paper')}]"
+    notify(f'The policy and its curves are in {out}. Use it with "{spec}".')
 
 
 def _print_comparison(runs: "pd.DataFrame", size: str) -> None:

@@ -1,33 +1,36 @@
 """Training `rl` on request: its policy file, its learning curves, and what each part is worth."""
 
+import logging
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
-from rich.console import Console
-from rich.progress import track
 
 from bench.runs.metrics import measure
 from envs.settings import Settings
 from envs.world.generator import build_scenario
 from plots import Panel, draw_panels
-from schedulers.even import Even
 from schedulers.registry import make_scheduler, with_options
 from schedulers.rl import Rl
-from schedulers.rl.cache import FULL_STEPS
+from schedulers.rl.cache import FULL_STEPS, Recipe, budget, trained
 from schedulers.rl.network import Network
+from schedulers.tuned import Track, tuned_values
+
+_log = logging.getLogger(__name__)
 
 # Each network, the scheduler that its curve is drawn as, and its panel.
 _CURVES = {
     "rounds_last": ("rl", "DQN"),
     "rounds_current": ("rl[costs=current]", "DQN"),
     "routing": ("rl", "DDPG"),
+    "split": ("rl[routing=own]", "DDPG, own"),
 }
 _PANELS = {
     "DQN": ("DQN, rounds", "Training score over even pace"),
     "DDPG": ("DDPG, routing (shared)", "Inference score over the default"),
+    "DDPG, own": ("DDPG, routing=own", "Inference score over Algorithm 3's"),
 }
 _PARTS: tuple[dict[str, str], ...] = (
     {},
@@ -36,16 +39,13 @@ _PARTS: tuple[dict[str, str], ...] = (
     {"rounds": "untrained", "routes": "untrained"},
     {"rounds": "random", "routes": "random"},
 )
+_OWN_ROUTES: tuple[dict[str, str], ...] = ({}, {"routes": "untrained"}, {"routes": "random"})
 
 
-def train_networks(steps: int | None, seed: int, quick: bool) -> dict[str, Network]:
-    """All three networks, through the cache that `sweep` and `run` read."""
-    networks: dict[str, Network] = {}
-    for costs in ("last", "current"):
-        scheduler = Rl(costs=costs, steps=steps, training_seed=seed)
-        scheduler.prepare(quick)
-        networks |= scheduler.networks or {}
-    return networks
+def train_networks(steps: int | None, seed: int, quick: bool, track: Track) -> dict[str, Network]:
+    """Every network of a policy, through the cache that `rl[steps=N]` reads."""
+    steps = budget(steps, quick, track)
+    return {name: trained(Recipe.within(steps, name, seed, track)) for name in _CURVES}
 
 
 def learning_curves(networks: dict[str, Network]) -> pd.DataFrame:
@@ -57,7 +57,7 @@ def learning_curves(networks: dict[str, Network]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["algorithm", "scheduler", "steps", "relative_score"])
 
 
-def draw_curves(curves: pd.DataFrame) -> Figure:
+def draw_curves(curves: pd.DataFrame, track: Track) -> Figure:
     panels = [
         Panel(
             curves[curves["algorithm"] == algorithm],
@@ -72,28 +72,36 @@ def draw_curves(curves: pd.DataFrame) -> Figure:
         for algorithm, (title, label) in _PANELS.items()
     ]
     note = "Synthetic weeks that training never plays, with no exploration. Lower is better."
-    if (steps := curves["steps"].max()) < FULL_STEPS:
-        note += f" Small budget: {steps:,} of {FULL_STEPS:,} steps."
+    if (steps := curves["steps"].max()) < FULL_STEPS[track]:
+        note += f" Small budget: {steps:,} of {FULL_STEPS[track]:,} steps."
     return draw_panels(panels, title="Learning curves of RL", note=note)
 
 
-def compare(policy: Path, training_seed: int, seeds: int, settings: Settings) -> pd.DataFrame:
+def compare(
+    policy: Path, training_seed: int, seeds: int, settings: Settings, track: Track
+) -> pd.DataFrame:
     """The score of `policy`, its parts and its controls, each also over that of `even`."""
-    lineup = {name: make_scheduler(name) for name in ("even", "greedy")}
-    for costs, parts in product(({}, {"costs": "current"}), _PARTS):
-        if costs and parts.get("rounds") in ("default", "random"):
-            continue  # without a Q-network, nothing weighs costs
-        options: dict[str, Any] = costs | parts
-        name = with_options("rl", **options)
-        if "untrained" in parts.values():
+    lineup = {name: make_scheduler(with_options(name, tuned=track)) for name in ("even", "greedy")}
+    variants = [
+        costs | parts
+        for costs, parts in product(({}, {"costs": "current"}), _PARTS)
+        # Without a Q-network, nothing weighs costs.
+        if not (costs and parts.get("rounds") in ("default", "random"))
+    ]
+    # At pace, so that these rows differ from even's in their routes alone.
+    variants += [{"routing": "own", "rounds": "default"} | parts for parts in _OWN_ROUTES]
+    for variant in [*variants, {"routing": "own"}]:
+        options: dict[str, Any] = {**variant, "tuned": track}
+        if "untrained" in variant.values():
             options["training_seed"] = training_seed
         else:
             options["policy"] = str(policy)
-        if "rounds" in parts:  # the tuned guard is too weak without the trained Q-network
-            options["guard"] = Even.guard
-        lineup[name] = Rl(**options)
+        if "rounds" in variant:  # the tuned guard is too weak without the trained Q-network
+            options["guard"] = tuned_values(track, "even", {})["guard"]
+        lineup[with_options("rl", **variant)] = Rl(**options)
     rows = []
-    for seed in track(range(seeds), "Comparing", console=Console(stderr=True)):
+    for seed in range(seeds):
+        _log.info("Comparing on week %d of %d.", seed + 1, seeds)
         scenario = build_scenario(settings, seed=seed)
         rows += [
             measure(scenario, scheduler, name=name, seed=seed)[0].figures

@@ -4,7 +4,7 @@ import numpy as np
 
 from envs.observations import Frame, Routes, Slot, System
 from schedulers.costs import CostWeigher
-from schedulers.reserve import slot_budget
+from schedulers.reserve import zone_budgets
 from schedulers.rl.features import TaskFeatures, slot_features
 
 # Wait, or run flat out. Cost is linear in rounds, and rates in between only blur the Q-values.
@@ -19,14 +19,16 @@ class Agent(CostWeigher):
     """The plumbing that training and the trained scheduler share."""
 
     def start(self, system: System, random: np.random.Generator) -> None:
-        self.features = TaskFeatures()
+        self.features = TaskFeatures(system.zones)
         self._energy_per_request = system.request_gflop * system.energy_per_gflop.mean()
         super().start(system, random)
 
     def observe(self, frame: Frame) -> None:
         super().observe(frame)
-        event = frame.cap <= _AMPLE_CAP * self.usual_energy(frame)
-        self.features.observe(frame, self.round_costs, event)
+        training = (frame.pace * self.round_costs.mean_energy) @ self.round_costs.zone_share
+        usual = self._reserve.zone_inference_energy[frame.index] + training
+        events = frame.zone_cap <= _AMPLE_CAP * usual
+        self.features.observe(frame, self.round_costs, events)
 
     def describe_tasks(self, frame: Frame) -> np.ndarray:
         return self.features.describe(frame, self.room(frame).gflop)
@@ -41,7 +43,7 @@ class Agent(CostWeigher):
 
     def routes_for(self, slot: Slot, action: np.ndarray) -> Routes:
         """Algorithm 3 at a shifted price and a scaled share of energy. (0, 0) is the default."""
-        shift, share = np.clip(np.asarray(action, dtype=float), -1, 1)
-        last = self.round_costs.last_price
-        price = last + shift * (abs(last) + self.features.prices.unit) / 2
-        return self.route(slot, price, slot_budget(slot) * _MOST_BUDGET_FACTOR**share)
+        shift, share = np.clip(np.asarray(action, dtype=float), -1, 1)  # numbers, or by zone
+        costs = self.round_costs
+        price = costs.tariff + shift * (np.abs(costs.tariff) + costs.mean_tariff) / 2
+        return self.route(slot, price, zone_budgets(slot) * _MOST_BUDGET_FACTOR**share)

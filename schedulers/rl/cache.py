@@ -1,28 +1,36 @@
-"""Each network is trained once, on first need, and then read from the cache."""
+"""A network that is not shipped is trained once, on first need, and then read from the cache."""
 
 import ast
 import hashlib
+import logging
 import math
 import warnings
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Literal
 
 from filelock import FileLock, Timeout
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
-from envs.errors import DataWarning, InputError
+from envs.errors import DataWarning, InputError, require_extra
 from envs.files import cache_folder
 from schedulers.rl.network import POLICY_FORMAT, Network, read_network, write_policy
+from schedulers.tuned import Track
 
-FULL_STEPS = 10_000
+_log = logging.getLogger(__name__)
+
+FULL_STEPS = {"paper": 10_000, "fleet": 3_000, "emergency": 3_000}  # of each Q-network
 QUICK_STEPS = 400
 
-_ACTOR_SHARE = 1 / 3
+_MOST_SPLIT_STEPS = 2_000
+_TITLES = {
+    "rounds_last": "DQN for rounds, costs=last",
+    "rounds_current": "DQN for rounds, costs=current",
+    "routing": "DDPG for Algorithm 3's price",
+    "split": "DDPG for the split between hosts",
+}
 _ROOT = Path(__file__).resolve().parents[2]
 # The code that decides what is learned, and the files among it that do not.
 _SOURCES = (
@@ -31,7 +39,7 @@ _SOURCES = (
     "schedulers/guard.py", "schedulers/reserve.py", "schedulers/routing/*.py", "schedulers/rl/*.py",
 )  # fmt: skip
 _UNUSED = {
-    "gym.py", "presets.py", "show.py", "scheduler.py", "cache.py",
+    "gym.py", "show.py", "scheduler.py", "cache.py",
 }  # fmt: skip
 
 
@@ -39,26 +47,37 @@ _UNUSED = {
 class Recipe:
     """All that one network depends on, besides code."""
 
+    name: str  # in a policy file
     steps: int
-    seed: int
-    costs: Literal["last", "current"] | None = None  # None for the actor, which serves both
+    seed: int = 0
+    track: Track = "paper"
 
     @classmethod
-    def for_actor(cls, steps: int, seed: int) -> "Recipe":
-        """The actor that goes with a Q-network of `steps`."""
-        return cls(math.ceil(steps * _ACTOR_SHARE), seed)
-
-    @property
-    def name(self) -> str:
-        return f"rounds_{self.costs}" if self.costs else "routing"
+    def within(cls, steps: int, name: str, seed: int, track: Track) -> "Recipe":
+        """The network `name` of a policy whose Q-networks get `steps`."""
+        actors = {"routing": steps / 3, "split": min(steps / 2, _MOST_SPLIT_STEPS)}
+        return cls(name, math.ceil(actors.get(name, steps)), seed, track)
 
     @property
     def title(self) -> str:
-        return f"DQN for rounds, costs={self.costs}" if self.costs else "DDPG for routing"
+        return _TITLES[self.name]
+
+
+def budget(steps: int | None, quick: bool, track: Track) -> int:
+    """A Q-network's steps: those asked for, or else the track's. A small budget is announced."""
+    if quick and not steps:
+        _log.info("rl has the small budget: %d of %s steps.", QUICK_STEPS, f"{FULL_STEPS[track]:,}")
+    return steps or (QUICK_STEPS if quick else FULL_STEPS[track])
+
+
+def require_training() -> None:
+    """Raise unless the packages that training needs are installed."""
+    require_extra("learn", "Training rl", "torch", "stable_baselines3", "gymnasium")
 
 
 def trained(recipe: Recipe) -> Network:
     """The network of `recipe`. Of several processes that need it, one trains and the rest wait."""
+    require_training()
     packages = [version(name) for name in ("numpy", "torch", "stable-baselines3")]
     key = hashlib.sha256(repr((POLICY_FORMAT, recipe, packages, _code_digest())).encode())
     with ExitStack() as stack:
@@ -70,7 +89,7 @@ def trained(recipe: Recipe) -> Network:
             try:
                 stack.enter_context(lock.acquire(blocking=False))
             except Timeout:
-                say(f"rl: waiting for another process to train {recipe.title}.")
+                _log.info("rl: waiting for another process to train %s.", recipe.title)
                 stack.enter_context(lock)
         except OSError as error:
             _warn_not_cached(error)
@@ -85,27 +104,23 @@ def trained(recipe: Recipe) -> Network:
         return network
 
 
-def say(message: str) -> None:
-    Console(stderr=True).print(message, markup=False, highlight=False, soft_wrap=True)
-
-
 def _train(recipe: Recipe) -> Network:
-    console = Console(stderr=True, quiet=not recipe.steps)
     if recipe.steps:
-        say(f"rl: training {recipe.title}, for {recipe.steps:,} steps on synthetic weeks.")
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
-        task = bar.add_task(recipe.title, total=recipe.steps)
-        from schedulers.rl.ddpg import RoutingLearner
-        from schedulers.rl.dqn import RoundsLearner
-        from schedulers.rl.training import isolated
+        steps = f"{recipe.steps:,}"
+        _log.info("rl: training %s, for %s steps on synthetic weeks.", recipe.title, steps)
+    from schedulers.rl.ddpg import RoutingLearner
+    from schedulers.rl.ddpg_split import SplitLearner
+    from schedulers.rl.dqn import RoundsLearner
+    from schedulers.rl.training import Learner, isolated
 
-        with isolated():
-            learner = (
-                RoundsLearner(recipe.seed, recipe.costs)
-                if recipe.costs
-                else RoutingLearner(recipe.seed)
-            )
-            return learner.learn(recipe.steps, partial(bar.advance, task))
+    learners: dict[str, Callable[..., Learner]] = {
+        "rounds_last": partial(RoundsLearner, costs="last"),
+        "rounds_current": partial(RoundsLearner, costs="current"),
+        "routing": RoutingLearner,
+        "split": SplitLearner,
+    }
+    with isolated():
+        return learners[recipe.name](recipe.seed, track=recipe.track).learn(recipe.steps)
 
 
 def _warn_not_cached(error: OSError) -> None:

@@ -19,6 +19,7 @@ from schedulers.rl.features import SLOT_FEATURES
 from schedulers.rl.network import Network
 from schedulers.rl.training import Learner, Transitions, decay
 from schedulers.routing.algorithm3 import Router
+from schedulers.tuned import Track
 
 _NOISE = 0.5
 _ACTOR_DECAY = 3e-3  # toward the default, so that only a steady gain moves the actor from it
@@ -26,18 +27,25 @@ _REWARD_SCALE = 50  # a better price saves a fraction of a percent
 _WORST_REWARD = -5.0  # and a few dropped requests would drown that
 
 
-class _Player(Agent):
-    """Plays a week with tasks at their pace, and keeps its choices if it explores."""
+class PacedPlayer(Agent):
+    """Plays a week with tasks at their pace. With `noise` it explores, and keeps its choices."""
 
     network: Network | None = None
     noise: float = 0.0
 
+    def plan_rounds(self, frame: Frame) -> np.ndarray:
+        return self.fit(frame, rounds_behind(frame))
+
+
+def inference_score(week: Scenario, player: PacedPlayer) -> float:
+    ledger, _ = simulate(week, player, name="rl")
+    return float(ledger.inference_cost.sum() + (ledger.dropped @ week.system.drop_penalty).sum())
+
+
+class _Player(PacedPlayer):
     def reset(self) -> None:
         self.choices: list[tuple[np.ndarray, ...]] = []
         self._baseline = Router()
-
-    def plan_rounds(self, frame: Frame) -> np.ndarray:
-        return self.fit(frame, rounds_behind(frame))
 
     def route_requests(self, slot: Slot) -> Routes:
         if self.network is None:
@@ -48,18 +56,18 @@ class _Player(Agent):
             return self.routes_for(slot, action)
         action = np.clip(self.random.normal(action, self.noise), -1, 1)
         routes = self.routes_for(slot, action)
-        baseline = self._baseline.route(slot, self.round_costs.last_price, np.inf)
+        baseline = self._baseline.route(slot, self.round_costs.tariff, np.inf)
         self.choices.append((features, action, _bill(slot, routes), _bill(slot, baseline)))
         return routes
 
 
 def _bill(slot: Slot, routes: Routes) -> np.ndarray:
-    """The energy of `routes`, and their cost in delay and dropped requests."""
+    """The energy of `routes` in each zone, and then their cost in delay and dropped requests."""
     system = slot.system
     seconds = routes.requests @ slot.delay[routes.source, routes.host, routes.model]
     dropped = slot.demand.sum(axis=0) - np.bincount(routes.model, routes.requests, system.models)
     rest = system.inference_delay_weight * seconds + dropped @ system.drop_penalty
-    return np.array([routed_energy(system, routes), rest])
+    return np.append(routed_energy(system, routes), rest)
 
 
 class RoutingLearner(Learner):
@@ -67,8 +75,8 @@ class RoutingLearner(Learner):
     slots = 3
     model: DDPG
 
-    def __init__(self, seed: int) -> None:
-        super().__init__(seed)
+    def __init__(self, seed: int, track: Track = "paper") -> None:
+        super().__init__(seed, track)
         actions = Box(-1, 1, (ROUTING_ACTIONS,), np.float32)
         self.model = self.build(
             DDPG, SLOT_FEATURES, actions, gamma=1.0, tau=0.02, batch_size=256, buffer_size=100_000
@@ -79,17 +87,15 @@ class RoutingLearner(Learner):
         return self.model.actor
 
     def score(self, week: Scenario, network: Network | None) -> float:
-        ledger, _ = simulate(week, _Player(network=network), name="rl")
-        penalty = (ledger.dropped @ week.system.drop_penalty).sum()
-        return float(ledger.inference_cost.sum() + penalty)
+        return inference_score(week, _Player(network=network))
 
     def explore(self, week: Scenario) -> Transitions:
         player = _Player(network=self.network(), noise=_NOISE)
         simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
         features, actions, bills, baseline = map(np.array, zip(*player.choices, strict=True))
-        energy_saved, rest_saved = (baseline - bills).T
-        saved = np.repeat(week.price, self.slots) * energy_saved + rest_saved
-        usual = baseline.mean(axis=0) @ [np.abs(week.price).mean(), 1]
+        weights = np.column_stack([week.tariff, np.ones(len(week.tariff))])
+        saved = (np.repeat(weights, self.slots, axis=0) * (baseline - bills)).sum(axis=1)
+        usual = baseline.mean(axis=0) @ np.abs(weights).mean(axis=0)
         rewards = np.maximum(_REWARD_SCALE * saved / usual, _WORST_REWARD)
         ended = np.arange(len(rewards)) % self.slots == self.slots - 1
         return Transitions(features, actions, rewards, np.roll(features, -1, axis=0), ended)

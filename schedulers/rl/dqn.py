@@ -22,6 +22,7 @@ from schedulers.rl.agent import ROUNDS_ACTIONS, Agent
 from schedulers.rl.features import TASK_FEATURES
 from schedulers.rl.network import Network
 from schedulers.rl.training import Learner, Transitions, decay
+from schedulers.tuned import Track
 
 # DQN's Huber loss is linear beyond 1. That mutes dear channels, which a task that sees them avoids
 # anyway. A task that does not see them has little to gain, and must heed rare, large losses.
@@ -63,13 +64,23 @@ class _Player(Agent):
         return Routes(nobody, nobody, nobody, np.zeros(0))
 
 
+def _usual_tariff(week: Scenario) -> np.ndarray:
+    """(zones,) The mean absolute tariff, before the week and in it."""
+    past = week.zone_past_price
+    if week.past_carbon is not None:
+        past = past + week.system.carbon_price * week.past_carbon
+    return np.abs(np.vstack([past, week.tariff])).mean(axis=0)
+
+
 class RoundsLearner(Learner):
     steps_per_week = 100
     slots = 1
     model: DQN
 
-    def __init__(self, seed: int, costs: Literal["last", "current"]) -> None:
-        super().__init__(seed)
+    def __init__(
+        self, seed: int, costs: Literal["last", "current"], track: Track = "paper"
+    ) -> None:
+        super().__init__(seed, track)
         self._costs = costs
         actions: Discrete = Discrete(ROUNDS_ACTIONS)
         self.model = self.build(
@@ -109,14 +120,13 @@ class RoundsLearner(Learner):
         frame, ids, left, features, actions = (column[by_task] for column in columns)
         task = np.argsort(tasks.arrival, kind="stable")[ids]
 
-        energy = tasks.round_energy.mean(axis=0)[task]
+        energy = tasks.zone_round_energy.mean(axis=0)[task]
         delay_cost = week.system.training_delay_weight * tasks.round_delay.mean(axis=0)[task]
-        unit = np.abs(np.append(week.system.past_price, week.price)).mean()
-        usual = unit * energy + delay_cost
+        usual = energy @ _usual_tariff(week) + delay_cost
         if self._costs == "current":
             cost = week.round_cost[frame, task]
         else:  # a channel drawn anew each frame would only add noise to what was not seen
-            cost = week.price[frame] * energy + delay_cost
+            cost = (week.tariff[frame] * energy).sum(axis=1) + delay_cost
         share = ledger.rounds[frame, task] / left
         due = frame == tasks.deadline[task]
         rewards = share * (1 - cost / usual)

@@ -13,6 +13,7 @@ TASK_FEATURES = PRICE_FEATURES + 17
 SLOT_FEATURES = PRICE_FEATURES + 3
 
 _DAYS_KEPT = 7
+_AMPLE_SPEED = 4  # a limit on rounds of this many times the pace hardly binds
 _KIND_WEIGHT = 8  # a task's kind counts as this many frames of its own
 
 
@@ -46,18 +47,27 @@ class PriceOutlook:
 
 
 class TaskFeatures:
-    """Describes each open task. The channel enters only through the `RoundCosts` it is given."""
+    """Describes each open task, by the prices and events of the zones that its rounds use.
 
-    def __init__(self) -> None:
+    The channel enters only through the `RoundCosts` it is given.
+    """
+
+    def __init__(self, zones: int) -> None:
         self._tasks = TaskTable(4)  # sums of energy, delay cost, its square, and frames
         self._kinds: dict[int, np.ndarray] = {}
-        self._last_event = np.full(DAY, -np.inf)  # the frame, by hour of the day
+        self._last_event = np.full((DAY, zones), -np.inf)  # the frame, by hour of the day
 
-    def observe(self, frame: Frame, costs: RoundCosts, event: bool) -> None:
-        """Call once a frame. Sets `relative_cost`: each weighed cost over its task's usual one."""
-        self._costs, self.event, self.prices = costs, event, PriceOutlook(frame.prices)
-        if event:
-            self._last_event[frame.index % DAY] = frame.index
+    def observe(self, frame: Frame, costs: RoundCosts, events: np.ndarray) -> None:
+        """Call once a frame, with which zones are in an event.
+
+        Sets `relative_cost`: each weighed cost over its task's usual one.
+        """
+        self.costs, self.event = costs, bool(events.any())
+        self.prices = PriceOutlook(frame.prices)
+        several = len(events) > 1
+        self.zones = [*map(PriceOutlook, frame.zone_tariffs.T)] if several else [self.prices]
+        self._last_event[frame.index % DAY, events] = frame.index
+        self.zone_events = events
         seen = np.column_stack([costs.energy, costs.delay_cost, costs.delay_cost**2, costs.known])
         self._tasks[frame.task_ids] += seen
         own = self._tasks[frame.task_ids]
@@ -70,21 +80,27 @@ class TaskFeatures:
         pooled = own + _KIND_WEIGHT * of_kind
         self._energy, self._delay, square = (pooled[:, :3] / np.maximum(pooled[:, 3:], 1)).T
         self._spread = np.sqrt(np.maximum(ratio(square, self._delay**2) - 1, 0))
-        self._usual = self.prices.unit * self._energy + self._delay
-        cost = costs.last_price * costs.energy + costs.delay_cost
+        self._usual = costs.zone_share @ costs.mean_tariff * self._energy + self._delay
+        cost = costs.price * costs.energy + costs.delay_cost
         self.relative_cost = np.where(costs.known, ratio(cost, self._usual), 1)
 
     def describe(self, frame: Frame, gflop_room: np.ndarray) -> np.ndarray:
         """(tasks, TASK_FEATURES), given the GFLOP that each edge has room for."""
-        costs, frames_left = self._costs, frame.frames_left
+        costs, frames_left = self.costs, frame.frames_left
         if not len(frames_left):
             return np.zeros((0, TASK_FEATURES), np.float32)
-        frames_of_work = frame.rounds_left / frame.pace
-        ahead = np.arange(1, frames_left.max() + 1)
-        calm_hours = frame.index - self._last_event > DAY * _DAYS_KEPT
-        calm_frames = np.append(0, np.cumsum(calm_hours[(frame.index + ahead) % DAY]))[frames_left]
-        cheapest = np.minimum.accumulate(np.append(np.inf, self.prices.day[ahead % DAY]))
-        cheapest[0] = self.prices.day[0]
+        share, tasks = costs.zone_share, np.arange(len(frames_left))
+        # A task that can run at only a few times its pace has that much less slack.
+        rate = np.minimum(frame.pace, np.maximum(frame.max_rounds, 1) / _AMPLE_SPEED)
+        frames_of_work = frame.rounds_left / rate
+        ahead = np.arange(frames_left.max() + 1)
+        troubled = frame.index - self._last_event <= DAY * _DAYS_KEPT
+        calm_hours = ~(troubled @ (share > 0).T)  # (hours, tasks)
+        calm = np.cumsum(calm_hours[(frame.index + ahead) % DAY], axis=0)
+        calm_frames = calm[frames_left, tasks] - calm[0]
+        day = np.column_stack([each.day for each in self.zones]) @ share.T
+        later = np.minimum.accumulate(day[ahead[1:] % DAY], axis=0)
+        cheapest = np.vstack([day[:1], later])[frames_left, tasks]
         # The share of the tightest edge's room that a round takes; earliest deadlines go first.
         load = ratio(frame.round_gflop, gflop_room, 1e4) * (frame.round_gflop > 0)
         load = load[:, (frame.pace @ load).argmax()]
@@ -92,15 +108,15 @@ class TaskFeatures:
         queue = np.empty(len(order))
         queue[order] = np.cumsum((frame.rounds_left * load)[order])
         columns = [
-            *self.prices.features,
+            *(share @ [each.features for each in self.zones]).T,
             np.log1p(frames_left) - 2.5,
             np.log1p(calm_frames) - 2.5,
             _log(frames_of_work) / 1.5 - 2,
             _log(frames_of_work / (frames_left + 1)),
             _log(frames_of_work / (calm_frames + 1)),
-            self.event,
-            4 * (1 - calm_hours.mean()),
-            np.arcsinh(cheapest[frames_left] - 1),
+            (share > 0) @ self.zone_events,
+            4 * (1 - calm_hours.mean(axis=0)),
+            np.arcsinh(cheapest - 1),
             np.arcsinh(4 * self.relative_cost) - 1.5,
             np.where(costs.known, _log(ratio(costs.energy, self._energy)), 0),
             np.where(costs.known, _log(ratio(costs.delay_cost, self._delay)), 0),

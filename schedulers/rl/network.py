@@ -14,6 +14,7 @@ from envs.errors import InputError
 from envs.files import atomic_path
 from schedulers.rl.agent import ROUNDS_ACTIONS, ROUTING_ACTIONS
 from schedulers.rl.features import SLOT_FEATURES, TASK_FEATURES
+from schedulers.rl.split import ARC_FEATURES
 
 # Raise this when a feature or an action changes its meaning.
 POLICY_FORMAT = 1
@@ -23,6 +24,7 @@ SIZES = {
     "rounds_last": (TASK_FEATURES, ROUNDS_ACTIONS),
     "rounds_current": (TASK_FEATURES, ROUNDS_ACTIONS),
     "routing": (SLOT_FEATURES, ROUTING_ACTIONS),
+    "split": (ARC_FEATURES, 1),  # absent from the files of the first release
 }
 
 
@@ -55,7 +57,8 @@ def write_policy(networks: Mapping[str, Network], path: Path) -> None:
     arrays = {"format": np.array(POLICY_FORMAT)}
     for name, network in networks.items():
         arrays[f"{name}_curve"] = network.curve
-        arrays |= {f"{name}_{depth}": layer for depth, layer in enumerate(network.layers)}
+        for depth, layer in enumerate(network.layers):
+            arrays[f"{name}_{depth}"] = layer.astype(np.float32)  # as it was trained
     with atomic_path(path) as partial, partial.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 

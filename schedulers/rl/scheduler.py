@@ -1,68 +1,69 @@
 """RL, adapted from its description in section 4.1 of the paper."""
 
 import hashlib
-from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from envs.errors import InputError, MissingExtraError, require_extra
+from envs.errors import InputError
 from envs.observations import Frame, Routes, Slot
-from schedulers.costs import rounds_behind
+from schedulers.costs import OwnRouting, rounds_behind
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
 from schedulers.rl.agent import ROUNDS_ACTIONS, ROUTING_ACTIONS, Agent
-from schedulers.rl.cache import FULL_STEPS, QUICK_STEPS, Recipe, say, trained
+from schedulers.rl.cache import Recipe, budget, require_training, trained
 from schedulers.rl.network import Network, read_network
+from schedulers.rl.split import Splitter
+
+SHIPPED = Path(__file__).with_name("policies")  # TRACK.npz, made by `train --track TRACK --ship`
 
 Chooser = Literal["learned", "untrained", "random", "default"]
 
 
+def shipped(track: str) -> Path:
+    """The track's policy in the package, or else the paper's."""
+    own = SHIPPED / f"{track}.npz"
+    return own if own.is_file() else SHIPPED / "paper.npz"
+
+
 class Rl(Tunable, Agent):
-    """DQN decides which tasks train in a frame; DDPG sets the price and energy share of routing."""
+    """DQN decides which tasks train in a frame; DDPG steers routing, or does it with routing=own.
+
+    It uses the policy that is shipped for the track `tuned`, unless it is given a file, or `steps`
+    or a `training_seed` to train with.
+    """
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "rl"
 
+    routing: OwnRouting = option(  # type: ignore[assignment]
+        "kernel", "Algorithm 3 by kernel or highs; or own: DDPG splits requests between hosts."
+    )
     guard: float = guard_option(TUNED)
     rounds: Chooser = option("learned", "Or untrained, random, or default: every task at its pace.")
     routes: Chooser = option("learned", "Or untrained, random, or default: at the last price.")
-    steps: int | None = option(
-        None, f"DQN's gradient steps: {FULL_STEPS:,}, or {QUICK_STEPS} if quick.", ge=1
-    )
-    training_seed: int = option(0, "Fixes the first weights and the training weeks.", ge=0)
-    policy: str | None = option(None, "A file written by `train`, to use instead of training.")
+    steps: int | None = option(None, "Train a policy, with this many steps of DQN.", ge=1)
+    training_seed: int = option(0, "Train, from other first weights and weeks than 0's.", ge=0)
+    policy: str | None = option(None, "A file written by `train`, to use instead of the shipped.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.policy is not None and (self.steps is not None or self.training_seed):
             raise InputError("With a policy file, rl trains nothing. Drop steps and training_seed.")
         self.networks: dict[str, Network] | None = None  # by their names in a policy file
-
-    @classmethod
-    def unavailable(cls) -> str | None:
-        try:
-            require_extra("learn", "The scheduler rl", "torch", "stable_baselines3", "gymnasium")
-        except MissingExtraError as error:
-            return str(error)
-        return None
+        if any(self._is_trained_here(chooser) for chooser in self._choosers().values()):
+            require_training()
 
     def prepare(self, quick: bool = False) -> None:
-        steps = self.steps or (QUICK_STEPS if quick else FULL_STEPS)
-        if quick and not (self.steps or self.policy) and "learned" in (self.rounds, self.routes):
-            say(f"rl[costs={self.costs}] has the small budget: {steps} of {FULL_STEPS:,} steps.")
+        file = Path(self.policy).expanduser() if self.policy is not None else shipped(self.tuned)
         networks = {}
-        for chooser, recipe in (
-            (self.rounds, Recipe(steps, self.training_seed, self.costs)),
-            (self.routes, Recipe.for_actor(steps, self.training_seed)),
-        ):
-            if chooser == "untrained":
-                networks[recipe.name] = trained(replace(recipe, steps=0))
-            elif chooser == "learned" and self.policy is not None:
-                networks[recipe.name] = read_network(Path(self.policy).expanduser(), recipe.name)
+        for name, chooser in self._choosers().items():
+            if self._is_trained_here(chooser):
+                steps = budget(self.steps, quick, self.tuned) if chooser == "learned" else 0
+                networks[name] = trained(Recipe.within(steps, name, self.training_seed, self.tuned))
             elif chooser == "learned":
-                networks[recipe.name] = trained(recipe)
+                networks[name] = read_network(file, name)
         self.networks = networks
 
     def fingerprint(self) -> str:
@@ -70,8 +71,8 @@ class Rl(Tunable, Agent):
         return hashlib.sha256("".join(digests).encode()).hexdigest()
 
     def reset(self) -> None:
-        self._q_network = self._ready().get(f"rounds_{self.costs}")
-        self._actor = self._ready().get("routing")
+        self._q_network, self._actor = map(self._ready().get, self._choosers())
+        self._splitter = Splitter(self.system)
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
         if self._q_network is not None:
@@ -82,11 +83,25 @@ class Rl(Tunable, Agent):
         return self.fit(frame, rounds_behind(frame))
 
     def route_requests(self, slot: Slot) -> Routes:
+        if self.routing == "own" and self.routes != "default":
+            features = self._splitter.describe(slot, self.round_costs)
+            if self._actor is None:
+                return self._splitter.route(self.random.uniform(-1, 1, len(features)))
+            return self._splitter.route(self._actor.action(features)[:, 0])
         if self._actor is not None:
             return self.routes_for(slot, self._actor.action(self.describe_slot(slot)))
         if self.routes == "random":
             return self.routes_for(slot, self.random.uniform(-1, 1, ROUTING_ACTIONS))
         return self.route(slot)
+
+    def _choosers(self) -> dict[str, Chooser]:
+        """Who takes the place of the Q-network and of the actor, by their names in a policy."""
+        actor = "split" if self.routing == "own" else "routing"
+        return {f"rounds_{self.costs}": self.rounds, actor: self.routes}
+
+    def _is_trained_here(self, chooser: Chooser) -> bool:
+        asked = self.steps is not None or self.training_seed != 0
+        return chooser == "untrained" or (chooser == "learned" and asked)
 
     def _ready(self) -> dict[str, Network]:
         if self.networks is None:

@@ -4,9 +4,10 @@ Many tasks decide at once and rewards need hindsight, so whole weeks are played 
 buffer here. Stable-Baselines3 supplies the networks and makes every gradient step.
 """
 
+import logging
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar, NamedTuple
 
@@ -23,8 +24,11 @@ from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED, stream
 from envs.world.generator import build_scenario
 from schedulers.rl.features import BOUND
 from schedulers.rl.network import Network
+from schedulers.tuned import Track
 
 FIRST_VALIDATION_SEED = FIRST_TUNING_SEED - 1000
+
+_log = logging.getLogger(__name__)
 
 _CHECKPOINTS = 10
 _MOST_VALIDATION_WEEKS = 6
@@ -52,9 +56,12 @@ class Learner:
 
     steps_per_week: ClassVar[int]
     slots: ClassVar[int]
+    hidden: ClassVar[Any] = [64, 64]  # Stable-Baselines3's net_arch
     model: OffPolicyAlgorithm
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, track: Track) -> None:
+        preset = None if track == "paper" else track
+        self._world = Settings(preset=preset, slots=self.slots)
         self.random = stream(seed, type(self).__name__)
         self.progress = 0.0
         self._added = 0
@@ -78,7 +85,7 @@ class Learner:
             "MlpPolicy",
             _Spaces(features, actions),
             learning_rate=lambda _: float(np.interp(self.progress, (0, 1), _LEARNING_RATES)),
-            policy_kwargs={"net_arch": [64, 64]},
+            policy_kwargs={"net_arch": self.hidden},
             seed=int(self.random.integers(2**31)),
             device="cpu",
             **more,
@@ -91,11 +98,11 @@ class Learner:
         layers = (torch.vstack([each.weight.T, each.bias]).detach().double() for each in linear)
         return Network(tuple(each.numpy() for each in layers), np.reshape(curve or [], (-1, 2)))
 
-    def learn(self, steps: int, advance: Callable[[int], None]) -> Network:
+    def learn(self, steps: int) -> Network:
         """Make `steps` gradient steps. The validation weeks only draw the curve."""
         weeks = math.ceil(steps / self.steps_per_week)
         validation = [
-            build_scenario(Settings(slots=self.slots), seed=FIRST_VALIDATION_SEED + index)
+            build_scenario(self._world, seed=FIRST_VALIDATION_SEED + index)
             for index in range(min(_MOST_VALIDATION_WEEKS, math.ceil(weeks / 20)))
         ]
         defaults = [self.score(week, None) for week in validation]
@@ -114,20 +121,23 @@ class Learner:
             self.progress = done / steps
             if week % between == 0 or week == weeks:
                 curve.append((done, validate()))
-            advance(batch)
+                _log.info("rl: %s of %s steps.", f"{done:,}", f"{steps:,}")
         return self.network(curve)
 
     def draw_week(self) -> Scenario:
-        """A synthetic week of some size, noise and channel, which no evaluation or tuning uses."""
-        settings = Settings(
-            slots=self.slots,
-            edges=int(self.random.choice([12, 20, 35, 50, 50])),
-            tasks=int(self.random.integers(50, 501)),
-            noise=self.random.uniform(-184, -154),
-            channel=self.random.choice(
-                ["varying", "fixed-plan", "steady"], p=[0.8, 0.1, 0.1]
-            ).item(),
-        )
+        """A synthetic week of the track's world, which no evaluation or tuning uses."""
+        if self._world.preset:
+            tasks = round(self._world.tasks * self.random.uniform(0.6, 1.4))
+            settings = self._world.replace(tasks=tasks)
+        else:
+            settings = self._world.replace(
+                edges=int(self.random.choice([12, 20, 35, 50, 50])),
+                tasks=int(self.random.integers(50, 501)),
+                noise=self.random.uniform(-184, -154),
+                channel=self.random.choice(
+                    ["varying", "fixed-plan", "steady"], p=[0.8, 0.1, 0.1]
+                ).item(),
+            )
         seed = int(self.random.integers(FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED))
         return build_scenario(settings, seed=seed)
 

@@ -14,11 +14,13 @@ from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED  # noqa: E402
 from schedulers.rl import cache, dqn, training  # noqa: E402
 from schedulers.rl.cache import Recipe, trained  # noqa: E402
 from schedulers.rl.ddpg import RoutingLearner  # noqa: E402
+from schedulers.rl.ddpg_split import SplitLearner  # noqa: E402
 from schedulers.rl.dqn import RoundsLearner  # noqa: E402
 
 LEARNERS = {
     "dqn": lambda seed: RoundsLearner(seed, "current"),
     "ddpg": RoutingLearner,
+    "split": SplitLearner,
 }
 
 
@@ -44,7 +46,7 @@ def empty_cache(tmp_path, monkeypatch):
 def learn(name, seed, steps=10):
     with training.isolated():
         learner = LEARNERS[name](seed)
-        return learner, learner.learn(steps, lambda _: None)
+        return learner, learner.learn(steps)
 
 
 @pytest.mark.parametrize("name", LEARNERS)
@@ -137,13 +139,13 @@ def trainings(monkeypatch, seeds_played, empty_cache):
 
 
 def test_the_cache_goes_by_settings_and_survives_damage(trainings, empty_cache):
-    first = trained(Recipe(5, 0, "last"))
-    assert trained(Recipe(5, 0, "last")).digest() == first.digest()
+    first = trained(Recipe("rounds_last", 5))
+    assert trained(Recipe("rounds_last", 5)).digest() == first.digest()
     assert len(trainings) == 1
     (path,) = empty_cache.glob("rl/*.npz")
     path.write_bytes(path.read_bytes()[:500])
-    assert trained(Recipe(5, 0, "last")).digest() == first.digest()
-    trained(Recipe(5, 1, "last"))
+    assert trained(Recipe("rounds_last", 5)).digest() == first.digest()
+    trained(Recipe("rounds_last", 5, 1))
     assert len(trainings) == 3
 
 
@@ -152,7 +154,7 @@ def test_of_two_that_need_a_network_one_trains(trainings):
 
     def need(_):
         together.wait()
-        return trained(Recipe(5, 0)).digest()
+        return trained(Recipe("routing", 5)).digest()
 
     with ThreadPoolExecutor(2) as pool:
         assert len(set(pool.map(need, range(2)))) == 1
@@ -162,7 +164,7 @@ def test_of_two_that_need_a_network_one_trains(trainings):
 def test_a_cache_that_cannot_be_written_costs_only_a_warning(trainings, empty_cache):
     (empty_cache / "rl").write_text("in the way")
     with pytest.warns(DataWarning, match="EDGEFLEX_CACHE"):
-        assert trained(Recipe(5, 0)).layers
+        assert trained(Recipe("routing", 5)).layers
 
 
 def test_only_code_that_training_runs_outdates_the_cache(tmp_path, monkeypatch):

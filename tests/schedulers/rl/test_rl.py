@@ -1,7 +1,7 @@
 import subprocess
 import sys
+from pathlib import Path
 
-import cloudpickle
 import numpy as np
 import pytest
 
@@ -11,9 +11,10 @@ from envs.simulator import simulate
 from schedulers import make_scheduler
 from schedulers.rl import Rl
 from schedulers.rl.features import TASK_FEATURES
-from schedulers.rl.network import read_network, write_policy
+from schedulers.rl.network import SIZES, read_network, write_policy
+from schedulers.rl.scheduler import SHIPPED
 
-pytest.importorskip("stable_baselines3")
+TRACKS = ["paper"]
 
 TASK_ARRAYS = ("arrival", "deadline", "rounds", "task_kind", "shortfall_penalty", "round_gflop")
 MONEY = (
@@ -55,12 +56,13 @@ def play(scenario, scheduler):
     return simulate(scenario, scheduler, name="rl")[0]
 
 
-@pytest.fixture(scope="module", params=["last", "current"])
+@pytest.fixture(scope="module", params=["costs=last", "costs=current,routing=own"])
 def rl(request):
-    return quick(f"rl[costs={request.param}]")
+    return quick(f"rl[{request.param}]")
 
 
-def test_the_small_budget_already_learns_on_an_unseen_week():
+def test_the_shipped_policy_has_learned():
+    pytest.importorskip("stable_baselines3")
     week = build_scenario(Settings(edges=30, slots=1, tasks=150), seed=0)
 
     def score(spec):
@@ -116,35 +118,39 @@ def test_with_both_defaults_it_is_even(small_week):
     assert plain.totals() == play(small_week, make_scheduler("even[guard=0.3]")).totals()
 
 
-def test_a_worker_runs_a_prepared_scheduler_without_torch(rl, small_week, tmp_path):
-    parcel = tmp_path / "parcel"
-    parcel.write_bytes(cloudpickle.dumps(rl))
-    script = f"""
-import pickle, sys
+def test_it_runs_without_torch(small_week):
+    script = """
+import sys
+sys.modules["torch"] = None
 from envs import Settings, build_scenario
 from envs.simulator import simulate
+from schedulers import make_scheduler
 week = build_scenario(Settings(edges=8, frames=48, slots=2, tasks=24), seed=1)
-ledger, _ = simulate(week, pickle.load(open({str(parcel)!r}, "rb")), name="rl")
-assert "torch" not in sys.modules
-print(repr(ledger.totals()["score"]))
+print(repr(simulate(week, make_scheduler("rl"), name="rl")[0].totals()["score"]))
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
-    assert float(done.stdout) == play(small_week, rl).totals()["score"]
+    assert float(done.stdout) == play(small_week, quick("rl")).totals()["score"]
 
 
-def test_the_small_budget_is_announced_and_the_actor_is_shared(capsys):
-    last, current = quick("rl"), quick("rl[costs=current]")
-    out, err = capsys.readouterr()
-    assert (out, err.count("small budget")) == ("", 2)
-    assert last.networks["routing"].digest() == current.networks["routing"].digest()
-    assert last.fingerprint() != current.fingerprint()
+def test_each_track_ships_its_own_policy_and_quick_changes_nothing():
+    digests = [read_network(SHIPPED / f"{t}.npz", name).digest() for t in TRACKS for name in SIZES]
+    assert len(set(digests)) == len(digests)
+    assert len({Rl(tuned=track).fingerprint() for track in TRACKS}) == len(TRACKS)
+    assert quick("rl").fingerprint() == Rl().fingerprint()
+
+
+def test_a_file_of_the_first_release_has_no_split_and_says_so():
+    path = Path(__file__).parents[2] / "fixtures" / "files-format-1" / "policy.npz"
+    assert Rl(policy=str(path)).fingerprint()
+    with pytest.raises(InputError, match=r"has no network split.*bench train"):
+        Rl(policy=str(path), routing="own").prepare()
 
 
 def test_a_policy_file_gives_the_same_scheduler(rl, small_week, tmp_path):
     write_policy(rl.networks, tmp_path / "policy.npz")
-    loaded = Rl(costs=rl.costs, policy=str(tmp_path / "policy.npz"))
+    loaded = Rl(costs=rl.costs, routing=rl.routing, policy=str(tmp_path / "policy.npz"))
     assert play(small_week, loaded).totals() == play(small_week, rl).totals()
     assert loaded.fingerprint() == rl.fingerprint()
 
@@ -183,7 +189,8 @@ def test_bad_options_are_refused(tmp_path):
             quick(f"rl[{options}]")
 
 
-def test_without_torch_the_install_command_is_given(monkeypatch):
+def test_for_training_without_torch_the_install_command_is_given(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    with pytest.raises(MissingExtraError, match=r"needs torch.*pip install"):
-        make_scheduler("rl")
+    for options in ("steps=5", "training_seed=1", "routes=untrained"):
+        with pytest.raises(MissingExtraError, match=r"needs torch.*pip install"):
+            make_scheduler(f"rl[{options}]")
