@@ -6,20 +6,26 @@ An *agent* turns what a scheduler may see into observations, and actions into de
 registered environments get theirs from `schedulers.gym`.
 """
 
+import copy
+import logging
+import warnings
 from pathlib import Path
 from typing import Any, Protocol
 
 import gymnasium
 import numpy as np
 
-from envs.errors import InputError
+from envs.errors import DataWarning, InputError
 from envs.scenario import Scenario
 from envs.settings import Settings
 from envs.simulator import Policy, Simulator
 from envs.storage.instance import read_instance
 from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED, stream
 from envs.traces import load_traces
+from envs.traces.training_weeks import training_weeks
 from envs.world.generator import build_scenario
+
+_log = logging.getLogger(__name__)
 
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
@@ -27,10 +33,9 @@ Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 class Agent(Policy, Protocol):
     """A scheduler that leaves one kind of decision, on a `Frame` or a `Slot`, to actions."""
 
-    observation_size: int
     observation_bound: float
-    action_size: int
 
+    def space_sizes(self, zones: int) -> tuple[int, int]: ...
     def observation(self, view: Any) -> np.ndarray: ...
     def decide(self, view: Any, action: np.ndarray) -> Any: ...
 
@@ -54,25 +59,34 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             raise TypeError("This environment draws nothing. Leave render_mode out.")
         if scenario is not None and (traces is not None or settings):
             raise InputError("A scenario is complete. Give it without traces or settings.")
-        self._agent = agent
+        self._agent = copy.deepcopy(agent)  # a vector environment hands one to all of its members
         self._fixed = (
             read_instance(Path(scenario)) if isinstance(scenario, str | Path) else scenario
         )
         self._settings = Settings().replace(**settings)
         self._traces = None if traces is None else load_traces(Path(traces), self._settings)
         self._running = False
+        self._starts = self._training_starts()
+        zones = self._fixed.system.zones if self._fixed else len(self._settings.zone_sizes)
+        observed, acted = agent.space_sizes(zones)
         bound = agent.observation_bound
-        self.observation_space = gymnasium.spaces.Box(-bound, bound, (agent.observation_size,))
-        self.action_space = gymnasium.spaces.Box(-1, 1, (agent.action_size,))
+        self.observation_space = gymnasium.spaces.Box(-bound, bound, (observed,))
+        self.action_space = gymnasium.spaces.Box(-1, 1, (acted,))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start a week from the training seeds, or the one of `options["scenario_seed"]`."""
+        """Start a week from the training seeds, or the one of `options["scenario_seed"]`.
+
+        With real prices, a training seed also picks a week of them that evaluation does not use.
+        """
         super().reset(seed=seed)
         week = int(self.np_random.integers(FIRST_TRAINING_SEED, FIRST_TUNING_SEED))
         week = (options or {}).get("scenario_seed", week)
-        self._scenario = self._fixed or build_scenario(self._settings, self._traces, week)
+        settings = self._settings
+        if self._starts and week >= FIRST_TRAINING_SEED:
+            settings = settings.replace(prices_start=self._starts[week % len(self._starts)])
+        self._scenario = self._fixed or build_scenario(settings, self._traces, week)
         system = self._scenario.system
         self._simulator = Simulator(self._scenario, type(self._agent).__name__)
         self._agent.start(system, stream(week, "scheduler"))
@@ -81,34 +95,66 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._unit = float(np.abs(system.past_price).mean() * energy / self._steps()) or 1.0
         self._begin_frame()
         self._running = True
-        return self._observation(), {"scenario_seed": week, "reward_unit": self._unit}
+        info = {"scenario_seed": week, "reward_unit": self._unit}
+        if start := _price_start(self._scenario):
+            info["prices_start"] = start
+        return self._observation(), info
 
     def step(self, action: np.ndarray) -> Step:
         if not self._running:
             raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().")
         action = np.asarray(action, dtype=float)
         if action.shape != self.action_space.shape or not np.isfinite(action).all():
-            raise InputError(
-                f"An action is {self._agent.action_size} finite numbers, not {action}."
-            )
+            size = gymnasium.spaces.flatdim(self.action_space)
+            raise InputError(f"An action is {size} finite numbers, not {action}.")
         self._running = False  # stays so if the referee stops the run
         self._play(action)
         simulator, info = self._simulator, {}
         if simulator.in_frame:
             # This frame's price is not out yet, and a reward must not give it away.
-            bill = self._inference_cost(self._frame.prices[-1]) + self._drop_penalty()
+            bill = self._inference_cost(self._frame.latest_tariff) + self._drop_penalty()
         else:
             info = self._frame_figures()
             bill = info["training_cost"] + info["inference_cost"] + info["penalty"]
         reward = float(self._billed - bill) / self._unit
         self._billed = bill
         if simulator.done:
-            nothing = np.zeros(self._agent.observation_size, np.float32)
+            nothing = np.zeros(gymnasium.spaces.flatdim(self.observation_space), np.float32)
             return nothing, reward, True, False, info | {"totals": simulator.ledger.totals()}
         if not simulator.in_frame:
             self._begin_frame()
         self._running = True
         return self._observation(), reward, False, False, info
+
+    def _training_starts(self) -> list[str]:
+        """The weeks of real prices to draw from. None if the user chose one, or there is none."""
+        if self._traces is None or self._settings.prices_start:
+            return []
+        evaluated = _price_start(build_scenario(self._settings, self._traces))
+        if evaluated is None:
+            if self._traces.prices is None:
+                return []
+            starts, before_the_suite = [], False
+        else:
+            frames = self._settings.frames
+            usable = self._traces.price_weeks(frames)[0]
+            starts, before_the_suite = training_weeks(usable, evaluated, frames)
+        if not starts:
+            warnings.warn(
+                "The data has no other week of prices than the one that evaluation uses, so every "
+                "episode trains on those very prices. Add earlier weeks, or leave traces out.",
+                DataWarning,
+                stacklevel=3,
+            )
+        elif before_the_suite:
+            _log.info("Episodes draw on %d weeks of prices before the last year.", len(starts))
+        else:
+            _log.warning(
+                "Episodes draw on %d other weeks of prices than a sweep's. None lies before the "
+                "last year, so `suite` and `study weeks` may evaluate on them.",
+                len(starts),
+            )
+        return starts
 
     def _steps(self) -> int:
         raise NotImplementedError
@@ -124,10 +170,10 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._billed = 0.0
         self._agent.observe(self._frame)
 
-    def _inference_cost(self, price: float) -> float:
+    def _inference_cost(self, tariff: np.ndarray) -> float:
         ledger, index = self._simulator.ledger, self._frame.index
         delay_cost = self._scenario.system.inference_delay_weight * ledger.inference_delay[index]
-        return float((price * ledger.inference_energy[index] + delay_cost).sum())
+        return float((tariff @ ledger.hosted_energy[index] + delay_cost).sum())
 
     def _drop_penalty(self) -> float:
         dropped = self._simulator.ledger.dropped[self._frame.index]
@@ -140,9 +186,13 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         return {
             "rounds": float(ledger.rounds[index].sum()),
             "training_cost": float(ledger.rounds[index] @ scenario.round_cost[index]),
-            "inference_cost": self._inference_cost(scenario.price[index]),
+            "inference_cost": self._inference_cost(scenario.tariff[index]),
             "penalty": self._drop_penalty() + float(missed @ scenario.tasks.shortfall_penalty),
         }
+
+
+def _price_start(scenario: Scenario) -> str | None:
+    return scenario.starts.get("prices")
 
 
 class FrameEnv(_SimulatorEnv):
@@ -177,5 +227,9 @@ class SlotEnv(_SimulatorEnv):
         self._simulator.route(self._agent.decide(self._simulator.slot(), action))
 
 
+# Gymnasium takes a higher version for a replacement, but -v0 stays: its spaces fit every world.
+warnings.filterwarnings("ignore", r".*edgeflex/\w+-v0 is out of date", DeprecationWarning)
 gymnasium.register("edgeflex/Frame-v0", "schedulers.gym:make_frame_env")
 gymnasium.register("edgeflex/Slot-v0", "schedulers.gym:make_slot_env")
+gymnasium.register("edgeflex/Frame-v1", "schedulers.gym:make_zoned_frame_env")
+gymnasium.register("edgeflex/Slot-v1", "schedulers.gym:make_zoned_slot_env")

@@ -1,24 +1,33 @@
 import dataclasses
+import sys
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from envs import InputError, Settings, build_scenario, write_instance
+from bench.experiments.cases import random_instance, with_zones
+from envs import DataWarning, InputError, Settings, build_scenario, write_instance
 from envs.simulator import simulate
+from envs.storage.instance import from_arrays
 from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED
-from schedulers.gym import FrameAgent, SlotAgent
+from schedulers.gym import FrameAgent, SlotAgent, ZonedFrameAgent, ZonedSlotAgent
 
 gymnasium = pytest.importorskip("gymnasium")
 
 SIZE = {"edges": 6, "frames": 24, "slots": 2, "tasks": 12}
 AGENTS = {"Frame": FrameAgent, "Slot": SlotAgent}
+ZONED = {"Frame": ZonedFrameAgent, "Slot": ZonedSlotAgent}
 
-pytestmark = pytest.mark.parametrize("level", AGENTS)
+OUTDATED = "(?s).*-v0 is out of date"  # Gymnasium says so of any id that has a later version
+pytestmark = [
+    pytest.mark.parametrize("level", AGENTS),
+    pytest.mark.filterwarnings(f"ignore:{OUTDATED}"),
+]
 
 
-def make(level, **arguments):
-    return gymnasium.make(f"envs.gym:edgeflex/{level}-v0", **arguments)
+def make(level, version=0, **arguments):
+    return gymnasium.make(f"envs.gym:edgeflex/{level}-v{version}", **arguments)
 
 
 def act(observation, size):
@@ -36,14 +45,16 @@ def episode(env, **reset):
     return np.array(observations), np.array(rewards), info | last
 
 
-def test_both_checkers_pass_without_warnings(level):
+@pytest.mark.parametrize("version", [0, 1])
+def test_both_checkers_pass_without_warnings(level, version):
     from gymnasium.utils.env_checker import check_env
 
     baselines = pytest.importorskip("stable_baselines3.common.env_checker")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(make(level, **SIZE).unwrapped)
-        baselines.check_env(make(level, **SIZE))
+        warnings.filterwarnings("ignore", OUTDATED)
+        check_env(make(level, version, **SIZE).unwrapped)
+        baselines.check_env(make(level, version, **SIZE))
 
 
 def test_stable_baselines3_can_make_several(level):
@@ -109,3 +120,104 @@ def test_misuse_is_named(level):
     episode(env)
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(env.action_space.high)
+
+
+def test_each_member_of_a_vector_has_its_own_agent(level):
+    name, options = (
+        f"envs.gym:edgeflex/{level}-v0",
+        SIZE | {"agent": AGENTS[level](costs="current")},
+    )
+    alone = [episode(make(level, **options), seed=seed)[1][:20] for seed in (0, 1)]
+    for mode in ("sync", "async"):
+        envs = gymnasium.make_vec(name, 2, vectorization_mode=mode, **options)
+        try:
+            rewards = vector_rewards(envs, envs.reset(seed=0)[0], envs.single_action_space)
+        finally:
+            envs.close()
+        np.testing.assert_allclose(rewards, alone, rtol=1e-5)
+
+    vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
+    from stable_baselines3.common.env_util import make_vec_env
+
+    # Forked, since a fresh process would spend seconds on importing torch.
+    kinds = [(vec_env.DummyVecEnv, None)]
+    kinds += [(vec_env.SubprocVecEnv, {"start_method": "fork"})] * (sys.platform == "linux")
+    for kind, more in kinds:
+        envs = make_vec_env(name, 2, 0, env_kwargs=options, vec_env_cls=kind, vec_env_kwargs=more)
+        try:
+            rewards = vector_rewards(envs, envs.reset(), envs.action_space)
+        finally:
+            envs.close()
+        np.testing.assert_allclose(rewards, alone, rtol=1e-5)
+
+
+def vector_rewards(envs, observations, space):
+    rewards = []
+    for _ in range(20):
+        actions = np.array([act(each, *space.shape) for each in observations])
+        observations, reward, *_ = envs.step(actions)
+        rewards.append(reward)
+    return np.transpose(rewards)
+
+
+@pytest.mark.parametrize("version", [0, 1])
+def test_in_zones_the_rewards_add_up_to_the_score_of_the_same_scheduler(level, version):
+    week = from_arrays(with_zones(random_instance(3, frames=30, edges=6, tasks=9)))
+    env = make(level, version, scenario=week)
+
+    class Acting((AGENTS, ZONED)[version][level]):
+        def act(self, observation):
+            return act(observation, *env.action_space.shape)
+
+    _, rewards, info = episode(env, seed=0)
+    score = simulate(week, Acting(), name="acting")[0].totals()["score"]
+    assert -rewards.sum() * info["reward_unit"] == pytest.approx(score)
+    assert (env.observation_space == make(level).observation_space) == (version == 0)
+
+
+@pytest.mark.parametrize("name", ["price", "cap"])
+def test_v1_sees_what_is_announced_and_nothing_sooner(level, name):
+    arrays = with_zones(random_instance(3, frames=30, slots=1, edges=6, tasks=9))
+
+    def observations(value):
+        changed = arrays[name].copy()
+        changed[20, 1] = value
+        return episode(make(level, 1, scenario=from_arrays(arrays | {name: changed})), seed=0)[0]
+
+    # Prices have a notice of 2 frames, this one included, and caps of 1 more.
+    assert (observations(7.0) != observations(1e3)).any(axis=1).argmax() == 19
+
+
+def test_v1_acts_by_zone_and_refuses_an_agent_without_zones(level):
+    week = from_arrays(with_zones(random_instance(3, edges=6)))
+    assert make(level, 1, scenario=week).action_space.shape == (3 * AGENTS[level].action_size,)
+    with pytest.raises(InputError, match="sees no zones"):
+        make(level, 1, agent=AGENTS[level]())
+
+
+def write_prices(folder, days):
+    hours = pd.date_range("2021-01-02", periods=24 * days, freq="h", tz="UTC")
+    (folder / "prices").mkdir()
+    table = pd.DataFrame({"time": hours, "price (USD/MWh)": 30 + np.arange(len(hours)) % 37})
+    table.to_csv(folder / "prices" / "prices.csv", index=False)
+    return folder
+
+
+def starts_drawn(env):
+    return {env.reset(seed=seed)[1]["prices_start"] for seed in range(8)}
+
+
+@pytest.mark.parametrize("days", [30, 400])
+def test_episodes_avoid_the_prices_of_evaluation(level, tmp_path, days):
+    env = make(level, traces=write_prices(tmp_path, days), **SIZE)
+    evaluated = env.reset(options={"scenario_seed": 0})[1]["prices_start"]
+    drawn = starts_drawn(env)
+    assert len(drawn) > 1
+    assert evaluated not in drawn
+    assert max(drawn) < "2021-02"  # where the longer data's last year begins
+
+
+def test_a_lone_week_of_prices_is_used_with_a_warning(level, tmp_path):
+    with pytest.warns(DataWarning, match="no other week"):
+        env = make(level, traces=write_prices(tmp_path, 4), **SIZE)
+    assert len(starts_drawn(env)) == 1
