@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -17,18 +18,22 @@ from bench.logs import progress
 from bench.runs import footprint, in_worker
 from bench.runs.backends import Execution, Job, Outcome, run_jobs
 from bench.runs.entrants import Entrant
-from bench.runs.experiment import Case, Experiment
-from bench.runs.identity import digest, scenario_key
+from bench.runs.experiment import AnyCase, Case, Experiment, FileCase, tasks_and_noise
+from bench.runs.identity import digest, instance_key, scenario_key
 from bench.runs.record import Run
 from bench.runs.sources import digest_sources, find_sources
 from bench.runs.store import Store
 from bench.runs.table import Entry, assemble
 from envs.errors import DataWarning
 from envs.limits import require_memory
+from envs.settings import Settings
 from envs.world.generator import build_scenario
 from envs.world.memory import scenario_bytes
 
 OPTIMA = "The per-frame optima behind regret"
+_LEAST = Settings(edges=1, frames=1, slots=1, tasks=0)  # for the memory of a worker itself
+_COPIES = 3  # of an instance's delays: as sent, as read and as checked
+_SET_UPS = {"memory": footprint.set_up, "schedule": in_worker.set_up_with_schedule}
 _log = logging.getLogger(__name__)
 
 
@@ -41,6 +46,7 @@ class Evaluation:
     entries: list[Entry]  # where each row is stored
     failures: dict[str, str]  # a message, by the scheduler or shared job that failed
     reused: int  # how many jobs the store spared
+    beside: list[Run]  # of the experiment's other jobs, those that finished
 
 
 def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evaluation:
@@ -48,22 +54,23 @@ def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evalu
 
     Bad input raises before any work starts; a scheduler that fails only gets failed rows.
     """
-    entrants = [Entrant.of(given, name) for name, given in experiment.schedulers.items()]
-    offline = next((each for each in entrants if each.is_offline), None) or Entrant.of("offline")
+    lineups = _line_ups(experiment)
     plan = _Plan(experiment, execution)
     workers = plan.check()
     stored = Store(store)
     stored.open_for_writing()
-    for entrant in dict.fromkeys([*entrants, offline]):
+    default_offline = Entrant.of("offline")
+    for entrant in dict.fromkeys([*chain.from_iterable(lineups), default_offline]):
         entrant.prepare(experiment.quick)
 
     entries = []
-    for case in experiment.cases:
+    for case, entrants in zip(experiment.cases, lineups, strict=True):
         # The shared jobs come first in their scenario, being the longest.
+        offline = next((each for each in entrants if each.is_offline), default_offline)
         bound = plan.add_run(case, offline) if experiment.bound else None
         optima = plan.add_optima(case) if experiment.regret else None
         for each in entrants:
-            point = (case.seed, case.settings.tasks, case.settings.noise)
+            point = (case.seed, *tasks_and_noise(case))
             traits = (each.scheduler.weighs, each.scheduler.in_paper)
             keys = (plan.add_run(case, each), bound, optima)
             entries.append(Entry(each.name, *point, *traits, *keys, labels=dict(case.labels)))
@@ -71,7 +78,29 @@ def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evalu
     reused = plan.carry_out(stored, workers)
     entries = [plan.settle(entry) for entry in entries]
     runs, series = assemble(entries, plan.finished.__getitem__)
-    return Evaluation(runs, series, entries, plan.failures(), reused)
+    keys_beside = [job.key for job in experiment.beside.values()]
+    beside = [plan.finished[key] for key in keys_beside if key in plan.finished]
+    return Evaluation(runs, series, entries, plan.failures(), reused, beside)
+
+
+def _line_ups(experiment: Experiment) -> list[list[Entrant]]:
+    """Each case's schedulers. Cases that give one the same options share it."""
+    made: dict[tuple[str, str], Entrant] = {}
+
+    def entrant(name: str, case: AnyCase) -> Entrant:
+        options = case.options.get(name)
+        if (handle := (name, repr(options))) not in made:
+            made[handle] = Entrant.of(experiment.schedulers[name], name, options)
+        return made[handle]
+
+    return [[entrant(name, case) for name in experiment.schedulers] for case in experiment.cases]
+
+
+def _recipe(case: AnyCase) -> in_worker.Recipe:
+    if isinstance(case, FileCase):
+        return in_worker.Recipe(instance_key(case.instance.checksum), None, case.seed)
+    key = scenario_key(case.settings, case.seed, case.traces)
+    return in_worker.Recipe(key, case.settings, case.seed)
 
 
 class _Plan:
@@ -79,24 +108,30 @@ class _Plan:
 
     def __init__(self, experiment: Experiment, execution: Execution) -> None:
         self._cases, self._measures = experiment.cases, experiment.measures
-        alone = self._measures != "score"
+        alone = self._measures in ("time", "memory")
         self._execution = Execution(1, None, execution.timeout) if alone else execution
         # Times from another machine would not do.
-        self._variant = f"{self._measures} on {platform.node()}" if alone else ""
+        self._variant = f"{self._measures} on {platform.node()}" if alone else self._measures
         self._pickled = cache(pickle.dumps)
-        self._key = cache(lambda case: scenario_key(case.settings, case.seed, case.traces))
+        self._recipe = cache(_recipe)
         self._optima_code = digest_sources(find_sources([in_worker.frame_optima.__module__]))
-        self._jobs: dict[str, Job] = {}
-        self._names: dict[str, str] = {}
+        self._beside = list(experiment.beside.values())
+        self._jobs = {job.key: job for job in self._beside}
+        self._names = {job.key: name for name, job in experiment.beside.items()}
         self._errors: dict[str, str] = {}
         self._warned: set[str] = set()
         self.finished: dict[str, Run] = {}
 
     def check(self) -> int:
         """Raise if the settings, the traces or the machine will not do; else count the workers."""
-        distinct = {digest(case.settings.model_dump()): case for case in self._cases}.values()
-        each = max(scenario_bytes(case.settings) for case in distinct)
-        workers = min(self._execution.workers(each), len(self._cases) * 3)
+        generated = [case for case in self._cases if isinstance(case, Case)]
+        distinct = {digest(case.settings.model_dump()): case for case in generated}.values()
+        files = [case.instance for case in self._cases if isinstance(case, FileCase)]
+        each = max(
+            [scenario_bytes(case.settings) for case in distinct]
+            + [scenario_bytes(_LEAST) + _COPIES * file.dense_bytes for file in files]
+        )
+        workers = min(self._execution.workers(each), len(self._cases) * 3 + len(self._beside))
         if self._execution.remote:
             from bench.runs.backends.cluster import require_cluster
 
@@ -109,9 +144,10 @@ class _Plan:
         self._warn(str(item.message) for item in caught)
         return workers
 
-    def add_run(self, case: Case, entrant: Entrant) -> str:
-        recipe = in_worker.Recipe(self._key(case), case.settings, case.seed)
-        key = digest(recipe.key, entrant.key or entrant.name, self._variant)
+    def add_run(self, case: AnyCase, entrant: Entrant) -> str:
+        recipe = self._recipe(case)
+        seed = None if entrant.is_offline else case.seed  # on a file, its seeds share one run
+        key = digest(recipe.key, seed, entrant.key or entrant.name, self._variant)
         self._names.setdefault(key, entrant.name)
         if entrant.error is not None:
             self._errors[key] = entrant.error
@@ -119,18 +155,17 @@ class _Plan:
         # A limit meant for online schedulers must not cost them all their lower bound.
         exempt = entrant.is_offline and entrant.name == "offline"
         timeout = None if exempt else self._execution.timeout
-        how = footprint.set_up if self._measures == "memory" else in_worker.set_up_run
-        set_up = partial(how, recipe, entrant.name)
-        inputs = (self._pickled(case.traces), entrant.parcel)
+        set_up = partial(_SET_UPS.get(self._measures, in_worker.set_up_run), recipe, entrant.name)
+        inputs = (self._data(case), entrant.parcel)
         self._jobs.setdefault(key, Job(key, set_up, inputs, recipe.key, timeout))
         return key
 
-    def add_optima(self, case: Case) -> str:
-        recipe = in_worker.Recipe(self._key(case), case.settings, case.seed)
+    def add_optima(self, case: AnyCase) -> str:
+        recipe = self._recipe(case)
         key = digest(recipe.key, "per-frame optima", self._optima_code)
         self._names[key] = OPTIMA
         set_up = partial(in_worker.set_up_optima, recipe)
-        self._jobs.setdefault(key, Job(key, set_up, (self._pickled(case.traces),), recipe.key))
+        self._jobs.setdefault(key, Job(key, set_up, (self._data(case),), recipe.key))
         return key
 
     def carry_out(self, store: Store, workers: int) -> int:
@@ -140,9 +175,7 @@ class _Plan:
         jobs = [job for key, job in self._jobs.items() if key not in self.finished]
         _log.info(f"{len(self._jobs)} jobs: {reused} reused, {len(jobs)} to run.")
         advance = progress(len(jobs))
-        fresh = self._measures == "memory"
-        running = _each_afresh(jobs) if fresh else run_jobs(jobs, workers, self._execution.cluster)
-        with closing(running) as outcomes:
+        with closing(self._run(jobs, workers)) as outcomes:
             for job, outcome in outcomes:
                 self._warn(outcome.warnings)
                 if outcome.error is None:
@@ -172,15 +205,25 @@ class _Plan:
                 messages[name] = f"{name} failed {len(errors)} of {len(keys)} runs. {errors[0]}"
         return messages
 
+    def _data(self, case: AnyCase) -> bytes:
+        return case.instance.content if isinstance(case, FileCase) else self._pickled(case.traces)
+
+    def _run(self, jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outcome], None, None]:
+        if self._measures == "memory" and jobs:
+            # Compiling takes more memory than a small run, so it gets a process of its own.
+            list(run_jobs([Job("compile", lambda: in_worker.warm_up)], 1))
+            for job in jobs:
+                yield from run_jobs([job], 1)
+        elif self._execution.remote:  # the other jobs read this machine's files
+            yield from run_jobs(
+                [job for job in jobs if job not in self._beside], workers, self._execution.cluster
+            )
+            yield from run_jobs([job for job in jobs if job in self._beside], workers)
+        else:
+            yield from run_jobs(jobs, workers, self._execution.cluster)
+
     def _warn(self, messages: Iterable[str]) -> None:
         for message in messages:
             if message not in self._warned:
                 self._warned.add(message)
                 warnings.warn(message, DataWarning, stacklevel=2)
-
-
-def _each_afresh(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
-    if jobs:  # compiling takes more memory than a small run, so it gets a process of its own
-        list(run_jobs([Job("compile", lambda: in_worker.warm_up)], 1))
-    for job in jobs:
-        yield from run_jobs([job], 1)

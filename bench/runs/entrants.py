@@ -1,6 +1,7 @@
 """From what a user names or hands over to a scheduler that is ready to run."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +10,11 @@ from bench.runs.failures import blaming, describe_failure
 from bench.runs.identity import identify, sources_of
 from bench.runs.shipping import pack
 from bench.runs.sources import Source
-from envs.errors import InputError
+from envs.errors import InputError, unknown_name
 from schedulers import Scheduler
 from schedulers.offline import Offline
-from schedulers.options import default_values, option_values
-from schedulers.registry import make_scheduler
+from schedulers.options import default_values, describe_options, option_values
+from schedulers.registry import make_scheduler, with_options
 
 # A name with options, "file.py:Class", a class, or an object.
 SchedulerLike = str | type[Scheduler] | Scheduler | Offline
@@ -45,17 +46,29 @@ def name_of(given: SchedulerLike) -> str:
         return given.__name__
     if not isinstance(given, Scheduler | Offline):
         return repr(given)
-    defaults = default_values(given)
+    return type(given).__name__ + changed_options(given)
+
+
+def changed_options(scheduler: Scheduler | Offline) -> str:
+    """As in "[costs=current]": the options that differ from their defaults, if any do."""
+    defaults = default_values(scheduler)
     changed = [
         f"{name}={value}"
-        for name, value in option_values(given).items()
+        for name, value in option_values(scheduler).items()
         if isinstance(value, str | int | float) and value != defaults[name]
     ]
-    return type(given).__name__ + (f"[{','.join(changed)}]" if changed else "")
+    return f"[{','.join(changed)}]" if changed else ""
 
 
-def construct(given: SchedulerLike) -> Any:
-    """A scheduler of our own to prepare and run. The caller's object is left as it was."""
+def split_assignment(flag: str, text: str, form: str) -> tuple[str, str]:
+    """Split at the first = that is not among a scheduler's options, in brackets."""
+    if not (parts := re.fullmatch(r"((?:\[[^]]*\]|[^=\[])+)=(.+)", text)):
+        raise InputError(f"Cannot read {flag} {text!r}. Write it as {form}.")
+    return parts[1].strip(), parts[2].strip()
+
+
+def construct(given: SchedulerLike, options: Mapping[str, Any] | None = None) -> Any:
+    """A scheduler of our own to prepare and run. A spec or a class takes more `options`."""
     kind = given if isinstance(given, type) else type(given)
     if not issubclass(kind, str | Scheduler | Offline):
         raise InputError(
@@ -64,8 +77,13 @@ def construct(given: SchedulerLike) -> Any:
         )
     with blaming(name_of(given), InputError):
         if isinstance(given, str):
-            return make_scheduler(given)
-        return given() if isinstance(given, type) else copy.deepcopy(given)
+            return make_scheduler(with_options(given, **options) if options else given)
+        if not isinstance(given, type):
+            return copy.deepcopy(given)  # the caller's object is left as it was
+        known = [each.name for each in describe_options(given)]
+        for key in set(options or ()).difference(known):
+            raise unknown_name(f"option of {given.__name__}:", key, known)
+        return given(**options or {})
 
 
 @dataclass(eq=False)
@@ -81,8 +99,10 @@ class Entrant:
     error: str | None = None
 
     @classmethod
-    def of(cls, given: SchedulerLike, name: str | None = None) -> "Entrant":
-        scheduler = construct(given)
+    def of(
+        cls, given: SchedulerLike, name: str | None = None, options: Mapping[str, Any] | None = None
+    ) -> "Entrant":
+        scheduler = construct(given, options)
         handed_over = not isinstance(given, str | type)
         return cls(name or name_of(given), scheduler, handed_over, sources_of(scheduler))
 

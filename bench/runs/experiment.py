@@ -1,42 +1,90 @@
 """An experiment: labelled scenarios crossed with schedulers. Its result is one tidy table."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, TypeVar
 
+from bench.runs.backends import Job
 from bench.runs.entrants import SchedulerLike
 from envs.errors import InputError
 from envs.settings import Settings
+from envs.storage.instance import dense_bytes, read_instance
 from envs.streams import FIRST_TRAINING_SEED
 from envs.traces import Traces
+
+Options = Mapping[str, Mapping[str, Any]]  # more options, by the name of the scheduler
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One scenario. Each of its labels is a column of the table."""
+    """A generated scenario. Each of its labels is a column of the table."""
 
     settings: Settings
     traces: Traces
     seed: int = 0
     labels: Mapping[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """An instance file that was found sound. Its bytes travel, so workers need no shared disk."""
+
+    content: bytes = field(repr=False)
+    checksum: str
+    tasks: int
+    zones: int
+    dense_bytes: float
+
+    @classmethod
+    def read(cls, path: Path) -> "Instance":
+        scenario, content = read_instance(path), path.read_bytes()
+        sizes = (len(scenario.tasks), scenario.system.zones, dense_bytes(scenario.system))
+        return cls(content, hashlib.sha256(content).hexdigest(), *sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class FileCase:
+    """A scenario from an instance file. The seed fixes only the schedulers' own draws."""
+
+    instance: Instance
+    seed: int = 0
+    labels: Mapping[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=dict)
+
+
+AnyCase = Case | FileCase
+SomeCase = TypeVar("SomeCase", bound=AnyCase)
 
 
 @dataclass(frozen=True)
 class Experiment:
     """Every scheduler, by its name in the table, on every case."""
 
-    cases: Sequence[Case]
+    cases: Sequence[AnyCase]
     schedulers: Mapping[str, SchedulerLike]
     quick: bool = False  # gives learning schedulers their small budget
     bound: bool = True  # adds OFFLINE's lower bound, once for each scenario
     regret: bool = False  # adds the per-frame optima, likewise
     # A time is taken here with no rival of ours, and a peak of memory in a fresh process too.
-    measures: Literal["score", "time", "memory"] = "score"
+    # A schedule adds the series `rounds`, by frame and task.
+    measures: Literal["score", "schedule", "time", "memory"] = "score"
+    # Other work, by name, that shares this machine's workers and the store. Each gives a `Run`.
+    beside: Mapping[str, Job] = field(default_factory=dict)
 
 
-def over_seeds(cases: Iterable[Case], seeds: Sequence[int]) -> list[Case]:
+def over_seeds(cases: Iterable[SomeCase], seeds: Sequence[int]) -> list[SomeCase]:
     """Each case once for each of `seeds`, which count from the case's own."""
     return [replace(case, seed=case.seed + seed) for case in cases for seed in seeds]
+
+
+def tasks_and_noise(case: AnyCase) -> tuple[int, float | None]:
+    """Two columns that every row has. Wires and instance files have no noise."""
+    if isinstance(case, FileCase):
+        return case.instance.tasks, None
+    return case.settings.tasks, None if case.settings.wired else case.settings.noise
 
 
 def require_evaluation_seeds(seeds: Iterable[int]) -> None:

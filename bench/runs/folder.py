@@ -19,7 +19,7 @@ from bench.runs.table import Entry, assemble
 from envs.errors import InputError
 from envs.files import atomic_path
 
-FORMAT = 1
+FORMAT = 2
 STORE = "store"
 _MANIFEST = "manifest.json"
 _TIMES = "seconds:"

@@ -6,6 +6,7 @@ import io
 import json
 import sys
 from collections.abc import Iterable, Iterator
+from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -30,6 +31,12 @@ def scenario_key(settings: Settings, seed: int, traces: Traces) -> str:
     return digest(
         settings.model_dump(), seed, traces.fingerprint, SCORING_VERSION, environment_digest()
     )
+
+
+@cache
+def instance_key(checksum: str) -> str:
+    reader = digest_sources(find_sources(["envs.storage.instance"]))
+    return digest(checksum, reader, SCORING_VERSION, environment_digest())
 
 
 def sources_of(scheduler: Any, more_modules: Iterable[str] = ()) -> dict[str, Source]:

@@ -1,4 +1,4 @@
-"""What a manifest says of its schedulers and axes, and the same for a manifest of format 1."""
+"""What a manifest says of its schedulers and scenario, and the same for one of format 1."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -6,8 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from bench.runs.entrants import changed_options
 from bench.runs.store import plain
 from envs.errors import InputError
+from envs.scenario import Scenario
+from envs.world.workloads import WORKLOADS
 from schedulers.options import option_values
 from schedulers.registry import make_scheduler, parse_spec, scheduler_classes
 
@@ -23,30 +26,50 @@ def built_in_name(scheduler: object) -> str | None:
 
 
 def describe_schedulers(made: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys `schedulers`, `classes` and `options`, from scheduler objects by their labels."""
+    """The keys `schedulers`, `classes`, `specs` and `options`, from schedulers by their labels."""
     return {
         "schedulers": list(made),
         "classes": {name: built_in_name(each) for name, each in made.items()},
+        "specs": {name: _spec(each) for name, each in made.items()},
         "options": {name: plain(option_values(each)) for name, each in made.items()},
     }
 
 
+def _spec(scheduler: Any) -> str | None:
+    """The shortest way to ask for a built-in scheduler."""
+    name = built_in_name(scheduler)
+    return name and name + changed_options(scheduler).replace("=True", "=true").replace(
+        "=False", "=false"
+    )
+
+
 def papers_proposed(manifest: Mapping[str, Any]) -> str | None:
     """The label of the paper's PROPOSED, by class. Of several, the nearest to the default."""
-    default = plain(option_values(make_scheduler("proposed")))
-
-    def changes(name: str) -> int:
-        options = manifest["options"].get(name, {})
-        return sum(value != default.get(key) for key, value in options.items())
-
     names = [name for name, kind in manifest["classes"].items() if kind == "proposed"]
-    return min(names, key=changes, default=None)
+    return min(names, key=lambda name: manifest["specs"][name].count("="), default=None)
+
+
+def describe_scenario(scenario: Scenario) -> dict[str, Any]:
+    """What a manifest says of one scenario."""
+    system, settings = scenario.system, scenario.settings
+    labels = {
+        "starts": scenario.starts,
+        "currency": scenario.currency,
+        "zones": list(system.zone_names) if system.zones > 1 else [],
+        "fitted": bool(settings and settings.fitted),
+        "wired": bool(settings and settings.wired),
+    }
+    if settings is None:
+        return labels
+    workloads = [workload.name for workload in WORKLOADS[settings.workloads]]
+    return labels | {"settings": settings.model_dump(), "workloads": workloads}
 
 
 def upgrade(manifest: dict[str, Any], runs: pd.DataFrame) -> dict[str, Any]:
     """A manifest of format 1 with the keys that came later."""
     in_paper = runs.groupby("scheduler")["in_paper"].first()
     classes: dict[str, str | None] = dict.fromkeys(manifest["schedulers"])
+    specs = dict(classes)
     options: dict[str, Any] = {name: {} for name in classes}
     for name in classes:
         # Format 1 kept only labels. `in_paper` gives away a user's class under one of our names.
@@ -54,8 +77,9 @@ def upgrade(manifest: dict[str, Any], runs: pd.DataFrame) -> dict[str, Any]:
             base, given = parse_spec(name)
             kind = scheduler_classes().get(base)
             if kind is not None and kind.in_paper == in_paper.get(name):
-                classes[name], options[name] = base, given
-                options[name] = plain(option_values(make_scheduler(name)))
+                classes[name], specs[name], options[name] = base, name, given
+                made = make_scheduler(name)
+                specs[name], options[name] = _spec(made), plain(option_values(made))
     said = [text for text in manifest.get("notices", ()) if "Figure 4e" in text]
     later = {
         "experiment": "paper",
@@ -64,7 +88,9 @@ def upgrade(manifest: dict[str, Any], runs: pd.DataFrame) -> dict[str, Any]:
         "wired": False,
         "zones": [],
         "classes": classes,
+        "specs": specs,
         "options": options,
+        "option_axes": {},
         "left_out": {FEDAVG_FIGURE: said[0]} if said else {},
     }
     return later | {"baseline": papers_proposed(later)} | manifest

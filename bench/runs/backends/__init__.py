@@ -1,7 +1,6 @@
 """Where jobs run: on this machine's cores, or on a Dask cluster."""
 
 import math
-import os
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
@@ -39,12 +38,10 @@ class Execution:
         """How many workers to start on this machine."""
         if self.jobs is not None:
             return self.jobs
-        from envs.limits import machine_bytes
+        from envs.limits import machine_bytes, usable_cores
 
         memory = min(psutil.virtual_memory().available, machine_bytes())
-        affinity = getattr(os, "sched_getaffinity", None)
-        cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-        return max(1, min(cores, int(memory / bytes_each)))
+        return max(1, min(usable_cores(), int(memory / bytes_each)))
 
 
 def run_jobs(

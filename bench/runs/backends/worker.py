@@ -4,10 +4,17 @@ import os
 import pickle
 import sys
 import warnings
-from typing import IO
+from bdb import BdbQuit
+from typing import IO, NoReturn
 
 from bench.runs.backends.job import Outcome
 from bench.runs.failures import describe_failure
+from envs.errors import RunError
+
+_NO_TERMINAL = (
+    "A breakpoint cannot stop here: a worker process has no terminal, even with --jobs 1. "
+    "Debug with `python -m bench run --scheduler S`, or with `bench.run`."
+)
 
 
 def serve() -> None:
@@ -16,11 +23,17 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
+    if os.environ.get("PYTHONBREAKPOINT") != "0":
+        sys.breakpointhook = _refuse_to_stop
     try:
         while True:
             _send(_attempt(pickle.load(requests), replies), replies)
     except (EOFError, BrokenPipeError, pickle.UnpicklingError):
         os._exit(0)  # the owner has gone
+
+
+def _refuse_to_stop(*_: object, **__: object) -> NoReturn:
+    raise RunError(_NO_TERMINAL)
 
 
 def _attempt(message: bytes, replies: IO[bytes]) -> Outcome:
@@ -31,6 +44,8 @@ def _attempt(message: bytes, replies: IO[bytes]) -> Outcome:
             work = job.set_up(*job.inputs)
             _send(None, replies)
             value = work()
+        except BdbQuit:  # pdb.set_trace() found no input
+            error = _NO_TERMINAL
         except BaseException as failure:  # a scheduler may even call sys.exit
             error = describe_failure(failure)
     return Outcome(value, error, tuple(dict.fromkeys(str(item.message) for item in caught)))
