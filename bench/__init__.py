@@ -13,20 +13,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bench.experiments.one_scenario import make_scenario, run
-    from bench.experiments.results import load_sweep
+    from bench.experiments.results import Results, load_sweep
+    from bench.experiments.suites import suite
     from bench.experiments.sweeps import sweep
     from bench.report.drawing import draw
-    from bench.runs.record import Results
 
-__all__ = ["Results", "draw", "load_sweep", "make_scenario", "run", "sweep"]
+__all__ = ["Results", "draw", "load_sweep", "make_scenario", "run", "suite", "sweep"]
 
 # A name is loaded on first use, so that `--help` answers at once.
 _HOMES = {
-    "Results": "runs.record",
+    "Results": "experiments.results",
     "draw": "report.drawing",
     "load_sweep": "experiments.results",
     "make_scenario": "experiments.one_scenario",
     "run": "experiments.one_scenario",
+    "suite": "experiments.suites",
     "sweep": "experiments.sweeps",
 }
 

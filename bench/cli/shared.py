@@ -25,6 +25,18 @@ if TYPE_CHECKING:
 
 Shared = dict[str, Any]  # the values of these options, by name
 Command = Callable[..., None]
+InstancesOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--instance",
+        metavar="FILE.npz",
+        help="In place of generated scenarios. Repeat it for more.",
+    ),
+]
+BaselineOption = Annotated[
+    str | None,
+    typer.Option("--baseline", metavar="S", help="The scheduler that the others are paired with."),
+]
 
 
 def with_shared_options(
@@ -72,16 +84,13 @@ def running(shared: Shared) -> Iterator["Choices"]:
     try:
         with printing_to_stderr():
             from bench.experiments.choices import Choices
-            from bench.runs.backends import Execution
-            from envs.settings import load_settings
+            from envs.settings import given_settings
 
-            given = load_settings(shared["config"], shared["overrides"]).model_dump(
-                exclude_unset=True
+            given = given_settings(shared["config"], shared["overrides"], shared["preset"])
+            rest = (
+                shared[name] for name in ("traces", "seeds", "quick", "jobs", "cluster", "timeout")
             )
-            given |= {"preset": shared["preset"]} if shared["preset"] else {}
-            execution = Execution(shared["jobs"], shared["cluster"], shared["timeout"])
-            rest = (shared["traces"], shared["seeds"], shared["quick"], execution)
-            yield Choices(shared["out"], shared["scheduler"] or None, given, *rest)
+            yield Choices.of(shared["out"], shared["scheduler"] or None, given, *rest)
     except KeyboardInterrupt:
         notify("Interrupted. The finished runs are kept, and the same command goes on from them.")
         raise typer.Exit(130) from None

@@ -1,20 +1,25 @@
-"""`sweep` and `report`."""
+"""`sweep` and `suite`."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from bench.cli.app import app, exit_if_failed, notify
-from bench.cli.shared import Shared, running, with_shared_options
+from bench.cli.shared import BaselineOption, InstancesOption, Shared, running, with_shared_options
+
+if TYPE_CHECKING:
+    from bench.experiments.results import Results
 
 _Number = TypeVar("_Number", int, float)
 
 
 @app.command()
 @with_shared_options(
-    out="results/sweep", scheduler="It replaces the default list; offline is always run."
+    out="results/sweep",
+    scheduler="It replaces the default list; offline is always run.",
+    seeds="How many seeds. Default: 3, and 10 where the paper's axes cross; 1 with --instance.",
 )
 def sweep(
     shared: Shared,
@@ -28,32 +33,64 @@ def sweep(
             metavar="X,X", help="Noise in dBm/Hz. Default: --noise=-174,-169,-164,-159,-154."
         ),
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=V,V",
+            help="Values of a setting, or of SCHEDULER.OPTION. Several make a grid, which "
+            "replaces --tasks and --noise.",
+        ),
+    ] = None,
+    instance: InstancesOption = None,
+    baseline: BaselineOption = None,
+    federate: Annotated[
+        bool, typer.Option("--federate/--no-federate", help="Train the models of Figure 4e.")
+    ] = True,
 ) -> None:
     """Run every scheduler at every point, then draw the figures and the report."""
     with running(shared) as choices:
         from bench.experiments.sweeps import run_sweep
-        from bench.report import print_summary
 
         results = run_sweep(
             choices,
             tasks=_numbers("--tasks", tasks, int, "whole numbers, as in --tasks 100,200"),
             noise=_numbers("--noise", noise, float, "numbers, as in --noise=-174,-164"),
+            vary=vary,
+            files=instance,
+            baseline=baseline,
+            federate=federate,
         )
-    print_summary(results)
-    notify(f"The report is {choices.out / 'report.html'}")
-    exit_if_failed(results.manifest["failures"])
+    _conclude(results, choices.out)
 
 
 @app.command()
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a sweep.")],
+@with_shared_options(
+    out="results/suite",
+    scheduler="even, mpc, planner and offline are added. Default: every built-in one.",
+    seeds="Scenarios in each track. The standard suite has 12.",
+)
+def suite(
+    shared: Shared,
+    track: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="paper, fleet or emergency. Repeat it. Default: all."),
+    ] = None,
+    baseline: BaselineOption = None,
 ) -> None:
-    """Redraw the tables, the figures and the report from stored results."""
-    from bench.experiments.results import redraw
+    """Rank schedulers on 12 weeks in each of three worlds."""
+    with running(shared) as choices:
+        from bench.experiments.suites import run_suite
+
+        results = run_suite(choices, track, baseline)
+    _conclude(results, choices.out)
+
+
+def _conclude(results: "Results", out: Path) -> None:
     from bench.report import print_summary
 
-    print_summary(redraw(folder))
-    notify(f"The report is {folder / 'report.html'}")
+    print_summary(results)
+    notify(f"The report is {out / 'report.html'}")
+    exit_if_failed(results.manifest["failures"])
 
 
 def _numbers(

@@ -1,27 +1,30 @@
 """What the user asked for, and the step from that to an experiment and its runs."""
 
 import logging
+import time
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from bench.experiments.fairness import nearest_track, open_to_tuning, tuning_warnings
+from bench.experiments.lineups import DEFAULT_SCHEDULERS  # noqa: F401
 from bench.runs.backends import Execution
 from bench.runs.engine import Evaluation, evaluate
 from bench.runs.entrants import Lineup, SchedulerLike, construct, name_all
-from bench.runs.experiment import Case, Experiment, require_evaluation_seeds
+from bench.runs.experiment import AnyCase, Case, Experiment, SomeCase, require_evaluation_seeds
 from bench.runs.folder import STORE
-from envs.errors import InputError
+from envs.errors import InputError, unknown_name
+from envs.presets import PRESETS
 from envs.settings import Settings, load_settings
-from envs.traces import Traces, TraceSettings, load_traces
+from envs.traces import Inputs, Traces, TraceSettings, load_traces
+from envs.world.training import Timeline
 from schedulers.offline import Offline
 from schedulers.registry import parse_spec, scheduler_classes
 
-DEFAULT_SCHEDULERS = (
-    *("proposed", "greedy", "oasdr", "lyno", "rl", "even", "planner"),
-    *(f"{name}[costs=current]" for name in ("proposed", "oasdr", "lyno", "rl")),
-)
 QUICK_SETTINGS = {"edges": 12, "slots": 2}
+_QUICK_EDGES_PER_ZONE, _QUICK_TASKS = 4, 30  # in a wired world, whose preset sets its size
 MOST_SEEDS = 1000
 _log = logging.getLogger(__name__)
 
@@ -38,10 +41,37 @@ class Choices:
     quick: bool = False
     execution: Execution = field(default_factory=Execution)
 
+    @classmethod
+    def of(
+        cls,
+        out: str | Path,
+        schedulers: Lineup | None,
+        settings: Settings | Mapping[str, Any] | None,
+        traces: str | Path | None,
+        seeds: int | Sequence[int] | None,
+        quick: bool,
+        *execution: Any,
+    ) -> "Choices":
+        """From the arguments of a public function. `execution` is jobs, cluster and timeout."""
+        if isinstance(settings, Settings):
+            presets = PRESETS[settings.preset].values if settings.preset else {}
+            values = settings.model_dump(exclude_unset=True).items()
+            settings = {key: value for key, value in values if (key, value) not in presets.items()}
+        folder = None if traces is None else Path(traces)
+        return cls(
+            Path(out), schedulers, settings or {}, folder, seeds, quick, Execution(*execution)
+        )
+
     def settings(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
         """`defaults` or the reduced sizes, the preset, the given settings, `changes`: last wins."""
         base = QUICK_SETTINGS if defaults is None and self.quick else defaults
-        return load_settings(base=base).replace(**{**self.given, **changes})
+        start, given = load_settings(base=base), {**self.given, **changes}
+        settings = start.replace(**given)
+        if not (self.quick and settings.wired):
+            return settings
+        edges = max(_QUICK_EDGES_PER_ZONE, settings.clients or 0) * settings.zone_count
+        reduced = {"edges": edges, "tasks": _QUICK_TASKS, "reference_tasks": _QUICK_TASKS}
+        return start.replace(**reduced | given)
 
     def seed_list(self, usual: int) -> list[int]:
         """The listed seeds, or else the first so many."""
@@ -61,7 +91,8 @@ class Runner:
         self.choices, self.quick, self.out = choices, choices.quick, choices.out
         self.notices: list[str] = []
         self.failures: list[str] = []
-        self._traces: dict[str, Traces] = {}
+        self._traces: dict[tuple[str, bool], Traces] = {}
+        self._started = time.monotonic()
 
     def notice(self, text: str, level: int = logging.INFO) -> None:
         """Say something now, and again beside the results."""
@@ -72,16 +103,56 @@ class Runner:
     def traces_for(self, settings: Settings) -> Traces:
         """The traces, read once for each way of reading them."""
         reading = {name for name in TraceSettings.model_fields if not name.endswith("_start")}
-        key = settings.model_dump_json(include={*reading, "zones"})
+        key = settings.model_dump_json(include={*reading, "zones"}), bool(settings.carbon_price)
         if key not in self._traces:
             self._traces[key] = load_traces(self.choices.traces, settings)
             _log.info(self._traces[key].describe())
         return self._traces[key]
 
+    def sources(self) -> dict[str, dict[str, Any]]:
+        """`Traces.sources` of all that was read. A kind is real only if it was so everywhere."""
+        merged: dict[str, dict[str, Any]] = {}
+        for traces in self._traces.values():
+            for kind, source in traces.sources.items():
+                seen = merged.get(kind, source)
+                real, files = seen["real"] and source["real"], seen["files"] | source["files"]
+                merged[kind] = {"real": real, "files": files}
+        return merged
+
     def case(self, settings: Settings, /, seed: int = 0, **labels: Any) -> Case:
         return Case(settings, self.traces_for(settings), seed, labels)
 
-    def line_up(self, usual: Sequence[str], *needed: str) -> dict[str, SchedulerLike]:
+    def inputs(self, settings: Settings) -> Inputs:
+        """What the traces give for `settings`. It raises `InputError` if they fall short."""
+        traces = self.traces_for(settings)
+        with warnings.catch_warnings(action="ignore"):  # the runs give them
+            return traces.inputs(
+                settings,
+                edges=settings.edges,
+                frames=settings.frames,
+                slots=settings.slots,
+                arrival_frames=Timeline.of(settings).arrival_frames,
+                seed=0,
+            )
+
+    def usable_weeks(self, settings: Settings, frames: int) -> list[str]:
+        """The Sundays from which the prices last for `frames`, and the other traces will do."""
+        usable, refusals = [], []
+        for week in self.traces_for(settings).price_weeks(frames)[0]:
+            try:
+                self.inputs(settings.replace(prices_start=week))
+                usable.append(week)
+            except InputError as error:
+                refusals.append((week, error))
+        if refusals and not usable:
+            raise refusals[0][1]
+        for week, reason in refusals:
+            self.notice(f"The week of {week} cannot be used. {reason}")
+        return usable
+
+    def line_up(
+        self, usual: Sequence[str], *needed: str, baseline: str | None = None
+    ) -> dict[str, SchedulerLike]:
         """The user's schedulers or else those of `usual` that can run here, and then `needed`."""
         given = self.choices.schedulers
         lineup = name_all(self._available(usual) if given is None else given)
@@ -89,17 +160,53 @@ class Runner:
         for spec in self._available(needed):
             if not (spec == "offline" and has_offline):
                 lineup.setdefault(spec, spec)
+        if baseline is not None and baseline not in lineup:
+            error = unknown_name("scheduler", baseline, lineup)
+            raise InputError(f"--baseline must be one that runs. {error} --scheduler adds one.")
         return lineup
 
-    def evaluate(self, cases: Sequence[Case], lineup: Lineup, **how: Any) -> Evaluation:
+    def fairly(
+        self, cases: Sequence[SomeCase], lineup: Lineup, retune: bool | str = True
+    ) -> list[SomeCase]:
+        """The cases with the tuned options of the track `retune`, or of their nearest, or as given.
+
+        It warns of the built-in schedulers that are even so far from what they were tuned on.
+        """
+        named, fair = name_all(lineup), []
+        tunable = open_to_tuning(named) if retune else []
+        made: dict[str, dict[str, Any]] = {}
+        for case in cases:
+            if tunable and isinstance(case, Case):
+                track = retune if isinstance(retune, str) else nearest_track(case.settings)
+                if track != "paper":
+                    self.notice(
+                        f"In the {track} world, tuned={track} is given to {', '.join(tunable)}."
+                    )
+                    case = replace(case, options={name: {"tuned": track} for name in tunable})
+            if (options := repr(case.options)) not in made:
+                made[options] = {
+                    n: construct(each, case.options.get(n)) for n, each in named.items()
+                }
+            for warning in tuning_warnings(made[options], case):
+                self.notice(warning, logging.WARNING)
+            fair.append(case)
+        return fair
+
+    def evaluate(self, cases: Sequence[AnyCase], lineup: Lineup, **how: Any) -> Evaluation:
         """Run an `Experiment`, of which `how` gives the other fields."""
         experiment = Experiment(cases, name_all(lineup), self.quick, **how)
         evaluation = evaluate(experiment, self.out / STORE, self.choices.execution)
         self.failures += evaluation.failures.values()
         return evaluation
 
+    def closing(self) -> dict[str, Any]:
+        """The manifest's last keys."""
+        seconds = round(time.monotonic() - self._started, 1)
+        return {"notices": self.notices, "failures": self.failures, "seconds": seconds}
+
     def _available(self, specs: Sequence[str]) -> list[str]:
         classes, names = scheduler_classes(), {spec: parse_spec(spec)[0] for spec in specs}
+        names = {spec: name for spec, name in names.items() if name in classes}
         reasons = {name: classes[name].unavailable() for name in names.values()}
         for name in filter(reasons.get, reasons):
             self.notice(f"Left out: {name}. {reasons[name]}")

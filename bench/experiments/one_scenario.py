@@ -1,24 +1,29 @@
 """Runs on one scenario, in this process: for `run`, for scripts and for notebooks."""
 
+import logging
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from bench.experiments.fairness import tuning_warnings
+from bench.experiments.results import Results
+from bench.logs import showing_notices
 from bench.runs.engine import OPTIMA
 from bench.runs.entrants import Entrant, Lineup, name_all
 from bench.runs.experiment import require_evaluation_seeds
 from bench.runs.failures import blaming
-from bench.runs.manifest import describe_schedulers, papers_proposed
+from bench.runs.manifest import describe_scenario, describe_schedulers, papers_proposed
 from bench.runs.metrics import measure
-from bench.runs.record import SCORING_VERSION, Results, Run
+from bench.runs.record import SCORING_VERSION, Run
 from bench.runs.table import Entry, assemble
 from envs.ledger import Ledger
 from envs.scenario import Scenario
-from envs.settings import load_settings
+from envs.settings import given_settings, load_settings
 from envs.traces import load_traces
 from envs.world.generator import build_scenario
-from envs.world.workloads import WORKLOADS
 from schedulers.offline import frame_optima
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +42,25 @@ def make_scenario(
     config: str | Path | None = None,
     **settings: Any,
 ) -> Scenario:
-    """A scenario, as the command line builds it. `settings` are the keys of `--set`."""
-    chosen = load_settings(config, preset=preset).replace(**settings)
+    """Build a scenario as the command line does.
+
+    Args:
+        seed: Fixes every draw.
+        traces: A folder of real data. A missing kind is synthetic.
+        preset: A named set of settings, such as "fleet".
+        config: A TOML file of settings.
+        **settings: The keys of `--set`. They win over the file and the preset.
+
+    Returns:
+        The scenario, for `run` or `write_instance`.
+
+    Raises:
+        InputError: A setting or a file is wrong, or the scenario would not fit in memory.
+
+    >>> make_scenario(edges=5, frames=12, tasks=4).price.shape
+    (12,)
+    """
+    chosen = load_settings().replace(**given_settings(config, (), preset) | settings)
     data = load_traces(None if traces is None else Path(traces), chosen)
     built = build_scenario(chosen, data, seed)
     parts = {field.name: getattr(built, field.name) for field in fields(built)}
@@ -55,9 +77,24 @@ def run(
 ) -> Results:
     """Run one scheduler or several on `scenario`, and store nothing.
 
-    A scheduler is a name with options, "file.py:Class", a class or an object. `seed` fixes its
-    random draws; by default it is that of `make_scenario`, or else 0. With `offline` among the
-    schedulers, every row gets a lower bound and a ratio.
+    Args:
+        schedulers: One or several, or a dict of them by label. Each is a name with options,
+            "file.py:Class", a class or an object.
+        scenario: From `make_scenario` or `read_instance`.
+        seed: Fixes the schedulers' draws; by default that of `make_scenario`, or else 0.
+        regret: Whether to solve the per-frame optima that regret needs.
+        quick: Give a scheduler that learns its small budget.
+
+    Returns:
+        The results. With `offline` among the schedulers, every row has a bound and a ratio.
+
+    Raises:
+        InputError: A scheduler or an option is unknown, or the seed is reserved for training.
+        RunError: A scheduler failed, or broke a limit (`LimitError`).
+
+    >>> week = make_scenario(edges=5, frames=12, slots=1, tasks=4)
+    >>> bool(run(["even", "offline"], week).runs["ratio"].min() >= 1)
+    True
     """
     seed = getattr(scenario, "seed", 0) if seed is None else seed
     require_evaluation_seeds([seed, getattr(scenario, "seed", 0)])
@@ -66,7 +103,9 @@ def run(
     if regret:
         runs[OPTIMA] = Run({}, {"cost": frame_optima(scenario)})
     offline = next((each.name for each in entrants if each.is_offline), None)
-    noise = scenario.settings.noise if scenario.settings else None
+    settings = scenario.settings
+    noise = settings.noise if settings and not settings.wired else None
+    point = {"tasks": len(scenario.tasks)} | ({} if noise is None else {"noise": noise})
     entries = [
         Entry(
             each.name,
@@ -88,7 +127,7 @@ def run(
         "baseline": papers_proposed(who),
         "experiment": "run",
         "axes": {},
-        "reference": {},
+        "reference": point if settings else {},
         "seeds": [seed],
         "reference_seeds": [seed],
         "left_out": {},
@@ -99,24 +138,12 @@ def run(
     return Results(*assemble(entries, runs.__getitem__), manifest)
 
 
-def describe_scenario(scenario: Scenario) -> dict[str, Any]:
-    """What a manifest says of the scenario at its reference point."""
-    labels = {"starts": scenario.starts, "currency": scenario.currency, "fitted": False}
-    labels |= {"wired": False, "zones": []}
-    if (settings := scenario.settings) is None:
-        return labels
-    return labels | {
-        "fitted": settings.fitted,
-        "settings": settings.model_dump(),
-        "reference": {"tasks": settings.tasks, "noise": settings.noise},
-        "workloads": [workload.name for workload in WORKLOADS[settings.workloads]],
-    }
-
-
 def run_here(
     entrant: Entrant, scenario: Scenario, seed: int, quick: bool, keep_routes: bool = False
 ) -> tuple[Run, Ledger]:
-    with blaming(entrant.name):
+    for warning in tuning_warnings({entrant.name: entrant.scheduler}, scenario):
+        _log.warning(warning)
+    with blaming(entrant.name), showing_notices():
         entrant.scheduler.prepare(quick)
         return measure(
             scenario, entrant.scheduler, name=entrant.name, seed=seed, keep_routes=keep_routes

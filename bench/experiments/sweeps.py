@@ -1,39 +1,28 @@
 """The sweep: every scheduler at every point and seed, then the tables, figures and report."""
 
 import logging
-import platform
-import time
-import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from bench.analysis.claims.cast import Cast
 from bench.analysis.wording import count
-from bench.experiments.axes import Axes
-from bench.experiments.choices import DEFAULT_SCHEDULERS, Choices, Runner
-from bench.experiments.one_scenario import describe_scenario
-from bench.experiments.results import save
+from bench.experiments import fedavg_jobs, horizons
+from bench.experiments.choices import Choices, Runner
+from bench.experiments.describe import describe_experiment
+from bench.experiments.lineups import usual_for_sweep
+from bench.experiments.points import Files, Points, Vary, grid, papers_cross
+from bench.experiments.results import Results, save
 from bench.logs import showing_notices
-from bench.runs.backends import Execution
-from bench.runs.engine import OPTIMA
-from bench.runs.entrants import Lineup, construct
-from bench.runs.experiment import over_seeds
-from bench.runs.manifest import FEDAVG_FIGURE, describe_schedulers, papers_proposed
+from bench.runs.entrants import Lineup, SchedulerLike
+from bench.runs.experiment import Case, over_seeds
+from bench.runs.manifest import FEDAVG_FIGURE, papers_proposed
 from bench.runs.metrics import scenario_warnings
-from bench.runs.record import SCORING_VERSION, Results
-from envs.errors import MissingExtraError, require_extra
+from envs.errors import InputError
 from envs.settings import Settings
-from envs.world.generator import build_scenario
 
 _log = logging.getLogger(__name__)
-_PACKAGES = (
-    *("edgeflex", "numpy", "scipy", "pandas", "numba", "highspy", "pulp", "gurobipy"),
-    *("torch", "stable-baselines3", "matplotlib"),
-)
+_SEEDS, _REFERENCE_SEEDS = 3, 10
 
 
 def sweep(
@@ -43,123 +32,160 @@ def sweep(
     traces: str | Path | None = None,
     tasks: Sequence[int] | None = None,
     noise: Sequence[float] | None = None,
+    vary: Vary | None = None,
+    instance: Files | None = None,
+    instances: Files | None = None,
+    baseline: str | None = None,
     seeds: int | Sequence[int] | None = None,
     quick: bool = False,
+    federate: bool = True,
     out: str | Path = "results/sweep",
     jobs: int | None = None,
     cluster: str | None = None,
     timeout: float | None = None,
 ) -> Results:
-    """What `python -m bench sweep` does. A scheduler may also be a class or an object.
+    """Do what `python -m bench sweep` does: run, store, and write the tables, figures and report.
 
-    A failed run raises nothing: see the `status` and `error` columns of the result's `runs`.
+    Args:
+        schedulers: One or several, or a dict of them by label. Each is a name with options,
+            "file.py:Class", a class or an object. OFFLINE is always added.
+        settings: The keys of `--set`, and perhaps `preset`.
+        traces: A folder of real data. A missing kind is synthetic.
+        tasks: The values of the paper's first axis.
+        noise: Those of its second, in dBm/Hz.
+        vary: Lists of values by setting or by "SCHEDULER.OPTION". Their grid replaces those axes.
+        instance: One instance file or several, in place of generated scenarios.
+        instances: The same.
+        baseline: The scheduler that the others are paired with; by default the paper's PROPOSED.
+        seeds: How many, or which. By default 3, and 10 where the paper's axes cross; 1 for files.
+        quick: Reduce the scenarios and the training, for a first look.
+        federate: Whether to train the models of the paper's Figure 4e.
+        out: The folder. Runs that it already holds are reused.
+        jobs: Worker processes; by default what cores and memory allow.
+        cluster: A Dask scheduler's address, or "local".
+        timeout: Seconds after which a run fails.
+
+    Returns:
+        The results. A failed run raises nothing: see the columns `status` and `error` of `runs`.
+
+    Raises:
+        InputError: A name, a value or a file is wrong, or the grid is too large. No run has begun.
+        RunError: The folder cannot be written, or the cluster failed.
+
+    >>> import tempfile
+    >>> small = {"edges": 5, "frames": 12, "slots": 1, "tasks": 4}
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     found = sweep("lyno", vary={"lyno.v": [3, 30]}, settings=small, seeds=1, out=out)
+    >>> found.runs.query("scheduler == 'lyno'")["lyno.v"].tolist()
+    [3.0, 30.0]
     """
-    if isinstance(settings, Settings):
-        settings = settings.model_dump(exclude_unset=True)
-    folder, execution = None if traces is None else Path(traces), Execution(jobs, cluster, timeout)
-    choices = Choices(Path(out), schedulers, settings or {}, folder, seeds, quick, execution)
+    if instance and instances:
+        raise InputError("`instance` and `instances` mean the same. Give all files to one of them.")
+    choices = Choices.of(out, schedulers, settings, traces, seeds, quick, jobs, cluster, timeout)
     with showing_notices():
-        return run_sweep(choices, tasks, noise)
+        return run_sweep(choices, tasks, noise, vary, instance or instances, baseline, federate)
 
 
 def run_sweep(
-    choices: Choices, tasks: Sequence[int] | None, noise: Sequence[float] | None
+    choices: Choices,
+    tasks: Sequence[int] | None = None,
+    noise: Sequence[float] | None = None,
+    vary: Vary | None = None,
+    files: Files | None = None,
+    baseline: str | None = None,
+    federate: bool = True,
 ) -> Results:
-    started, runner, quick = time.monotonic(), Runner(choices), choices.quick
-    axes, seeds = Axes.choose(choices.settings(), tasks, noise, quick), choices.seed_list(3)
-    reference = runner.case(axes.reference, seeds[0])
-    if quick:
-        runner.notice(_reduction(axes.reference, len(seeds)))
-    # A quick sweep trains one policy only.
-    usual = [spec for spec in DEFAULT_SCHEDULERS if not (quick and spec == "rl[costs=current]")]
-    lineup = runner.line_up(usual, "offline")
-    who = describe_schedulers({name: construct(each) for name, each in lineup.items()})
-    if why_not := _why_no_curves(axes.reference, choices.traces):
-        runner.notice(why_not)
-    _log.info(_describe(axes, len(seeds), len(lineup)))
+    """As `sweep`."""
+    runner, cross = Runner(choices), not (vary or files)
+    if not cross and (tasks is not None or noise is not None):
+        axis = "tasks" if tasks is not None else "noise"
+        remedy = "Leave it out." if files else f"Write --vary {axis}=VALUE,VALUE instead."
+        raise InputError(f"--vary and --instance replace the axis of --{axis}. {remedy}")
+    papers = cross and not choices.settings().wired
+    lineup = runner.line_up(usual_for_sweep(papers, choices.quick), "offline", baseline=baseline)
+    points = papers_cross(runner, tasks, noise) if cross else grid(runner, lineup, vary, files)
+    seeds = choices.seed_list(1 if files else _SEEDS)
+    most_seeds = choices.seed_list(_REFERENCE_SEEDS) if papers and not choices.quick else seeds
+    # A point of a grid equals `run`, so there a scheduler has just the options that it was given.
+    cases = runner.fairly(points.cases, lineup, retune=cross)
+    centre = next(case for case in cases if points.reference.items() <= case.labels.items())
+    _announce(runner, points, len(lineup), len(seeds), len(most_seeds))
 
-    evaluation = runner.evaluate(
-        over_seeds(map(runner.case, axes.points()), seeds), lineup, regret=True
-    )
-    failures, timed_run = dict(evaluation.failures), None
-    if (proposed := papers_proposed(who)) and proposed not in failures:
+    training, left_out = {}, {}
+    if papers and isinstance(centre, Case):
+        why_not = "Left out: Figure 4e (--no-federate)."
+        if federate and not (
+            why_not := fedavg_jobs.why_no_curves(centre.settings, choices.traces) or ""
+        ):
+            training = fedavg_jobs.training_jobs(choices.traces, choices.quick)
+        else:
+            runner.notice(left_out.setdefault(FEDAVG_FIGURE, why_not))
+    seeded = [
+        each
+        for case in cases
+        for each in over_seeds([case], most_seeds if case is centre else seeds)
+    ]
+    evaluation = runner.evaluate(seeded, lineup, regret=True, beside=training)
+    curves, federated = fedavg_jobs.join_curves(evaluation.beside)
+
+    manifest = describe_experiment(runner, points.experiment, [centre, *cases], lineup, baseline)
+    timed_run, proposed = None, papers_proposed(manifest)
+    if papers and isinstance(centre, Case) and proposed and proposed not in evaluation.failures:
+        manifest["horizons"] = _on_shorter_horizons(runner, centre, most_seeds, lineup, manifest)
         _log.info(f"Timing the algorithms of {proposed}, with no other worker running.")
-        timed = runner.evaluate(
-            [reference], {proposed: lineup[proposed]}, bound=False, measures="time"
-        )
+        alone = over_seeds([centre], seeds[:1]), {proposed: lineup[proposed]}
+        timed = runner.evaluate(*alone, bound=False, measures="time")
         timed_run = None if timed.failures else timed.entries[0].run
-        runner.notices += timed.failures.values()
-    curves, federated = (None, None) if why_not else _training_curves(choices.traces, quick)
-    for warning in scenario_warnings(evaluation.runs):
-        runner.notice(warning, logging.WARNING)
-    if OPTIMA in failures:  # the report lists failed rows by itself, but not the shared jobs
-        runner.notices.append(failures[OPTIMA])
-
-    with warnings.catch_warnings(action="ignore"):  # they were given before the runs
-        labels = describe_scenario(build_scenario(axes.reference, reference.traces, seeds[0]))
-    manifest = {
-        "scoring_version": SCORING_VERSION,
+    if cross:
+        # The checks go by the label, and a user's scheduler may have taken PROPOSED's.
+        labels = evaluation.runs["scheduler"].map({proposed: "proposed"})
+        named = evaluation.runs.assign(scheduler=labels)
+        for warning in scenario_warnings(named):
+            runner.notice(warning, logging.WARNING)
+    # The report lists the failed rows by itself, but not the other jobs.
+    of_rows = [evaluation.failures.get(name) for name in lineup]
+    runner.notices += [text for text in runner.failures if text not in of_rows]
+    manifest |= {
         "seeds": seeds,
-        **who,
-        "baseline": proposed,
-        "tasks": axes.tasks,
-        "noise": axes.noise,
-        "quick": quick,
-        "traces": reference.traces.sources,
-        **labels,
+        "reference_seeds": most_seeds,
+        "axes": points.axes,
+        "option_axes": points.option_axes,
+        "reference": points.reference,
+        **{axis: sorted(set(evaluation.runs[axis].dropna())) for axis in ("tasks", "noise")},
         "federated": federated,
-        "versions": _versions(),
-        "notices": runner.notices,
-        "left_out": {FEDAVG_FIGURE: why_not} if why_not else {},
-        "failures": runner.failures,
-        "seconds": round(time.monotonic() - started, 1),
+        "left_out": left_out,
+        **runner.closing(),
     }
     return save(choices.out, manifest, evaluation.entries, timed_run, curves)
 
 
-def _why_no_curves(settings: Settings, traces: Path | None) -> str | None:
-    try:
-        require_extra("learn", "Learning", "torch", *([] if _has_images(traces) else ["mlxtend"]))
-    except MissingExtraError as error:
-        return f"Left out: Figure 4e. {error}"
-    if settings.workloads != "paper":
-        return "Left out: Figure 4e, which trains only the paper's models."
-    if _has_images(traces):
-        from envs.federated.datasets import load_datasets
-
-        load_datasets(traces)  # a damaged file should not wait for the end of the sweep
-    return None
-
-
-def _has_images(traces: Path | None) -> bool:
-    return traces is not None and any((traces / "images").glob("*"))
-
-
-def _training_curves(traces: Path | None, quick: bool) -> tuple[pd.DataFrame, dict[str, Any]]:
-    from bench.experiments.federated import training_curves
-
-    return training_curves(traces, quick=quick)
+def _on_shorter_horizons(
+    runner: Runner,
+    centre: Case,
+    seeds: Sequence[int],
+    lineup: Mapping[str, SchedulerLike],
+    manifest: Mapping[str, Any],
+) -> list[dict[str, Any]]:
+    """The paper judges regret and fit as the horizon varies. These runs are not in runs.csv."""
+    cases = [runner.case(each, frames=each.frames) for each in horizons.shorter(centre.settings)]
+    if not cases:
+        return []
+    _log.info("Running the paper's schedulers on shorter horizons, for regret and fit.")
+    cast = {name: lineup[name] for name in Cast.of(manifest["specs"]).online}
+    runs = runner.evaluate(over_seeds(cases, seeds), cast, regret=True, bound=False).runs
+    return [row for frames, own in runs.groupby("frames") for row in horizons.rows(own, frames)]
 
 
-def _reduction(settings: Settings, seeds: int) -> str:
-    return (
-        f"This is a reduced run (--quick): {settings.edges} edges, {settings.frames} frames of "
-        f"{settings.slots} slots, {count(seeds, 'seed')} and short training. It is a first look; "
-        "do not quote its numbers."
-    )
-
-
-def _describe(axes: Axes, seeds: int, schedulers: int) -> str:
-    tasks, noise = (", ".join(f"{value:g}" for value in axis) for axis in (axes.tasks, axes.noise))
-    return (
-        f"Sweeping {tasks} tasks at {axes.reference.noise:g} dBm/Hz, and {noise} dBm/Hz at "
-        f"{axes.reference.tasks} tasks: {count(schedulers, 'scheduler')}, {count(seeds, 'seed')}."
-    )
-
-
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    return versions
+def _announce(runner: Runner, points: Points, schedulers: int, seeds: int, most: int) -> None:
+    if runner.quick:
+        first, size = points.cases[0], ""
+        if isinstance(first, Case) and points.experiment == "paper":
+            world = first.settings
+            size = f"{world.edges} edges, {world.frames} frames of {world.slots} slots, "
+        runner.notice(
+            f"This is a reduced run (--quick): {size}{count(seeds, 'seed')} and short training. "
+            "It is a first look; do not quote its numbers."
+        )
+    more = f" ({most} where the axes cross)" * (most > seeds)
+    who = count(schedulers, "scheduler")
+    _log.info(f"{points.describe()}, {who}, {count(seeds, 'seed')}{more}.")

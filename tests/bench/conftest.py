@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from bench.cli import main
+from bench.report.figures import FIGURES
 
 TINY = {"edges": 5, "frames": 12, "slots": 2, "reference_tasks": 6, "capacity_tasks": 9}
 
@@ -52,3 +53,10 @@ def write(tmp_path, monkeypatch):
     for name, module in list(sys.modules.items()):
         if str(tmp_path) in str(getattr(module, "__dict__", {}).get("__file__")):
             del sys.modules[name]
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Spares a test of tables the seconds that drawing takes."""
+    undrawn = {figure.name: "Not drawn, to save time." for figure in FIGURES}
+    monkeypatch.setattr("bench.report.draw_figures", lambda *_: undrawn)

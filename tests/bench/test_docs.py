@@ -29,12 +29,12 @@ def test_the_readme_s_make_commands_install_and_then_run(command):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/writing-a-scheduler.md"])
-def test_a_new_user_s_commands(page, cli, write, tiny_options, monkeypatch):
+def test_a_new_user_s_commands(page, cli, write, tiny_options):
     """As printed, but on a tiny scenario and without federated training."""
     Path("my.py").write_text(blocks(page, "python")[0])
-    monkeypatch.setattr("bench.experiments.sweeps._training_curves", lambda *_: (None, None))
     for _, _, _, name, *options in commands(page, "python -m bench"):
-        small = {"run": tiny_options, "sweep": [*tiny_options, "--seeds=1", "--tasks=6"]}
+        few = [*tiny_options, "--set=tasks=6", "--seeds=1", "--jobs=1"]
+        small = {"run": tiny_options, "sweep": [*few, "--no-federate"], "suite": few}
         done = cli(name, *options, *small.get(name, []))
         assert done.status == 0, done.err
 

@@ -37,6 +37,14 @@ def test_a_bad_point_is_named(given):
         Axes.choose(Settings(), **given)
 
 
+def test_a_wired_world_sweeps_only_tasks_unless_the_user_set_them():
+    fleet = Settings(preset="fleet")
+    assert [point.tasks for point in Axes.choose(fleet, set_by_user=[]).points()] == [60, 120, 180]
+    assert len(Axes.choose(fleet, set_by_user=["tasks"]).points()) == 1
+    with pytest.raises(InputError, match="Leave out --noise"):
+        Axes.choose(fleet, noise=[-174])
+
+
 def test_quick_sizes_yield_to_the_preset_and_to_settings():
     settings = Choices(
         Path(), given={"preset": "metro", "edges": 7, "bandwidth": 1e6}, quick=True

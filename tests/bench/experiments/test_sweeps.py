@@ -10,12 +10,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
 
 import bench
 from bench.report.figures import FIGURES
+from bench.runs.record import Run
 from envs import InputError, RunError
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -27,18 +29,13 @@ CURVES = pd.DataFrame(
 
 @pytest.fixture(autouse=True)
 def _synthetic_curves(monkeypatch):
-    monkeypatch.setattr(
-        "bench.experiments.sweeps._training_curves", lambda *_: (CURVES, {"note": "Synthetic."})
-    )
-
-
-@pytest.fixture
-def _no_figures(monkeypatch):
-    monkeypatch.setattr("bench.report.draw_figures", lambda *_: {f.name: "" for f in FIGURES})
+    columns = {name: np.array(values) for name, values in CURVES.to_dict("list").items()}
+    made_up = Run({"note": "Synthetic."}, columns)
+    monkeypatch.setattr("bench.experiments.fedavg_jobs._set_up", lambda *_: lambda: made_up)
 
 
 def one_point(tiny, out, schedulers="even", **options):
-    options = {"tasks": [6], "noise": [-174], "seeds": 2, "jobs": 1} | options
+    options = {"tasks": [6], "noise": [-174], "seeds": 2, "jobs": 1, "federate": False} | options
     return bench.sweep(schedulers, settings=tiny, out=out, **options)
 
 
@@ -63,10 +60,10 @@ def test_a_sweep_with_a_failing_scheduler_reports_the_rest(cli, write, tiny_opti
     assert os.getcwd() not in Path("out/manifest.json").read_text()  # noqa: PTH109
     stored = bench.load_sweep("out")
     assert sorted(stored.timings) == ["Algorithm 1", "Algorithm 2", "Algorithm 3"]
-    pd.testing.assert_frame_equal(stored.training_curves, CURVES)
+    pd.testing.assert_frame_equal(stored.training_curves[:2], CURVES)
 
 
-@pytest.mark.usefixtures("_no_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_without_torch_it_says_once_what_is_left_out(cli, tiny_options, tmp_path, monkeypatch):
     find_spec = importlib.util.find_spec
     monkeypatch.setattr(
@@ -84,7 +81,7 @@ def test_without_torch_it_says_once_what_is_left_out(cli, tiny_options, tmp_path
     assert not any(name.startswith("rl") for name in names)
 
 
-@pytest.mark.usefixtures("_no_figures")
+@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
 def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, tiny_options):
     write(
@@ -99,7 +96,7 @@ def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, t
         """,
     )
     command = ["sweep", "--scheduler=even", "--scheduler=mine.py:Mine", "--tasks=6", "--noise=-174"]
-    command += [*tiny_options, "--seeds=2", "--jobs=1", "--out=out"]
+    command += [*tiny_options, "--seeds=2", "--jobs=1", "--out=out", "--no-federate"]
     with subprocess.Popen(
         [sys.executable, "-m", "bench", *command],
         env=os.environ | {"STALL": "1"},
@@ -126,7 +123,7 @@ def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, t
     assert bench.load_sweep("out").runs[columns][:3].equals(unbroken.runs[columns])
 
 
-@pytest.mark.usefixtures("_no_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_a_full_disk_stops_the_sweep_and_loses_nothing(tiny, tmp_path, monkeypatch, caplog):
     caplog.set_level("INFO")
     room = iter(range(2))
@@ -145,7 +142,7 @@ def test_a_full_disk_stops_the_sweep_and_loses_nothing(tiny, tmp_path, monkeypat
     assert "2 reused, 4 to run" in caplog.text
 
 
-@pytest.mark.usefixtures("_no_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_two_sweeps_at_once_in_one_folder(tiny, tmp_path, caplog):
     caplog.set_level("INFO")
 
@@ -166,8 +163,7 @@ def test_a_class_and_an_object_from_an_unguarded_script(write, tiny):
     script = write(
         "script.py",
         f"""
-        import bench, bench.experiments.sweeps, bench.report
-        bench.experiments.sweeps._training_curves = lambda *_: (None, None)
+        import bench, bench.report
         bench.report.publish = lambda *_: None
         print("started")
         class Mine(Scheduler):
@@ -177,14 +173,14 @@ def test_a_class_and_an_object_from_an_unguarded_script(write, tiny):
                 return self.fit(frame, self.speed * frame.pace)
         runs = bench.sweep(
             [Mine, Mine(speed=0), "offline[gap=0.01]"],
-            settings={tiny}, tasks=[6], noise=[-174], seeds=1, jobs=1,
+            settings={tiny}, tasks=[6], noise=[-174], seeds=1, jobs=1, federate=False,
         ).runs
         print(*runs["scheduler"], *runs["status"], runs["error"][1])
         """,
     )
     printed = subprocess.check_output([sys.executable, script], text=True)
     assert printed.startswith("started\nMine Mine[speed=0.0] offline[gap=0.01] ok failed ok")
-    assert printed.endswith('"script.py", line 9, in plan_rounds\n    assert self.speed > 0\n')
+    assert printed.endswith('"script.py", line 8, in plan_rounds\n    assert self.speed > 0\n')
 
 
 @pytest.fixture

@@ -1,11 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+import bench
 from bench.experiments import tuning
-from bench.experiments.choices import Choices
+from bench.experiments.choices import Choices, Runner
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure
-from envs import InputError, Settings, build_scenario
+from envs import InputError, Settings, build_scenario, read_instance, write_instance
 from envs.streams import FIRST_TUNING_SEED
 from schedulers import make_scheduler
 
@@ -61,3 +63,48 @@ def test_the_evaluation_weeks_are_refused(tmp_path, shared):
 def test_a_scheduler_with_nothing_to_tune_is_told_how(tmp_path):
     with pytest.raises(InputError, match="search="):
         tune(["offline"], tmp_path)
+
+
+def zone_starts(traces, **more):
+    given = {"edges": 4, "zones": 2, "frames": 168, "slots": 1, "carbon_price": 0} | more
+    runner = Runner(Choices(traces, given=given, traces=traces, seeds=4))
+    [(cases, _)] = tuning._worlds(runner, ["fleet"], None).values()
+    assert [case.seed - FIRST_TUNING_SEED for case in cases] == [0, 1, 2, 3]
+    return [case.settings.prices_start for case in cases]
+
+
+@pytest.mark.filterwarnings("ignore::envs.DataWarning")
+def test_tuning_keeps_out_of_the_zones_2023(made_up_prices):
+    traces = made_up_prices("2022-12-10", "2023-02-01", "zones/east", "zones/west")
+    assert set(zone_starts(traces)) == {"2022-12-11", "2022-12-18", "2022-12-25"}
+    for start in ("2023-01-08", "2022-12-26"):  # the second week ends in 2023
+        with pytest.raises(InputError, match="kept for evaluation"):
+            zone_starts(traces, prices_start=start)
+
+
+def test_the_best_values_become_the_track_s(tmp_path, tuned_file, cli):
+    before = make_scheduler("even").guard
+    small = [f"--set={each}" for each in ("edges=8", "frames=24", "slots=1", "tasks=6")]
+    options = ["--scheduler=even", "--trials=3", "--seeds=1", "--jobs=1", "--out", tmp_path]
+    start = make_scheduler("even[tuned=emergency]").guard
+    assert cli("tune", "--track=emergency", "--write", *small, *options).status == 0
+    trials = pd.read_csv(tmp_path / "trials.csv")
+    assert (list(trials["track"]), trials["spec"][0]) == (
+        ["emergency"] * 4,
+        "even[tuned=emergency]",
+    )
+    guards = pd.Series([start, *(make_scheduler(spec).guard for spec in trials["spec"][1:])])
+    winners = guards[trials["ratio"] == trials["ratio"].min()]
+    assert make_scheduler("even[tuned=emergency]").guard in list(winners)
+    assert '[emergency."even"]' in tuned_file.read_text()
+    assert make_scheduler("even").guard == before
+    assert "fixes v" in cli("tune", "--track=fleet", "--write", "--scheduler=lyno[v=3]").err
+
+
+def test_tuning_on_an_instance_scores_that_file(tmp_path):
+    scenario = build_scenario(SMALL.replace(frames=12, tasks=5), seed=3)
+    write_instance(scenario, path := tmp_path / "a.npz")
+    choices = Choices(tmp_path, ["even"], execution=Execution(jobs=1))
+    best = tuning.tune(choices, trials=1, files=[path]).best.iloc[0]
+    alone = bench.run([best["spec"], "offline"], read_instance(path), regret=False)
+    assert best["ratio"] == alone.runs["ratio"][0]

@@ -1,0 +1,80 @@
+"""What a manifest says of an experiment's schedulers, scenarios and software."""
+
+import platform
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+from bench.experiments.choices import Runner
+from bench.runs.entrants import SchedulerLike, construct, name_all
+from bench.runs.experiment import AnyCase, Case, FileCase
+from bench.runs.manifest import describe_scenario, describe_schedulers, papers_proposed
+from bench.runs.record import SCORING_VERSION
+from envs.world.generator import build_scenario
+
+_PACKAGES = (
+    *("edgeflex", "numpy", "scipy", "pandas", "numba", "highspy", "pulp", "gurobipy"),
+    *("torch", "stable-baselines3", "matplotlib"),
+)
+
+
+def describe_experiment(
+    runner: Runner,
+    kind: str,
+    cases: Sequence[AnyCase],
+    lineup: Mapping[str, SchedulerLike],
+    baseline: str | None,
+) -> dict[str, Any]:
+    """The keys that sweeps and suites share. What differs by case is given for the first."""
+    who = describe_schedulers({name: construct(given) for name, given in lineup.items()})
+    return {
+        "scoring_version": SCORING_VERSION,
+        "experiment": kind,
+        **who,
+        "options": options_in(cases[0], lineup),
+        "baseline": baseline or (None if kind == "suite" else papers_proposed(who)),
+        "named": list(name_all(runner.choices.schedulers or ())),
+        "quick": runner.quick,
+        **describe_cases(cases),
+        "traces": runner.sources() or None,
+        "versions": _versions(),
+    }
+
+
+def options_in(case: AnyCase, lineup: Mapping[str, SchedulerLike]) -> dict[str, Any]:
+    """Every option's value in one case, by scheduler."""
+    made = {name: construct(given, case.options.get(name)) for name, given in lineup.items()}
+    return describe_schedulers(made)["options"]
+
+
+def describe_cases(cases: Sequence[AnyCase]) -> dict[str, Any]:
+    """The first case's scenario, with a currency and marks that hold for all of them."""
+    files = {c.labels["instance"]: c.instance.checksum for c in cases if isinstance(c, FileCase)}
+    if files:
+        unknown = {"traces": None, "starts": {}, "currency": None, "zones": []}
+        return unknown | {"fitted": False, "wired": False, "instances": files}
+    generated = [case for case in cases if isinstance(case, Case)]
+    worlds: dict[object, Case] = {}
+    for case in generated:
+        worlds.setdefault((case.traces, case.settings.cost_unit), case)
+    with warnings.catch_warnings(action="ignore"):  # they were given before the runs
+        found = [
+            describe_scenario(build_scenario(c.settings, c.traces, c.seed)) for c in worlds.values()
+        ]
+    currencies = {each["currency"] for each in found}
+    return found[0] | {
+        "traces": generated[0].traces.sources,
+        "currency": currencies.pop() if len(currencies) == 1 else None,
+        "fitted": any(case.settings.fitted for case in generated),
+        "wired": all(case.settings.wired for case in generated),
+    }
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

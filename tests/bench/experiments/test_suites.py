@@ -1,0 +1,115 @@
+"""The suite, its weeks, and the tuned options that it gives."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bench
+from bench.experiments import years
+from bench.experiments.fairness import tuning_warnings
+from bench.runs.experiment import Case
+from envs import Settings
+from envs.traces import Traces
+from schedulers import make_scheduler
+from schedulers.tuned import store_tuned
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+SMALL = {"edges": 8, "frames": 12, "slots": 1, "tasks": 4}
+
+
+def sundays(first, last):
+    return list(pd.date_range(first, last, freq="W-SUN").strftime("%Y-%m-%d"))
+
+
+@pytest.mark.parametrize(
+    ("last", "first_evaluated"),
+    [("2023-12-24", "2023-01-01"), ("2023-12-17", "2023-01-01"), ("2023-06-25", "2022-07-03")],
+)
+def test_the_last_year_is_for_evaluation_and_the_rest_for_tuning(last, first_evaluated):
+    weeks = sundays("2022-01-02", last)
+    assert years.last_year(weeks) == sundays(first_evaluated, last)
+    assert years.before_last_year(weeks) + years.last_year(weeks) == weeks
+    assert years.before_last_year(weeks, frames=169) == years.before_last_year(weeks)[:-1]
+
+
+def test_weeks_are_spread_evenly_and_repeated_only_if_too_few():
+    weeks = sundays("2023-01-01", "2023-12-24")
+    assert [week[5:7] for week in years.spread(weeks, 12)] == [f"{n:02}" for n in range(1, 13)]
+    assert years.spread(weeks[:2], 3) == [weeks[0], weeks[0], weeks[1]]
+
+
+def test_a_user_s_scheduler_is_ranked_among_rivals_on_real_weeks(cli, write, made_up_prices):
+    write(
+        "my.py",
+        "\nclass Mine(Scheduler):\n    def plan_rounds(self, f): return self.fit(f, f.pace)",
+    )
+    traces = made_up_prices("2024-01-06", "2024-01-22", ".")
+    small = [f"--set={key}={value}" for key, value in SMALL.items()]
+    command = ["suite", "--scheduler=my.py:Mine", "--track=emergency", "--track=paper", *small]
+    made_up_prices("2022-12-17", "2023-12-31", "zones/east", "zones/west", "zones/x", "zones/y")
+    command += ["--traces", traces, "--seeds=3", "--jobs=1"]
+    done = cli(*command)
+    assert done.status == 0, done.err
+    assert "only 2 weeks for the track paper" in done.err
+    assert "1 (modified)" in done.out
+    runs = bench.load_sweep("results/suite").runs
+    assert {"my.py:Mine", "even", "planner", "offline"} <= set(runs["scheduler"])
+    even = runs[runs["scheduler"] == "even"]
+    assert even[["track", "week", "seed"]].to_numpy().tolist() == [
+        ["paper", "2024-01-07", 0], ["paper", "2024-01-07", 1], ["paper", "2024-01-14", 2],
+        ["emergency", "2023-02-26", 0], ["emergency", "2023-07-02", 1],
+        ["emergency", "2023-10-29", 2],
+    ]  # fmt: skip
+    for row in runs[runs["scheduler"] == "planner"][2:4].itertuples():
+        with warnings.catch_warnings(action="ignore"):
+            week = bench.make_scenario(
+                row.seed, traces=traces, preset=row.track, prices_start=row.week, **SMALL
+            )
+        alone = bench.run(f"planner[tuned={row.track}]", week, regret=False)
+        assert row.score == alone.runs["score"].item()
+    tracks = bench.load_sweep("results/suite").manifest["suite"]["tracks"]
+    assert [each["options"]["planner"]["tuned"] for each in tracks.values()] == list(tracks)
+    compared = cli("compare", "results/suite", "my.py:Mine", "planner")
+    assert (compared.status, "my.py:Mine" in compared.out) == (0, True)
+
+
+def test_a_wired_sweep_has_no_noise_and_keeps_a_tuned_set_that_was_asked_for(tmp_path):
+    lineup, settings = ["even", "even[tuned=paper]"], SMALL | {"preset": "emergency"}
+    results = bench.sweep(lineup, settings=settings, seeds=1, out=tmp_path, jobs=1)
+    manifest = results.manifest
+    assert (manifest["axes"], manifest["left_out"], results.timings) == ({"tasks": [4]}, {}, {})
+    assert [manifest["options"][name]["tuned"] for name in lineup] == ["emergency", "paper"]
+    assert results.runs["noise"].isna().all()
+    assert results.runs["emissions"].gt(0).all()
+    assert any("tuned=emergency is given to even." in text for text in manifest["notices"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [(["--track=flet"], "Did you mean 'fleet'"), (["--preset=fleet"], "--track")],
+)
+def test_a_bad_suite_is_refused(options, message, cli, write):
+    done = cli("suite", *options)
+    assert (done.status, message in done.err, list(Path.cwd().iterdir())) == (2, True, [])
+
+
+@pytest.mark.usefixtures("tuned_file")
+@pytest.mark.parametrize(
+    ("spec", "settings", "said"),
+    [
+        ("even", {"edges": 5, "event_share": 0.3}, None),
+        ("even", {"event_inference": 0.85}, "how deep events are"),
+        ("even", {"preset": "fleet"}, "Give the option tuned=fleet"),
+        ("even[tuned=fleet]", {"preset": "fleet"}, None),
+        ("even[tuned=fleet]", {"preset": "emergency"}, "Give the option tuned=emergency"),
+        ("even[tuned=emergency]", {}, "Give the option tuned=paper"),
+        ("offline", {"preset": "fleet"}, None),
+    ],
+)
+def test_a_scheduler_far_from_its_tuning_is_named(spec, settings, said):
+    store_tuned("fleet", "even", {"guard": 0.123})
+    store_tuned("emergency", "even", {"guard": 0.456})
+    found = tuning_warnings({spec: make_scheduler(spec)}, Case(Settings(**settings), Traces()))
+    assert [said in text and spec in text for text in found] == [True] * bool(said)
