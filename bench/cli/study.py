@@ -22,7 +22,8 @@ def study(
         str,
         typer.Argument(
             metavar="NAME",
-            help="sensitivity, repairs, information, horizon, weeks, scale, ablation or metro.",
+            help="sensitivity, repairs, information, horizon, weeks, scale, ablation, metro or "
+            "validity.",
         ),
     ],
 ) -> None:

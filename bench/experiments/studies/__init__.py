@@ -11,6 +11,7 @@ from bench.experiments.studies import (
     repairs,
     scale,
     sensitivity,
+    validity,
     weeks,
 )
 from bench.experiments.studies.context import Context
@@ -26,6 +27,7 @@ STUDIES = {
     "scale": scale.STUDY,
     "ablation": ablation.STUDY,
     "metro": metro.STUDY,
+    "validity": validity.STUDY,
 }
 
 

@@ -9,7 +9,7 @@ from schedulers.registry import scheduler_classes, with_options
 
 _MEASURES = (
     Measure("percent_gap_closed", GAP_CLOSED, ".1f", marks=[0, 100]),
-    Measure("points_change", "Change in gap closed (points)", "+.1f", marks=[0], of="planner["),
+    Measure("points_change", "Change in gap closed (points)", "+.1f", marks=[0], of="=false"),
     Measure("ratio", "Ratio", ".3f"),
 )
 

@@ -1,6 +1,5 @@
 """What a study is, and what it has to work with."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -16,8 +15,6 @@ from bench.runs.entrants import Lineup
 from bench.runs.experiment import Case, over_seeds
 from envs.errors import InputError
 from envs.settings import Settings
-from envs.traces import Inputs
-from envs.world.training import Timeline
 from plots import Panel
 
 _QUICK_SEEDS = 2
@@ -34,6 +31,7 @@ class Findings:
     layout: Mapping[str, Any] = field(default_factory=dict)  # keywords for `draw_panels`
     conclusion: str = ""
     facts: Mapping[str, Any] = field(default_factory=dict)  # more keys of study.json
+    intervals: str = ""  # what the intervals are over, if not over seeds
 
 
 @dataclass(frozen=True)
@@ -80,18 +78,6 @@ class Context(Runner):
         changing = "varying" if self.settings.channel == "steady" else self.settings.channel
         return self.grid(channel=[changing, "steady"])
 
-    def inputs(self, settings: Settings) -> Inputs:
-        """What the traces give for `settings`. It raises `InputError` if they fall short."""
-        with warnings.catch_warnings(action="ignore"):  # the runs give them
-            return self.traces_for(settings).inputs(
-                settings,
-                edges=settings.edges,
-                frames=settings.frames,
-                slots=settings.slots,
-                arrival_frames=Timeline.of(settings).arrival_frames,
-                seed=self.seeds[0],
-            )
-
     def while_traces_last(self, cases: Sequence[Case], unit: str) -> list[Case]:
         """Of cases whose label `unit` grows, those that the traces can supply."""
         for number, case in enumerate(cases):
@@ -109,6 +95,15 @@ class Context(Runner):
         numbered = [
             replace(case, labels={**case.labels, "case": n}) for n, case in enumerate(cases)
         ]
-        evaluation = self.evaluate(over_seeds(numbered, self.seeds), lineup, **how)
+        evaluation = self.evaluate(
+            over_seeds(self.fairly(numbered, lineup), self.seeds), lineup, **how
+        )
         self.series |= evaluation.series
         return with_shares(evaluation.runs)
+
+
+def without_events(case: Case) -> Case:
+    """The same scenario with no cap at all."""
+    zones = tuple(replace(zone, caps=None) for zone in case.traces.zones)
+    traces = replace(case.traces, caps=None, zones=zones)
+    return replace(case, settings=case.settings.replace(event_share=0), traces=traces)

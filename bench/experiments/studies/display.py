@@ -35,8 +35,9 @@ def _cell(mean: float, half: float, spec: str) -> str:
 
 
 def undone_cells(table: pd.DataFrame) -> dict[str, pd.Series]:
-    """The two columns that stand beside every cost."""
-    return {
+    """The columns that stand beside every cost: emissions if there is carbon, and work undone."""
+    emissions = {"Emissions (kg)": cells(table, "emissions")} if "emissions" in table else {}
+    return emissions | {
         label: table[column].map("{:.3g}".format).where(table[column].notna(), wording.UNDEFINED)
         for column, label in _UNDONE_LABELS.items()
     }
@@ -66,7 +67,7 @@ class Measure(NamedTuple):
     label: str
     spec: str = ""  # its format
     marks: Sequence[float] | None = None  # it gets a panel, with dotted lines at these
-    of: str = ""  # it concerns only the schedulers whose name holds this
+    of: str = ""  # it concerns only the schedulers whose name has this pattern
 
 
 def in_bars(
@@ -85,7 +86,7 @@ def in_bars(
     shown = {x[1]: table[axis], "Scheduler": table["scheduler"].replace(names or {})}
     panels = []
     for column, label, spec, marks, of in measures:
-        concerned = table["scheduler"].str.contains(of, regex=False)
+        concerned = table["scheduler"].str.contains(of)
         shown[label] = cells(table, column, spec).where(concerned, BLANK)
         if marks is not None:
             panels.append(panel(table[concerned], column, label, *x, kind="bars", y_marks=marks))

@@ -14,7 +14,7 @@ _SCHEDULERS = (
 _MEASURES = (
     Measure("ratio", "Ratio", ".3f", marks=[1]),
     Measure("percent_gap_closed", GAP_CLOSED, ".1f"),
-    Measure("percent_saved", "Saved by current costs (%)", ".2f", marks=[0], of=_CURRENT),
+    Measure("percent_saved", "Saved by current costs (%)", ".2f", marks=[0], of="costs=current"),
 )
 
 

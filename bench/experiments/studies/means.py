@@ -33,9 +33,13 @@ def with_gap_closed(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def means(runs: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
-    """A row per group, with each of `columns` and `UNDONE` as NAME, NAME_low and NAME_high."""
+    """A row per group, with each of `columns` and `UNDONE` as NAME, NAME_low and NAME_high.
+
+    Where there is carbon, it has `emissions` too.
+    """
+    emissions = ["emissions"] if "emissions" in runs and runs["emissions"].notna().any() else []
     table = runs.groupby(list(by), sort=False).size().reset_index(name="seeds")
-    for column in (*columns, *UNDONE):
+    for column in (*columns, *emissions, *UNDONE):
         found = summarise(runs, by, column)
         table[with_ends(column)] = found[["mean", "low", "high"]].to_numpy()
     return table

@@ -1,14 +1,12 @@
 """The schedulers at present-day sizes, beside the paper's, and what events take from them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from bench.analysis.tables import at
-from bench.experiments.choices import DEFAULT_SCHEDULERS
+from bench.experiments.lineups import DEFAULT_SCHEDULERS
 from bench.experiments.studies import display
-from bench.experiments.studies.context import Context, Findings, Study
+from bench.experiments.studies.context import Context, Findings, Study, without_events
 from bench.experiments.studies.display import cells, panel
 from bench.experiments.studies.means import UNDONE, means
 from bench.runs.experiment import Case
@@ -28,11 +26,9 @@ def _cases(context: Context) -> list[Case]:
 
 def _with_effect_of_events(context: Context, cases: list[Case], runs: pd.DataFrame) -> pd.DataFrame:
     """Compare each run with its twin: the same scheduler, scenario and seed with no cap at all."""
-    uncut = [
-        Case(case.settings.replace(event_share=0), replace(case.traces, caps=None))
-        for case in cases
-    ]
-    twins = context.run(uncut, list(runs["scheduler"]), bound=False)
+    twins = context.run(
+        [without_events(case) for case in cases], list(runs["scheduler"]), bound=False
+    )
     uncapped = np.full(len(runs), np.nan)
     for row, (run, twin) in enumerate(zip(runs["run"], twins["run"], strict=True)):
         if run in context.series and twin in context.series:

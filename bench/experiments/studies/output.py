@@ -24,11 +24,13 @@ def write_study(name: str, question: str, found: Findings, context: Context) -> 
     origin = {
         "fitted": context.settings.fitted,
         "quick": context.quick,
-        "traces": context.traces.sources,
+        "traces": context.sources(),
     }
     provenance = wording.provenance(origin)
     failed = ["Some runs failed: what rests on them is undefined."] if context.failures else []
-    footer = " ".join([wording.intervals(len(context.seeds)), *failed, provenance])
+    footer = " ".join(
+        [found.intervals or wording.intervals(len(context.seeds)), *failed, provenance]
+    )
     record = {
         "format": FORMAT,
         "scoring_version": SCORING_VERSION,

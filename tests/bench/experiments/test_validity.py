@@ -1,0 +1,61 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bench
+from bench.experiments.choices import Choices
+from bench.experiments.controls import BlindEven, BlindOffline
+from bench.experiments.studies import run_study
+from bench.experiments.studies.validity import percent_overlong
+from bench.runs.backends import Execution
+from bench.runs.metrics import measure
+from schedulers import make_scheduler
+
+SMALL = {"edges": 8, "frames": 24, "slots": 1, "tasks": 6, "reference_tasks": 6}
+
+
+def run(scheduler, scenario):
+    return measure(scenario, scheduler, name="", seed=0, keep_routes=True)
+
+
+def test_only_the_rounds_over_the_limit_count():
+    assert percent_overlong(np.array([[6, 1], [0, 3]]), np.array([[4, 9], [4, 3]])) == 20
+
+
+@pytest.mark.parametrize("kind", [BlindEven, BlindOffline])
+def test_a_blind_control_does_the_same_when_zones_swap_prices(kind):
+    week = bench.make_scenario(preset="fleet", **SMALL)
+    swapped = replace(week, price=week.price[:, ::-1], carbon=week.carbon[:, ::-1])
+    for each, same in ((kind, True), (kind.__base__, False)):
+        energies = [run(each(), scenario)[1].zone_energy for scenario in (week, swapped)]
+        assert np.allclose(*energies, rtol=1e-6, atol=0) == same
+
+
+def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
+    record = run_study("validity", Choices(tmp_path, given=SMALL, seeds=1, execution=Execution(1)))
+    assert not record["failures"]
+    assert "Emissions (kg)" in record["table"][0]
+    table = pd.read_csv(tmp_path / "studies/validity/validity.csv").set_index(
+        ["world", "scheduler"]
+    )
+
+    def score(scheduler, **changes):
+        week = bench.make_scenario(preset="emergency", **SMALL, **changes)
+        return run(scheduler, week)[0].figures["score"]
+
+    even = make_scheduler("even[tuned=emergency]")
+    events = 100 * (score(even) / score(even, event_share=0) - 1)
+    assert table.loc[("emergency", "even"), "percent_cost_of_events"] == pytest.approx(events)
+    blind, lost = table.loc["emergency", "offline, price-blind"], score(BlindOffline())
+    assert blind["percent_lost_blind"] == pytest.approx(
+        100 * (lost / score(make_scheduler("offline")) - 1)
+    )
+    assert blind["ratio"] > 1.01
+
+    rounds = run(make_scheduler("planner"), bench.make_scenario(**SMALL))[1].rounds
+    limit = bench.make_scenario(**SMALL, round_limit=True).tasks.max_rounds
+    overlong = table["percent_rounds_overlong"]
+    assert 0 < overlong["paper", "planner"] == pytest.approx(percent_overlong(rounds, limit))
+    assert overlong[["fleet", "emergency"]].max() < 1e-6
