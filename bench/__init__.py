@@ -11,6 +11,10 @@ bench.draw(results).savefig("week.png")
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from bench.shadowing import check_at_import, require_ours
+
+check_at_import()
+
 if TYPE_CHECKING:
     from bench.experiments.one_scenario import make_scenario, run
     from bench.experiments.results import Results, load_sweep
@@ -35,6 +39,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'bench' has no attribute {name!r}")
+    if name in ("draw", "suite", "sweep"):
+        require_ours("plots")
     return getattr(importlib.import_module(f"bench.{_HOMES[name]}"), name)
 
 

@@ -3,6 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from envs.compiled import ensure_numba_cache
+
+ensure_numba_cache()
+
 if TYPE_CHECKING:
     from envs.errors import DataWarning, InputError, LimitError, RunError
     from envs.observations import Frame, Routes, Slot, System
