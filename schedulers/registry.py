@@ -26,6 +26,8 @@ _BUILT_IN = {
     "lyno": "schedulers.lyno:Lyno",
     "rl": "schedulers.rl:Rl",
     "even": "schedulers.even:Even",
+    "threshold": "schedulers.threshold:Threshold",
+    "mpc": "schedulers.mpc:Mpc",
     "planner": "schedulers.planner:Planner",
     "offline": "schedulers.offline:Offline",
 }

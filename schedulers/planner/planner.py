@@ -7,16 +7,16 @@ from scipy import sparse
 
 from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler
-from schedulers.guard import DAY, guard_option
-from schedulers.lp import LinearProgram
-from schedulers.options import TUNED, Tunable, option
-from schedulers.planner.channels import ChannelModel
-from schedulers.planner.forecast import (
+from schedulers.forecast.single_market import (
     PRICE_STATES,
     forecast_events,
     forecast_prices,
     forecast_ruin,
 )
+from schedulers.guard import DAY, guard_option
+from schedulers.lp import LinearProgram
+from schedulers.options import TUNED, Tunable, option
+from schedulers.planner.channels import ChannelModel
 from schedulers.planner.stopping import Outlook, waiting_costs
 from schedulers.reserve import Room, admit
 

@@ -9,7 +9,7 @@ from bench.runs.metrics import measure
 from envs import Settings, build_scenario
 from envs.storage.instance import from_arrays
 from schedulers import make_scheduler
-from schedulers.planner.forecast import forecast_events, forecast_prices
+from schedulers.forecast.single_market import forecast_events, forecast_prices
 from schedulers.planner.stopping import Outlook, waiting_costs
 
 

@@ -1,4 +1,4 @@
-"""Forecasts of prices and events, from the past alone."""
+"""The forecasts that `planner` uses in the paper's world: one price, and one kind of event."""
 
 import numpy as np
 

@@ -1,0 +1,6 @@
+"""Forecasts of tariffs and events, from the past and what is announced. See docs/planning.md."""
+
+from schedulers.forecast.events import EventForecast
+from schedulers.forecast.tariffs import TariffForecast
+
+__all__ = ["EventForecast", "TariffForecast"]

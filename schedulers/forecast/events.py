@@ -1,0 +1,135 @@
+"""Each zone's caps and events, from those seen and announced so far."""
+
+import numpy as np
+
+from envs.errors import RunError
+from envs.observations import Frame, System
+from schedulers.guard import DAY
+from schedulers.reserve import Reserve
+
+_WEEK = 7 * DAY
+_HALF_LIFE = 2 * DAY
+# Log odds of an event, from a logistic regression on US zones in 2022 and synthetic ones.
+_BASE, _SAME_HOUR, _DEAR_HOUR = -5.0, 1.8, 4.1
+_AFTER_EVENT, _AFTER_CALM, _FADING = 2.3, -0.85, 0.7
+_FIRST_GUESS = (0.3, 0.7)  # shares of its usual energy that a zone keeps, until one has been seen
+
+
+class EventForecast:
+    """Remembers each zone's caps. Make one in `reset`, and let it `observe` every frame.
+
+    An event is a cap that leaves training less than ample room, as for the deadline guard. Row 0 of
+    each forecast is the frame observed last. What is known or announced is given as it is.
+
+    Args:
+        system: The scheduler's `self.system`.
+
+    >>> import bench
+    >>> from schedulers import Scheduler
+    >>> class Wary(Scheduler):
+    ...     def reset(self):
+    ...         self.events = EventForecast(self.system)
+    ...     def plan_rounds(self, frame):
+    ...         self.events.observe(frame)
+    ...         threat = self.events.chance(6)[1:].max()
+    ...         return self.fit(frame, frame.pace * (1 + threat))
+    >>> week = bench.make_scenario(edges=5, frames=12, slots=1, tasks=4)
+    >>> len(bench.run(Wary, week, regret=False).runs)
+    1
+    """
+
+    def __init__(self, system: System) -> None:
+        self._reserve = Reserve(system)
+        self._now, self._known = -1, 0  # the present frame, and how many frames' caps are known
+        self._caps = np.full((system.frames, system.zones), np.inf)
+        self._events = np.zeros(self._caps.shape, dtype=bool)
+        self._usual = self._reserve.zone_inference_energy.copy()  # and training at pace
+        self._tariffs = np.zeros((1, system.zones))
+
+    def observe(self, frame: Frame) -> None:
+        """Take in the caps of `frame`, and those that it announces.
+
+        Raises:
+            RunError: It is not the frame after the last one observed.
+        """
+        if frame.index != self._now + 1:
+            raise RunError(
+                f"An EventForecast expected frame {self._now + 1}, and got frame {frame.index}. "
+                "Make a new one in reset(), and call observe(frame) once in every frame."
+            )
+        now = self._now = frame.index
+        self._known = now + 1 + len(frame.announced_caps)
+        self._caps[now : self._known] = [frame.zone_cap, *frame.announced_caps]
+        self._events[now : self._known] = self._reserve.events(frame)
+        training = frame.pace @ frame.zone_round_energy
+        self._usual[now:] = self._reserve.zone_inference_energy[now:] + training
+        self._tariffs = frame.zone_tariffs[-_WEEK:]
+
+    def caps(self, horizon: int) -> np.ndarray:
+        """(horizon, zones) A point forecast: the known caps, then those of a day before."""
+        frames, known = self._frames(horizon), self._known
+        frames = np.where(frames < known, frames, known - DAY + (frames - known) % DAY)
+        return np.where(frames[:, None] >= 0, self._caps[np.maximum(frames, 0)], np.inf)
+
+    def chance(self, horizon: int) -> np.ndarray:
+        """(horizon, zones) The chance of an event.
+
+        It is higher at hours of the day that had events or have high tariffs, and just after one.
+        """
+        frames, seen = self._frames(horizon), self._events[: self._known]
+        lately, hour = self._share_by_hour(seen), frames % DAY
+        fading = _FADING ** np.maximum(frames - len(seen), 0)
+        odds = _BASE + _SAME_HOUR * np.sqrt(lately[hour]) + _DEAR_HOUR * self._dearness()[hour]
+        odds += np.outer(fading, np.where(seen[-1], _AFTER_EVENT, _AFTER_CALM))
+        # The regression knows neither a world without events, nor one with a cap every day.
+        chance = np.maximum(1 / (1 + np.exp(-odds)), lately[hour] ** 4)
+        if not seen.any():
+            chance /= 1 + (len(seen) / _HALF_LIFE) ** 2
+        known = frames < len(seen)
+        chance[known] = seen[frames[known]]
+        return chance
+
+    def futures(self, luck: np.ndarray) -> np.ndarray:
+        """Equally likely courses of the caps.
+
+        Args:
+            luck: (futures, horizon, zones) uniform draws from 0 to 1. One below the `chance` is an
+                event, and the further below, the deeper among the events seen.
+
+        Returns:
+            (futures, horizon, zones) caps, with inf for none.
+        """
+        frames = self._frames(luck.shape[1])
+        chance, seen = self.chance(len(frames)), self._events & (self._usual > 0)
+        kept = np.sort(self._caps[seen] / self._usual[seen]) if seen.any() else _FIRST_GUESS
+        share = np.interp(luck / np.maximum(chance, 1e-9), np.linspace(0, 1, len(kept)), kept)
+        usual = self._usual[np.minimum(frames, len(self._usual) - 1)]
+        caps = np.where(luck < chance, share * usual, np.inf)
+        known = frames < self._known
+        caps[:, known] = self._caps[frames[known]]
+        return caps
+
+    def _frames(self, horizon: int) -> np.ndarray:
+        if self._now < 0:
+            raise RunError("An EventForecast has seen nothing yet. Call observe(frame) first.")
+        return self._now + np.arange(horizon)
+
+    @staticmethod
+    def _share_by_hour(seen: np.ndarray) -> np.ndarray:
+        """(24, zones) The share of recent frames at about that hour that had an event."""
+        frames = np.arange(len(seen))
+        apart = np.abs((np.arange(DAY)[:, None] - frames + DAY // 2) % DAY - DAY // 2)
+        weight = np.maximum(2 - apart, 0) / 4 * 0.5 ** (frames[::-1] / _HALF_LIFE)
+        return weight @ seen / (weight.sum(axis=1, keepdims=True) + 0.2)
+
+    def _dearness(self) -> np.ndarray:
+        """(24, zones) Each hour's rank in the day by the past week's tariffs, from 0 to 1."""
+        hours = np.eye(DAY)[(self._now + np.arange(-len(self._tariffs), 0)) % DAY].T
+        rank = _centred_rank(self._tariffs)
+        by_hour = hours @ rank / np.maximum(hours.sum(axis=1, keepdims=True), 1)
+        return 0.5 + _centred_rank(by_hour) / (DAY - 1)
+
+
+def _centred_rank(values: np.ndarray) -> np.ndarray:
+    """Each value's rank in its column, around 0. Equal values have equal ranks."""
+    return np.sign(values[:, None] - values).sum(axis=1) / 2
