@@ -139,6 +139,9 @@ class Settings(TraceSettings):
     demand_shape: Literal["counts", "flattened"] = _setting(
         "counts", "counts; or flattened, the root of the counts over their mean, plus 0.2."
     )
+    request_counts: Literal["rescaled", "expected", "exact"] = _setting(
+        "rescaled", "Counts in requests/ are rescaled, the expected demand, or the exact demand."
+    )
     demand_jitter: float = _setting(0.1, "Spread of demand by edge and frame.", ge=0, le=1)
 
     cost_unit: Literal["main", "cents"] = _setting("main", "The currency's main unit, or cents.")

@@ -12,8 +12,14 @@ from envs.errors import InputError
 from envs.streams import stream
 from envs.traces import align, regions, synthetic, synthetic_zones
 from envs.traces.hourly import WEEK, Hourly, local_hour, warn
+from envs.traces.own.edges import Edge, first_edges, request_columns
+from envs.traces.own.jobs import Job, first_hour, place
+from envs.traces.own.models import Model
+from envs.traces.own.summary import summarise
 from envs.traces.regions import ZONE_KINDS, Markets, Zone
 from envs.traces.settings import FILE_KINDS, Options, TraceSettings, parse_start
+
+OWN_KINDS = ("models", "tasks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,8 @@ class Inputs:
     arrivals: np.ndarray  # (arrival_frames,) jobs per hour
     starts: dict[str, str]  # the local time of frame 0 in each dated trace
     zone_names: tuple[str, ...]  # none for the one zone at the top of the folder
+    edges: tuple[Edge, ...]  # what the user gave of each
+    jobs: tuple[Job, ...]  # the user's, in frames
 
 
 def wanted_zones(settings: TraceSettings) -> int | tuple[str, ...] | None:
@@ -64,18 +72,23 @@ class Traces:
     zones: tuple[Zone, ...] = ()  # in place of the sites, prices, grid, caps and carbon above
     unread: tuple[str, ...] = ()  # folders that other values of the setting `zones` would read
     needs_carbon: bool = False  # whether the settings call for it, data or no data
+    edges: tuple[Edge, ...] = ()  # what sites/ says beside the coordinates
+    models: tuple[Model, ...] = ()
+    jobs: tuple[Job, ...] = ()  # in place of arrivals
+    keeps_counts: bool = False  # whether the settings take the requests without rescaling
 
     @property
     def sources(self) -> dict[str, dict[str, Any]]:
         """For each kind, whether it is real (in every zone), and the SHA-256 of each file."""
         sources = {}
-        for kind in FILE_KINDS:
+        own = {"models": self.models, "tasks": self.jobs}
+        for kind in (*FILE_KINDS, *filter(own.get, own)):
             holders = self.zones if self.zones and kind in ZONE_KINDS else (self,)
-            given = [getattr(holder, kind) is not None for holder in holders]
+            given = [kind in own or getattr(holder, kind) is not None for holder in holders]
             files = self.checksums.get(kind, {})
             made_up = any("synthetic" in name.lower() for name in files)
             optional = kind == "caps" or (kind == "carbon" and not self.needs_carbon)
-            if any(given) or not optional:
+            if any(given) or not (optional or (kind == "arrivals" and self.jobs)):
                 sources[kind] = {"real": (all(given) or kind == "caps") and not made_up}
                 sources[kind]["files"] = files
         return sources
@@ -84,20 +97,28 @@ class Traces:
     def fingerprint(self) -> str:
         """A hash of the data as read, whatever the files are called and however they were saved."""
         digest = hashlib.sha256()
-        for name in (*FILE_KINDS, "zones"):
+        for name in (*FILE_KINDS, "zones", "edges", "models", "jobs"):
             digest.update(name.encode())
             for part in _content(getattr(self, name)):
                 digest.update(part)
         return digest.hexdigest()
 
+    @property
+    def given(self) -> str:
+        """What the user's own tables give, and what is drawn or calibrated. Empty without any."""
+        holders = self.zones or (self,)
+        edges = [edge for holder in holders for edge in holder.edges or [Edge()]]
+        caps = all(holder.caps is not None for holder in holders)
+        return summarise(self.models, edges, self.jobs, self.keeps_counts, caps)
+
     def describe(self) -> str:
-        """One line that says which kinds are real and which are synthetic."""
+        """One line that says which kinds are real and which are synthetic, and what is `given`."""
         groups = {
             label: [kind for kind, source in self.sources.items() if source["real"] is real]
             for label, real in (("real", True), ("synthetic", False))
         }
         parts = [f"{label} {', '.join(kinds)}" for label, kinds in groups.items() if kinds]
-        return f"Traces: {'; '.join(parts)}."
+        return f"Traces: {'; '.join(parts)}. {self.given}".strip()
 
     def price_weeks(self, frames: int = WEEK) -> tuple[list[str], dict[str, str]]:
         """Each usable Sunday as a value for `prices_start`, and the skipped ones with why.
@@ -123,12 +144,7 @@ class Traces:
         """Cut one horizon out of the real traces, and draw the synthetic ones from `seed`."""
         zones = self._zones(settings)
         self._warn_of_idle_starts(settings, zones)
-        carbon = self._uses_carbon(settings, zones)
-        if zones:
-            hour = self._synthetic_start(settings) % WEEK
-            market = regions.cut(zones, settings, frames, hour, carbon, seed)
-        else:
-            market = self._one_market(settings, frames, carbon, seed)
+        market = self._market(settings, zones, frames, seed)
         starts = dict(market.starts)
         clock = market.clock[:, 0]
         clock = np.concatenate([clock, clock[-1] + 1 + np.arange(arrival_frames - frames)])
@@ -141,13 +157,30 @@ class Traces:
 
         sizes = [len(part) for part in np.array_split(np.arange(edges), len(zones) or 1)]
         own_clock = np.repeat(market.clock.T, sizes, axis=0)  # (edges, frames)
+        sites = self._sites(zones, sizes, seed)
+        own_edges = first_edges([holder.edges for holder in zones or (self,)], sizes)
+        keeps_counts = getattr(settings, "request_counts", "rescaled") != "rescaled"
+        if keeps_counts and self.requests is None:
+            raise InputError(
+                "request_counts takes the counts of requests/ as they are, but --traces has none. "
+                "Add that folder, or leave the setting out."
+            )
         if isinstance(self.requests, Hourly):
             _require(edges, len(self.requests.columns), f"columns in {self.requests.name}")
-            counts = follow("requests", self.requests, clock[:frames]).transpose(2, 0, 1)[:edges]
+            column = request_columns(self.requests, own_edges, name_unused=keeps_counts)
+            same_hours = keeps_counts and self.requests.dated and not settings.requests_start
+            if same_hours and market.lead and align.overlap(self.requests, market.lead[0]):
+                first = align.same_instant(self.requests, *market.lead)
+                remedy = "Add data, use fewer frames, or set another prices_start."
+                counts = self.requests.take(first + np.arange(frames), remedy)
+                starts["requests"] = align.spell_start(self.requests, first)
+            else:
+                counts = follow("requests", self.requests, clock[:frames])
+            counts = counts.transpose(2, 0, 1)[column]
             if self.requests.daily and zones:
                 day = follow("requests", self.requests, np.unique(own_clock % 24))
                 hour_of_day = np.searchsorted(np.unique(own_clock % 24), own_clock % 24)
-                counts = day[hour_of_day, :, np.arange(edges)[:, None]]
+                counts = day[hour_of_day, :, column[:, None]]
         else:
             week = synthetic.station_week(seed) if self.requests is None else self.requests
             if zones:
@@ -167,7 +200,7 @@ class Traces:
 
         zone = slice(None) if len(zones) > 1 else 0
         return Inputs(
-            sites=self._sites(zones, sizes, seed),
+            sites=sites,
             price=market.price[-frames:, zone],
             past_price=market.price[:-frames, zone],
             carbon=None if market.carbon is None else market.carbon[-frames:, zone],
@@ -180,7 +213,23 @@ class Traces:
             arrivals=arrivals,
             starts=starts,
             zone_names=tuple(each.name for each in zones),
+            edges=own_edges,
+            jobs=place(self.jobs, frames, market.lead, self._synthetic_start(settings)),
         )
+
+    def jobs_within(self, settings: TraceSettings, frames: int) -> tuple[Job, ...]:
+        """The user's jobs that fall within the horizon, with their windows in frames."""
+        lead = self._market(settings, self._zones(settings), frames, seed=0).lead
+        return place(self.jobs, frames, lead, self._synthetic_start(settings))
+
+    def _market(
+        self, settings: TraceSettings, zones: tuple[Zone, ...], frames: int, seed: int
+    ) -> Markets:
+        carbon = self._uses_carbon(settings, zones)
+        if not zones:
+            return self._one_market(settings, frames, carbon, seed)
+        hour = self._synthetic_start(settings) % WEEK
+        return regions.cut(zones, settings, frames, hour, carbon, seed)
 
     def _zones(self, settings: TraceSettings) -> tuple[Zone, ...]:
         """The zones that `settings` ask for. None of the data may stand in for other data."""
@@ -266,6 +315,7 @@ class Traces:
             caps=found["caps"][:, None] if "caps" in found else None,
             currency=synthetic.CURRENCY if self.prices is None else self.prices.unit,
             starts=starts,
+            lead=None if self.prices is None else (self.prices, start),
         )
 
     def _sites(self, zones: tuple[Zone, ...], sizes: list[int], seed: int) -> np.ndarray:
@@ -290,14 +340,14 @@ class Traces:
         return np.concatenate(parts)
 
     def _synthetic_start(self, settings: TraceSettings) -> int:
-        """Without real prices, the first start that the user set gives the weekday and hour."""
+        """Without real prices, the first start that the user set gives the hour, or a dated job."""
         for kind in FILE_KINDS:
             options, trace = Options(kind, settings), getattr(self, kind)
             if options.get("start") and isinstance(trace, Hourly):
                 return local_hour(trace.time(trace.start_index(options)))
             if options.get("start") and kind == "prices":
                 return local_hour(parse_start(options.get("start")))
-        return 0
+        return first_hour(self.jobs) or 0
 
     def _warn_of_idle_starts(self, settings: TraceSettings, zones: tuple[Zone, ...]) -> None:
         for kind in FILE_KINDS:
@@ -306,7 +356,7 @@ class Traces:
             if kind in ZONE_KINDS and any(zone.dated for zone in zones):
                 if kind != "prices":
                     warn(f"{kind}_start has no effect: in zones, all series go by prices_start.")
-            else:
+            elif kind != "prices" or first_hour(self.jobs) is None:
                 effect = "sets only the weekday and hour" if kind == "prices" else "has no effect"
                 warn(f"{kind}_start {effect}, because --traces holds no dated file of {kind}.")
 
@@ -318,8 +368,8 @@ def _content(data: object) -> Iterator[bytes]:
         yield from _content((data.offsets, data.values, data.filled))
     elif isinstance(data, np.ndarray):
         # NaN and zero each have more than one bit pattern.
-        plain = np.where(np.isnan(data), -np.inf, data + 0.0)
-        yield str(data.shape).encode() + plain.astype("<f8").tobytes()
+        numbers = np.where(np.isnan(data), -np.inf, data + 0.0)
+        yield str(data.shape).encode() + numbers.astype("<f8").tobytes()
     elif is_dataclass(data):
         yield from _content(
             tuple(getattr(data, each.name) for each in fields(data) if each.compare)

@@ -9,16 +9,20 @@ from typing import Any
 
 from envs.errors import InputError, unknown_name
 from envs.traces import align, regions
-from envs.traces.bundle import Traces, wanted_zones
+from envs.traces.bundle import OWN_KINDS, Traces, wanted_zones
 from envs.traces.hourly import Hourly, warn
+from envs.traces.own.jobs import read_jobs
+from envs.traces.own.models import read_models
 from envs.traces.publishers import tfl
 from envs.traces.reading import read_kind
 from envs.traces.regions import ZONE_KINDS, Zone
 from envs.traces.settings import FILE_KINDS, Options, TraceSettings
+from envs.traces.sites import read_sites_and_edges
+from envs.traces.tables.table import read_table
 
 _log = logging.getLogger(__name__)
 
-_AT_THE_TOP = (*FILE_KINDS, "zones", "images")
+_AT_THE_TOP = (*FILE_KINDS, *OWN_KINDS, "zones", "images")
 _NOT_DATA = ("readme", "licen", "notice", "thumbs.db", "desktop.ini", "sha256sum", "schema.csv")
 _NOT_DATA_SUFFIXES = (".md", ".pdf", ".bak", ".tmp", ".png", ".py", ".ipynb")
 _SETTINGS_SUFFIXES = (".toml",)
@@ -53,7 +57,9 @@ def load_traces(folder: Path | str | None, settings: TraceSettings) -> Traces:
     unread = [kind for kind in (("zones",) if wanted is None else ZONE_KINDS) if kind in found]
     _name_unread(root, unread, found, wanted is not None)
     checksums: _Checksums = {}
-    top = {kind: found[kind] for kind in FILE_KINDS if kind in found and kind not in unread}
+    top = {k: found[k] for k in (*FILE_KINDS, *OWN_KINDS) if k in found and k not in unread}
+    if {"tasks", "arrivals"} <= top.keys() and data_files(top["tasks"]):
+        warn(f"Not used: {top.pop('arrivals')}, since tasks/ gives the jobs themselves.")
     traces = _read(top, root, settings, checksums)
     for kind, trace in traces.items():
         if isinstance(trace, Hourly) and kind != "carbon":
@@ -69,6 +75,7 @@ def load_traces(folder: Path | str | None, settings: TraceSettings) -> Traces:
         checksums=checksums,
         zones=zones,
         unread=tuple(unread),
+        keeps_counts=getattr(settings, "request_counts", "rescaled") != "rescaled",
         needs_carbon=charged or (wanted is not None and all(z.prices is None for z in zones)),
     )
 
@@ -83,11 +90,23 @@ def _read(
         if not (paths := data_files(subfolder)):
             warn(f"{subfolder} has no data file, so the scenario does without real {kind}.")
             continue
-        trace = read_kind(paths, options)
-        traces[kind] = tfl.typical_week(trace, options) if isinstance(trace, list) else trace
+        traces |= _read_files(paths, options)
         place = subfolder.relative_to(root).with_name(kind).as_posix()
         checksums.setdefault(kind, {}).update({f"{place}/{p.name}": sha256(p) for p in paths})
     return traces
+
+
+def _read_files(paths: Sequence[Path], options: Options) -> dict[str, Any]:
+    """One subfolder's data, as fields of `Traces`."""
+    if options.kind == "sites":
+        sites, edges = read_sites_and_edges([read_table(path, options) for path in paths], options)
+        return {"sites": sites, "edges": edges}
+    if options.kind == "models":
+        return {"models": read_models(paths, options)}
+    if options.kind == "tasks":
+        return {"jobs": read_jobs(paths, options)}
+    trace = read_kind(paths, options)
+    return {options.kind: tfl.typical_week(trace, options) if isinstance(trace, list) else trace}
 
 
 def _read_zone(place: Path, root: Path, settings: TraceSettings, checksums: _Checksums) -> Zone:
@@ -100,6 +119,10 @@ def _read_zone(place: Path, root: Path, settings: TraceSettings, checksums: _Che
     for kind, trace in traces.items():
         if isinstance(trace, Hourly):
             traces[kind] = replace(trace, name=f"zones/{place.name}/{kind}/{trace.name}")
+    traces["edges"] = tuple(
+        replace(edge, where=f"zones/{place.name}/sites/{edge.where}")
+        for edge in traces.get("edges", ())
+    )
     return Zone(place.name, **traces)
 
 

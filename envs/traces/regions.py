@@ -11,6 +11,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.traces import align, synthetic, synthetic_zones
 from envs.traces.hourly import DAY, HOUR, WEEK, Hourly, warn
+from envs.traces.own.edges import Edge
 from envs.traces.settings import Options, TraceSettings
 
 ZONE_KINDS = ("sites", "prices", "carbon", "grid", "caps")
@@ -28,6 +29,7 @@ class Zone:
     carbon: Hourly | None = None
     grid: Hourly | None = None
     caps: Hourly | None = None
+    edges: tuple[Edge, ...] = ()  # what sites/ says beside the coordinates
 
     @property
     def dated(self) -> dict[str, Hourly]:
@@ -52,6 +54,7 @@ class Markets:
     caps: np.ndarray | None  # NaN in a zone that has no file of them
     currency: str
     starts: dict[str, str]
+    lead: tuple[Hourly, int] | None  # the series that sets the clock, and frame 0's index in it
 
 
 def check(zones: Sequence[Zone]) -> None:
@@ -152,9 +155,8 @@ def cut(
         if series is None:
             return np.full(frames, np.nan)
         if lead is None or not series.dated:
-            return align.follow_caps(series, clock[:, number], Options("caps", settings), None, 0)[
-                0
-            ]
+            options = Options("caps", settings)
+            return align.follow_caps(series, clock[:, number], options, None, 0)[0]
         return align.listed_caps(series, align.same_instant(series, lead, start) + frame)
 
     def of_all(kind: str) -> np.ndarray:
@@ -169,6 +171,7 @@ def cut(
         caps=np.column_stack([caps(number) for number in range(len(zones))]) if capped else None,
         currency=synthetic.CURRENCY if zones[0].prices is None else zones[0].prices.unit,
         starts=starts,
+        lead=None if lead is None else (lead, start),
     )
 
 

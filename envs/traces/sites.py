@@ -6,6 +6,7 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.traces.hourly import warn
+from envs.traces.own.edges import Edge, read_edges
 from envs.traces.settings import Options
 from envs.traces.tables.numbers import is_number
 from envs.traces.tables.table import Table, is_summary, words
@@ -16,6 +17,19 @@ _LIMITS = (90, 180)
 
 def read_sites(tables: Sequence[Table], options: Options) -> np.ndarray:
     """(sites, 2) latitude and longitude in degrees, in the order of the file."""
+    return _located(tables, options)[0]
+
+
+def read_sites_and_edges(
+    tables: Sequence[Table], options: Options
+) -> tuple[np.ndarray, tuple[Edge, ...]]:
+    """The same, and what the other columns say of each site."""
+    sites, table, columns = _located(tables, options)
+    return sites, read_edges(table, columns, options)
+
+
+def _located(tables: Sequence[Table], options: Options) -> tuple[np.ndarray, Table, list[int]]:
+    """The coordinates, the rows that have both, and the two columns."""
     if len(tables) > 1:
         raise InputError(
             f"There are several files of sites: {', '.join(table.name for table in tables)}. "
@@ -37,7 +51,7 @@ def read_sites(tables: Sequence[Table], options: Options) -> np.ndarray:
             f"{unknown.sum()} of the sites lack a coordinate and were left out. "
             f"The first is in {table.where(int(unknown.argmax()))}."
         )
-    return sites[~unknown]
+    return sites[~unknown], table.keep(np.flatnonzero(~unknown).tolist()), columns
 
 
 def _below_header(table: Table) -> tuple[Table, list[int]]:

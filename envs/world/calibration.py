@@ -27,7 +27,7 @@ def calibrate(
     counts: np.ndarray,
     tariff: np.ndarray,
 ) -> Scales:
-    """Scale the world to the first `tasks` tasks, given (frames, edges) counts of passengers."""
+    """Scale the world to the first `tasks` tasks, given (frames, edges) unscaled requests."""
     mean_price = float(np.abs(tariff).mean())
     if mean_price == 0:
         raise InputError(
@@ -66,8 +66,9 @@ def calibrate(
         training_weight = inference_weight = 1.0
     request_cost = mean_price * request_energy + inference_weight * request_delay
     round_cost = mean_price * reference.own_energy + training_weight * reference.own_delay
+    requests_per_count = inference_energy / (energy_per_request * counts.sum())
     return Scales(
-        requests_per_count=inference_energy / (energy_per_request * counts.sum()),
+        requests_per_count=requests_per_count if settings.request_counts == "rescaled" else 1.0,
         training_delay_weight=training_weight,
         inference_delay_weight=inference_weight,
         drop_penalty=settings.penalty_ratio * request_cost,

@@ -11,7 +11,8 @@ from envs.traces import Inputs, Traces, load_traces
 from envs.traces.bundle import choose_stations
 from envs.world.calibration import calibrate, event_caps, size_capacity
 from envs.world.memory import scenario_bytes
-from envs.world.network import Network
+from envs.world.network import SECONDS_PER_FRAME, Network
+from envs.world.own import given_or, own_tasks, warn_of_the_impossible, workloads_of
 from envs.world.survey import survey
 from envs.world.traffic import GeneratedTraffic
 from envs.world.training import TaskPool, Timeline, calibration_tasks
@@ -44,8 +45,11 @@ def build_scenario(
     settings = settings or Settings()
     if seed < 0:
         raise InputError(f"The seed is {seed}. Use 0 or more.")
-    require_memory(scenario_bytes(settings), "This scenario", "Use fewer edges, frames or tasks.")
-    inputs = (traces or load_traces(None, settings)).inputs(
+    traces = traces or load_traces(None, settings)
+    workloads = workloads_of(settings, traces)
+    needed = scenario_bytes(settings, len(workloads))
+    require_memory(needed, "This scenario", "Use fewer edges, frames or tasks.")
+    inputs = traces.inputs(
         settings,
         edges=settings.edges,
         frames=settings.frames,
@@ -53,10 +57,11 @@ def build_scenario(
         arrival_frames=Timeline.of(settings).arrival_frames,
         seed=seed,
     )
-    network = Network(settings, inputs.sites, seed)
-    reference_tasks, capacity_tasks = calibration_tasks(settings)
+    network = Network(settings, inputs.sites, seed, workloads, inputs.edges)
+    listed = own_tasks(settings, inputs.jobs, inputs.edges, workloads) if inputs.jobs else None
+    reference_tasks, capacity_tasks = calibration_tasks(settings, len(inputs.jobs))
     pool_size = max(settings.tasks, reference_tasks, capacity_tasks)
-    pool = TaskPool(settings, network, inputs.arrivals, pool_size, seed)
+    pool = TaskPool(settings, network, inputs.arrivals, pool_size, seed, listed)
     reference, actual = survey(settings, network, pool, settings.tasks, seed)
 
     money = 100 if settings.cost_unit == "cents" else 1
@@ -79,6 +84,14 @@ def build_scenario(
         requests,
         reference.peak_load(pool.round_gflop, capacity_tasks),
         reference.flat_out_load(pool.round_gflop, capacity_tasks),
+    )
+    slot_seconds = SECONDS_PER_FRAME / settings.slots
+    capacity = given_or(
+        capacity,
+        [
+            e.slot_capacity if e.capacity is None else e.capacity * slot_seconds
+            for e in inputs.edges
+        ],
     )
     system = System(
         energy_per_gflop=network.energy_per_gflop,
@@ -111,6 +124,10 @@ def build_scenario(
         round_gflop=pool.round_gflop[own],
         max_rounds=actual.fitting if settings.round_limit else None,
     )
+    if traces.given:
+        room = np.where(tasks.window, tasks.round_limit, 0).sum(axis=0)
+        least_delay = reference.quickest_delay.min(axis=(0, 1))
+        warn_of_the_impossible(workloads, network.slo, least_delay, inputs.jobs, room)
     cap = event_caps(
         settings,
         network,
@@ -152,7 +169,7 @@ def _edge_counts(settings: Settings, inputs: Inputs, seed: int) -> np.ndarray:
     if not inputs.stations_are_edges:
         chosen = choose_stations(len(inputs.stations), settings.edges, seed)
     counts = inputs.stations[chosen].transpose(1, 2, 0)
-    if settings.demand_shape == "flattened":
+    if settings.demand_shape == "flattened" and settings.request_counts == "rescaled":
         mean = counts.mean(axis=(0, 1))
         return np.sqrt(counts / np.where(mean > 0, mean, 1)) + _DEMAND_FLOOR
     return counts

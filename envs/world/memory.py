@@ -7,10 +7,13 @@ from envs.world.workloads import WORKLOADS
 _PROCESS_BYTES = 400e6  # the interpreter with numpy, numba and HiGHS
 
 
-def scenario_bytes(settings: Settings) -> float:
-    """The peak memory of a process that builds this scenario and runs OFFLINE on it."""
+def scenario_bytes(settings: Settings, models: int = 0) -> float:
+    """The peak memory of a process that builds this scenario and runs OFFLINE on it.
+
+    `models` is their number, if they are the user's own.
+    """
     edges, frames, slots = settings.edges, settings.frames, settings.slots
-    models, zones = len(WORKLOADS[settings.workloads]), settings.zone_count
+    models, zones = models or len(WORKLOADS[settings.workloads]), settings.zone_count
     pool = max(settings.tasks, *calibration_tasks(settings))
     replicas = models * max(zones * settings.least_hosts, edges * settings.host_share_max)
     numbers = (

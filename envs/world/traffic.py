@@ -32,6 +32,8 @@ class GeneratedTraffic:
     def demand(self, frame: int) -> np.ndarray:
         if frame in self._demands:
             return self._demands[frame]
+        if self._settings.request_counts == "exact":
+            return frozen(self._expected[frame])
         random = stream(self._seed, "demand", frame)
         jitter = self._settings.demand_jitter
         level = random.uniform(1 - jitter, 1 + jitter, (self._settings.edges, 1))

@@ -7,6 +7,7 @@ import numpy as np
 from envs.settings import Settings
 from envs.streams import stream
 from envs.world.network import SECONDS_PER_FRAME, Network
+from envs.world.own import OwnTasks
 from envs.world.radio import Links
 from envs.world.workloads import rounds_needed
 
@@ -45,11 +46,13 @@ class Round:
     fitting: np.ndarray  # (tasks,) the whole rounds that fit in the frame
 
 
-def calibration_tasks(settings: Settings) -> tuple[int, int]:
-    """How many tasks of the list set the scales, and how many size the capacity."""
+def calibration_tasks(settings: Settings, listed: int = 0) -> tuple[int, int]:
+    """How many tasks set the scales, and how many size the capacity, if the user `listed` some."""
     if settings.calibrate_on == "own":
-        count = settings.tasks or settings.reference_tasks
+        count = settings.tasks or listed or settings.reference_tasks
         return count, count
+    if listed:
+        return listed, listed
     weeks = Timeline.of(settings).weeks
     return round(settings.reference_tasks * weeks), round(settings.capacity_tasks * weeks)
 
@@ -64,22 +67,32 @@ def clients_per_task(settings: Settings) -> int:
 
 
 class TaskPool:
-    """The first `count` tasks of the seed's endless list, so that fewer are among more."""
+    """The first `count` tasks of the seed's endless list, so that fewer are among more.
+
+    The user's `own` tasks take the place of that list.
+    """
 
     def __init__(
-        self, settings: Settings, network: Network, arrivals: np.ndarray, count: int, seed: int
+        self,
+        settings: Settings,
+        network: Network,
+        arrivals: np.ndarray,
+        count: int,
+        seed: int,
+        own: OwnTasks | None = None,
     ) -> None:
-        timeline = Timeline.of(settings)
-        self._settings, self._network, self._seed = settings, network, seed
-        self.kind = np.arange(count) % len(network.workloads)
-
-        when, length = stream(seed, "windows").random((count, 2)).T
-        cumulative = np.cumsum(arrivals)
-        self.arrival = np.searchsorted(cumulative / cumulative[-1], when, side="right")
-        extra = (length * (timeline.longest - timeline.shortest + 1)).astype(int)
-        self.deadline = self.arrival + timeline.shortest + extra - 1
-
-        self.clients = _draw_clients(settings, network.zone, count, seed)
+        self._settings, self._network, self._seed, self._own = settings, network, seed, own
+        order = _rank_edges(settings, network.zone, count, seed)
+        usual_clients = clients_per_task(settings)
+        if own is None:
+            self.kind = np.arange(count) % len(network.workloads)
+            self.arrival, self.deadline = _draw_windows(settings, arrivals, count, seed)
+            self.clients, sizes = order[:, :usual_clients].copy(), np.full(count, usual_clients)
+        else:
+            self.kind, self.arrival, self.deadline = (
+                column[:count] for column in (own.kind, own.arrival, own.deadline)
+            )
+            self.clients, sizes = _own_clients(own, order, usual_clients)
         self.server = self.clients[:, :1]
 
         parameters = np.array([each.parameters for each in network.workloads])[self.kind]
@@ -91,13 +104,15 @@ class TaskPool:
         self.round_gflop = np.zeros((count, settings.edges))
         self.round_gflop[task, self.clients] = local[:, None]
         # The server's average is one multiply-add per client and parameter.
-        self.round_gflop[task, self.server] += 2 * self.clients.shape[1] * parameters[:, None] / 1e9
+        self.round_gflop[task, self.server] += (2 * sizes * parameters)[:, None] / 1e9
         self._compute_energy = (self.round_gflop * network.energy_per_gflop) @ network.in_zone
         self._compute_seconds = local[:, None] / network.speed[self.clients]
 
     def rounds(self, room: np.ndarray) -> np.ndarray:
         """(tasks,) The rounds that each needs, given the `room` for rounds in its window."""
         settings = self._settings
+        if self._own is not None:
+            return self._own.rounds[: len(room)]
         if settings.rounds or settings.round_rule == "bound":
             bound = rounds_needed(settings.edges, self.clients.shape[1], settings.local_steps)
             return np.full(len(room), settings.rounds or bound)
@@ -133,10 +148,31 @@ class TaskPool:
         return Round(energy, delay, np.floor(SECONDS_PER_FRAME / lasts))
 
 
-def _draw_clients(settings: Settings, zone: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """(tasks, clients) The first of each row is the task's server."""
+def _draw_windows(
+    settings: Settings, arrivals: np.ndarray, count: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    timeline = Timeline.of(settings)
+    when, length = stream(seed, "windows").random((count, 2)).T
+    cumulative = np.cumsum(arrivals)
+    arrival = np.searchsorted(cumulative / cumulative[-1], when, side="right")
+    extra = (length * (timeline.longest - timeline.shortest + 1)).astype(int)
+    return arrival, arrival + timeline.shortest + extra - 1
+
+
+def _own_clients(own: OwnTasks, order: np.ndarray, usual: int) -> tuple[np.ndarray, np.ndarray]:
+    """(tasks, clients) and how many each has. Short rows repeat the server, which costs nothing."""
+    rows = [
+        given if isinstance(given, list) else ranked[: given or usual].tolist()
+        for given, ranked in zip(own.clients, order, strict=False)
+    ]
+    sizes = np.array([len(row) for row in rows])
+    return np.array([row + row[:1] * (sizes.max() - len(row)) for row in rows]), sizes
+
+
+def _rank_edges(settings: Settings, zone: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """(tasks, edges) The order in which each task takes its clients. The first is its server."""
     rank = stream(seed, "clients").random((count, settings.edges))
     chance, place = stream(seed, "client zones").random((count, 2)).T
     home = (place * settings.zone_count).astype(int)
     rank += (chance < settings.local_share)[:, None] & (zone != home[:, None])
-    return rank.argsort(axis=1)[:, : clients_per_task(settings)].copy()
+    return rank.argsort(axis=1)

@@ -10,10 +10,11 @@ class Workload:
 
     name: str
     parameters: int
-    forward_flop: int  # two per multiply-add of the convolutions and dense layers
-    request_bits: int
+    forward_flop: float  # two per multiply-add of the convolutions and dense layers
+    request_bits: float
     slo: float  # seconds
     samples: float | None = None  # per client and round; None leaves it to the settings
+    share: float | None = None  # of the requests; the same
 
 
 _KB = 8000

@@ -1,0 +1,211 @@
+"""A table whose columns are known by their names, and whose numbers by their units."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from envs.errors import InputError, unknown_name
+from envs.traces.hourly import warn
+from envs.traces.own.units import Unit
+from envs.traces.settings import Options
+from envs.traces.tables.numbers import is_missing, is_number
+from envs.traces.tables.table import Table, read_table, words
+
+_FILLERS = r"per|a|of|in|and|the|each|requests?|round|client"
+_DESCRIPTIVE = r"|(?:unnamed|index|row|no|nr|notes?|comments?|description|remarks?)(?: \d+)?"
+_TOTALS = ("total", "sum", "average", "mean")
+_WITH_UNIT = re.compile(r"(.*\d)\s*([%a-z\u03bc][a-z/\u03bc ]*)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    """How to know a column. The patterns are of its header's words, in lower case."""
+
+    example: str  # a header, for messages
+    names: str  # what is left of the header without its unit
+    unit_words: str = "(?!)"
+    unit: Unit | None = None
+
+    def matches(self, header: str) -> bool:
+        """Whether a header is this column's."""
+        name = re.sub(rf"\b(?:{self.unit_words}|{_FILLERS})\b", " ", spelled(header))
+        is_blank = not name.strip() and not re.search(self.unit_words, spelled(header))
+        return not is_blank and bool(re.fullmatch(self.names, " ".join(name.split())))
+
+
+def spelled(text: str) -> str:
+    """A header or a unit as lower-case words, with signs written out."""
+    signs = {"/": " per ", "%": " percent ", "\u03bc": "u"}
+    return " ".join(words(text.translate(str.maketrans(signs))))
+
+
+def plain(name: str) -> str:
+    """A name as it is compared: without letter case and extra spaces."""
+    return " ".join(name.casefold().split())
+
+
+def listed(cell: str) -> tuple[str, ...]:
+    """The names in a cell, between semicolons, commas or bars."""
+    return tuple(filter(None, map(str.strip, re.split(r"[;,|\n]", cell.strip("[] ")))))
+
+
+def find_names(what: str, names: Iterable[str], known: Sequence[str], where: str) -> list[int]:
+    """The place of each name in `known`. Names without spaces may also be listed with spaces."""
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(known):
+        places.setdefault(plain(name), []).append(place)
+    found = []
+    for name in (name.strip("'\"") for name in names):
+        parts = [plain(name)] if plain(name) in places else plain(name).split()
+        if not all(part in places for part in parts):
+            raise InputError(f"{where}: {unknown_name(what, name, filter(None, known))}")
+        if any(len(places[part]) > 1 for part in parts):
+            raise InputError(f"{where}: more than one {what} is called {name!r}. Rename them.")
+        found += [places[part][0] for part in parts]
+    return found
+
+
+class Sheet:
+    """The rows of one table, by the keys of `columns`."""
+
+    def __init__(self, table: Table, columns: Mapping[str, Column], options: Options) -> None:
+        self.table, self._columns, self._options = table, columns, options
+        self.places: dict[str, int] = {}
+        for key, column in columns.items():
+            found = [i for i, name in enumerate(table.header) if column.matches(name)]
+            if len(found) > 1:
+                both = " and ".join(repr(table.header[index]) for index in found)
+                raise InputError(f"{table.name} has {both} for one thing. Keep one of them.")
+            if found:
+                self.places[key] = found[0]
+
+    @classmethod
+    def read(
+        cls,
+        paths: Sequence[Path],
+        columns: Mapping[str, Column],
+        required: Sequence[str],
+        options: Options,
+    ) -> "Sheet":
+        """The one table of a folder, which must have the `required` columns and a row."""
+        if len(paths) > 1:
+            raise InputError(
+                f"There are several files of {options.kind}: {', '.join(p.name for p in paths)}. "
+                "Put their rows in one."
+            )
+
+        def known(row: Sequence[str]) -> int:
+            return sum(any(map(columns[key].matches, row)) for key in required)
+
+        table = read_table(paths[0], options)
+        # A list such as 0;1;2 in a cell can pass for the file's separator.
+        readings = [table, *(_split_again(table, mark) for mark in ",;" if len(table.rows[0]) == 1)]
+        table = max(readings, key=lambda each: max(map(known, each.rows[:100])))
+        top = max(range(len(table.rows[:100])), key=lambda index: known(table.rows[index]))
+        header = table.rows[top]
+        if lacking := [key for key in required if not any(map(columns[key].matches, header))]:
+            raise InputError(
+                f"{table.name} has no column for {', '.join(lacking)}. Its header is "
+                f"{', '.join(header)[:200]!r}. Add "
+                f"{', '.join(repr(columns[key].example) for key in lacking)}."
+            )
+        rows = [row for row in range(top + 1, len(table.rows)) if _is_data(table, row, header)]
+        if not rows:
+            raise InputError(f"{table.name} has no row below its header. Add some, or remove it.")
+        return cls(table.keep(rows, header), columns, options)
+
+    def __len__(self) -> int:
+        return len(self.table.rows)
+
+    def header(self, key: str) -> str:
+        """A column's name as the file has it."""
+        return self.table.header[self.places[key]]
+
+    def texts(self, key: str, required: bool = False) -> list[str]:
+        """A column's cells. Those without a value are empty, as are all of an absent column."""
+        cells = self.table.column(self.places[key]) if key in self.places else [""] * len(self)
+        cells = ["" if is_missing(cell) else cell for cell in cells]
+        if required and "" in cells:
+            where = self.table.where(cells.index(""))
+            raise InputError(f"{where} has no value for {self.header(key)!r}. Fill it in.")
+        return cells
+
+    def numbers(
+        self, key: str, *, required: bool = False, zero: bool = False, whole: bool = False
+    ) -> list[float | None]:
+        """A column in our unit, from each cell's own or the header's. They must be above 0."""
+        cells, column = self.texts(key, required), self._columns[key]
+        if not any(cells):
+            return [None] * len(self)
+        place, header = self.places[key], self.header(key)
+        split = [_WITH_UNIT.fullmatch(cell) if column.unit else None for cell in cells]
+        bare = [
+            [*row[:place], parts[1], *row[place + 1 :]] if parts else row
+            for row, parts in zip(self.table.rows, split, strict=True)
+        ]
+        written = replace(self.table, rows=bare).numbers([place], self._options)[:, 0].tolist()
+        values: list[float | None] = []
+        for row, (value, parts) in enumerate(zip(written, split, strict=True)):
+            where = f"{self.table.where(row)}: {header!r} is {cells[row]}"
+            if value < 0 or (value == 0 and not zero):
+                raise InputError(f"{where}. It must be {'0 or more' if zero else 'above 0'}.")
+            if cells[row] and column.unit:
+                value = _converted(value, column, parts[2] if parts else None, header, where)
+            if cells[row] and whole and not math.isclose(value, round(value), rel_tol=1e-12):
+                raise InputError(f"{where}. It must be a whole number.")
+            values.append(value if cells[row] else None)
+        return values
+
+    def name_unused(self, descriptive: str, also_used: Iterable[int] = ()) -> None:
+        """Warn of the columns that hold something, are not read, and are not `descriptive`."""
+        used = {*self.places.values(), *also_used}
+        unused = [
+            repr(name)
+            for index, name in enumerate(self.table.header)
+            if index not in used
+            and not re.fullmatch(f"{descriptive}|{_DESCRIPTIVE}", spelled(name))
+            if any(self.table.column(index))
+        ]
+        if unused:
+            examples = ", ".join(dict.fromkeys(repr(c.example) for c in self._columns.values()))
+            warn(
+                f"Not used: the column{'s' * (len(unused) > 1)} {', '.join(unused)} of "
+                f"{self.table.name}. Those that are read have names like {examples}."
+            )
+
+
+def _converted(
+    value: float, column: Column, own_unit: str | None, header: str, where: str
+) -> float:
+    assert column.unit is not None
+    stated = own_unit or header
+    if unclear := re.search(r"(?<![A-Za-z])[KMG]b(?![A-Za-z])", stated):
+        raise InputError(f"{where}, and {unclear[0]} may be bits or bytes. Write MB or Mbit.")
+    convert = column.unit(spelled(stated)) or (None if own_unit else column.unit(""))
+    if convert is None:
+        raise InputError(
+            f"{where}, in no unit that is known for it. Name the unit in the header, as in "
+            f"{column.example!r}."
+        )
+    return convert(value)
+
+
+def _split_again(table: Table, separator: str) -> Table:
+    lines = (table.separator.join(row) for row in table.rows)
+    rows = [
+        [cell.strip() for cell in next(csv.reader([line], delimiter=separator))] for line in lines
+    ]
+    return replace(table, rows=rows, separator=separator)
+
+
+def _is_data(table: Table, index: int, header: list[str]) -> bool:
+    row = table.rows[index]
+    if row == header or not any(row) or row[0].casefold().rstrip(":") in _TOTALS:
+        return False
+    if sum(map(bool, row)) == 1 and not is_number(max(row)):
+        warn(f"{table.where(index)} has only {max(row)[:60]!r}, and is passed over as a note.")
+        return False
+    return True
