@@ -102,7 +102,7 @@ def run_sweep(
         remedy = "Leave it out." if files else f"Write --vary {axis}=VALUE,VALUE instead."
         raise InputError(f"--vary and --instance replace the axis of --{axis}. {remedy}")
     papers = cross and not choices.settings().wired
-    lineup = runner.line_up(usual_for_sweep(papers, choices.quick), "offline", baseline=baseline)
+    lineup = runner.line_up(usual_for_sweep(papers), "offline", baseline=baseline)
     points = papers_cross(runner, tasks, noise) if cross else grid(runner, lineup, vary, files)
     seeds = choices.seed_list(1 if files else _SEEDS)
     most_seeds = choices.seed_list(_REFERENCE_SEEDS) if papers and not choices.quick else seeds

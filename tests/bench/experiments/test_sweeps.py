@@ -71,14 +71,14 @@ def test_without_torch_it_says_once_what_is_left_out(cli, tiny_options, tmp_path
     )
     axes = ["--set=tasks=4", "--set=noise=-170", "--seeds=1"]
     done = cli("sweep", *axes, *tiny_options, "--out", tmp_path, "--jobs=1")
-    assert (done.status, done.err.count("Left out: rl"), done.err.count("Figure 4e")) == (0, 1, 1)
+    assert (done.status, done.err.count("Left out"), done.err.count("Figure 4e")) == (0, 1, 1)
     assert set(pd.read_csv(tmp_path / "runs.csv")["provenance"]) == {"All traces are synthetic."}
     stored = bench.load_sweep(tmp_path)
     assert stored.training_curves is None
     assert set(zip(stored.runs["tasks"], stored.runs["noise"], strict=True)) == {(4, -170)}
     names = set(stored.runs["scheduler"])
     assert {"proposed", "lyno[costs=current]", "planner", "offline"} <= names
-    assert not any(name.startswith("rl") for name in names)
+    assert {"rl", "rl[routing=own]", "oasdr[routing=own]", "proposed[printed_steps=true]"} <= names
 
 
 @pytest.mark.usefixtures("no_figures")
