@@ -1,6 +1,7 @@
-"""Downloading the paper's data into the layout of `--traces`."""
+"""Downloading the paper's data and the zones' into the layout of `--traces`."""
 
 from bench.fetch.collect import fetch_all
-from bench.fetch.sources import Download, Source, paper_sources
+from bench.fetch.items import Download, Source
+from bench.fetch.sources import paper_sources
 
 __all__ = ["Download", "Source", "fetch_all", "paper_sources"]

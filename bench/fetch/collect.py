@@ -5,20 +5,22 @@ import tarfile
 import tempfile
 import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from rich.console import Console
 from rich.progress import DownloadColumn, Progress
 
-from bench.fetch.sources import Download, Source
-from bench.fetch.transfer import FetchError, download
-from bench.fetch.verify import check_md5, check_readable
+from bench.fetch.items import Download, Source
+from bench.fetch.transfer import FetchError, Partial, download
+from bench.fetch.verify import check_readable, checksum_fault
 from envs.errors import InputError, RunError
 from envs.files import atomic_path
 from envs.text import MAX_FILE_BYTES
 from envs.traces.folder import data_files
 
 Notify = Callable[[str], None]
+_UNFINISHED = ".unfinished"
 
 
 def fetch_all(folder: Path, sources: Sequence[Source], *, timeout: float, notify: Notify) -> None:
@@ -32,71 +34,126 @@ def fetch_all(folder: Path, sources: Sequence[Source], *, timeout: float, notify
     failures = [
         failure for source in sources if (failure := _fetch_source(folder, source, timeout, notify))
     ]
+    _remove_if_empty(folder / _UNFINISHED)
     if failures:
         raise RunError(
             f"{len(failures)} of {len(sources)} sources failed. The same command tries again for "
             "what is missing.\n" + "\n".join(failures)
         )
-    notify(f"Done. Use it with --traces {folder}")
+    preset = " --preset fleet" * any(source.kind == "zones" for source in sources)
+    notify(f"Done. Use it with --traces {folder}{preset}")
 
 
 def _fetch_source(root: Path, source: Source, timeout: float, notify: Notify) -> str | None:
     """Get one source's files, up to the first that fails. Return what to tell the user then."""
-    folder = root / source.folder
-    wanted = [d for d in source.downloads if not all(_has(folder / name) for name in d.files)]
-    if not wanted:
+    folder, conversion = root / source.folder, source.conversion
+    lacking = {name for name in source.files if not _has(folder / name)}
+    if not lacking:
         notify(f"{source.title}: already there.")
         return None
-    own = {name for item in source.downloads for name in item.files}
     if source.kind != "images" and folder.is_dir():
-        for other in (path for path in data_files(folder) if path.name not in own):
+        for other in (path for path in data_files(folder) if path.name not in source.files):
             notify(f"Warning: {other} will be read together with the fetched {source.kind}.")
-    for number, item in enumerate(wanted, 1):
+    wanted = [item for item in source.downloads if conversion or lacking & set(item.files)]
+    partials = [
+        Partial(root / _UNFINISHED / source.folder / item.name, bool(item.md5 or item.sha256))
+        for item in wanted
+    ]
+    for number, (item, partial) in enumerate(zip(wanted, partials, strict=True), 1):
         notify(f"{source.title}: {item.name} ({number} of {len(wanted)})")
         try:
-            _fetch_file(root, source, item, timeout, notify)
+            _get(item, partial, timeout, notify)
+            if not conversion:
+                _install(root, source, item.files, [partial], item.members)
         except (FetchError, OSError) as error:
             notify(f"  Failed: {error}.")
-            action = "unpack its .bin files into" if item.members else f"save it as {item.name} in"
-            rest = len(wanted) - number
-            return (
-                f"{source.title}: {item.name}: {error}. By hand: get {item.url} and {action} "
-                f"{folder}. If the address has moved, see {source.page}."
-                + (f" {rest} more of its files were not tried." if rest else "")
-            )
+            if not partial.kept:
+                partial.discard()
+            return _advice(source, item, error, partial, folder, len(wanted) - number)
+    if conversion:
+        try:
+            _install(root, source, conversion.files, partials)
+        except (FetchError, OSError) as error:
+            return f"{source.title}: {error}. See {source.page}."
     return None
+
+
+def _advice(
+    source: Source, item: Download, error: Exception, partial: Partial, folder: Path, rest: int
+) -> str:
+    action = f"save it as {item.name} in {folder}"
+    if item.members:
+        action = f"unpack its .bin files into {folder}"
+    elif source.conversion:
+        action = f"save it as {partial.path}, and run this command again"
+    return (
+        f"{source.title}: {item.name}: {error}. "
+        + (f"The next call goes on from byte {partial.kept:,}. " if partial.kept else "")
+        + f"By hand: get {item.url} and {action}. If the address has moved, see {source.page}."
+        + (f" {rest} more of its files were not tried." if rest else "")
+    )
 
 
 def _has(path: Path) -> bool:
     return path.is_file() and path.stat().st_size > 0
 
 
-def _fetch_file(root: Path, source: Source, item: Download, timeout: float, notify: Notify) -> None:
+def _get(item: Download, partial: Partial, timeout: float, notify: Notify) -> None:
+    """Complete a download, and hold it to its checksum."""
+    if partial.checked and partial.kept and not checksum_fault(partial.path, item):
+        return
+    if had_some := partial.kept:
+        notify(f"  Going on from byte {had_some:,}.")
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), DownloadColumn())
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as scratch:
-        path = Path(scratch, item.name)
-        with Progress(
-            *columns, console=console, transient=True, disable=not console.is_terminal
-        ) as bar:
-            task = bar.add_task("", total=None)
-            download(
-                item.url,
-                path,
-                timeout=timeout,
-                progress=lambda size, total: bar.update(task, completed=size, total=total),
-                notify=notify,
-            )
-        if item.md5:
-            check_md5(path, item.md5)
-        if item.members:
-            _unpack(path, item.members)
-        for name in item.files:
-            check_readable(Path(scratch, name), source.kind)
-        for name in item.files:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=None)
+        download(
+            item.url,
+            partial,
+            timeout=timeout,
+            progress=lambda size, total: bar.update(task, completed=size, total=total),
+            notify=notify,
+        )
+    if fault := checksum_fault(partial.path, item):
+        partial.discard()
+        if not had_some:
+            raise FetchError(fault)
+        notify("  What an earlier call had left was wrong. Starting anew.")
+        _get(item, partial, timeout, notify)
+
+
+def _install(
+    root: Path,
+    source: Source,
+    names: Sequence[str],
+    partials: Sequence[Partial],
+    members: Sequence[str] = (),
+) -> None:
+    """Make the files `names` of whole downloads, and move them to their folder if they read."""
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as made:
+        scratch = Path(made)
+        paths = [partial.path.replace(scratch / partial.path.name) for partial in partials]
+        for partial in partials:
+            partial.discard()
+        if members:
+            _unpack(paths[0], members)
+        if source.conversion:
+            source.conversion.write(paths, scratch)
+        for name in names:
+            check_readable(scratch / name, source)
+        for name in names:
             if not _has(root / source.folder / name):
-                with atomic_path(root / source.folder / name) as partial:
-                    shutil.move(Path(scratch, name), partial)
+                with atomic_path(root / source.folder / name) as target:
+                    shutil.move(scratch / name, target)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    for path in [*sorted(folder.rglob("*"), reverse=True), folder]:
+        with suppress(OSError):
+            path.rmdir()
 
 
 def _unpack(archive: Path, members: Sequence[str]) -> None:

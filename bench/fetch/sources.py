@@ -1,10 +1,12 @@
 """Where the paper's data is published."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, timedelta
 from urllib.parse import quote, urlencode, urlsplit
 
+from bench.fetch.items import Download, Source
+from bench.fetch.zones import zone_sources
 from envs.errors import InputError, unknown_name
 
 PAPER_WEEK = date(2023, 6, 18)
@@ -24,41 +26,15 @@ _CIFAR_MD5 = "c32a1d4ab5d03f1284b67883e8d87530"
 _CIFAR_BATCHES = (*(f"data_batch_{number}.bin" for number in range(1, 6)), "test_batch.bin")
 
 
-@dataclass(frozen=True)
-class Download:
-    """One address. From an archive only `members` are kept, and the archive is not."""
-
-    name: str
-    url: str
-    md5: str | None = None
-    members: tuple[str, ...] = ()
-
-    @property
-    def files(self) -> tuple[str, ...]:
-        """The names that it leaves in its folder."""
-        return self.members or (self.name,)
-
-
-@dataclass(frozen=True)
-class Source:
-    """One publisher's files, which are of use only together."""
-
-    title: str
-    folder: str  # under the traces folder, with forward slashes
-    page: str  # where a person can look for them
-    downloads: tuple[Download, ...]
-
-    @property
-    def kind(self) -> str:
-        """The kind of trace, or `images`."""
-        return self.folder.split("/")[0]
-
-
 def paper_sources(only: Sequence[str] = (), mirror: str | None = None) -> list[Source]:
-    """The sources of the kinds in `only`, or of all. A `mirror` has each at folder/name."""
-    sources = _published()
+    """The sources of the kinds in `only`, or else the paper's, which are all but `zones`.
+
+    A `mirror` has each file at folder/name.
+    """
+    sources = [*_published(), *zone_sources()]
     kinds = {source.kind for source in sources}
-    wanted = {kind.strip().lower() for listed in only for kind in listed.split(",")} or kinds
+    wanted = {kind.strip().lower() for listed in only for kind in listed.split(",")}
+    wanted = wanted or kinds - {"zones"}
     if wanted - kinds:
         raise unknown_name("kind of data", min(wanted - kinds), kinds)
     sources = [source for source in sources if source.kind in wanted]

@@ -1,13 +1,17 @@
-"""Getting one address into one file, with time-outs and bounded retries."""
+"""Getting one address into one file, with time-outs and bounded retries that resume."""
 
 import http.client
+import re
 import ssl
 import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from email.message import Message
 from email.utils import parsedate_to_datetime
+from http import HTTPStatus
 from pathlib import Path
 
 from envs.errors import RunError
@@ -30,41 +34,92 @@ class _PassingError(FetchError):
         self.wait = wait
 
 
+@dataclass(frozen=True)
+class Partial:
+    """A download that may be unfinished. A file beside it says which version it is part of."""
+
+    path: Path
+    checked: bool  # whether a checksum will tell if two versions were joined
+
+    @property
+    def _version_path(self) -> Path:
+        return self.path.with_name(f"{self.path.name}.version")
+
+    @property
+    def version(self) -> str:
+        """The server's ETag or date of the file, if it gave one."""
+        return self._version_path.read_text("latin-1") if self._version_path.exists() else ""
+
+    @property
+    def kept(self) -> int:
+        """The bytes from which it is safe to go on."""
+        is_safe = self.path.exists() and (self.checked or self.version)
+        return self.path.stat().st_size if is_safe else 0
+
+    def begin(self, headers: Message) -> None:
+        """Start anew, on the version that an answer's headers name."""
+        self.discard()
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        tag = headers.get("ETag", "")
+        if version := tag if tag.startswith('"') else headers.get("Last-Modified"):
+            self._version_path.write_text(" ".join(version.split()), "latin-1")
+
+    def discard(self) -> None:
+        """Leave nothing of it."""
+        self.path.unlink(missing_ok=True)
+        self._version_path.unlink(missing_ok=True)
+
+
 def download(
     url: str,
-    path: Path,
+    partial: Partial,
     *,
     timeout: float,
     progress: Callable[[int, int | None], None],
     notify: Callable[[str], None],
 ) -> None:
-    """Write the answer to `path`. `progress` gets the bytes so far and, if known, the total."""
-    for attempt in range(1, ATTEMPTS + 1):
+    """Complete `partial`. `progress` gets the bytes so far and, if known, the total.
+
+    An attempt that resumes and gets further does not count among the `ATTEMPTS`.
+    """
+    failures, furthest = 0, partial.kept
+    while True:
+        resumes = partial.kept > 0
         try:
-            return _attempt(url, path, timeout, progress)
+            return _attempt(url, partial, timeout, progress)
         except _PassingError as error:
             if error.wait > LONGEST_WAIT:
                 raise FetchError(f"{error}, and asks for a wait of {error.wait:,.0f} s") from None
-            if attempt == ATTEMPTS:
+            failures = 1 if resumes and partial.kept > furthest else failures + 1
+            furthest = max(furthest, partial.kept)
+            if failures == ATTEMPTS:
                 raise FetchError(f"{error}, in the last of {ATTEMPTS} attempts") from None
-            wait = max(error.wait, 2 ** (attempt - 1))
+            wait = max(error.wait, 2 ** (failures - 1))
             notify(f"  {str(error)[0].upper()}{str(error)[1:]}. Trying again in {wait:.0f} s.")
             time.sleep(wait)
 
 
 def _attempt(
-    url: str, path: Path, timeout: float, progress: Callable[[int, int | None], None]
+    url: str, partial: Partial, timeout: float, progress: Callable[[int, int | None], None]
 ) -> None:
-    request = urllib.request.Request(url, headers={"User-Agent": "edgeflex"})
+    headers, size = {"User-Agent": "edgeflex"}, partial.kept
+    if size:
+        headers["Range"] = f"bytes={size}-"
+        headers |= {"If-Range": partial.version} if partial.version else {}
     try:
-        with urllib.request.urlopen(request, timeout=timeout) as answer, path.open("wb") as file:
-            total, size = answer.length, 0
-            while max(size, total or 0) <= MAX_FILE_BYTES and (block := answer.read1(2**16)):
-                size += file.write(block)
-                progress(size, total)
+        request = urllib.request.Request(url, headers=headers)
+        with urllib.request.urlopen(request, timeout=timeout) as answer:
+            size, total = _extent(answer, partial, size)
+            with partial.path.open("ab") as file:
+                while max(size, total or 0) <= MAX_FILE_BYTES and (block := answer.read1(2**16)):
+                    size += file.write(block)
+                    progress(size, total)
     except urllib.error.HTTPError as error:
         with error:
             reason = f"the server answered {error.code} {error.reason}"
+            if error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                partial.discard()
+                raise _PassingError(reason) from None
             if error.code in _PASSING_STATUSES:
                 raise _PassingError(reason, _seconds(error.headers["Retry-After"])) from None
         raise FetchError(reason) from None
@@ -76,9 +131,27 @@ def _attempt(
     except (ConnectionError, ssl.SSLError, http.client.HTTPException) as error:
         raise _PassingError(f"the connection broke ({type(error).__name__})") from None
     if max(size, total or 0) > MAX_FILE_BYTES:
+        partial.discard()
         raise FetchError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     if total is not None and size < total:
         raise _PassingError(f"the connection broke after {size:,} of {total:,} bytes")
+    if partial.path.stat().st_size != size:
+        partial.discard()
+        raise FetchError("another fetch was writing the same file")
+
+
+def _extent(
+    answer: http.client.HTTPResponse, partial: Partial, kept: int
+) -> tuple[int, int | None]:
+    """The byte at which the answer begins, and the size of the whole file if it is known."""
+    if answer.status != HTTPStatus.PARTIAL_CONTENT:
+        partial.begin(answer.headers)
+        return 0, answer.length
+    sent = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", answer.headers.get("Content-Range", ""))
+    if not (kept and sent and int(sent[1]) == kept):
+        partial.discard()
+        raise _PassingError("the server sent another part than was asked for")
+    return kept, int(sent[2])
 
 
 def _seconds(retry_after: str | None) -> float:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.fetch.items import Download, Source
 from bench.fetch.sources import PAPER_WEEK
 from bench.fetch.transfer import FetchError
 from envs.errors import DataWarning, InputError
@@ -20,32 +21,38 @@ from envs.traces.settings import Options, TraceSettings
 _CIFAR_RECORD = 1 + 3 * 32 * 32
 
 
-def check_md5(path: Path, expected: str) -> None:
-    """Raise unless the file has the published checksum."""
+def checksum_fault(path: Path, item: Download) -> str | None:
+    """What is wrong with the file's checksum, if one is known for it."""
+    name, expected = ("SHA-256", item.sha256) if item.sha256 else ("MD5", item.md5)
+    if expected is None:
+        return None
+    digest = hashlib.sha256() if item.sha256 else hashlib.md5(usedforsecurity=False)
     with path.open("rb") as file:
-        found = hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
-    if found != expected:
-        raise FetchError(f"its MD5 checksum is {found}, and should be {expected}")
+        found = hashlib.file_digest(file, lambda: digest).hexdigest()
+    return (
+        None if found == expected else f"its {name} checksum is {found}, and should be {expected}"
+    )
 
 
-def check_readable(path: Path, kind: str) -> None:
-    """Raise unless the product can read the file as this kind of data."""
+def check_readable(path: Path, source: Source) -> None:
+    """Raise unless the product can read the file as the source's kind of data."""
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            if kind == "images":
+            if source.kind == "images":
                 _check_images(read_bytes(path), path.name)
             else:
-                _check_trace(path, Options(kind, TraceSettings()))
+                _check_trace(path, source)
     except InputError as error:
         reason = str(error).replace(str(path), path.name).split(". ")[0]
         raise FetchError(f"the answer is not the data ({reason.rstrip('.')})") from None
 
 
-def _check_trace(path: Path, options: Options) -> None:
+def _check_trace(path: Path, source: Source) -> None:
+    options = Options(source.read_as, TraceSettings())
     trace = read_kind([path], options)
     if isinstance(trace, list):
         typical_week(trace, options)
-    if isinstance(trace, Hourly) and options.kind in ("prices", "grid"):
+    if isinstance(trace, Hourly) and source.kind in ("prices", "grid"):
         sunday = local_hour(datetime.fromisoformat(PAPER_WEEK.isoformat()))
         if not trace.covers(trace.locate(np.array([sunday - DAY, sunday + WEEK - 1]))):
             raise InputError(f"it runs {trace.span()}, without the whole week of {PAPER_WEEK}")

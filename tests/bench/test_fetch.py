@@ -1,5 +1,6 @@
 """`fetch` against a server on loopback. No test calls a publisher."""
 
+import csv
 import gzip
 import hashlib
 import io
@@ -7,11 +8,12 @@ import json
 import tarfile
 import threading
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
+import numpy as np
 import openpyxl
 import pytest
 from typer.testing import CliRunner
@@ -19,6 +21,7 @@ from typer.testing import CliRunner
 import bench.cli.data  # noqa: F401  (adds the command)
 from bench.cli.app import app
 from bench.fetch import fetch_all, paper_sources, transfer
+from envs import Settings, build_scenario
 from envs.errors import InputError, RunError
 from envs.traces import TraceSettings, load_traces
 
@@ -81,12 +84,22 @@ class Handler(BaseHTTPRequestHandler):
         if step.get("stall"):
             self.server.finished.wait()
             return
-        self.send_response(step.get("status", 404 if body is None else 200))
+        tag, wanted = step.get("tag", self.server.tag), self.headers["Range"]
+        self.server.ranges.append(wanted)
+        if wanted and step.get("ranges", True) and self.headers["If-Range"] in (None, tag):
+            first = step.get("first", int(wanted.removeprefix("bytes=").rstrip("-")))
+            self.send_response(206 if first < len(body) else 416)
+            self.send_header("Content-Range", f"bytes {first}-{len(body) - 1}/{len(body)}")
+            body = body[first:]
+        else:
+            self.send_response(step.get("status", 404 if body is None else 200))
+        if tag:
+            self.send_header("ETag", tag)
         if "wait" in step:
             self.send_header("Retry-After", step["wait"])
         self.send_header("Content-Length", str(step.get("length", len(body or b""))))
         self.end_headers()
-        self.wfile.write(body or b"")
+        self.wfile.write((body or b"")[: step.get("cut")])
 
     def log_message(self, *_):
         pass
@@ -97,6 +110,7 @@ def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.scripts, server.asked, server.waits = {SITES_PATH: SITES}, {}, [], []
+        server.tag, server.ranges = None, []
         server.finished = threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setattr(transfer, "time", SimpleNamespace(sleep=server.waits.append))
@@ -116,8 +130,9 @@ def fetch(server, folder):
     """Fetch from the server, whose small files stand in for those with published checksums."""
 
     def with_our_checksum(item):
-        ours = hashlib.md5(server.files.get(urlsplit(item.url).path, b"")).hexdigest()
-        return replace(item, md5=item.md5 and ours)
+        body = server.files.get(urlsplit(item.url).path, b"")
+        md5, sha256 = hashlib.md5(body).hexdigest(), hashlib.sha256(body).hexdigest()
+        return replace(item, md5=item.md5 and md5, sha256=item.sha256 and sha256)
 
     def fetch(*only, timeout=30):
         sources = [
@@ -253,3 +268,137 @@ def test_bad_arguments(server, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Cannot make the folder"):
         fetch_all(tmp_path / "file", paper_sources([], server.url), timeout=1, notify=print)
+
+
+def test_a_broken_download_goes_on_where_it_stopped_for_as_long_as_it_gains(server, fetch, folder):
+    server.tag, server.scripts[SITES_PATH] = '"one"', [{"cut": 8}] * 6
+    fetch("sites")
+    assert server.ranges == [None, *(f"bytes={8 * n}-" for n in range(1, 7))]
+    assert (folder / "sites/site.csv").read_bytes() == SITES
+
+
+def test_a_later_call_resumes_a_file_that_has_a_checksum(server, fetch, folder):
+    serve_images(server, archive(BATCHES))
+    server.scripts[CIFAR_PATH] = [{"cut": 100}, *[{"cut": 0}] * 3]
+    with pytest.raises(RunError, match="next call goes on from byte 100"):
+        fetch("images")
+    assert not (folder / "images/cifar-10-batches-bin").exists()
+    server.ranges.clear()
+    fetch("images")
+    assert server.ranges == ["bytes=100-"]
+    assert files(folder / "images/cifar-10-batches-bin") == BATCHES
+    assert [path.name for path in folder.iterdir()] == ["images"]
+
+
+@pytest.mark.parametrize(
+    ("tag", "then"),
+    [
+        ('"one"', {"tag": '"two"'}),
+        ('"one"', {"ranges": False}),
+        ('"one"', {"first": 3}),
+        (None, {}),
+    ],
+    ids=["the file changed", "no ranges", "another range", "no way to tell"],
+)
+def test_parts_that_may_not_belong_together_are_never_joined(server, fetch, folder, tag, then):
+    server.tag = tag
+    server.scripts[SITES_PATH] = [{"body": SITES.replace(b"-37.8", b"-11.1"), "cut": 40}, then]
+    fetch("sites")
+    assert (folder / "sites/site.csv").read_bytes() == SITES
+
+
+@pytest.mark.parametrize("left", [b"wrong", b"too long" * 1000], ids=["wrong", "too long"])
+def test_a_wrong_leftover_is_replaced(server, fetch, folder, left):
+    serve_images(server, archive(BATCHES))
+    (leftover := folder / f".unfinished{CIFAR_PATH}").parent.mkdir(parents=True)
+    leftover.write_bytes(left)
+    fetch("images")
+    assert files(folder / "images/cifar-10-batches-bin") == BATCHES
+
+
+def serve_zones(server):
+    """Four days either side of New Year, with values that count the hours from then in UTC."""
+    new_year = datetime(2023, 1, 1, tzinfo=UTC)
+    for source in paper_sources(["zones"], server.url):
+        for item in source.downloads:
+            hours = range(-96, 24) if "2022" in item.name else range(8, 96)
+            if source.read_as == "grid":
+                header, hours = (
+                    "date_time,raw demand (MW),category,cleaned demand (MW)",
+                    range(-96, 96),
+                )
+                rows = [
+                    f"{new_year + timedelta(hours=h + 1):%F %T},MISSING,x,{500 + h}" for h in hours
+                ]
+                rows.insert(0, "2020-01-01 00:00:00,1,OKAY,1")
+            elif source.read_as == "carbon":
+                header = "Datetime (UTC),Zone Id,Carbon Intensity gCO\u2082eq/kWh (LCA)"
+                hours = range(-96, 0) if "2022" in item.name else range(96)
+                rows = [f"{new_year + timedelta(hours=h):%F %T},US,{300 + h}" for h in hours]
+            else:
+                header = "Datetime,Price (USD/MWh)"
+                offset, shift = ("-06:00", -6) if "texas" in source.folder else ("", 0)
+                stale = range(8, 24) if "2022" in item.name else ()
+                rows = [
+                    f"{new_year + timedelta(hours=h + shift):%F %T}{offset},"
+                    f"{0 if h in stale else 100 + h}.004"
+                    for h in hours
+                ]
+            server.files[urlsplit(item.url).path] = "\n".join([header, *rows]).encode()
+
+
+@pytest.mark.filterwarnings("error::envs.errors.DataWarning")
+def test_the_zones_are_written_on_their_own_clocks_and_agree_by_instant(server, fetch, folder):
+    serve_zones(server)
+    fetch("zones")
+    assert files(folder / "zones/texas") == [
+        "carbon/US-TEX-ERCO_2022_hourly.csv.gz",
+        "carbon/US-TEX-ERCO_2023_hourly.csv.gz",
+        "grid/hourly.csv",
+        "prices/hourly.csv",
+        "sites/cities.csv",
+    ]
+    load = (folder / "zones/new-york/grid/hourly.csv").read_text().splitlines()
+    assert load[:2] == ["time,load (MW)", "2022-12-27T19:00-05:00,404"]
+
+    settings = Settings(preset="fleet", frames=24, slots=1, prices_start="2022-12-31T16:00")
+    traces = load_traces(folder, settings)
+    got = traces.inputs(settings, edges=32, frames=24, slots=1, arrival_frames=9, seed=0)
+    hours = np.tile(np.arange(24)[:, None], 4)
+    assert (got.price == 100 + hours).all()
+    assert (got.carbon == 300 + hours).all()
+    assert (got.grid_load == 500 + hours).all()
+    assert build_scenario(settings, traces).system.zone_names[2] == "texas"
+
+    server.asked.clear()
+    fetch("zones")
+    assert server.asked == []
+
+
+def test_a_zones_file_is_held_to_its_checksum_and_can_be_brought_by_hand(server, fetch, folder):
+    serve_zones(server)
+    path = "/zones/texas/grid/ERCO.csv"
+    server.scripts[path] = [{"body": server.files[path].replace(b",500", b",501")}]
+    with pytest.raises(RunError, match=r"1 of 16 .*\n.*SHA-256.*save it as .*ERCO.csv, and run"):
+        fetch("zones")
+    assert not (folder / "zones/texas/grid").exists()
+    (by_hand := folder / f".unfinished{path}").parent.mkdir(parents=True)
+    by_hand.write_bytes(server.files[path])
+    server.asked.clear()
+    fetch("zones")
+    assert server.asked == []
+    assert files(folder / "zones/texas/grid") == ["hourly.csv"]
+
+
+def test_the_zones_addresses_and_cities_are_those_of_the_reference(shared, tmp_path):
+    sources = paper_sources(["zones"])
+    ours = {(s.folder, item.url, item.sha256) for s in sources for item in s.downloads}
+    with (shared / "zone-sources.csv").open() as file:
+        rows = csv.DictReader(file)
+        assert ours == {(f"zones/{r['zone']}/{r['kind']}", r["url"], r["sha256"]) for r in rows}
+    for source in sources:
+        theirs = shared / "traces" / source.folder
+        assert list(source.files) == files(theirs)
+        if source.read_as == "sites":
+            source.conversion.write([], tmp_path)
+            assert (tmp_path / "cities.csv").read_text() == (theirs / "cities.csv").read_text()

@@ -1,0 +1,57 @@
+"""What there is to fetch: addresses, and the files that they become."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Download:
+    """One address. From an archive only `members` are kept, and the archive is not."""
+
+    name: str
+    url: str
+    md5: str | None = None
+    members: tuple[str, ...] = ()
+    sha256: str | None = None
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The names that it leaves in its folder."""
+        return self.members or (self.name,)
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The `files` that are kept in place of a source's downloads."""
+
+    files: tuple[str, ...]
+    write: Callable[[Sequence[Path], Path], None]  # from the downloads, into a folder
+
+
+@dataclass(frozen=True)
+class Source:
+    """One publisher's files, which are of use only together."""
+
+    title: str
+    folder: str  # under the traces folder, with forward slashes
+    page: str  # where a person can look for them
+    downloads: tuple[Download, ...]
+    conversion: Conversion | None = None
+
+    @property
+    def kind(self) -> str:
+        """The kind of trace, or `images` or `zones`."""
+        return self.folder.split("/")[0]
+
+    @property
+    def read_as(self) -> str:
+        """The kind of its files, also within a zone."""
+        return self.folder.split("/")[-1] if self.kind == "zones" else self.kind
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The names that it leaves in its folder."""
+        if self.conversion:
+            return self.conversion.files
+        return tuple(name for item in self.downloads for name in item.files)
