@@ -120,6 +120,22 @@ def test_one_zone_s_cap_holds_whatever_the_sum_of_caps(rounds, where):
     assert books([0, 1, 0, 0], cap=caps(t1=[5, 5]))
 
 
+def test_each_frame_has_its_own_limit_and_energy():
+    limit, energy = [[1.0], [3.0], [1.0], [3.0]], np.tile([1.0, 3.0], (4, 1, 1))
+    energy[2] *= 5
+    assert books([1, 3, 1, 3], max_rounds=limit).unfinished.item() == 0
+    with pytest.raises(LimitError, match=r"max_rounds.*frame 2"):
+        books([1, 3, 2, 2], max_rounds=limit)
+    with pytest.raises(LimitError, match=r"energy cap.*frame 2"):
+        books([1, 3, 1, 3], round_energy=energy, cap=caps(t2=[INF, 10.0]))
+
+
+def test_a_delay_just_over_the_slo_is_rejected():
+    assert books([2] * 4, hosts=(0, 1, 0), slo=[0.1]).dropped.sum() == 0
+    with pytest.raises(LimitError, match="within the SLO"):
+        books([2] * 4, hosts=(0, 1, 0), slo=[0.0999])
+
+
 def test_the_old_fields_are_means_and_sums_over_zones():
     frame = frame_at(1, cap=caps(t1=[20, 30]))
     assert frame.zone_tariffs.tolist() == [[9, 3], [2, 14]]

@@ -61,6 +61,13 @@ def test_the_guard_learns_the_hours_of_events():
     assert rounds_of(instance(44, rounds=[440], cap=cap), Idle()).sum() >= 0.95 * 440
 
 
+def test_the_guard_counts_on_none_of_yesterday_s_hours_of_events():
+    cap = np.where(np.isin(np.arange(36), [8, 9, 10, 11]), 0.0, np.inf)
+    rounds = rounds_of(instance(36, rounds=[360], cap=cap), Idle(guard=0.01))[:, 0]
+    # Frames 32 to 35 are in doubt, and the two before them are kept spare.
+    assert np.flatnonzero(rounds[12:])[0] + 12 == 29
+
+
 def test_a_loose_cap_does_not_alarm_the_guard():
     free, loose = instance(40, rounds=[400]), instance(40, rounds=[400], cap=np.full(40, 1e4))
     assert np.array_equal(rounds_of(free, Idle()), rounds_of(loose, Idle()))
