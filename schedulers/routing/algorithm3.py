@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 
 from envs.observations import Routes, Slot
-from schedulers.routing.budget import within_budget
+from schedulers.routing import kernel
 from schedulers.routing.clusters import group_edges
 from schedulers.routing.layout import Layout
-from schedulers.routing.plans import KernelSteps
+from schedulers.routing.plans import Duals
 
 RoutingSolver = Literal["kernel", "highs"]
 
@@ -20,13 +20,17 @@ class Router:
         self._solver = solver
         self._clusters = clusters
         self._layout: Layout | None = None
-        self._start = (np.empty(0), np.empty(0))
-        self.multiplier = np.empty(0)  # the last slot's, of each zone's budget and then the total
+        self._duals = Duals.cold(0, 0)
+
+    @property
+    def multiplier(self) -> np.ndarray:
+        """(zones + 1,) The last slot's, of each zone's budget and then of the total."""
+        return self._duals.multiplier
 
     @property
     def rent(self) -> np.ndarray:
         """(edges,) What one more GFLOP of capacity would have saved in the last slot."""
-        return self._start[0]
+        return self._duals.rent
 
     def route(
         self,
@@ -45,21 +49,15 @@ class Router:
         if self._layout is None:
             groups = group_edges(slot, self._clusters) if self._clusters > 1 else None
             self._layout = Layout(system, groups=groups)
-            self._usage = np.vstack([self._layout.usage, system.energy_per_gflop])
-            self._start = (np.zeros(system.edges), np.zeros(system.edges))
-            self.multiplier = np.zeros(system.zones + 1)
-        layout, usage = self._layout, self._usage
-        problem = layout.problem(slot.demand, [slot.replica_delay], slot.capacity)
-        charge = np.full(system.zones, price) @ layout.usage + toll
-        limits = np.full(system.zones + 1, total)
-        limits[:-1] = budget
+            self._duals = Duals.cold(system.edges, system.zones)
+        problem = self._layout.problem(slot.demand, [slot.replica_delay], slot.capacity)
+        prices, limits = np.empty(system.zones), np.empty(system.zones + 1)
+        prices[:], limits[:-1], limits[-1] = price, budget, total
+        charge = prices[problem.zone] * problem.rate + toll
         if self._solver == "highs":
             from schedulers.routing.reference import solve_with_highs
 
-            plan = solve_with_highs(problem, usage, charge, limits)
+            plan = solve_with_highs(problem, charge, limits)
         else:
-            steps = KernelSteps(problem, usage, charge, self._start)
-            plan, met = within_budget(problem, usage, steps, limits, self.multiplier)
-            self.multiplier = met[-1].multiplier
-            self._start = (met[-1].rent, charge + self.multiplier @ usage)
-        return layout.routes(plan.source, plan.destination, plan.flow)
+            plan, self._duals = kernel.solve(problem, charge, limits, self._duals)
+        return self._layout.routes(plan.source, plan.destination, plan.flow)

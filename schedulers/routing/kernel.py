@@ -1,386 +1,728 @@
-"""An exact solver for transportation problems with many sources and few destinations.
+"""An exact solver for transportation problems with many sources, few destinations and energy caps.
 
-It is the primal-dual method, with shortest paths over the destinations alone. Each destination has
-a dual, its *rent*, and each source sends only to where cost + price + rent is least. Rents rise at
-overloaded destinations and fall at those with room, until neither kind is left. The work is done on
-a few candidate arcs per source; every arc is then priced again, so the answer is exact.
+It is the network simplex method with side constraints. The nodes are the destinations, a root, and
+the sources, in that order. An arc from a source to the root drops requests, and one from the root
+to a destination carries its spare room. A basis is a spanning tree, plus one *extra* for each cap:
+either an arc outside the tree or the cap's slack.
 
-Destination number `len(capacity)` stands for dropping. A source whose drop cost is infinite only
-takes up room: it is left out of the plan, and pays no price.
+A unit sent to a destination displaces others along the tree, until one is dropped or reaches a
+destination with room, the *anchor*. So the energy that it adds is the anchor's, and the caps enter
+only through a small dense matrix. A binding cap costs a few more pivots, and no search.
+
+Pivots are chosen among a few near arcs of each source. Every arc is then priced, so the answer is
+exact. All compiled code is in this file, as numba's cache does not notice a change in another.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
-_CANDIDATES = 8  # per source and pricing round; it affects the speed, never the answer
+from envs.errors import RunError
+from schedulers.routing.plans import Duals, Plan, Transport
+
+_CANDIDATES = 6  # per source; it affects the speed, never the answer
+_LEAST_GAIN = 1e-12  # relative to the potentials; anything less is rounding error
+_LEAST_PIVOT = 1e-10
+_PIVOTS_PER_NODE = 100  # after this many, rounding error must be sending the search in circles
+_SLACK = -1  # as an arc's tail: it is the slack of the cap that its head numbers
+
+# A node, with the tree's arc to its parent. Sources without children are in no list of children.
+_NODE = np.dtype(
+    [(name, "i4") for name in ("parent", "child", "next", "previous", "linked", "on_path")]
+    + [(name, "f8") for name in ("cost", "flow", "change")]
+)
+# An arc outside the tree. Around its cycle, load moves from the anchor `loser` to `gainer`.
+_ARC = np.dtype(
+    [(name, "i4") for name in ("tail", "head", "gainer", "loser")]
+    + [(name, "f8") for name in ("cost", "flow", "change")]
+)
+
+# Only `_solve` is called from Python. Wrappers for the rest would double the time to compile.
+_allocating = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
+# Counting references to the basis's arrays would take longer than the pivots do.
+_compiled = register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+_inlined = register_jitable(
+    error_model="numpy", no_cfunc_wrapper=True, _nrt=False, forceinline=True
+)
 
 
-class Transport(NamedTuple):
-    """Source s has arcs `row_start[s]:row_start[s + 1]`, to `targets[row_target[s]:]` in turn."""
+class _Basis(NamedTuple):
+    root: int
+    nodes: np.ndarray
+    path: np.ndarray  # room for a list of nodes
+    luck: np.ndarray  # (1,) the state of the generator that breaks ties
+    # For the destinations and the root:
+    price: np.ndarray
+    zone: np.ndarray
+    rate: np.ndarray  # at most 1
+    anchor: np.ndarray
+    base: np.ndarray  # what one more unit here would cost, but for the caps
+    # For the caps:
+    covers: np.ndarray  # (zones, caps) 1 where the cap counts the zone's energy
+    extras: np.ndarray
+    matrix: np.ndarray  # (extras, caps) room for the energy around each extra's cycle
+    inverse: np.ndarray  # (caps, extras)
+    column: np.ndarray  # (caps,) room for the energy around one cycle
+    multiplier: np.ndarray  # (caps,)
+    toll: np.ndarray  # (zones,) the sum of the multipliers on the zone
 
-    cost: np.ndarray  # (arcs,) per unit; inf where the arc is illegal
-    row_start: np.ndarray  # (sources + 1,)
-    row_target: np.ndarray  # (sources,)
-    targets: np.ndarray  # lists of destinations, which many sources share
-    supply: np.ndarray  # (sources,)
-    drop_cost: np.ndarray  # (sources,) per unit
-    capacity: np.ndarray  # (destinations,)
 
+class _Near(NamedTuple):
+    """The sources that have a supply, and (sources, candidates) arcs for each."""
 
-class Arcs(NamedTuple):
-    """The candidates and their flows. Source s has those in `start[s]:start[s + 1]`."""
-
-    start: np.ndarray
     source: np.ndarray
-    destination: np.ndarray
-    cost: np.ndarray
-    flow: np.ndarray
+    head: np.ndarray
+    cost: np.ndarray  # inf where there are too few
+    charge: np.ndarray  # (targets,) what a unit pays at each, as the arcs are chosen
+    values: np.ndarray  # (candidates,) room for cost plus charge
 
 
-class _Search(NamedTuple):
-    """Dijkstra's working memory, and for each destination a linked list of arcs that feed it."""
-
-    distance: np.ndarray
-    leaving: np.ndarray  # the arc that loses flow on the way to a destination; -1 at a root
-    entering: np.ndarray  # the arc that gains it
-    reached: np.ndarray
-    heap: np.ndarray
-    place: np.ndarray  # in the heap; -1 outside it
-    first: np.ndarray
-    following: np.ndarray
-    listed: np.ndarray
-
-
-@njit(cache=True)
-def no_arcs(sources: int) -> Arcs:
-    indices = np.empty(0, np.int32)
-    return Arcs(np.zeros(sources + 1, np.int32), indices, indices, np.empty(0), np.empty(0))
-
-
-@njit(cache=True)
-def shifted_rent(rent: np.ndarray, old_price: np.ndarray, price: np.ndarray) -> np.ndarray:
-    """A guess at new rents: a full destination keeps its standing against those with room."""
-    rise, full = price - old_price, rent > 0
-    return full * (rent + (rise.mean() if full.all() else rise[~full].mean()) - rise)
-
-
-@njit(cache=True)
 def solve(
-    problem: Transport, price: np.ndarray, first_rent: np.ndarray, arcs: Arcs
-) -> tuple[Arcs, np.ndarray, float]:
-    """The optimal flows and rents, and the dual objective that certifies them.
+    problem: Transport, price: np.ndarray, budget: np.ndarray, start: Duals
+) -> tuple[Plan, Duals]:
+    """The plan of least score, and the duals that certify it.
 
-    `price` is per unit at each destination. Any `first_rent` and earlier `arcs` of the same problem
-    give the same objective; good ones give it sooner.
+    Args:
+        problem: The sources, arcs and destinations.
+        price: (destinations,) Per unit.
+        budget: (zones + 1,) The most energy in each zone, and then in all. Any may be inf.
+        start: The duals of a like problem. Any give the same score; good ones give it sooner.
+
+    Raises:
+        RunError: Rounding error kept the method from ending.
     """
-    price = np.append(price, 0.0)
-    rent = np.append(np.maximum(first_rent, 0.0), 0.0)
-    capacity = np.append(problem.capacity, np.inf)
-    tolerance = 1e-13
-    arcs, _, _, _ = _reprice(problem, price, rent, arcs, tolerance)
-    while True:
-        _balance(arcs, price, rent, capacity)
-        arcs, moved, added, paid = _reprice(problem, price, rent, arcs, tolerance)
-        if not moved:
-            return arcs, rent[:-1], paid - (rent[:-1] * problem.capacity).sum()
-        if not added:
-            tolerance *= 10  # only rounding error moved flow, and must not do so for ever
+    found = _solve(problem, price, budget, start.rent, start.multiplier, start.charge)
+    if not found[0]:
+        raise RunError("Routing did not converge. Try the option routing=highs.")
+    return Plan(*found[1]), Duals(*found[2])
 
 
-@njit(cache=True)
-def extract(problem: Transport, arcs: Arcs) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """The served flows as sources, destinations and amounts, and the cost of arcs and drops."""
-    served = np.empty(len(arcs.flow), np.int64)
-    count, cost = 0, 0.0
-    for arc in range(len(arcs.flow)):
-        if arcs.flow[arc] > 0 and problem.drop_cost[arcs.source[arc]] < np.inf:
-            cost += arcs.flow[arc] * arcs.cost[arc]
-            if arcs.destination[arc] < len(problem.capacity):
-                served[count] = arc
+@njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
+def _solve(
+    problem: Transport,
+    price: np.ndarray,
+    budget: np.ndarray,
+    old_rent: np.ndarray,
+    old_multiplier: np.ndarray,
+    old_charge: np.ndarray,
+) -> tuple[bool, tuple, tuple]:
+    unit = 0.0
+    for rate in problem.rate:
+        unit = max(unit, rate)
+    unit = unit if unit > 0 else 1.0
+    basis, caps = _empty_basis(problem, price, budget, unit)
+    sources, count = np.empty(len(problem.supply), np.uint32), 0
+    for source in range(len(sources)):
+        sources[count] = source
+        count += problem.supply[source] > 0
+    near = _Near(
+        sources[:count],
+        np.empty((count, _CANDIDATES), np.uint32),
+        np.empty((count, _CANDIDATES)),
+        np.empty(len(problem.targets)),
+        np.empty(_CANDIDATES),
+    )
+    _guess_charges(problem, basis, near, caps, unit, old_rent, old_multiplier, old_charge)
+    size = _fill_greedily(problem, basis, near, np.empty(basis.root + len(caps), _ARC))
+    converged = _optimise(problem, basis, near, size)
+    plan = _read_plan(problem, basis)
+    return converged, plan, _read_duals(problem, basis, near, caps, unit)
+
+
+@_allocating
+def _empty_basis(
+    problem: Transport, price: np.ndarray, budget: np.ndarray, unit: float
+) -> tuple[_Basis, np.ndarray]:
+    """A basis with nothing sent yet, and the positions in `budget` of its caps."""
+    root, zones = len(price), len(budget) - 1
+    caps, count, together = np.empty(zones + 1, np.int64), 0, 0.0
+    for row in range(zones + 1):
+        if budget[row] < (np.inf if row < zones else together):
+            caps[count] = row
+            count += 1
+        together += budget[row]
+    size = root + 1 + len(problem.supply)
+    basis = _Basis(
+        root, np.zeros(size, _NODE), np.empty(size, np.uint32), np.zeros(1, np.uint32),
+        np.zeros(root + 1), np.zeros(root + 1, np.uint32), np.zeros(root + 1),
+        np.zeros(root + 1, np.uint32), np.zeros(root + 1),
+        np.zeros((zones, count)), np.zeros(count, _ARC), np.zeros((count, count)),
+        np.zeros((count, count)), np.zeros(count), np.zeros(count), np.zeros(zones),
+    )  # fmt: skip
+    for node in basis.nodes:
+        node.parent, node.child = root, -1
+    basis.anchor[root] = root
+    for to in range(root):
+        basis.price[to], basis.zone[to] = price[to], problem.zone[to]
+        basis.rate[to] = problem.rate[to] / unit
+        basis.nodes[to].cost, basis.nodes[to].flow = -price[to], problem.capacity[to]
+    for cap in range(count):
+        extra = basis.extras[cap]
+        extra.tail, extra.head, extra.flow = _SLACK, cap, budget[caps[cap]] / unit
+        basis.inverse[cap, cap] = 1.0
+        for zone in range(zones):
+            basis.covers[zone, cap] = caps[cap] == zone or caps[cap] == zones
+    return basis, caps[:count]
+
+
+@_compiled
+def _guess_charges(
+    problem: Transport,
+    basis: _Basis,
+    near: _Near,
+    caps: np.ndarray,
+    unit: float,
+    rent: np.ndarray,
+    multiplier: np.ndarray,
+    old_charge: np.ndarray,
+) -> None:
+    """Fill `near.charge`. A destination that was full keeps its standing against the others."""
+    guess, rise, roomy = basis.base, 0.0, 0
+    for to in range(basis.root):
+        guess[to] = basis.price[to]
+        for cap in range(len(caps)):
+            energy = unit * basis.rate[to] * basis.covers[basis.zone[to], cap]
+            guess[to] += multiplier[caps[cap]] * energy
+        if rent[to] <= 0:
+            rise += guess[to] - old_charge[to]
+            roomy += 1
+    for to in range(basis.root):
+        if rent[to] > 0:
+            guess[to] = max(guess[to], old_charge[to] + rent[to] + rise / max(roomy, 1))
+    for position in range(len(problem.targets)):
+        near.charge[position] = guess[problem.targets[position]]
+
+
+@_compiled
+def _fill_greedily(problem: Transport, basis: _Basis, near: _Near, loose: np.ndarray) -> float:
+    """Make a first basis: each source in turn fills the cheapest places that are left.
+
+    Flows that have no place in the tree go in `loose`, and are pivoted in or out at the end.
+    Returns the size of the largest price or cost met.
+    """
+    nodes, root, count, size = basis.nodes, basis.root, 0, 0.0
+    for index in range(len(near.source)):
+        source = near.source[index]
+        _choose_near(problem, near, index)
+        if problem.drop_cost[source] == np.inf:
+            row, offset = _row(problem, source)
+            share = problem.supply[source] / len(row)
+            for position in range(len(row)):
+                to = problem.targets[offset + position]
+                nodes[to].flow = max(nodes[to].flow - share, 0.0)
+                if position:
+                    _set_arc(loose[count], root + 1 + source, to, row[position], share)
+                    count += 1
+                else:
+                    _set_parent(nodes[root + 1 + source], to, row[position], share)
+    for index in range(len(near.source)):
+        source = near.source[index]
+        tail, left, rank = root + 1 + source, problem.supply[source], 0
+        while problem.drop_cost[source] < np.inf:
+            to, cost, rank = _next_open(problem, basis, near, index, rank)
+            if to == root:
+                _set_parent(nodes[tail], root, cost, left)
+                break
+            size = max(size, abs(cost) + abs(basis.price[to]))
+            amount = min(left, nodes[to].flow, _energy_room(basis, to))
+            for cap in range(len(basis.extras)):
+                use, slack = basis.rate[to] * basis.covers[basis.zone[to], cap], basis.extras[cap]
+                if use > 0:
+                    slack.flow = use * (slack.flow / use - amount)
+            nodes[to].flow -= amount
+            if amount == left:
+                _set_parent(nodes[tail], to, cost, left)
+                break
+            left -= amount
+            if nodes[to].flow == 0:
+                _set_parent(nodes[to], tail, cost, amount)
+            else:
+                _set_arc(loose[count], tail, to, cost, amount)
                 count += 1
-    served = served[:count]
-    return arcs.source[served], arcs.destination[served], arcs.flow[served], cost
+    for to in range(root):
+        _link(nodes, root, to)
+    basis.base[root] = 0.0
+    _update_below(basis, root)
+    for arc in loose[:count]:
+        gain = _potential(basis, arc.tail) - arc.cost - _charge(basis, arc.head)
+        _pivot(basis, arc.tail, arc.head, arc.cost, arc.flow, 1.0 if gain > 0 else -1.0)
+    return size
 
 
-@njit(cache=True, forceinline=True)
-def _least_sum(first: np.ndarray, second: np.ndarray) -> float:
-    """min(first + second), in four independent chains so that the processor overlaps them."""
-    a = b = c = d = np.inf
-    whole = len(first) // 4 * 4
-    for index in range(0, whole, 4):
-        a = min(a, first[index] + second[index])
-        b = min(b, first[index + 1] + second[index + 1])
-        c = min(c, first[index + 2] + second[index + 2])
-        d = min(d, first[index + 3] + second[index + 3])
-    for index in range(whole, len(first)):
-        a = min(a, first[index] + second[index])
-    return min(min(a, b), min(c, d))
+@_inlined
+def _next_open(
+    problem: Transport, basis: _Basis, near: _Near, index: int, rank: int
+) -> tuple[int, float, int]:
+    """The head and cost of a source's next arc that can take more, and the rank to go on from."""
+    source = near.source[index]
+    best, cost, least = basis.root, problem.drop_cost[source], problem.drop_cost[source]
+    while rank < _CANDIDATES:
+        to = np.int64(near.head[index, rank])
+        if near.cost[index, rank] + basis.base[to] >= least:
+            return best, cost, rank
+        rank += 1
+        if _is_open(basis, to):
+            return to, near.cost[index, rank - 1], rank
+    row, offset = _row(problem, source)
+    for position in range(len(row)):
+        value = row[position] + near.charge[offset + position]
+        if value < least and _is_open(basis, problem.targets[offset + position]):
+            best, cost, least = problem.targets[offset + position], row[position], value
+    if best != basis.root:
+        near.head[index, -1], near.cost[index, -1] = best, cost
+    return best, cost, rank
 
 
-@njit(cache=True, forceinline=True)
-def _cheapest(row: np.ndarray, charge: np.ndarray, values: np.ndarray, picks: np.ndarray) -> int:
-    """Fill `picks` with the positions of the least finite `row + charge`. Returns how many."""
-    count, worst = 0, np.inf
+@_inlined
+def _is_open(basis: _Basis, to: int) -> bool:
+    node = basis.nodes[to]
+    return node.parent == basis.root and node.flow > 0 and _energy_room(basis, to) > 0
+
+
+@_inlined
+def _energy_room(basis: _Basis, to: int) -> float:
+    """How many units the caps leave to a destination, while every extra is still a slack."""
+    room = np.inf
+    for cap in range(len(basis.extras)):
+        use = basis.rate[to] * basis.covers[basis.zone[to], cap]
+        if use > 0:
+            room = min(room, basis.extras[cap].flow / use)
+    return room
+
+
+@_inlined
+def _row(problem: Transport, source: int) -> tuple[np.ndarray, int]:
+    """The costs of a source's arcs, and where in `targets` their heads begin."""
+    begin, end = problem.row_start[source], problem.row_start[source + 1]
+    return problem.cost[begin:end], problem.row_target[source]
+
+
+@_inlined
+def _choose_near(problem: Transport, near: _Near, index: int) -> None:
+    """Make a source's candidates its cheapest arcs at `near.charge`, in order."""
+    row, offset = _row(problem, near.source[index])
+    charge, values = near.charge[offset : offset + len(row)], near.values
+    heads, costs = near.head[index], near.cost[index]
+    for rank in range(_CANDIDATES):
+        values[rank], heads[rank], costs[rank] = np.inf, 0, np.inf
+    worst = np.inf
     for position in range(len(row)):
         value = row[position] + charge[position]
         if value < worst:
-            count = min(count + 1, len(picks))
-            rank = count - 1
+            rank = _CANDIDATES - 1
             while rank > 0 and values[rank - 1] > value:
-                values[rank], picks[rank] = values[rank - 1], picks[rank - 1]
+                values[rank], heads[rank] = values[rank - 1], heads[rank - 1]
                 rank -= 1
-            values[rank], picks[rank] = value, position
-            if count == len(picks):
-                worst = values[-1]
+            values[rank], heads[rank] = value, position
+            worst = values[_CANDIDATES - 1]
+    for rank in range(_CANDIDATES):
+        if values[rank] < np.inf:
+            heads[rank], costs[rank] = problem.targets[offset + heads[rank]], row[heads[rank]]
+
+
+@_compiled
+def _optimise(problem: Transport, basis: _Basis, near: _Near, size: float) -> bool:
+    """Pivot until no arc at all gains. Returns False if that point is never reached."""
+    tolerance, patience = _LEAST_GAIN, _PIVOTS_PER_NODE * len(basis.nodes)
+    while tolerance < 1e-7:
+        patience -= 1 + _pivot_among_near(problem, basis, near, tolerance, size, patience)
+        if patience < 0:
+            tolerance, patience = 10 * tolerance, _PIVOTS_PER_NODE * len(basis.nodes)
+        elif not _renew_near(problem, basis, near, tolerance, size):
+            return True
+    return False
+
+
+@_compiled
+def _renew_near(
+    problem: Transport, basis: _Basis, near: _Near, tolerance: float, size: float
+) -> bool:
+    """Give new candidates to each source that has a better arc. Returns whether any has."""
+    for position in range(len(problem.targets)):
+        near.charge[position] = _charge(basis, problem.targets[position])
+    size += _largest_toll(basis)
+    found = False
+    for index in range(len(near.source)):
+        paying = _potential(basis, basis.root + 1 + near.source[index])
+        row, offset = _row(problem, near.source[index])
+        charge = near.charge[offset : offset + len(row)]
+        to_beat, better = paying - 2 * tolerance * (abs(paying) + size), 0
+        for position in range(len(row)):
+            better += row[position] + charge[position] < to_beat
+        if better:
+            _choose_near(problem, near, index)
+            found = True
+    return found
+
+
+@_compiled
+def _pivot_among_near(
+    problem: Transport, basis: _Basis, near: _Near, tolerance: float, size: float, most: int
+) -> int:
+    """Take the best arc of one block after another, until none gains. Returns the pivots made."""
+    root, sources = basis.root, len(near.source)
+    blocks = int(2 * np.sqrt(sources)) + 1
+    block = quiet = pivots = 0
+    while quiet < blocks and pivots < most:
+        noise = size + _largest_toll(basis)
+        best, tail, head, cost = 0.0, 0, 0, 0.0
+        for index in range(block * sources // blocks, (block + 1) * sources // blocks):
+            source = near.source[index]
+            paying = _potential(basis, root + 1 + source)
+            least = problem.drop_cost[source]
+            for rank in range(_CANDIDATES):
+                least = min(least, near.cost[index, rank] + _charge(basis, near.head[index, rank]))
+            if paying - least > max(best, tolerance * (abs(paying) + noise)):
+                best, tail = paying - least, root + 1 + source
+                head, cost = root, problem.drop_cost[source]
+                for rank in range(_CANDIDATES):
+                    if near.cost[index, rank] + _charge(basis, near.head[index, rank]) == least:
+                        head, cost = np.int64(near.head[index, rank]), near.cost[index, rank]
+        for to in range(block * root // blocks, (block + 1) * root // blocks):
+            charge = _charge(basis, to)
+            gain = basis.price[to] + basis.rate[to] * basis.toll[basis.zone[to]] - charge
+            if gain > max(best, tolerance * (abs(charge) + noise)):
+                best, tail, head, cost = gain, root, to, -basis.price[to]
+        for cap in range(len(basis.extras)):
+            if -basis.multiplier[cap] > max(best, tolerance * noise):
+                best, tail, head, cost = -basis.multiplier[cap], _SLACK, cap, 0.0
+        block = block + 1 if block + 1 < blocks else 0
+        quiet += 1
+        if best > 0:
+            _pivot(basis, tail, head, cost, 0.0, 1.0)
+            quiet, pivots = 0, pivots + 1
+    return pivots
+
+
+@_inlined
+def _charge(basis: _Basis, to: int) -> float:
+    """What one more unit at a destination would cost: its price, multipliers and rent."""
+    to = np.uint32(to)
+    if not len(basis.extras):
+        return basis.base[to]
+    anchor = basis.anchor[to]
+    return basis.base[to] + basis.rate[anchor] * basis.toll[basis.zone[anchor]]
+
+
+@_inlined
+def _potential(basis: _Basis, source_node: int) -> float:
+    node = basis.nodes[np.uint32(source_node)]
+    return node.cost + _charge(basis, node.parent)
+
+
+@_inlined
+def _largest_toll(basis: _Basis) -> float:
+    largest = 0.0
+    for multiplier in basis.multiplier:
+        largest = max(largest, abs(multiplier))
+    return largest
+
+
+@_compiled
+def _pivot(basis: _Basis, tail: int, head: int, cost: float, flow: float, way: float) -> None:
+    """Raise (`way` 1) or lower (-1) the `flow` of an arc outside the basis, as far as it goes."""
+    nodes, extras, root = basis.nodes, basis.extras, basis.root
+    count, largest = _trace(basis, tail, head, way, 0), 1.0
+    if len(extras):
+        _cycle_energy(basis, tail, head, basis.column)
+        for extra in extras:
+            extra.change = 0.0
+        for cap in range(len(extras)):
+            if basis.column[cap] != 0:
+                for index in range(len(extras)):
+                    extras[index].change -= way * basis.column[cap] * basis.inverse[cap, index]
+        for extra in extras:
+            if extra.change != 0:
+                count = _trace(basis, extra.tail, extra.head, extra.change, count)
+                largest = max(largest, abs(extra.change))
+
+    step, leaving = flow if way < 0 else np.inf, root  # extras count down from -1
+    for index in range(-len(extras), count):
+        if index < 0:
+            who, held, change = index, extras[index].flow, extras[index].change
+        else:
+            who = np.int64(basis.path[index])
+            held, change = nodes[who].flow, nodes[who].change
+        if change < -_LEAST_PIVOT * largest:
+            reach = held / -change
+            # Ties go by lot, which keeps pivots that move nothing from going round for ever.
+            if reach < step or (reach == step and _toss(basis)):
+                step, leaving = reach, who
+    if step == np.inf:
+        step, leaving = 0.0, root
+    for index in range(count):
+        node = nodes[basis.path[index]]
+        node.flow = max(node.flow + step * node.change, 0.0)
+        node.change, node.on_path = 0.0, False
+    for extra in extras:
+        extra.flow = max(extra.flow + step * extra.change, 0.0)
+    flow += way * step
+    if leaving == root:
+        return
+    if leaving < 0:
+        _set_arc(extras[leaving], tail, head, cost, flow)
+    else:
+        _replace_in_tree(basis, leaving, tail, head, cost, flow)
+    if len(extras):
+        _update_multipliers(basis)
+
+
+@_inlined
+def _toss(basis: _Basis) -> bool:
+    basis.luck[0] = basis.luck[0] * 1664525 + 1013904223
+    return basis.luck[0] >= 2**31
+
+
+@_inlined
+def _trace(basis: _Basis, tail: int, head: int, amount: float, count: int) -> int:
+    """Add `amount` around an arc's cycle to the nodes' `change`. Returns the length of `path`."""
+    if tail == _SLACK:
+        return count
+    for end, upward in ((np.uint32(head), amount), (np.uint32(tail), -amount)):
+        at = end
+        while at != basis.root:
+            node = basis.nodes[at]
+            node.change += upward if at > basis.root else -upward
+            if not node.on_path:
+                node.on_path, basis.path[count] = True, at
+                count += 1
+            at = np.uint32(node.parent)
     return count
 
 
-@njit(cache=True)
-def _reprice(
-    problem: Transport, price: np.ndarray, rent: np.ndarray, old: Arcs, tolerance: float
-) -> tuple[Arcs, bool, bool, float]:
-    """Move all flow to each source's cheapest arc, and give sources that moved more candidates.
-
-    Also returns whether flow moved, whether arcs were added, and what the sources would pay.
-    """
-    sources, drop = len(problem.supply), len(problem.capacity)
-    charge = price + rent
-    target_charge = charge[problem.targets]
-    size = len(old.flow) + sources * (_CANDIDATES + 1)
-    start, owner = np.zeros(sources + 1, np.int32), np.empty(size, np.int32)
-    destination, cost, flow = np.empty(size, np.int32), np.empty(size), np.empty(size)
-    values, picks = np.empty(_CANDIDATES), np.empty(_CANDIDATES, np.int64)
-    holder = np.full(drop + 1, -1, np.int32)  # the last source with an arc to each destination
-    end, moved, added, paid = 0, False, False, 0.0
-    for source in range(sources):
-        begin, supply = end, problem.supply[source]
-        if supply > 0:
-            row = problem.cost[problem.row_start[source] : problem.row_start[source + 1]]
-            offset = problem.row_target[source]
-            row_charge = target_charge[offset : offset + len(row)]
-            loose = supply
-            if old.start[source] < old.start[source + 1]:
-                least = min(_least_sum(row, row_charge), problem.drop_cost[source])
-                loose = 0.0
-                for arc in range(old.start[source], old.start[source + 1]):
-                    to = old.destination[arc]
-                    destination[end], cost[end], flow[end] = to, old.cost[arc], old.flow[arc]
-                    holder[to] = source
-                    scale = abs(cost[end]) + abs(price[to]) + rent[to]
-                    if flow[end] > 0 and cost[end] + charge[to] > least + tolerance * scale:
-                        loose += flow[end]
-                        flow[end] = 0.0
-                    end += 1
-                paid += supply * least
-            elif problem.drop_cost[source] < np.inf:
-                destination[end], cost[end], flow[end] = drop, problem.drop_cost[source], 0.0
-                end += 1
-            if problem.drop_cost[source] == np.inf:
-                paid -= supply * price[problem.targets[offset]]
-            if loose > 0:
-                moved = True
-                for rank in range(_cheapest(row, row_charge, values, picks)):
-                    to = problem.targets[offset + picks[rank]]
-                    if holder[to] != source:
-                        destination[end], cost[end], flow[end] = to, row[picks[rank]], 0.0
-                        end += 1
-                        added = True
-                best = begin
-                for arc in range(begin + 1, end):
-                    if (
-                        cost[arc] + charge[destination[arc]]
-                        < cost[best] + charge[destination[best]]
-                    ):
-                        best = arc
-                flow[best] += loose
-        owner[begin:end] = source
-        start[source + 1] = end
-    return Arcs(start, owner[:end], destination[:end], cost[:end], flow[:end]), moved, added, paid
-
-
-@njit(cache=True)
-def _balance(arcs: Arcs, price: np.ndarray, rent: np.ndarray, capacity: np.ndarray) -> None:
-    """Solve the problem on the candidate arcs, in place."""
-    nodes, count = len(capacity), len(arcs.flow)
-    search = _Search(
-        np.full(nodes, np.inf),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.full(nodes, -1, np.int32),
-        np.full(nodes, -1, np.int32),
-        np.empty(count, np.int32),
-        np.zeros(count, np.bool_),
-    )
-    room = capacity.copy()
-    for arc in range(count):
-        if arcs.flow[arc] > 0:
-            room[arcs.destination[arc]] -= arcs.flow[arc]
-            _list_arc(search, arc, arcs.destination[arc])
-    for node in range(nodes - 1):
-        if abs(room[node]) <= 1e-13 * capacity[node]:
-            room[node] = 0.0
-    _shed_overloads(arcs, search, price, rent, room)
-    while _fill_vacancies(arcs, search, price, rent, room):
-        pass
-
-
-@njit(cache=True)
-def _shed_overloads(
-    arcs: Arcs, search: _Search, price: np.ndarray, rent: np.ndarray, room: np.ndarray
+@_inlined
+def _replace_in_tree(
+    basis: _Basis, leaving: int, tail: int, head: int, cost: float, flow: float
 ) -> None:
-    """Send each overload along shortest paths to the nearest room, raising rents on the way."""
-    distance, heap, place, reached = search.distance, search.heap, search.place, search.reached
-    leaving, entering, first, following = (
-        search.leaving, search.entering, search.first, search.following,
-    )  # fmt: skip
-    start, owner, destination, cost, flow = arcs
-    for root in range(len(room)):
-        while room[root] < 0:
-            distance[root], leaving[root], reached[0] = 0.0, -1, root
-            seen, size = 1, _lift(heap, place, distance, 0, root)
-            nearest, goal = np.inf, -1
-            while size > 0 and distance[heap[0]] < nearest:
-                node = heap[0]
-                size = _pop(heap, place, distance, size)
-                here, feed, previous = distance[node], first[node], -1
-                while feed >= 0:
-                    if flow[feed] > 0:
-                        paying = cost[feed] + price[node] + rent[node]
-                        for arc in range(start[owner[feed]], start[owner[feed] + 1]):
-                            to = destination[arc]
-                            there = here + max(cost[arc] + price[to] + rent[to] - paying, 0.0)
-                            if there < nearest and there < distance[to]:
-                                if distance[to] == np.inf:
-                                    reached[seen] = to
-                                    seen += 1
-                                distance[to], leaving[to], entering[to] = there, feed, arc
-                                if room[to] > 0:
-                                    nearest, goal = there, to
-                                else:
-                                    size = _lift(heap, place, distance, size, to)
-                        previous = feed
-                    else:
-                        search.listed[feed] = False
-                        if previous < 0:
-                            first[node] = following[feed]
-                        else:
-                            following[previous] = following[feed]
-                    feed = following[feed]
-            for index in range(seen):
-                node = reached[index]
-                if goal >= 0 and distance[node] < nearest:
-                    rent[node] += nearest - distance[node]
-                distance[node], place[node] = np.inf, -1
-            if goal < 0:
-                room[root] = 0.0  # nothing can move, so the overload is rounding error
-            else:
-                _push(arcs, search, room, goal, min(-room[root], room[goal]))
+    """Cut the arc above node `leaving`, and hang what falls by the new arc or else by an extra."""
+    nodes, root = basis.nodes, basis.root
+    at = _end_below(basis, leaving, tail, head)
+    for extra in basis.extras:
+        if at >= 0:
+            break
+        at = _end_below(basis, leaving, extra.tail, extra.head)
+        if at >= 0:
+            swapped = (np.int64(extra.tail), np.int64(extra.head), extra.cost, extra.flow)
+            _set_arc(extra, tail, head, cost, flow)
+            tail, head, cost, flow = swapped
+    top, parent = at, tail + head - at
+    while True:
+        node = nodes[at]
+        above, old_cost, old_flow = np.int64(node.parent), node.cost, node.flow
+        _unlink(nodes, root, at)
+        _set_parent(node, parent, cost, flow)
+        if at < root or node.child >= 0:
+            _link(nodes, root, at)
+        if at == leaving:
+            break
+        at, parent, cost, flow = above, at, old_cost, old_flow
+    _update_below(basis, top)
 
 
-@njit(cache=True)
-def _fill_vacancies(
-    arcs: Arcs, search: _Search, price: np.ndarray, rent: np.ndarray, room: np.ndarray
-) -> bool:
-    """Lower rents until each destination with both rent and room can draw flow, and draw it.
-
-    Returns False if there is no such destination.
-    """
-    distance, heap, place = search.distance, search.heap, search.place
-    leaving, entering = search.leaving, search.entering
-    start, owner, destination, cost, flow = arcs
-    waiting = 0
-    for node in range(len(room)):
-        waiting += rent[node] > 0 and room[node] > 0
-    if waiting == 0:
-        return False
-    size = 0
-    for node in range(len(room)):
-        distance[node], leaving[node] = rent[node], -1
-        size = _lift(heap, place, distance, size, node)
-    here = 0.0
-    while waiting > 0:
-        node = heap[0]
-        size = _pop(heap, place, distance, size)
-        waiting -= rent[node] > 0 and room[node] > 0
-        here, feed = distance[node], search.first[node]
-        while feed >= 0:
-            if flow[feed] > 0:
-                paying = cost[feed] + price[node] + rent[node]
-                for arc in range(start[owner[feed]], start[owner[feed] + 1]):
-                    to = destination[arc]
-                    there = here + max(cost[arc] + price[to] + rent[to] - paying, 0.0)
-                    if there < distance[to]:
-                        distance[to], leaving[to], entering[to] = there, feed, arc
-                        size = _lift(heap, place, distance, size, to)
-            feed = search.following[feed]
-    for node in range(len(room)):
-        rent[node] -= min(distance[node], here)
-        distance[node], place[node] = np.inf, -1
-    for node in range(len(room)):
-        if rent[node] > 0 and room[node] > 0:
-            _push(arcs, search, room, node, room[node])
-    return True
+@_inlined
+def _end_below(basis: _Basis, top: int, tail: int, head: int) -> int:
+    """The end of an arc that is in the subtree of `top`, if just one is; else -1."""
+    if tail == _SLACK:
+        return -1
+    found = -1
+    for end in (np.int64(tail), np.int64(head)):
+        at = end
+        while at != top and at != basis.root:
+            at = basis.nodes[np.uint32(at)].parent
+        if at == top:
+            found = end if found < 0 else -1
+    return found
 
 
-@njit(cache=True, forceinline=True)
-def _push(arcs: Arcs, search: _Search, room: np.ndarray, goal: int, amount: float) -> None:
-    """Move up to `amount` from the root of `goal`'s shortest path to `goal`."""
-    node = goal
-    while search.leaving[node] >= 0:
-        amount = min(amount, arcs.flow[search.leaving[node]])
-        node = arcs.destination[search.leaving[node]]
-    room[node] += amount
-    room[goal] -= amount
-    node = goal
-    while search.leaving[node] >= 0:
-        arcs.flow[search.leaving[node]] -= amount
-        arcs.flow[search.entering[node]] += amount
-        _list_arc(search, search.entering[node], node)
-        node = arcs.destination[search.leaving[node]]
+@_inlined
+def _set_parent(node: np.record, parent: int, cost: float, flow: float) -> None:
+    node.parent, node.cost, node.flow = parent, cost, flow
 
 
-@njit(cache=True, forceinline=True)
-def _list_arc(search: _Search, arc: int, destination: int) -> None:
-    if not search.listed[arc]:
-        search.listed[arc] = True
-        search.following[arc] = search.first[destination]
-        search.first[destination] = arc
+@_inlined
+def _set_arc(arc: np.record, tail: int, head: int, cost: float, flow: float) -> None:
+    arc.tail, arc.head, arc.cost, arc.flow = tail, head, cost, flow
+    arc.gainer = -1  # so that the inverse is made again
 
 
-@njit(cache=True, forceinline=True)
-def _lift(heap: np.ndarray, place: np.ndarray, key: np.ndarray, size: int, node: int) -> int:
-    """Insert `node`, or move it up after its key fell. Returns the heap's size."""
-    index = place[node]
-    if index < 0:
-        index = size
-        size += 1
-    while index > 0 and key[heap[(index - 1) >> 1]] > key[node]:
-        heap[index] = heap[(index - 1) >> 1]
-        place[heap[index]] = index
-        index = (index - 1) >> 1
-    heap[index], place[node] = node, index
-    return size
+@_inlined
+def _link(nodes: np.ndarray, root: int, at: int) -> None:
+    """Put a node among its parent's children, and likewise a source that so gains its first."""
+    while at != root and not nodes[at].linked:
+        node = nodes[at]
+        parent = nodes[node.parent]
+        node.linked, node.previous, node.next = True, -1, parent.child
+        if parent.child >= 0:
+            nodes[parent.child].previous = at
+        parent.child = at
+        at = node.parent
 
 
-@njit(cache=True, forceinline=True)
-def _pop(heap: np.ndarray, place: np.ndarray, key: np.ndarray, size: int) -> int:
-    """Remove the top of the heap. Returns the heap's size."""
-    place[heap[0]] = -1
-    size -= 1
-    node, index = heap[size], 0
-    if size > 0:
-        while 2 * index + 1 < size:
-            child = 2 * index + 1
-            if child + 1 < size and key[heap[child + 1]] < key[heap[child]]:
-                child += 1
-            if key[heap[child]] >= key[node]:
-                break
-            heap[index] = heap[child]
-            place[heap[index]] = index
-            index = child
-        heap[index], place[node] = node, index
-    return size
+@_inlined
+def _unlink(nodes: np.ndarray, root: int, at: int) -> None:
+    """Take a node from its parent's children, and likewise a source that so loses its last."""
+    while nodes[at].linked:
+        node = nodes[at]
+        node.linked = False
+        if node.next >= 0:
+            nodes[node.next].previous = node.previous
+        if node.previous >= 0:
+            nodes[node.previous].next = node.next
+        else:
+            nodes[node.parent].child = node.next
+        at = node.parent
+        if at <= root or nodes[at].child >= 0:
+            break
+
+
+@_compiled
+def _update_below(basis: _Basis, top: int) -> None:
+    """Work out `base` and `anchor` for the subtree of `top`."""
+    nodes, root, queue = basis.nodes, basis.root, basis.path
+    queue[0], done, count = top, 0, 1
+    while done < count:
+        at = queue[done]
+        node, done = nodes[at], done + 1
+        if at < root and node.parent == root:
+            basis.base[at], basis.anchor[at] = -node.cost, at
+        elif at < root:
+            source = nodes[np.uint32(node.parent)]
+            above = np.uint32(source.parent)
+            basis.base[at] = basis.base[above] + source.cost - node.cost
+            basis.anchor[at] = basis.anchor[above]
+        child = node.child
+        while child >= 0:
+            queue[count] = child
+            child, count = nodes[np.uint32(child)].next, count + 1
+
+
+@_inlined
+def _anchors(basis: _Basis, tail: int, head: int) -> tuple[int, int]:
+    """The destinations that gain and lose load when a unit goes around an arc's cycle."""
+    if tail == _SLACK:
+        return basis.root, basis.root
+    loser = head if tail == basis.root else basis.anchor[basis.nodes[tail].parent]
+    return np.int64(basis.anchor[head]), np.int64(loser)
+
+
+@_inlined
+def _cycle_energy(basis: _Basis, tail: int, head: int, out: np.ndarray) -> None:
+    """What a unit around an arc's cycle takes of each cap."""
+    gainer, loser = _anchors(basis, tail, head)
+    for cap in range(len(out)):
+        out[cap] = basis.rate[gainer] * basis.covers[basis.zone[gainer], cap]
+        out[cap] -= basis.rate[loser] * basis.covers[basis.zone[loser], cap]
+    if tail == _SLACK:
+        out[head] = 1.0
+
+
+@_compiled
+def _update_multipliers(basis: _Basis) -> None:
+    """Find the multipliers at which no extra gains or loses."""
+    extras, stale = basis.extras, False
+    for extra in extras:
+        gainer, loser = _anchors(basis, extra.tail, extra.head)
+        stale |= gainer != extra.gainer or loser != extra.loser
+        extra.gainer, extra.loser = gainer, loser
+    if stale:
+        for index in range(len(extras)):
+            _cycle_energy(basis, extras[index].tail, extras[index].head, basis.matrix[index])
+        _invert(basis.matrix, basis.inverse)
+    gains = basis.column
+    for index in range(len(extras)):
+        extra, gains[index] = extras[index], 0.0
+        if extra.tail != _SLACK:
+            gains[index] = -extra.cost - basis.base[extra.head]
+        if extra.tail > basis.root:
+            gains[index] += (
+                basis.nodes[extra.tail].cost + basis.base[basis.nodes[extra.tail].parent]
+            )
+    for cap in range(len(extras)):
+        basis.multiplier[cap] = _dot(basis.inverse[cap], gains)
+    for zone in range(len(basis.toll)):
+        basis.toll[zone] = _dot(basis.covers[zone], basis.multiplier)
+
+
+@_inlined
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += first[index] * second[index]
+    return total
+
+
+@_inlined
+def _invert(matrix: np.ndarray, inverse: np.ndarray) -> None:
+    """Gauss-Jordan elimination, which spoils `matrix`. It skips zeros, which most entries are."""
+    size = len(matrix)
+    for row in range(size):
+        for column in range(size):
+            inverse[row, column] = row == column
+    for lead in range(size):
+        best = lead
+        for row in range(lead + 1, size):
+            if abs(matrix[row, lead]) > abs(matrix[best, lead]):
+                best = row
+        scale = 1 / matrix[best, lead]
+        for each in (matrix, inverse):
+            for column in range(size):
+                value = each[best, column] * scale
+                each[best, column] = each[lead, column]
+                each[lead, column] = value
+        for row in range(size):
+            factor = matrix[row, lead]
+            if row != lead and factor != 0:
+                for column in range(size):
+                    matrix[row, column] -= factor * matrix[lead, column]
+                    inverse[row, column] -= factor * inverse[lead, column]
+
+
+@_allocating
+def _read_plan(problem: Transport, basis: _Basis) -> tuple:
+    """The fields of a `Plan`."""
+    nodes, extras, root = basis.nodes, basis.extras, basis.root
+    most = len(nodes) + len(extras)
+    sources, destinations = np.empty(most, np.int32), np.empty(most, np.int32)
+    flows, energy, score, count = np.empty(most), np.zeros(len(basis.toll)), 0.0, 0
+    for index in range(-len(extras), len(nodes)):
+        if index < 0:
+            extra = extras[index]
+            tail, head, cost, flow = extra.tail, extra.head, extra.cost, extra.flow
+        else:
+            node = nodes[index]
+            tail, head = (index, node.parent) if index > root else (node.parent, index)
+            cost, flow = node.cost, node.flow
+        if tail > root and flow > 0 and problem.drop_cost[tail - root - 1] < np.inf:
+            score += flow * (cost + basis.price[head])
+            if head < root:
+                sources[count], destinations[count], flows[count] = tail - root - 1, head, flow
+                energy[basis.zone[head]] += flow * problem.rate[head]
+                count += 1
+    return sources[:count], destinations[:count], flows[:count], energy, score
+
+
+@_allocating
+def _read_duals(
+    problem: Transport, basis: _Basis, near: _Near, caps: np.ndarray, unit: float
+) -> tuple:
+    """The fields of `Duals`."""
+    root, value = basis.root, 0.0
+    rent, charge, multiplier = np.zeros(root), np.empty(root), np.zeros(len(basis.toll) + 1)
+    for cap in range(len(caps)):
+        multiplier[caps[cap]] = max(basis.multiplier[cap], 0.0) / unit
+    for extra in basis.extras:
+        if extra.tail == _SLACK:
+            multiplier[caps[extra.head]] = 0.0
+    for to in range(root):
+        charge[to] = basis.price[to] + basis.rate[to] * basis.toll[basis.zone[to]]
+        if basis.nodes[to].parent != root and _charge(basis, to) > charge[to]:
+            rent[to] = _charge(basis, to) - charge[to]
+            value -= rent[to] * problem.capacity[to]
+    for source in near.source:
+        paying = _potential(basis, root + 1 + source)
+        if problem.drop_cost[source] == np.inf:
+            paying -= charge[problem.targets[problem.row_target[source]]]
+        value += problem.supply[source] * paying
+    return rent, multiplier, charge, value

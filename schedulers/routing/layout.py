@@ -6,8 +6,7 @@ import numpy as np
 from numba import njit
 
 from envs.observations import Routes, System
-from schedulers.routing.kernel import Transport
-from schedulers.routing.plans import Plan
+from schedulers.routing.plans import Plan, Transport
 
 
 class Layout:
@@ -49,8 +48,9 @@ class Layout:
         row_start = np.append(0, np.cumsum(lengths))
         self._blank = (np.zeros(row_start[-1]), row_start, row_target, targets)
         self._drop_cost = drop_cost
-        # (zones, destinations) The energy that a GFLOP takes in each zone.
-        self.usage = np.tile(system.in_zone.T * system.energy_per_gflop, slots)
+        zone, rate = system.zone.astype(np.int64), system.energy_per_gflop.astype(float)
+        self._places = (np.tile(zone, slots), np.tile(rate, slots))
+        self._per_second = system.inference_delay_weight / system.request_gflop
 
     def problem(
         self,
@@ -60,15 +60,15 @@ class Layout:
         training_load: np.ndarray | None = None,
     ) -> Transport:
         """The problem for `demand` and each slot's replica delays. It lasts until the next call."""
-        system = self._system
-        per_second = system.inference_delay_weight / system.request_gflop
+        system, per_second = self._system, self._per_second
         for slot, delay in enumerate(delays):
             out = self._blank[0][slot * self._arcs_per_slot :]
             _fill_costs(out, delay, self._replicas, self._begin, self._end, per_second, system.slo)
         supply = (demand * system.request_gflop).ravel()
         if training_load is not None:
             supply = np.append(supply, training_load)
-        return Transport(*self._blank, supply, self._drop_cost, np.tile(capacity, self.slots))
+        capacity = np.concatenate([capacity] * self.slots, dtype=float)
+        return Transport(*self._blank, supply, self._drop_cost, capacity, *self._places)
 
     def one_slot(self, frame: Transport, slot: int, capacity: np.ndarray) -> Transport:
         """The part of a whole frame's problem that is `slot`'s requests."""
@@ -81,6 +81,8 @@ class Layout:
             frame.supply[slot * sources : (slot + 1) * sources],
             frame.drop_cost[:sources],
             capacity,
+            frame.zone[: len(capacity)],
+            frame.rate[: len(capacity)],
         )
 
     def join(self, plans: list[Plan]) -> Plan:
@@ -97,9 +99,30 @@ class Layout:
     def routes(self, source: np.ndarray, destination: np.ndarray, gflop: np.ndarray) -> Routes:
         """Flows of one slot as routes."""
         system = self._system
-        edge, model = np.divmod(source, system.models)
-        requests = gflop / system.request_gflop[model]
-        return Routes(edge % system.edges, destination % system.edges, model, requests)
+        return Routes(*_as_routes(source, destination, gflop, system.request_gflop, system.edges))
+
+
+@njit(cache=True)
+def _as_routes(
+    source: np.ndarray,
+    destination: np.ndarray,
+    gflop: np.ndarray,
+    request_gflop: np.ndarray,
+    edges: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    count, models = len(source), np.uint32(len(request_gflop))
+    edge, host, model = (
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+    )
+    requests = np.empty(count)
+    for route in range(count):
+        origin, model[route] = divmod(np.uint32(source[route]), models)
+        edge[route] = origin % np.uint32(edges)
+        host[route] = np.uint32(destination[route]) % np.uint32(edges)
+        requests[route] = gflop[route] / request_gflop[model[route]]
+    return edge, host, model, requests
 
 
 @njit(cache=True)

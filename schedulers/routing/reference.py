@@ -4,13 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from schedulers.lp import LinearProgram
-from schedulers.routing.kernel import Transport
-from schedulers.routing.plans import Plan
+from schedulers.routing.plans import Plan, Transport
 
 
-def solve_with_highs(
-    problem: Transport, usage: np.ndarray, price: np.ndarray, budget: np.ndarray
-) -> Plan:
+def solve_with_highs(problem: Transport, price: np.ndarray, budget: np.ndarray) -> Plan:
+    """The plan that `kernel.solve` finds, for a problem in which every source may be dropped."""
+    usage = np.vstack([np.eye(len(budget) - 1)[:, problem.zone] * problem.rate, problem.rate])
     sources = len(problem.supply)
     source = np.repeat(np.arange(sources), np.diff(problem.row_start))
     position = np.arange(len(source)) - problem.row_start[source]
@@ -20,7 +19,7 @@ def solve_with_highs(
     cost = problem.cost[legal] + price[destination]
     idle_score = float(problem.supply @ problem.drop_cost)
     if not len(source):
-        return Plan(source, destination, np.empty(0), np.zeros(len(budget)), idle_score)
+        return Plan(source, destination, np.empty(0), np.zeros(len(budget) - 1), idle_score)
 
     arc, ones = np.arange(len(source)), np.ones(len(source))
     amount = problem.supply[problem.supply > 0].mean()
@@ -35,5 +34,5 @@ def solve_with_highs(
         program.add_rows(energies, budget[capped] / usage.max() / amount)
     flow = program.solve()[0] * amount
     used = flow > 0
-    energy, score = usage[:, destination] @ flow, idle_score + float(flow @ saving)
+    energy, score = usage[:-1, destination] @ flow, idle_score + float(flow @ saving)
     return Plan(source[used], destination[used], flow[used], energy, score)

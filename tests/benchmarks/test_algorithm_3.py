@@ -12,9 +12,6 @@ from schedulers.lp import GurobiProgram, LicenceError
 from schedulers.reserve import slot_budget
 from schedulers.routing import reference
 from schedulers.routing.algorithm3 import Router
-from schedulers.routing.budget import within_budget
-from schedulers.routing.kernel import Transport
-from schedulers.routing.plans import Duals, Plan
 
 
 def day_of_slots(edges, traces, timed):
@@ -38,8 +35,8 @@ def day_of_slots(edges, traces, timed):
             simulator.route(scheduler.route(slot) if index >= 24 * day else nothing)
 
 
-def with_pot(slot, price, budget):
-    """The network simplex of POT, with a row for spare capacity and a column for dropping."""
+def with_pot(slot, price):
+    """Routes by one call of POT's network simplex, which knows no cap, and that call's seconds."""
     import ot
 
     system, model = slot.system, slot.system.replica_model
@@ -51,32 +48,27 @@ def with_pot(slot, price, budget):
     legal = slot.replica_delay <= system.slo[model]
     delay_cost[:, model, column] = np.where(legal, slot.replica_delay * weight, 2 * drop.max())
     sources = np.flatnonzero(supply)
-    delay_cost = delay_cost.reshape(len(supply), -1)[sources]
+    # The last row is spare capacity, and the last column is dropping.
     offered = np.append(supply[sources], slot.capacity[hosts].sum())
     wanted = np.append(slot.capacity[hosts], supply.sum())
-
-    def step(multiplier):
-        cost = np.zeros((len(offered), len(wanted)))
-        cost[:-1, :-1], cost[:-1, -1] = delay_cost + (price + multiplier) * rate, drop[sources]
-        total = offered.sum()
-        flow = ot.emd(offered / total, wanted / total, cost / drop.max() * 1e4, 10**8) * total
-        row, to = np.nonzero(flow[:-1, :-1])
-        energy, value = flow[row, to] @ rate[to, None], np.vdot(flow, cost)
-        plan = Plan(sources[row], hosts[to], flow[row, to], energy, value - multiplier @ energy)
-        return plan, Duals(np.empty(0), multiplier, value)
-
-    problem = Transport(None, None, None, None, supply, drop, None)
-    plan = within_budget(
-        problem, system.energy_per_gflop[None], step, np.array([budget]), np.zeros(1)
-    )[0]
-    edge, model = np.divmod(plan.source, system.models)
-    return Routes(edge, plan.destination, model, plan.flow / system.request_gflop[model])
+    cost, total = np.zeros((len(offered), len(wanted))), offered.sum()
+    cost[:-1, :-1] = delay_cost.reshape(len(supply), -1)[sources] + price * rate
+    cost[:-1, -1] = drop[sources]
+    scaled = (offered / total, wanted / total, cost / drop.max() * 1e4)
+    began = time.process_time()
+    flow = ot.emd(*scaled, 10**8)
+    seconds = time.process_time() - began
+    row, to = np.nonzero(flow[:-1, :-1])
+    edge, model = np.divmod(sources[row], system.models)
+    requests = total * flow[row, to] / system.request_gflop[model]
+    return Routes(edge, hosts[to], model, requests), seconds
 
 
 def score(slot, price, routes):
     system, model = slot.system, routes.model
     energy = system.request_gflop[model] * system.energy_per_gflop[routes.host]
-    delay = slot.delay[routes.source, routes.host, model]
+    replica = np.cumsum(system.hosts.T).reshape(system.models, system.edges) - 1
+    delay = slot.replica_delay[routes.source, replica[model, routes.host]]
     cost = routes.requests @ (price * energy + system.inference_delay_weight * delay)
     served = np.bincount(model, routes.requests, system.models)
     return cost + (slot.demand.sum(axis=0) - served) @ system.drop_penalty
@@ -87,7 +79,7 @@ def day(request, traces, timed):
     return list(day_of_slots(request.param, traces, timed))
 
 
-@pytest.mark.parametrize("solver", ["kernel", "pot", "highs", "gurobi"])
+@pytest.mark.parametrize("solver", ["kernel", "highs", "gurobi"])
 def test_a_day(benchmark, day, solver, monkeypatch):
     benchmark.group = f"Algorithm 3, {day[0][0].system.edges} edges, {len(day)} slots"
     if solver == "gurobi":
@@ -96,7 +88,7 @@ def test_a_day(benchmark, day, solver, monkeypatch):
 
     def route_all():
         router = Router("kernel" if solver == "kernel" else "highs")
-        return [(with_pot if solver == "pot" else router.route)(*each) for each in day]
+        return [router.route(*each) for each in day]
 
     try:
         routes = benchmark.pedantic(route_all, rounds=3, warmup_rounds=1)
@@ -107,26 +99,29 @@ def test_a_day(benchmark, day, solver, monkeypatch):
         assert score(slot, price, found) == pytest.approx(best, rel=1e-6)
 
 
-def test_a_day_at_1000_edges(benchmark, note, traces, timed):
-    """The kernel takes every slot in turn. POT needs seconds for one, so it takes each seventh."""
-    router, every, shared = Router(), [], []
+@pytest.mark.parametrize(("edges", "every"), [(50, 1), (1000, 24)])
+def test_a_day_against_one_call_of_pot(benchmark, note, traces, timed, edges, every):
+    """The kernel's time covers caps, building and a cold start. POT's is the bare call, uncapped.
+
+    POT needs seconds for a large slot, so there it takes only some, spread over the day.
+    """
+    router, ours, theirs = Router(), [], []
 
     def route_all():
-        for index, (slot, price, budget) in enumerate(day_of_slots(1000, traces, timed)):
-            began = time.perf_counter()
-            ours = router.route(slot, price, budget)
-            every.append(time.perf_counter() - began)
-            if index % 7 == 6:
-                began = time.perf_counter()
-                theirs = with_pot(slot, price, budget)
-                shared.append((every[-1], time.perf_counter() - began))
-                best = score(slot, price, theirs)
-                assert score(slot, price, ours) == pytest.approx(best, rel=1e-6)
+        for index, (slot, price, budget) in enumerate(day_of_slots(edges, traces, timed)):
+            began = time.process_time()
+            routes = router.route(slot, price, budget)
+            ours.append(time.process_time() - began)
+            if index % every == every // 2:
+                uncapped, seconds = with_pot(slot, price)
+                theirs.append(seconds)
+                if router.multiplier.any():
+                    routes = Router().route(slot, price, np.inf)
+                best = score(slot, price, uncapped)
+                assert score(slot, price, routes) == pytest.approx(best, rel=1e-6)
 
-    benchmark.group = "Algorithm 3, 1,000 edges: the whole comparison"
+    benchmark.group = "Algorithm 3 against POT: the whole comparison"
     benchmark.pedantic(route_all)
-    kernel, pot = np.mean(shared, axis=0)
-    note("kernel, ms per slot of the day", 1e3 * np.mean(every))
-    note("kernel, ms per shared slot", 1e3 * kernel)
-    note("POT, ms per shared slot", 1e3 * pot)
-    note("POT over kernel", pot / kernel)
+    note("kernel, ms per slot", 1e3 * np.mean(ours))
+    note("POT, ms per slot", 1e3 * np.mean(theirs))
+    note("POT over kernel", np.mean(theirs) / np.mean(ours))

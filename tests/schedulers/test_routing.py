@@ -9,10 +9,9 @@ from envs.simulator import simulate
 from schedulers import make_scheduler
 from schedulers.routing import kernel
 from schedulers.routing.algorithm3 import Router
-from schedulers.routing.budget import within_budget
 from schedulers.routing.clusters import group_edges
 from schedulers.routing.layout import Layout
-from schedulers.routing.plans import KernelSteps
+from schedulers.routing.plans import Duals, Transport
 
 
 def random_slots(seed, edges, models, ties=False, unit=1.0, amount=1.0, count=3, zones=1):
@@ -140,22 +139,22 @@ def test_the_duals_certify_the_plan_from_any_start(seed, zones):
     problem = layout.problem(slot.demand, [slot.replica_delay], slot.capacity)
     start = np.random.default_rng(seed).exponential(10.0 ** (seed % 4 - 1), 40)
     budget, rate = np.full(zones, slot.demand.sum() / zones), system.energy_per_gflop
-    steps = KernelSteps(problem, layout.usage, 0.5 * rate, (start, 2.0 * rate))
-    plan, met = within_budget(problem, layout.usage, steps, budget, np.zeros(zones))
-    duals = met[-1]
+    guess = Duals(start, start[: zones + 1], 2.0 * rate, 0.0)
+    plan, duals = kernel.solve(problem, 0.5 * rate, np.append(budget, np.inf), guess)
     assert (duals.multiplier > 0).sum() >= min(zones, 3)
     assert (duals.rent >= 0).all()
     charge = (0.5 + duals.multiplier[system.zone]) * rate + duals.rent
     cost = system.inference_delay_weight * slot.delay + charge[:, None] * system.request_gflop
     cheapest = np.where(slot.delay <= system.slo, cost, np.inf).min(axis=1)
     bound = (slot.demand * np.minimum(cheapest, system.drop_penalty)).sum()
-    bound -= duals.rent @ slot.capacity + duals.multiplier @ budget
-    assert plan.score == pytest.approx(bound, rel=1e-9 if zones == 1 else 2e-8)
+    bound -= duals.rent @ slot.capacity + duals.multiplier[:-1] @ budget
+    assert plan.score == pytest.approx(bound, rel=1e-11)
+    assert duals.bound(np.append(budget, np.inf)) == pytest.approx(bound, rel=1e-11)
 
 
 def test_a_host_beyond_the_first_candidates_is_found():
     hosts = 5 * kernel._CANDIDATES
-    problem = kernel.Transport(
+    problem = Transport(
         np.arange(hosts, dtype=float),
         np.array([0, hosts]),
         np.array([0]),
@@ -163,10 +162,12 @@ def test_a_host_beyond_the_first_candidates_is_found():
         np.array([hosts - 0.5]),
         np.array([1e6]),
         np.ones(hosts),
+        np.zeros(hosts, dtype=int),
+        np.ones(hosts),
     )
-    arcs, rent, value = kernel.solve(problem, np.zeros(hosts), np.zeros(hosts), kernel.no_arcs(1))
-    assert kernel.extract(problem, arcs)[3] == value == sum(range(hosts)) - (hosts - 1) / 2
-    assert rent.tolist() == list(range(hosts))[::-1]
+    plan, duals = kernel.solve(problem, np.zeros(hosts), np.full(2, np.inf), Duals.cold(hosts, 1))
+    assert plan.score == duals.value == sum(range(hosts)) - (hosts - 1) / 2
+    assert duals.rent.tolist() == list(range(hosts))[::-1]
 
 
 def test_a_whole_run_scores_the_same_with_either_solver():
