@@ -3,7 +3,7 @@
 Every array is an immutable copy, so nothing here leads to the future or to the referee's books.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -24,10 +24,10 @@ class FrozenArrays:
     """Makes the arrays of a frozen dataclass immutable too."""
 
     def __post_init__(self) -> None:
-        for each in fields(self):  # type: ignore[arg-type]
-            value = getattr(self, each.name)
+        state = vars(self)
+        for name, value in state.items():
             if isinstance(value, np.ndarray) and not isinstance(value.base, bytes):
-                self._set(**{each.name: frozen(value)})
+                state[name] = frozen(value)
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)

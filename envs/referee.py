@@ -4,8 +4,9 @@ from typing import NoReturn
 
 import numpy as np
 
+from envs import tally
 from envs.errors import LimitError
-from envs.ledger import SLO_BINS, Ledger
+from envs.ledger import Ledger
 from envs.observations import Routes
 from envs.scenario import Scenario
 
@@ -41,13 +42,16 @@ class Referee:
         usual_load = float(system.capacity.mean())
         self._slot_allowance = _allowance(system.capacity, usual_load)
         self._frame_allowance = system.slots * self._slot_allowance
-        self._is_working_host = system.hosts.any(axis=1) & (system.capacity > 0)
+        self._longest_delay = system.slo * (1 + TOLERANCE)
+        working = system.hosts.any(axis=1) & (system.capacity > 0)
+        self._full = np.where(working, 2 * system.capacity - self._slot_allowance, np.inf)
+        self._unserved, self._slot_load = np.empty(system.hosts.shape), np.empty(system.edges)
 
     def train(self, rounds: np.ndarray) -> None:
         """Book this frame's `rounds`, one number for every task of the scenario."""
         if self.slot is not None or self.frame >= self.scenario.system.frames:
             raise RuntimeError("Rounds are decided once per frame, before its slots.")
-        tasks = self.scenario.tasks
+        system, tasks = self.scenario.system, self.scenario.tasks
         self._require_finite(rounds, "rounds")
         self._check(-rounds, TOLERANCE, "rounds are not negative", "task")
         if not self._relaxed:
@@ -67,6 +71,7 @@ class Referee:
         self.load = self.training_load = rounds[running] @ tasks.round_gflop[running]
         self._check_frame()
         self.ledger.rounds[self.frame] = rounds
+        self._full_beside_training = self._full - self.training_load / system.slots
         self.slot = 0
 
     def route(self, routes: Routes, demand: np.ndarray, replica_delay: np.ndarray) -> None:
@@ -74,39 +79,33 @@ class Referee:
         if self.slot is None:
             raise RuntimeError("A frame's rounds are decided before its routes.")
         system, ledger, frame = self.scenario.system, self.ledger, self.frame
-        routes, delay = self._legal_routes(routes, replica_delay)
-        source, host, model, requests = routes.source, routes.host, routes.model, routes.requests
+        arrays = self._private_copy(routes)
+        delay = np.empty(len(arrays[0]))
+        if not tally.find_delays(arrays, self._replica, replica_delay, self._longest_delay, delay):
+            arrays, delay = self._legal_routes(arrays, replica_delay)
+        self._add_up(arrays, demand)
 
-        served = np.bincount(source * system.models + model, requests, demand.size)
-        unserved = demand - served.reshape(demand.shape)
-        slack = TOLERANCE * np.maximum(demand, self._usual_requests)
-        self._check(-unserved, slack, "no more requests routed than arrived", "(edge, model)")
-        gflop = requests * system.request_gflop[model]
-        load = np.bincount(host, gflop, system.edges)
-        slack = self._slot_allowance - system.capacity
-        self._check(load - system.capacity, slack, "capacity per slot", "edge")
-        zone, used = system.zone[host], gflop * system.energy_per_gflop[host]
-        energy = np.bincount(zone * system.models + model, used, system.zones * system.models)
-        energy = energy.reshape(system.zones, system.models)
-        self.load = self.load + load
-        self.energy_used = self.energy_used + energy.sum(axis=1)
-        self._check_frame()
-
-        ledger.hosted_energy[frame] += energy
-        if system.zones > 1:
-            imported = used * (zone != system.zone[source])
-            ledger.imported_energy[frame] += np.bincount(zone, imported, system.zones)
-        ledger.inference_delay[frame] += np.bincount(model, requests * delay, system.models)
-        # Splitting a source between hosts leaves rounding error, which is no dropped request.
-        ledger.dropped[frame] += (unserved * (unserved > 1e-12 * demand)).sum(axis=0)
-        ledger.requests[frame, self.slot] = demand.sum()
-        ledger.accurate_requests += float(requests @ system.accuracy[host, model])
-        share = np.minimum((SLO_BINS * delay / system.slo[model]).astype(int), SLO_BINS - 1)
-        ledger.slo_histogram += np.bincount(share, requests, SLO_BINS)
-        full = load + self.training_load / system.slots >= system.capacity - slack
-        ledger.host_was_full[frame, self.slot] = (full & self._is_working_host).any()
+        facts = (
+            system.request_gflop,
+            system.energy_per_gflop,
+            system.zone,
+            system.accuracy,
+            system.slo,
+        )
+        books = (
+            ledger.hosted_energy,
+            ledger.imported_energy,
+            ledger.inference_delay,
+            ledger.dropped,
+            ledger.slo_histogram,
+        )
+        arrived, accurate = tally.book(arrays, delay, demand, self._unserved, facts, books, frame)
+        ledger.requests[frame, self.slot] = arrived
+        ledger.accurate_requests += accurate
+        full = np.count_nonzero(self._slot_load >= self._full_beside_training)
+        ledger.host_was_full[frame, self.slot] = full > 0
         if ledger.routes is not None:
-            ledger.routes.append(routes)
+            ledger.routes.append(Routes(*arrays))
         self.slot += 1
         if self.slot == system.slots:
             self.frame, self.slot = frame + 1, None
@@ -115,21 +114,50 @@ class Referee:
         where = f"frame {self.frame}" + ("" if self.slot is None else f", slot {self.slot}")
         raise LimitError(f'{self._name} broke the limit "{limit}" in {where}: {detail}.')
 
-    def _legal_routes(self, routes: Routes, replica_delay: np.ndarray) -> tuple[Routes, np.ndarray]:
-        """A private copy of the routes, less a solver's dust on illegal ones, and their delays."""
-        system = self.scenario.system
+    def _private_copy(self, routes: Routes) -> tally.Arrays:
         source, host, model = np.array(routes.source), np.array(routes.host), np.array(routes.model)
         requests = np.array(routes.requests, dtype=float)
         if requests.ndim != 1 or not source.shape == host.shape == model.shape == requests.shape:
             self.reject("routes are well formed", "their four arrays differ in shape")
-        if not len(requests):
-            nothing = np.empty(0, dtype=int)
-            return Routes(nothing, nothing, nothing, requests), np.empty(0)
+        if not source.dtype == host.dtype == model.dtype == np.int64:
+            self._require_indices(source, host, model)
+            source, host, model = (each.astype(np.int64) for each in (source, host, model))
+        return source, host, model, requests
+
+    def _require_indices(self, source: np.ndarray, host: np.ndarray, model: np.ndarray) -> None:
+        system = self.scenario.system
         try:
-            np.ravel_multi_index((source, host, model), (system.edges, *system.hosts.shape))
+            if len(source):
+                np.ravel_multi_index((source, host, model), (system.edges, *system.hosts.shape))
         except (ValueError, TypeError):
             self.reject("routes are well formed", "a source, host or model is no valid index")
-        source, host, model = (np.asarray(each, dtype=int) for each in (source, host, model))
+
+    def _add_up(self, routes: tally.Arrays, demand: np.ndarray) -> None:
+        """Add a slot to the frame's load and energy, and reject it if any sum is too large."""
+        system, usual, before = (
+            self.scenario.system,
+            self._usual_requests,
+            (self.load, self.energy_used),
+        )
+        self.load, self.energy_used = np.empty(len(self.load)), np.empty(len(self.energy_used))
+        most = (self._slot_allowance, self._frame_allowance, self._energy_allowance[self.frame])
+        sums = (self._unserved, self._slot_load, self.load, self.energy_used)
+        rates = (system.request_gflop, system.energy_per_gflop, system.zone)
+        if tally.add_up(routes, demand, *rates, before, (TOLERANCE, usual, *most), sums):
+            return
+        slack = TOLERANCE * np.maximum(demand, usual)
+        self._check(-self._unserved, slack, "no more requests routed than arrived", "(edge, model)")
+        slack = self._slot_allowance - system.capacity
+        self._check(self._slot_load - system.capacity, slack, "capacity per slot", "edge")
+        self._check_frame()
+
+    def _legal_routes(
+        self, routes: tally.Arrays, replica_delay: np.ndarray
+    ) -> tuple[tally.Arrays, np.ndarray]:
+        """The routes, less a solver's dust on illegal ones, and their delays."""
+        system = self.scenario.system
+        source, host, model, requests = routes
+        self._require_indices(source, host, model)
         self._require_finite(requests, "routes")
         dust = TOLERANCE * self._usual_requests
         if requests.min() < 0 and (negative := -requests[requests < 0].sum()) > dust:
@@ -139,9 +167,7 @@ class Referee:
         hosted = replica >= 0
         delay = np.full(len(requests), np.inf)
         delay[hosted] = replica_delay[source[hosted], replica[hosted]]
-        legal = delay <= system.slo[model] * (1 + TOLERANCE)
-        if legal.all():
-            return Routes(source, host, model, requests), delay
+        legal = delay <= self._longest_delay[model]
         stray = np.abs(requests) * ~legal
         if stray.sum() > dust:
             worst = stray.argmax()
@@ -153,7 +179,7 @@ class Referee:
                 self.reject("the destination hosts the model", route)
             late = delay[worst] - system.slo[model[worst]]
             self.reject("delay is within the SLO", f"{route}; the excess is {late:.6g} s")
-        return Routes(source[legal], host[legal], model[legal], requests[legal]), delay[legal]
+        return (source[legal], host[legal], model[legal], requests[legal]), delay[legal]
 
     def _check_frame(self) -> None:
         system, cap = self.scenario.system, self.scenario.zone_cap[self.frame]
@@ -169,7 +195,7 @@ class Referee:
             self.reject(f"{what} are finite numbers", "some are NaN or infinite")
 
     def _check(self, excess: np.ndarray, slack: np.ndarray | float, limit: str, axis: str) -> None:
-        if (excess > slack).any():
+        if np.count_nonzero(excess > slack):
             worst = np.unravel_index((excess - slack).argmax(), excess.shape)
             index = tuple(map(int, worst)) if excess.ndim > 1 else int(worst[0])
             self.reject(limit, f"the excess is {excess[worst]:.6g} at {axis} {index}")

@@ -39,7 +39,8 @@ class Simulator:
         self._last_delay: np.ndarray | None = None
         # Ids go by arrival, since a position in the scenario would tell how many are to come.
         self._by_arrival = np.argsort(scenario.tasks.arrival, kind="stable")
-        self._demand = np.empty(0)
+        self._frame_capacity = system.slots * system.capacity
+        self._demand = self._even_capacity = self._cap = np.empty(0)  # of the present frame
         self._slot: Slot | None = None
 
     @property
@@ -97,38 +98,39 @@ class Simulator:
         everyone = np.zeros(len(self._scenario.tasks))
         everyone[rows] = self._numbers(rounds, rows.shape, "one number per open task")
         self._referee.train(everyone)
-        self._demand = self._scenario.traffic.demand(self._referee.frame)
+        system, referee = self._scenario.system, self._referee
+        self._demand = self._scenario.traffic.demand(referee.frame)
+        self._even_capacity = np.maximum(system.capacity - referee.training_load / system.slots, 0)
+        self._cap = self._scenario.zone_cap[referee.frame]
 
     def slot(self) -> Slot:
         referee, system = self._referee, self._scenario.system
         if referee.slot is None:
             raise RuntimeError("A frame's rounds are decided before its slots are seen.")
         if self._slot is None:
-            self._delay = self._scenario.traffic.replica_delay(referee.frame, referee.slot)
-            left = np.maximum(system.slots * system.capacity - referee.load, 0)
-            even = np.maximum(system.capacity - referee.training_load / system.slots, 0)
-            energy = np.maximum(self._scenario.zone_cap[referee.frame] - referee.energy_used, 0)
+            left = np.maximum(self._frame_capacity - referee.load, 0.0)
+            energy = np.maximum(self._cap - referee.energy_used, 0.0)
             self._slot = Slot(
                 system=system,
                 frame=referee.frame,
                 index=referee.slot,
                 demand=self._demand[referee.slot],
-                replica_delay=self._delay,
-                energy_left=float(energy.sum()),
+                replica_delay=self._scenario.traffic.replica_delay(referee.frame, referee.slot),
+                energy_left=sum(energy.tolist()),
                 zone_energy_left=energy,
                 capacity_left=left,
-                capacity=np.minimum(even, left),
+                capacity=np.minimum(self._even_capacity, left),
             )
         return self._slot
 
     def route(self, routes: Routes | np.ndarray) -> None:
         """Serve `routes`: sparse, or requests of shape (edges, edges, models)."""
-        index, system = self.slot().index, self._scenario.system
+        slot, system = self.slot(), self._scenario.system
         if not isinstance(routes, Routes):
             shape = (system.edges, system.edges, system.models)
             routes = Routes.from_dense(self._numbers(routes, shape, "routes by edge, host, model"))
-        self._referee.route(routes, self._demand[index], self._delay)
-        self._slot, self._last_delay = None, self._delay
+        self._referee.route(routes, slot.demand, slot.replica_delay)
+        self._slot, self._last_delay = None, slot.replica_delay
 
     def _open_ids(self) -> np.ndarray:
         referee = self._referee

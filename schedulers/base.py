@@ -1,5 +1,6 @@
 """The class that every online scheduler extends."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -120,7 +121,8 @@ class Scheduler(Configurable):
         prices = np.asarray(self._latest_tariff if price is None else price, dtype=float)
         budgets = zone_budgets(slot) if budget is None else np.asarray(budget, dtype=float)
         shaped = {prices.shape, budgets.shape} <= {(), (zones,)}
-        if not (shaped and np.isfinite(prices).all() and (budgets >= 0).all()):
+        finite = all(map(math.isfinite, prices.flat))
+        if not (shaped and finite and all(each >= 0 for each in budgets.flat)):
             raise RunError(
                 f"route() in frame {slot.frame} got price {prices} and budget {budgets}. Each is "
                 f"one number, or one for each of {zones} zones; a budget is 0 or more."

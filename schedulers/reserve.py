@@ -118,7 +118,7 @@ def _admit(
 def zone_budgets(slot: Slot) -> np.ndarray:
     """(zones,) This slot's share of each zone's energy left: its load against that to come."""
     left, system = slot.zone_energy_left, slot.system
-    if left.min() == np.inf:
+    if min(left.tolist()) == np.inf:
         return left
     now = slot.demand @ system.request_gflop @ system.in_zone
     later = system.expected_zone_gflop[slot.frame, slot.index + 1 :].sum(axis=0)
@@ -131,4 +131,4 @@ def zone_budgets(slot: Slot) -> np.ndarray:
 
 def slot_budget(slot: Slot) -> float:
     """`zone_budgets`, summed over zones."""
-    return float(zone_budgets(slot).sum())
+    return sum(zone_budgets(slot).tolist())
