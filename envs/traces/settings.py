@@ -77,6 +77,7 @@ def _spell_where(where: object) -> str | None:
 
 Where = Annotated[str | None, BeforeValidator(_spell_where)]
 DateOrder = Literal["dmy", "mdy", "ymd"] | None
+DecimalMark = Literal["point", "comma"] | None
 Duplicates = Literal["first", "last", "mean", "sum"] | None
 Start = Annotated[str | None, BeforeValidator(_spell_start)]
 Name = Annotated[str | None, BeforeValidator(_as_name)]
@@ -97,7 +98,10 @@ _OF_EACH_SERIES: dict[str, tuple[Any, str]] = {
         "What times that are numbers count, such as seconds or milliseconds.",
     ),
     "date_order": (DateOrder, "As date_order, for this kind alone."),
+    "decimal_mark": (DecimalMark, "As decimal_mark, for this kind alone."),
     "duplicates": (Duplicates, "As duplicates, for this kind alone."),
+    "encoding": (Name, "As encoding, for this kind alone."),
+    "sheet": (Name, "As sheet, for this kind alone."),
 }
 if TYPE_CHECKING:
     _SeriesSettings = BaseModel
@@ -158,7 +162,7 @@ class TraceSettings(_SeriesSettings):
     date_order: DateOrder = _unset(
         "How to read 01/02/2024 in a file that does not show it: dmy, mdy or ymd."
     )
-    decimal_mark: Literal["point", "comma"] | None = _unset(
+    decimal_mark: DecimalMark = _unset(
         "How to read 1,234 or 1.234 in a file that does not show it: point or comma."
     )
     duplicates: Duplicates = _unset(

@@ -9,6 +9,7 @@ FORMS = (
     Form(
         marks=("settlementdate", "regionid|duid|rrp|totaldemand"),
         clock="+10:00",
+        date_order="dmy",
         interval="end",
         columns={"prices": "rrp", "grid": "totaldemand"},
         units={"rrp": "AUD/MWh"},

@@ -5,11 +5,12 @@ from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from envs.traces.hourly import EPOCH, HOUR
+from envs.traces.hourly import DAY, EPOCH, HOUR
 from envs.traces.settings import Options
 from envs.traces.tables.table import Table
 
 _CHANGES_FALL_ON = 15 * 60
+_SHAPE_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,14 @@ def _report_skipped(
             f"{'that row was' if never.sum() == 1 else f'{never.sum()} such rows were'} left out."
         )
         return
+    if _keeps_daily_shape(readings, int(readings.wall[row])):
+        options.ask(
+            "timezone",
+            f"{problem} Its days have the same shape before and after, so it seems to be in local "
+            "time, padded to 24 hours a day. If so, remove the rows of that hour, and keep "
+            "the zone.",
+        )
+        return
     minutes = int(offsets_at(readings.wall[[row]], zone)[0][0]) // 60
     standard = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
     options.ask(
@@ -148,6 +157,22 @@ def _skips_an_hour(readings: Readings, zone: tzinfo) -> bool:
     hours = np.unique(readings.wall[readings.open] // HOUR)
     before, after = offsets_at((hours[:-1][np.diff(hours) == 2] + 1) * HOUR, zone)
     return bool((before < after).any())
+
+
+def _keeps_daily_shape(readings: Readings, change: int) -> bool:
+    """Whether mornings and evenings stay put at `change`. At a fixed offset they come earlier."""
+    shapes = []
+    for first in (change - _SHAPE_DAYS * DAY * HOUR, change):
+        hour = (readings.wall - first) // HOUR
+        rows = readings.open & (hour >= 0) & (hour < _SHAPE_DAYS * DAY)
+        counts = np.bincount(hour[rows] % DAY, minlength=DAY)
+        if counts.min() < 5:
+            return False
+        means = np.bincount(hour[rows] % DAY, np.nansum(readings.values[rows], axis=1)) / counts
+        shapes.append(means - np.roll(means, 1))
+    before, after = shapes
+    same, moved = (np.square(before - np.roll(after, lag)).sum() for lag in (0, 1))
+    return bool(2 * same < moved and same < 0.5 * np.square(before).sum())
 
 
 def _is_made_up(readings: Readings, hour: int) -> bool:

@@ -1,6 +1,7 @@
 """Which columns of a table hold its times, its values and its edges."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
@@ -17,7 +18,7 @@ def named_columns(header: Sequence[str], wanted: str, among: Sequence[int]) -> l
     """The columns that a user may mean by `wanted`: those whose names are closest to it."""
     exact = [i for i in among if header[i].casefold() == wanted.casefold()]
     same = [i for i in among if key(header[i]) == key(wanted)]
-    bare = [i for i in among if key(re.split(r"[\[(]", header[i])[0]) == key(wanted)]
+    bare = [i for i in among if names.bare_key(header[i]) == key(wanted)]
     return exact or same or bare
 
 
@@ -96,6 +97,7 @@ def edge_label(table: Table, timed: Sequence[int], options: Options) -> int | No
     """The column that says which edge a row is of, if the table has no column for each edge."""
     times = list(zip(*map(table.column, timed), strict=True))
     repeated = len(set(times)) <= 0.75 * len(times)
+    most_rows = max(Counter(times).values())
     named, others = [], []
     for index, name in enumerate(table.header):
         if index in timed or is_number(name) or name == options.get("column"):
@@ -105,9 +107,12 @@ def edge_label(table: Table, timed: Sequence[int], options: Options) -> int | No
         if names.names_edge(name) and not (key(name) == "id" and len(set(cells)) == len(cells)):
             if repeated or text or key(name).endswith("id") or options.get("count_rows"):
                 named.append(index)
-        elif repeated and (text or names.is_label(name)) and not options.get("count_rows"):
-            tells_apart = len(set(zip(times, cells, strict=True))) > len(set(times))
-            others += [index] if tells_apart else []
+        elif repeated and not options.get("count_rows"):
+            pairs = len(set(zip(times, cells, strict=True)))
+            # Numbers that name something come round once at every time, which counts do not.
+            recur = pairs == len(times) >= 2 * len(set(cells)) and len(set(cells)) == most_rows
+            if pairs > len(set(times)) and (text or names.is_label(name) or recur):
+                others.append(index)
     candidates = named or others
     if wanted := options.get("edge_column"):
         if len(found := named_columns(table.header, wanted, range(len(table.header)))) == 1:

@@ -63,7 +63,7 @@ def join(files: Sequence[Rows], name: str, options: Options) -> Joined:
     by_edge = np.zeros((len(seconds), len(edges)))
     by_edge[rows, keys % len(edges)] = values[:, 0]
     if (absent := by_edge.size - len(keys)) and not options.get("count_rows"):
-        options.warn(f"{name} lacks {absent:,} pairs of a time and an edge. They count as 0.")
+        options.warn(f"{name} has no count for {absent:,} of its times and edges. They count as 0.")
     _log.info(
         "The edges of %s are, in order: %s.", name, ", ".join(edges[:8] + ["..."][: len(edges) > 8])
     )
@@ -95,7 +95,7 @@ def _require_alike(files: Sequence[Rows]) -> None:
 def _in_order(labels: list[str]) -> list[str]:
     """Edges that are numbered go by their numbers, and others as the file first names them."""
     edges = list(dict.fromkeys(labels))
-    numbered = [re.fullmatch(r"(\D*)(\d+)", edge) for edge in edges]
+    numbered = [re.fullmatch(r"(\D*)(\d+)(?:\.0)?", edge) for edge in edges]
     if not all(numbered) or len({match[1] for match in numbered if match}) > 1:
         return edges
     return [match[0] for match in sorted(filter(None, numbered), key=lambda match: int(match[2]))]

@@ -14,6 +14,8 @@ from envs.traces.tables.names import names_time
 from envs.traces.tables.numbers import is_missing, is_number
 from envs.traces.tables.table import Table, is_summary, key
 
+_TIMES_WITHIN = 40  # columns
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _UNIT = re.compile(
     r"[\[(].*[\])]|(\S+ ?/ ?)?[kmg]?w(hr?)?|[-€$£%]|eur|usd|gbp|utc|he?|s|ms|count|[ymdhs:/. -]{5,}"
     r"|date|string|number",
@@ -51,12 +53,21 @@ def data_rows(table: Table, options: Options) -> Table:
                 f"{table.where(index)} begins a second table with other columns. "
                 "Put each table in a file of its own."
             )
+    if numeric and _ends_in_total(table, kept):
+        kept.pop()
     if not header:
         width = max(len(table.rows[index]) for index in kept)
         header = [f"column {index + 1}" for index in range(width)]
         header[column] = "time"
     titles = " ".join([table.titles, *(cell for row in above for cell in row)])
     return replace(table.keep(kept, header), titles=titles, time_column=column if chosen else None)
+
+
+def _ends_in_total(table: Table, kept: list[int]) -> bool:
+    """Times that are numbers may have been summed with the rest, and then look like one more."""
+    labels = {cell for cell in table.rows[kept[-1]] if _TOTAL.fullmatch(cell)}
+    earlier = (table.rows[index] for index in kept[:-1])
+    return bool(labels) and len(kept) > 1 and all(map(labels.isdisjoint, earlier))
 
 
 def _is_time(cell: str) -> bool:
@@ -94,7 +105,9 @@ def _anchor(table: Table, options: Options) -> tuple[int, int, bool]:
         timed = (
             (column, index)
             for index, row in enumerate(table.rows)
-            for column in islice((i for i, cell in enumerate(row[:12]) if _is_time(cell)), 1)
+            for column in islice(
+                (i for i, cell in enumerate(row[:_TIMES_WITHIN]) if _is_time(cell)), 1
+            )
             if not needs_value or any(map(_is_value, row[:column] + row[column + 1 :]))
         )
         if found := list(islice(timed, 200)):
@@ -126,7 +139,7 @@ def _below_titles(table: Table, timed: list[int]) -> int:
 
 def _numeric_anchor(table: Table) -> tuple[int, int] | None:
     for index, names in enumerate(table.rows[:100]):
-        for column in (i for i, name in enumerate(names[:12]) if names_time(name)):
+        for column in (i for i, name in enumerate(names[:_TIMES_WITHIN]) if names_time(name)):
             # The row between may hold units.
             for first, row in enumerate(table.rows[index + 1 : index + 3], index + 1):
                 if column < len(row) and is_number(row[column]):

@@ -22,13 +22,18 @@ _PERIOD_PREFIX = "(?:settlement|trading|delivery|operating|opr|market|dispatch|l
 _PERIOD_SUFFIX = "(?:ending|end|beginning|start|number|no|nr|id|index|ofday|[ecmp][sp]t)*"
 _HOUR = re.compile(f"{_PERIOD_PREFIX}(?:hours?|hr|he|hora|ora|heure|stunde|uur){_PERIOD_SUFFIX}")
 _PERIOD = re.compile(
-    f"{_PERIOD_PREFIX}(?:periodo?|interval|quarter(?:hour)?|halfhour|minutes?|sp|ptu|isp)"
+    f"{_PERIOD_PREFIX}(?:periodo?|interval|quarter(?:hour)?|halfhour|minutes?|block|sp|ptu|isp)"
     + _PERIOD_SUFFIX
 )
 _NODE = {"node", "pnode", "zone", "area", "bzn", "location", "region", "hub", "country"}
 _NODE |= {"market", "sequence", "site", "cluster"}
 _EDGE = {"edge", "cell", "square", "site", "station", "server", "node", "location", "region"}
 _EDGE |= {"zone", "area", "host"}
+
+
+def bare_key(name: str) -> str:
+    """The key of a name without the unit or remark that follows it in brackets."""
+    return key(re.split(r"[\[(]", name)[0])
 
 
 def names_time(name: str) -> bool:
@@ -55,12 +60,12 @@ def names_arrival(name: str) -> bool:
 
 def names_hour(name: str) -> bool:
     """Whether a header says that its column numbers the hours of a day."""
-    return bool(_HOUR.fullmatch(key(name)))
+    return bool(_HOUR.fullmatch(bare_key(name)))
 
 
 def names_period(name: str) -> bool:
     """Whether a header says that its column numbers the hours, or other parts, of a day."""
-    return names_hour(name) or bool(_PERIOD.fullmatch(key(name)))
+    return names_hour(name) or bool(_PERIOD.fullmatch(bare_key(name)))
 
 
 def seconds_in(name: str) -> float | None:

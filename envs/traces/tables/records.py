@@ -1,6 +1,7 @@
 """Finding the records in JSON, however deep its envelope."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ from envs.errors import InputError
 Record = dict[str, Any]
 # What an envelope says once and holds for each of its records.
 _SHARED = ("unit", "units", "currency")
+_TIME_KEY = re.compile(r"\d{4}-\d\d-\d\d|\d{10,13}$")
 
 
 def read_records(text: str, name: str) -> dict[str, list[Record]]:
@@ -39,7 +41,7 @@ def _parse(text: str) -> Any:
 def _records(node: Any, path: str, outer: Record) -> Iterator[tuple[str, Record]]:
     if isinstance(node, dict):
         outer = outer | {k: v for k, v in node.items() if k in _SHARED and isinstance(v, str)}
-        if rows := _rows_of_lists(node):
+        if rows := _rows_of_lists(node) or _rows_by_key(node):
             yield from ((path, outer | row) for row in rows)
             return
         for field, value in node.items():
@@ -75,6 +77,25 @@ def _rows_of_lists(node: Record) -> list[Record]:
     if nested or len(columns) < 2 or len({len(column) for column in columns.values()}) > 1:
         return []
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _rows_by_key(node: Record) -> list[Record]:
+    """The rows of an object whose keys are times, or of one with such an object for each column."""
+    if len(node) > 1 and all(map(_TIME_KEY.match, node)):
+        cells = (each if isinstance(each, dict) else {"value": each} for each in node.values())
+        rows = [{"time": at} | _flatten(each) for at, each in zip(node, cells, strict=True)]
+        return rows if any(len(row) > 1 for row in rows) else []
+    if not node or not all(isinstance(each, dict) and each for each in node.values()):
+        return []
+    keys = dict.fromkeys(at for column in node.values() for at in column)
+    timed = all(map(_TIME_KEY.match, keys))
+    flat = all(_is_flat(list(column.values())) for column in node.values())
+    if not flat or not (timed or all(map(str.isdecimal, keys))):
+        return []
+    return [
+        ({"time": at} if timed else {}) | {name: column.get(at) for name, column in node.items()}
+        for at in keys
+    ]
 
 
 def _is_flat(value: Any) -> bool:

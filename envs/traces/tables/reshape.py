@@ -11,11 +11,13 @@ from envs.traces.tables.table import Table, is_summary, key
 VALUES = "values by time of day"
 _DATE_PARTS = (("year", "yyyy", "yr"), ("month", "mm", "mo"), ("day", "dd", "dy", "dayofmonth"))
 _TITLE_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}")
+_YEAR_FIRST = re.compile(r"(19|20)\d\d (0?[1-9]|1[0-2]) [0-3]?\d")
 _OF_THE_DAY = re.compile(r"min|max|av[eg]|mean|total|sum|base|peak|daily", re.IGNORECASE)
 
 
 def with_dates(table: Table) -> Table:
     """A table in which columns of the year, the month and the day are one of dates."""
+    table = _with_date_names(table)
     for at, names in enumerate(table.rows[:100]):
         keys = [key(name) for name in names] if len(names) > 3 else []
         parts = [next((i for i, k in enumerate(keys) if k in part), -1) for part in _DATE_PARTS]
@@ -67,6 +69,17 @@ def lengthened(table: Table) -> Table:
                 rows.append([*(cells[i] for i in others), *date, time, cells[column]])
                 lines.append(line)
     return replace(table, rows=rows, lines=lines, titles=titles)
+
+
+def _with_date_names(table: Table) -> Table:
+    """A header for a table that has none, and whose rows begin with year, month and day."""
+    wide = [at for at, row in enumerate(table.rows[:30]) if sum(map(bool, row)) > 3]
+    if len(wide) < 2 or not all(_YEAR_FIRST.fullmatch(" ".join(table.rows[at][:3])) for at in wide):
+        return table
+    at = wide[0]
+    names = ["year", "month", "day", *(f"column {i + 1}" for i in range(3, len(table.rows[at])))]
+    rows = [*table.rows[:at], names, *table.rows[at:]]
+    return replace(table, rows=rows, lines=[*table.lines[: at + 1], *table.lines[at:]])
 
 
 def _is_date(cell: str) -> bool:

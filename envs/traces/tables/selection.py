@@ -1,6 +1,7 @@
 """Choosing the rows of one series from a table that interleaves several."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,7 +65,9 @@ def one_node(table: Table, not_labels: set[int], options: Options) -> Table:
                 f"column {name!r} has {_some(cells)}. Choose one with "
                 f"{options.how('node', 'NAME')}, or with {options.how('where', f'{name}=VALUE')}.",
             )
-            return table.keep(row for row, cell in enumerate(cells) if cell == min(found))
+            first = min(found)
+            guess = table.keep(row for row, cell in enumerate(cells) if cell == first)
+            return replace(guess, unchosen=(name,))
     if wanted:
         options.ask(
             "node", f"{table.name} has no node {wanted!r}. Leave out {options.how('node', wanted)}."
@@ -103,8 +106,13 @@ def require_one_series(
         + (f", and with it {listing(table, same)}" if same else "")
         for first, *same in alike.values()
     )
-    given = [f"{name}={value}" for name, value in conditions(options.get("where") or "")]
-    needed = [f"{table.header[first]}=VALUE" for first, *_ in alike.values()]
+    open_columns = [*table.unchosen, *(table.header[first] for first, *_ in alike.values())]
+    given = [
+        f"{name}={value}"
+        for name, value in conditions(options.get("where") or "")
+        if key(name) not in map(key, open_columns)
+    ]
+    needed = [f"{name}=VALUE" for name in open_columns]
     problem = f"{table.name} has several rows for one time, which differ in {described}."
     choose = f"Choose the rows to read with {options.how('where', *given, *needed)}."
     if (rule := options.get("duplicates")) is None:
@@ -132,7 +140,7 @@ def _plain_number(cell: str) -> str:
 def _some(cells: Sequence[str]) -> str:
     found = sorted(set(cells) - {""})
     more = f", ... ({len(found):,} in all)" if len(found) > _SHOWN else ""
-    return ", ".join(found[:_SHOWN]) + more
+    return ", ".join(found[:_SHOWN]) + more or "only empty cells"
 
 
 def _holds_nodes(name: str, cells: list[str]) -> bool:

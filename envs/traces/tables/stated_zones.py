@@ -74,6 +74,7 @@ def marked_again(table: Table) -> np.ndarray:
 def check(table: Table, name: str, used: np.ndarray, zone: tzinfo, options: Options) -> None:
     """Warn if the file or its publisher's habit speaks against the offsets that were used."""
     stated = [next(iter(found)) for found in _offset_columns(table).values() if len(found) == 1]
+    stated += re.findall(r"\b(?:[EMP]|AE|NZ)ST\b(?!\W*\w+DT)", name)
     for claim in filter(None, [*stated[:1], table.form.clock]) if of_header(name) is None else ():
         if (offset := dates.offsets_of({claim})[claim]) == offset and (used != offset).any():
             options.warn(

@@ -42,6 +42,7 @@ class Table:
     header: tuple[str, ...] = ()
     titles: str = ""  # what stands above the header
     time_column: int | None = None  # the user's choice
+    unchosen: tuple[str, ...] = ()  # columns whose value was guessed, to find what else is open
     form: Form = field(default_factory=Form)
 
     def where(self, row: int) -> str:

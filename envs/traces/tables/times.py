@@ -11,7 +11,7 @@ from envs.traces.settings import Options
 from envs.traces.tables import dates, periods, stated_zones
 from envs.traces.tables.clock import Readings, localise, offsets_at, spelt
 from envs.traces.tables.counted import EXCEL_DAYS_TO_1970, read_counted
-from envs.traces.tables.names import names_beginning, names_end, names_hour
+from envs.traces.tables.names import names_beginning, names_end, names_hour, names_period
 from envs.traces.tables.numbers import is_number
 from envs.traces.tables.table import Table
 from envs.traces.timezones import find_zone
@@ -82,8 +82,9 @@ def _read_dated(table: Table, columns: list[int], cells: list[str], options: Opt
     if options.get("time_unit"):
         options.warn(f"{table.name} has dates in {name!r}, so the time unit was not used.")
     others = columns[1:] if all(map(dates.is_midnight, set(cells))) else []
-    clocks = [i for i in others if dates.time_of_day(table.column(i)[0])]
-    numbered = [i for i in others if periods.number(table.column(i)[0]) is not None]
+    samples = {index: table.column(index)[:50] for index in others}
+    clocks = [i for i in others if any(map(dates.time_of_day, samples[i]))]
+    numbered = [i for i in others if _numbers_periods(table.header[i], samples[i])]
     by_number = bool(numbered) and (
         not clocks or (names_hour(table.header[clocks[0]]) and _whole_hours(table, clocks[0]))
     )
@@ -104,6 +105,13 @@ def _read_dated(table: Table, columns: list[int], cells: list[str], options: Opt
         ]
     wall, offsets = dates.read_stamps(cells, table.where, options, order)
     return _with_interval(table, _Written(name, cells, wall, offsets), options)
+
+
+def _numbers_periods(name: str, cells: list[str]) -> bool:
+    """Whether a column is meant to, even if some of its cells do not."""
+    return any(
+        periods.number(c) is not None or (names_period(name) and is_number(c)) for c in cells
+    )
 
 
 def _whole_hours(table: Table, column: int) -> bool:
@@ -217,7 +225,8 @@ def _warn_of_ends(table: Table, wall: np.ndarray, options: Options) -> None:
     step = int(np.diff(distinct[:4]).min())
     at_midnight = ((first - step) % _DAY == 0, last % _DAY == 0)
     on_the_hour = step < HOUR and (first - step) % HOUR == 0 == last % HOUR
-    if step <= HOUR and (all(at_midnight) or (on_the_hour and any(at_midnight))):
+    by_chance = step > HOUR // 4 and not any(at_midnight)  # as one in four half-hourly cuts is
+    if step <= HOUR and (all(at_midnight) or (on_the_hour and not by_chance)):
         options.warn(
             f"{table.name} runs from {spelt(first):%H:%M} to {spelt(last):%H:%M}, as a file does "
             "whose times name the end of each interval. They were read as beginnings. If they "
