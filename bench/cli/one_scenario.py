@@ -133,7 +133,9 @@ def _scenario(
     config: Path | None,
     overrides: list[str] | None,
 ) -> "Scenario":
-    from envs import InputError, build_scenario, load_settings, load_traces, read_instance
+    from bench.experiments.one_scenario import generate
+    from envs import InputError, read_instance
+    from envs.settings import given_settings
 
     if instance is not None:
         options = {"--traces": traces, "--preset": preset, "--config": config, "--set": overrides}
@@ -143,13 +145,7 @@ def _scenario(
                 f"Leave out {given[0]} or --instance."
             )
         return read_instance(instance)
-    settings = load_settings(config, overrides, preset)
-    data = load_traces(traces, settings)
-    scenario = build_scenario(settings, data, seed)
-    notify(data.describe())
-    if settings.fitted:
-        notify(f"The preset {settings.preset} is fitted to the paper's results.")
-    return scenario
+    return generate(given_settings(config, overrides, preset), traces, seed)
 
 
 def _require_output(path: Path, suffixes: tuple[str, ...], instance: Path | None) -> None:

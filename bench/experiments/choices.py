@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from bench.experiments.fairness import nearest_track, open_to_tuning, tuning_warnings
-from bench.experiments.lineups import DEFAULT_SCHEDULERS  # noqa: F401
 from bench.runs.backends import Execution
 from bench.runs.engine import Evaluation, evaluate
 from bench.runs.entrants import Lineup, SchedulerLike, construct, name_all
@@ -19,6 +18,7 @@ from envs.errors import InputError, unknown_name
 from envs.presets import PRESETS
 from envs.settings import Settings, load_settings
 from envs.traces import Inputs, Traces, TraceSettings, load_traces
+from envs.world.own import table_sizes
 from envs.world.training import Timeline
 from schedulers.offline import Offline
 from schedulers.registry import parse_spec, scheduler_classes
@@ -103,11 +103,24 @@ class Runner:
     def traces_for(self, settings: Settings) -> Traces:
         """The traces, read once for each way of reading them."""
         reading = {name for name in TraceSettings.model_fields if not name.endswith("_start")}
-        key = settings.model_dump_json(include={*reading, "zones"}), bool(settings.carbon_price)
+        reading |= {"zones", "request_counts"}
+        key = settings.model_dump_json(include=reading), bool(settings.carbon_price)
         if key not in self._traces:
             self._traces[key] = load_traces(self.choices.traces, settings)
             _log.info(self._traces[key].describe())
+            if (given := self._traces[key].given) and given not in self.notices:
+                self.notices.append(given)
         return self._traces[key]
+
+    def world(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
+        """As `Choices.settings`, with as many edges and tasks as the user's own tables hold."""
+        sizes = self.own_sizes(self.choices.settings(defaults, **changes))
+        return self.choices.settings(defaults, **sizes | changes)
+
+    def own_sizes(self, settings: Settings) -> dict[str, int]:
+        """The settings that the user's own tables imply, but for those that the user gave."""
+        sizes = table_sizes(settings, self.traces_for(settings))
+        return {name: size for name, size in sizes.items() if name not in self.choices.given}
 
     def sources(self) -> dict[str, dict[str, Any]]:
         """`Traces.sources` of all that was read. A kind is real only if it was so everywhere."""
@@ -206,7 +219,6 @@ class Runner:
 
     def _available(self, specs: Sequence[str]) -> list[str]:
         classes, names = scheduler_classes(), {spec: parse_spec(spec)[0] for spec in specs}
-        names = {spec: name for spec, name in names.items() if name in classes}
         reasons = {name: classes[name].unavailable() for name in names.values()}
         for name in filter(reasons.get, reasons):
             self.notice(f"Left out: {name}. {reasons[name]}")

@@ -1,7 +1,6 @@
 """What a manifest says of an experiment's schedulers, scenarios and software."""
 
 import platform
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
@@ -10,9 +9,9 @@ from typing import Any
 from bench.experiments.choices import Runner
 from bench.runs.entrants import SchedulerLike, construct, name_all
 from bench.runs.experiment import AnyCase, Case, FileCase
-from bench.runs.manifest import describe_scenario, describe_schedulers, papers_proposed
+from bench.runs.manifest import describe_schedulers, describe_world, papers_proposed
+from bench.runs.previews import Previews
 from bench.runs.record import SCORING_VERSION
-from envs.world.generator import build_scenario
 
 _PACKAGES = (
     *("edgeflex", "numpy", "scipy", "pandas", "numba", "highspy", "pulp", "gurobipy"),
@@ -26,6 +25,7 @@ def describe_experiment(
     cases: Sequence[AnyCase],
     lineup: Mapping[str, SchedulerLike],
     baseline: str | None,
+    previews: Previews,
 ) -> dict[str, Any]:
     """The keys that sweeps and suites share. What differs by case is given for the first."""
     who = describe_schedulers({name: construct(given) for name, given in lineup.items()})
@@ -37,7 +37,7 @@ def describe_experiment(
         "baseline": baseline or (None if kind == "suite" else papers_proposed(who)),
         "named": list(name_all(runner.choices.schedulers or ())),
         "quick": runner.quick,
-        **describe_cases(cases),
+        **describe_cases(cases, previews),
         "traces": runner.sources() or None,
         "versions": _versions(),
     }
@@ -49,23 +49,16 @@ def options_in(case: AnyCase, lineup: Mapping[str, SchedulerLike]) -> dict[str, 
     return describe_schedulers(made)["options"]
 
 
-def describe_cases(cases: Sequence[AnyCase]) -> dict[str, Any]:
+def describe_cases(cases: Sequence[AnyCase], previews: Previews) -> dict[str, Any]:
     """The first case's scenario, with a currency and marks that hold for all of them."""
     files = {c.labels["instance"]: c.instance.checksum for c in cases if isinstance(c, FileCase)}
     if files:
         unknown = {"traces": None, "starts": {}, "currency": None, "zones": []}
         return unknown | {"fitted": False, "wired": False, "instances": files}
     generated = [case for case in cases if isinstance(case, Case)]
-    worlds: dict[object, Case] = {}
-    for case in generated:
-        worlds.setdefault((case.traces, case.settings.cost_unit), case)
-    with warnings.catch_warnings(action="ignore"):  # they were given before the runs
-        found = [
-            describe_scenario(build_scenario(c.settings, c.traces, c.seed)) for c in worlds.values()
-        ]
-    currencies = {each["currency"] for each in found}
-    return found[0] | {
-        "traces": generated[0].traces.sources,
+    first, currencies = generated[0], {previews.of(case).currency for case in generated}
+    return describe_world(previews.of(first), first.settings, first.traces) | {
+        "traces": first.traces.sources,
         "currency": currencies.pop() if len(currencies) == 1 else None,
         "fitted": any(case.settings.fitted for case in generated),
         "wired": all(case.settings.wired for case in generated),

@@ -10,21 +10,23 @@ import numpy as np
 import pandas as pd
 
 from bench.runs.backends import Job
+from bench.runs.experiment import Case
 from bench.runs.identity import digest
 from bench.runs.record import Run
 from bench.runs.sources import digest_sources, find_sources
 from envs.errors import MissingExtraError, require_extra
-from envs.settings import Settings
 from envs.world.workloads import WORKLOADS
 
 
-def why_no_curves(settings: Settings, traces: Path | None) -> str | None:
-    """The notice that Figure 4e cannot be made, if it cannot."""
+def why_no_curves(case: Case, traces: Path | None, wanted: bool) -> str | None:
+    """The notice that Figure 4e will not be made, if it will not."""
+    if not wanted:
+        return "Left out: Figure 4e (--no-federate)."
     try:
         require_extra("learn", "Learning", "torch", *([] if _images(traces) else ["mlxtend"]))
     except MissingExtraError as error:
         return f"Left out: Figure 4e. {error}"
-    if settings.workloads != "paper":
+    if case.settings.workloads != "paper" or case.traces.models:
         return "Left out: Figure 4e, which trains only the paper's models."
     if _images(traces):
         from envs.federated.datasets import load_datasets

@@ -1,6 +1,7 @@
 """Runs on one scenario, in this process: for `run`, for scripts and for notebooks."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,17 @@ from bench.runs.engine import OPTIMA
 from bench.runs.entrants import Entrant, Lineup, name_all
 from bench.runs.experiment import require_evaluation_seeds
 from bench.runs.failures import blaming
-from bench.runs.manifest import describe_scenario, describe_schedulers, papers_proposed
+from bench.runs.manifest import describe_schedulers, describe_world, papers_proposed
 from bench.runs.metrics import measure
+from bench.runs.previews import Preview
 from bench.runs.record import SCORING_VERSION, Run
 from bench.runs.table import Entry, assemble
 from envs.ledger import Ledger
 from envs.scenario import Scenario
 from envs.settings import given_settings, load_settings
-from envs.traces import load_traces
+from envs.traces import Traces, load_traces
 from envs.world.generator import build_scenario
+from envs.world.own import table_sizes
 from schedulers.offline import frame_optima
 
 _log = logging.getLogger(__name__)
@@ -31,7 +34,7 @@ class _SourcedScenario(Scenario):
     """A scenario that knows where it came from, so that tables and figures can say so."""
 
     seed: int = 0
-    sources: dict[str, Any] | None = None
+    traces: Traces | None = None
 
 
 def make_scenario(
@@ -60,11 +63,19 @@ def make_scenario(
     >>> make_scenario(edges=5, frames=12, tasks=4).price.shape
     (12,)
     """
-    chosen = load_settings().replace(**given_settings(config, (), preset) | settings)
+    return generate(given_settings(config, (), preset) | settings, traces, seed)
+
+
+def generate(given: Mapping[str, Any], traces: str | Path | None, seed: int) -> Scenario:
+    """As `make_scenario`, from all the settings that the user gave."""
+    chosen = load_settings().replace(**given)
     data = load_traces(None if traces is None else Path(traces), chosen)
-    built = build_scenario(chosen, data, seed)
+    _log.info(data.describe())
+    if chosen.fitted:
+        _log.info(f"The preset {chosen.preset} is fitted to the paper's results.")
+    built = build_scenario(load_settings().replace(**table_sizes(chosen, data) | given), data, seed)
     parts = {field.name: getattr(built, field.name) for field in fields(built)}
-    return _SourcedScenario(**parts, seed=seed, sources=data.sources)
+    return _SourcedScenario(**parts, seed=seed, traces=data)
 
 
 def run(
@@ -103,7 +114,7 @@ def run(
     if regret:
         runs[OPTIMA] = Run({}, {"cost": frame_optima(scenario)})
     offline = next((each.name for each in entrants if each.is_offline), None)
-    settings = scenario.settings
+    settings, traces = scenario.settings, getattr(scenario, "traces", None)
     noise = settings.noise if settings and not settings.wired else None
     point = {"tasks": len(scenario.tasks)} | ({} if noise is None else {"noise": noise})
     entries = [
@@ -131,9 +142,10 @@ def run(
         "seeds": [seed],
         "reference_seeds": [seed],
         "left_out": {},
+        "notices": [traces.given] if traces and traces.given else [],
         "quick": quick,
-        **describe_scenario(scenario),
-        "traces": getattr(scenario, "sources", None),
+        **describe_world(Preview.of(scenario), settings, traces),
+        "traces": traces and traces.sources,
     }
     return Results(*assemble(entries, runs.__getitem__), manifest)
 

@@ -42,8 +42,9 @@ class Points:
 def papers_cross(
     runner: Runner, tasks: Sequence[int] | None, noise: Sequence[float] | None
 ) -> Points:
-    choices = runner.choices
-    axes = Axes.choose(choices.settings(), tasks, noise, choices.quick, set_by_user=choices.given)
+    settings = runner.world()
+    pinned = {*runner.choices.given, *runner.own_sizes(settings)}
+    axes = Axes.choose(settings, tasks, noise, runner.quick, set_by_user=pinned)
     along = {"tasks": axes.tasks} | ({} if axes.reference.wired else {"noise": axes.noise})
     cases = [
         runner.case(point, **{name: getattr(point, name) for name in along})
@@ -80,7 +81,7 @@ def grid(runner: Runner, lineup: _Lineup, vary: Vary | None, files: Files | None
         point = dict(zip(wanted, values, strict=True))
         options, found = _with_options(lineup, owners, point)
         if not files:
-            world = runner.choices.settings(**{key.lower(): point[key] for key in settings})
+            world = runner.world(**{key.lower(): point[key] for key in settings})
             found |= {key: getattr(world, key.lower()) for key in settings}
             if world.wired and "noise" in map(str.lower, settings):
                 raise InputError("Wired links have no noise, so --vary noise would have no effect.")

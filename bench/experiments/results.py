@@ -4,7 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bench.runs import record
+from bench.runs.engine import Evaluation
 from bench.runs.folder import STORE, read_results, write_manifest, writing_in
 from bench.runs.identity import digest
 
@@ -54,19 +57,26 @@ def redraw(out: Path, **how: Any) -> Results:
     """Write the report of the sweep in `out` again. `how` holds keywords of `publish`."""
     from bench.report import publish
 
-    read_results(out)  # so that nothing is written in a folder that holds no sweep
+    if not (out / STORE).is_dir():
+        read_results(out)  # it says what is wrong, before anything is written there
     with writing_in(out):
         results = load_sweep(out)
         publish(results, out, **how)
     return results
 
 
-def save(out: Path, *parts: Any) -> Results:
-    """Make this sweep the one that `out` shows. `parts` are those of `write_manifest`."""
+def save(
+    out: Path,
+    manifest: dict[str, Any],
+    evaluation: Evaluation,
+    timed_run: str | None = None,
+    curves: pd.DataFrame | None = None,
+) -> Results:
+    """Make this sweep the one that `out` shows."""
     stamp = out / STORE / ".published"
     with writing_in(out):
-        write_manifest(out, *parts)
-        results = load_sweep(out)
+        write_manifest(out, manifest, evaluation.entries, timed_run, curves)
+        results = Results(**vars(read_results(out, evaluation.found)))
         with suppress(OSError):
             if stamp.read_bytes() == _state(results, out):
                 return results

@@ -91,7 +91,10 @@ def run_suite(
     usual = _QUICK_SCENARIOS if choices.quick else _SCENARIOS
     seeds, tracks = choices.seed_list(usual), choose_tracks(tracks)
     lineup = runner.line_up(BUILT_IN, *RIVALS, "offline", baseline=baseline)
+    scenarios = {track: _scenarios(runner, track, seeds) for track in tracks}
     changed = [*choices.given, *["seeds"] * (seeds != list(range(usual)))]
+    if any(own[0].traces.given for own, _ in scenarios.values()):
+        changed.append("the models, edges or jobs")
     if changed:
         runner.notice(
             f"This is not the standard suite, since {', '.join(changed)} changed. Its numbers do "
@@ -103,8 +106,7 @@ def run_suite(
             "each track. It is a first look; do not quote its numbers."
         )
     cases, described = [], {}
-    for track in tracks:
-        own, note = _scenarios(runner, track, seeds)
+    for track, (own, note) in scenarios.items():
         own = runner.fairly(own, lineup, retune=track)
         cases += own
         if note:
@@ -117,13 +119,14 @@ def run_suite(
     evaluation = runner.evaluate(cases, lineup)
     for facts in described.values():
         own = facts.pop("cases")
-        facts |= describe_cases(own) | {
+        facts |= describe_cases(own, evaluation.previews) | {
             "scenarios": [{"week": case.labels["week"], "seed": case.seed} for case in own],
             "weeks": _weeks(own),
             "options": options_in(own[0], lineup),
         }
         facts["real"] = facts["traces"]["prices"]["real"]
-    manifest = describe_experiment(runner, "suite", cases, lineup, baseline) | {
+    manifest = describe_experiment(runner, "suite", cases, lineup, baseline, evaluation.previews)
+    manifest |= {
         "suite": {"version": f"{VERSION} (modified)" if changed else VERSION, "tracks": described},
         "seeds": seeds,
         "reference_seeds": seeds,
@@ -134,7 +137,7 @@ def run_suite(
         "left_out": {},
         **runner.closing(),
     }
-    return save(choices.out, manifest, evaluation.entries, None, None)
+    return save(choices.out, manifest, evaluation)
 
 
 def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[Case], str]:
@@ -142,7 +145,7 @@ def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[C
     short = (
         {"frames": _QUICK_FRAMES} if runner.quick and "frames" not in runner.choices.given else {}
     )
-    settings = runner.choices.settings(preset=track, **short)
+    settings = runner.world(preset=track, **short)
     if not runner.traces_for(settings).sources["prices"]["files"]:
         cases = [
             runner.case(settings, seed, track=track, week=f"synthetic {seed}") for seed in seeds

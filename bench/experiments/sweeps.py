@@ -113,13 +113,10 @@ def run_sweep(
 
     training, left_out = {}, {}
     if papers and isinstance(centre, Case):
-        why_not = "Left out: Figure 4e (--no-federate)."
-        if federate and not (
-            why_not := fedavg_jobs.why_no_curves(centre.settings, choices.traces) or ""
-        ):
-            training = fedavg_jobs.training_jobs(choices.traces, choices.quick)
-        else:
+        if why_not := fedavg_jobs.why_no_curves(centre, choices.traces, federate):
             runner.notice(left_out.setdefault(FEDAVG_FIGURE, why_not))
+        else:
+            training = fedavg_jobs.training_jobs(choices.traces, choices.quick)
     seeded = [
         each
         for case in cases
@@ -128,7 +125,9 @@ def run_sweep(
     evaluation = runner.evaluate(seeded, lineup, regret=True, beside=training)
     curves, federated = fedavg_jobs.join_curves(evaluation.beside)
 
-    manifest = describe_experiment(runner, points.experiment, [centre, *cases], lineup, baseline)
+    manifest = describe_experiment(
+        runner, points.experiment, [centre, *cases], lineup, baseline, evaluation.previews
+    )
     timed_run, proposed = None, papers_proposed(manifest)
     if papers and isinstance(centre, Case) and proposed and proposed not in evaluation.failures:
         manifest["horizons"] = _on_shorter_horizons(runner, centre, most_seeds, lineup, manifest)
@@ -156,7 +155,7 @@ def run_sweep(
         "left_out": left_out,
         **runner.closing(),
     }
-    return save(choices.out, manifest, evaluation.entries, timed_run, curves)
+    return save(choices.out, manifest, evaluation, timed_run, curves)
 
 
 def _on_shorter_horizons(
@@ -168,7 +167,7 @@ def _on_shorter_horizons(
 ) -> list[dict[str, Any]]:
     """The paper judges regret and fit as the horizon varies. These runs are not in runs.csv."""
     cases = [runner.case(each, frames=each.frames) for each in horizons.shorter(centre.settings)]
-    if not cases:
+    if not cases or centre.traces.jobs:  # a user's own jobs cannot be shrunk with the horizon
         return []
     _log.info("Running the paper's schedulers on shorter horizons, for regret and fit.")
     cast = {name: lineup[name] for name in Cast.of(manifest["specs"]).online}

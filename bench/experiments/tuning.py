@@ -218,9 +218,9 @@ def _worlds(
         names = dict.fromkeys(case.labels["instance"] for case in cases)
         return {"": (cases, f"Instances: {', '.join(names)}.{reduced}")}
     if tracks:
-        chosen = {track: choices.settings(preset=track) for track in choose_tracks(tracks)}
+        chosen = {track: runner.world(preset=track) for track in choose_tracks(tracks)}
     else:
-        chosen = {nearest_track(choices.settings()): choices.settings()}
+        chosen = {nearest_track(choices.settings()): runner.world()}
     count = len(choices.seed_list(2 if choices.quick else 8))
     return {
         track: (
@@ -236,7 +236,9 @@ def _tuning_cases(runner: Runner, settings: Settings, count: int) -> list[Case]:
     weeks, cases = _tuning_weeks(runner, settings), []
     starts = years.spread(weeks, count) if weeks else []
     for index in range(count):
-        load = 1 if settings.wired else _LOADS[index % len(_LOADS)]
+        load = (
+            1 if settings.wired or runner.traces_for(settings).jobs else _LOADS[index % len(_LOADS)]
+        )
         changes: dict[str, Any] = {"tasks": round(settings.tasks * load)}
         if starts:
             changes["prices_start"] = starts[index]

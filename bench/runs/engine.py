@@ -20,6 +20,7 @@ from bench.runs.backends import Execution, Job, Outcome, run_jobs
 from bench.runs.entrants import Entrant
 from bench.runs.experiment import AnyCase, Case, Experiment, FileCase, tasks_and_noise
 from bench.runs.identity import digest, instance_key, scenario_key
+from bench.runs.previews import Previews
 from bench.runs.record import Run
 from bench.runs.sources import digest_sources, find_sources
 from bench.runs.store import Store
@@ -27,7 +28,6 @@ from bench.runs.table import Entry, assemble
 from envs.errors import DataWarning
 from envs.limits import require_memory
 from envs.settings import Settings
-from envs.world.generator import build_scenario
 from envs.world.memory import scenario_bytes
 
 OPTIMA = "The per-frame optima behind regret"
@@ -45,8 +45,14 @@ class Evaluation:
     series: dict[str, dict[str, np.ndarray]]  # by the `run` column
     entries: list[Entry]  # where each row is stored
     failures: dict[str, str]  # a message, by the scheduler or shared job that failed
-    reused: int  # how many jobs the store spared
     beside: list[Run]  # of the experiment's other jobs, those that finished
+    previews: Previews  # of its generated cases
+    found: dict[str, Run]  # the reused runs, by key, as they were read
+
+    @property
+    def reused(self) -> int:
+        """How many jobs the store spared."""
+        return len(self.found)
 
 
 def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evaluation:
@@ -56,9 +62,10 @@ def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evalu
     """
     lineups = _line_ups(experiment)
     plan = _Plan(experiment, execution)
-    workers = plan.check()
-    stored = Store(store)
+    previews = Previews(stored := Store(store))
+    workers = plan.check(previews)
     stored.open_for_writing()
+    previews.save()
     default_offline = Entrant.of("offline")
     for entrant in dict.fromkeys([*chain.from_iterable(lineups), default_offline]):
         entrant.prepare(experiment.quick)
@@ -75,12 +82,12 @@ def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evalu
             keys = (plan.add_run(case, each), bound, optima)
             entries.append(Entry(each.name, *point, *traits, *keys, labels=dict(case.labels)))
 
-    reused = plan.carry_out(stored, workers)
+    found = plan.carry_out(stored, workers)
     entries = [plan.settle(entry) for entry in entries]
     runs, series = assemble(entries, plan.finished.__getitem__)
     keys_beside = [job.key for job in experiment.beside.values()]
     beside = [plan.finished[key] for key in keys_beside if key in plan.finished]
-    return Evaluation(runs, series, entries, plan.failures(), reused, beside)
+    return Evaluation(runs, series, entries, plan.failures(), beside, previews, found)
 
 
 def _line_ups(experiment: Experiment) -> list[list[Entrant]]:
@@ -122,13 +129,12 @@ class _Plan:
         self._warned: set[str] = set()
         self.finished: dict[str, Run] = {}
 
-    def check(self) -> int:
+    def check(self, previews: Previews) -> int:
         """Raise if the settings, the traces or the machine will not do; else count the workers."""
         generated = [case for case in self._cases if isinstance(case, Case)]
-        distinct = {digest(case.settings.model_dump()): case for case in generated}.values()
         files = [case.instance for case in self._cases if isinstance(case, FileCase)]
         each = max(
-            [scenario_bytes(case.settings) for case in distinct]
+            [scenario_bytes(case.settings) for case in generated]
             + [scenario_bytes(_LEAST) + _COPIES * file.dense_bytes for file in files]
         )
         workers = min(self._execution.workers(each), len(self._cases) * 3 + len(self._beside))
@@ -138,10 +144,7 @@ class _Plan:
             require_cluster(str(self._execution.cluster))
         elif workers > 1:
             require_memory(workers * each, f"{workers} workers", "Use fewer with --jobs.")
-        with warnings.catch_warnings(record=True) as caught:
-            for case in distinct:
-                build_scenario(case.settings, case.traces, case.seed)
-        self._warn(str(item.message) for item in caught)
+        self._warn([text for case in generated for text in previews.of(case).warnings])
         return workers
 
     def add_run(self, case: AnyCase, entrant: Entrant) -> str:
@@ -168,12 +171,12 @@ class _Plan:
         self._jobs.setdefault(key, Job(key, set_up, (self._data(case),), recipe.key))
         return key
 
-    def carry_out(self, store: Store, workers: int) -> int:
-        """Find or run every job, and return how many were found."""
-        self.finished = {key: run for key in self._jobs if (run := store.find(key)) is not None}
-        reused = len(self.finished)
+    def carry_out(self, store: Store, workers: int) -> dict[str, Run]:
+        """Find or run every job, and return the runs that were found."""
+        found = {key: run for key in self._jobs if (run := store.find(key)) is not None}
+        self.finished = dict(found)
         jobs = [job for key, job in self._jobs.items() if key not in self.finished]
-        _log.info(f"{len(self._jobs)} jobs: {reused} reused, {len(jobs)} to run.")
+        _log.info(f"Jobs: {len(found)} reused, {len(jobs)} to run.")
         advance = progress(len(jobs))
         with closing(self._run(jobs, workers)) as outcomes:
             for job, outcome in outcomes:
@@ -186,7 +189,7 @@ class _Plan:
                         _log.warning(f"{self._names[job.key]} failed a run. The others go on.")
                     self._errors[job.key] = outcome.error
                 advance()
-        return reused
+        return found
 
     def settle(self, entry: Entry) -> Entry:
         """The entry with its error, and without the shared jobs that failed."""

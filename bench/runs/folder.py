@@ -1,7 +1,7 @@
 """A sweep's output folder: writing it, and reading the results back from what is stored."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -50,7 +50,8 @@ def write_manifest(
         partial.write_text(strict_json(document, indent=1) + "\n", encoding="utf-8")
 
 
-def read_results(folder: Path) -> Results:
+def read_results(folder: Path, known: Mapping[str, Run] | None = None) -> Results:
+    """`known` has runs that were just read from the folder's store, by key."""
     path, store = Path(folder, _MANIFEST), Store(Path(folder, STORE))
     again = "Run the sweep again: it reuses every run that is sound."
     if not path.is_file():
@@ -66,7 +67,8 @@ def read_results(folder: Path) -> Results:
                 f"{FORMAT}. Install a later version."
             )
         index = manifest.pop("stored")
-        runs, series = assemble([Entry(**entry) for entry in index["runs"]], store.read)
+        entries = [Entry(**entry) for entry in index["runs"]]
+        runs, series = assemble(entries, lambda key: (known or {}).get(key) or store.read(key))
         if manifest["format"] == 1:
             manifest = upgrade(manifest, runs)
         timed, curves = index["timings"], index["training_curves"]

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
 from bench.runs.entrants import changed_options
+from bench.runs.previews import Preview
 from bench.runs.store import plain
 from envs.errors import InputError
-from envs.scenario import Scenario
-from envs.world.workloads import WORKLOADS
+from envs.settings import Settings
+from envs.traces import Traces
+from envs.world.own import workloads_of
 from schedulers.options import option_values
 from schedulers.registry import make_scheduler, parse_spec, scheduler_classes
 
@@ -22,7 +25,13 @@ def built_in_name(scheduler: object) -> str | None:
     kind = type(scheduler)
     if not kind.__module__.startswith("schedulers."):
         return None
-    return next((name for name, each in scheduler_classes().items() if each is kind), None)
+    return _our_names().get(kind)
+
+
+@cache
+def _our_names() -> dict[type, str]:
+    # Reversed, so that a built-in name wins over a package's alias for the same class.
+    return {kind: name for name, kind in reversed(scheduler_classes().items())}
 
 
 def describe_schedulers(made: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,19 +58,20 @@ def papers_proposed(manifest: Mapping[str, Any]) -> str | None:
     return min(names, key=lambda name: manifest["specs"][name].count("="), default=None)
 
 
-def describe_scenario(scenario: Scenario) -> dict[str, Any]:
-    """What a manifest says of one scenario."""
-    system, settings = scenario.system, scenario.settings
+def describe_world(
+    preview: Preview, settings: Settings | None, traces: Traces | None
+) -> dict[str, Any]:
+    """What a manifest says of one scenario. An instance file's has no settings."""
     labels = {
-        "starts": scenario.starts,
-        "currency": scenario.currency,
-        "zones": list(system.zone_names) if system.zones > 1 else [],
+        "starts": preview.starts,
+        "currency": preview.currency,
+        "zones": preview.zones,
         "fitted": bool(settings and settings.fitted),
         "wired": bool(settings and settings.wired),
     }
     if settings is None:
         return labels
-    workloads = [workload.name for workload in WORKLOADS[settings.workloads]]
+    workloads = [workload.name for workload in workloads_of(settings, traces)]
     return labels | {"settings": settings.model_dump(), "workloads": workloads}
 
 

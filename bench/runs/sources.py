@@ -34,13 +34,23 @@ def find_sources(modules: Iterable[str], home: str = "") -> dict[str, Source]:
     """`modules` and all they import, but for installed libraries other than the package `home`."""
     found: dict[str, Source] = {}
     pending = [(name, Path.cwd()) for name in modules]
+    locate = cache(_locate)
+
+    @cache
+    def is_foreign(name: str, beside: Path) -> bool:
+        if name.partition(".")[0] in (home, *OUR_PACKAGES):
+            return False
+        return (path := locate(name, beside)) is not None and is_library(path)
+
     while pending:
         name, beside = pending.pop()
         package = name.partition(".")[0]
         if name in found or package in ("bench", "plots", "__main__"):
             continue
-        path = _locate(name, beside)
-        if path is None or (is_library(path) and package not in (home, *OUR_PACKAGES)):
+        # A library is known by its package, which spares a search for each name taken from it.
+        if is_foreign(package, beside) or is_foreign(name, beside):
+            continue
+        if (path := locate(name, beside)) is None:
             continue
         found[name] = source = Source(path, path.read_bytes() if path.is_file() else b"")
         folder = path.parents[min(name.count(".") + source.is_package, len(path.parents) - 1)]
@@ -90,10 +100,12 @@ def installation_digest() -> str:
     return f"{sys.implementation.cache_tag} {digest_sources(sources)}"
 
 
+@cache
 def is_ours(path: Path) -> bool:
     return any(path.resolve().is_relative_to(_ROOT / name) for name in OUR_PACKAGES)
 
 
+@cache
 def is_library(path: Path) -> bool:
     """Whether the file belongs to Python or to an installed package."""
     path = path.resolve()
@@ -112,7 +124,7 @@ def _locate(name: str, beside: Path) -> Path | None:
     """A module's file, without importing it."""
     package, *parts = name.split(".")
     if package in OUR_PACKAGES:
-        return _module_file(_ROOT.joinpath(package, *parts))
+        return _our_file(name)
     if loaded := getattr(sys.modules.get(name), "__file__", None):
         return Path(loaded).absolute()
     for folder in (beside, *map(Path, sys.path)):
@@ -122,6 +134,11 @@ def _locate(name: str, beside: Path) -> Path | None:
     return (
         bare / "__init__.py" if package not in sys.stdlib_module_names and bare.is_dir() else None
     )
+
+
+@cache
+def _our_file(name: str) -> Path | None:
+    return _module_file(_ROOT.joinpath(*name.split(".")))
 
 
 def _module_file(stem: Path) -> Path | None:

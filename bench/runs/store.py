@@ -1,6 +1,7 @@
 """Finished runs on disk: one file each, named by a digest of all that the run depends on."""
 
 import contextlib
+import io
 import json
 import math
 import time
@@ -54,15 +55,16 @@ class Store:
         path = self._path(key)
         try:
             with zipfile.ZipFile(path) as archive:
-                if damaged := archive.testzip():
-                    raise ValueError(f"wrong checksum of {damaged}")
+                # Reading a whole member checks its checksum.
                 header = json.loads(archive.read(_HEADER))
                 if header["format"] > FORMAT:
                     raise ValueError(f"format {header['format']} needs a later edgeflex")
                 if header["key"] != key:
                     raise ValueError("it holds another run")
                 series = {
-                    name: np.lib.format.read_array(archive.open(f"{index}.npy"), allow_pickle=False)
+                    name: np.lib.format.read_array(
+                        io.BytesIO(archive.read(f"{index}.npy")), allow_pickle=False
+                    )
                     for index, name in enumerate(header["series"])
                 }
                 return Run(dict(header["figures"]), series)

@@ -66,7 +66,7 @@ class Context(Runner):
 
     def settings_under(self, preset: str | None) -> Settings:
         """The user's settings over `preset`, at a sweep's reference point, so as to share runs."""
-        return Axes.choose(self.choices.settings(self._defaults, preset=preset)).reference
+        return Axes.choose(self.world(self._defaults, preset=preset)).reference
 
     def grid(self, **values: Sequence[Any]) -> list[Case]:
         """A case for each combination of these settings' values, labelled with them."""

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bench.analysis import wording
-from bench.experiments.choices import DEFAULT_SCHEDULERS
+from bench.experiments.lineups import DEFAULT_SCHEDULERS
 from bench.experiments.studies import display
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import GAP_CLOSED, cells, panel

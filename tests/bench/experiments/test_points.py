@@ -10,6 +10,7 @@ import pytest
 
 import bench
 from envs import InputError, read_instance, write_instance
+from envs.settings import given_settings
 from schedulers import make_scheduler
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -20,7 +21,7 @@ def test_each_point_of_a_grid_equals_a_run_and_is_run_once(cli, write, tiny, tin
     command += ["--scheduler=lyno", "--scheduler=even", "--baseline=even", "--set=tasks=6"]
     command += [*tiny_options, "--seeds=1", "--jobs=1", "--out=out"]
     done = cli(*command)
-    assert (done.status, "10 jobs: 0 reused" in done.err) == (0, True), done.err
+    assert (done.status, "0 reused, 10 to run" in done.err) == (0, True), done.err
     runs = pd.read_csv("out/runs.csv")
     assert len(runs) == 4 * 3
     assert runs.query("scheduler == 'lyno'")["score"].nunique() > 2
@@ -67,7 +68,7 @@ def test_instances_reach_a_cluster_and_are_known_by_their_content(files, tmp_pat
     caplog.set_level(logging.INFO)
     how = {"instance": files, "seeds": 2, "out": tmp_path / "out", "jobs": 1}
     runs = bench.sweep("proposed", cluster="local", **how).runs
-    assert "8 jobs: 0 reused" in caplog.text  # seeds share OFFLINE and the per-frame optima
+    assert "0 reused, 8 to run" in caplog.text  # seeds share OFFLINE and the per-frame optima
     for (name, seed), rows in runs.groupby(["instance", "seed"]):
         alone = bench.run(["proposed", "offline"], read_instance(tmp_path / name), seed=seed).runs
         columns = ["tasks", "score", "ratio", "regret"]
@@ -129,3 +130,18 @@ for total in (1, 2):
 """
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert [line.split("] ")[1] for line in said.splitlines()] == ["1/1 done"]
+
+
+def test_a_user_s_own_tables_set_the_sizes_and_name_the_models(tmp_path):
+    examples = Path(__file__).parents[3] / "examples"
+    given = given_settings(examples / "own_world.toml", (), None)
+    sizes = {name: given.pop(name) for name in ("edges", "tasks")}
+    how = {"traces": examples / "own_world", "seeds": 1, "jobs": 1, "out": tmp_path}
+    results = bench.sweep("even", settings=given, **how)
+    manifest = results.manifest
+    assert (manifest["axes"], manifest["settings"]["edges"]) == ({"tasks": [6]}, sizes["edges"])
+    assert len(manifest["workloads"]) == 2
+    assert any("models" in text for text in manifest["notices"])
+    alone = bench.run("even", bench.make_scenario(traces=how["traces"], **given), regret=False)
+    assert alone.runs["score"].item() == results.runs["score"][0]
+    assert alone.manifest["workloads"] == manifest["workloads"]

@@ -55,7 +55,7 @@ def test_a_user_s_scheduler_is_ranked_among_rivals_on_real_weeks(cli, write, mad
     assert "only 2 weeks for the track paper" in done.err
     assert "1 (modified)" in done.out
     runs = bench.load_sweep("results/suite").runs
-    assert {"my.py:Mine", "even", "planner", "offline"} <= set(runs["scheduler"])
+    assert list(runs["scheduler"][:5]) == ["my.py:Mine", "even", "mpc", "planner", "offline"]
     even = runs[runs["scheduler"] == "even"]
     assert even[["track", "week", "seed"]].to_numpy().tolist() == [
         ["paper", "2024-01-07", 0], ["paper", "2024-01-07", 1], ["paper", "2024-01-14", 2],

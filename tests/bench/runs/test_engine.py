@@ -1,5 +1,6 @@
 import pickle
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from bench.runs import engine
 from bench.runs.backends import Execution
 from bench.runs.entrants import name_all
 from bench.runs.experiment import Case, Experiment, over_seeds
-from envs import DataWarning, InputError, Settings
+from envs import DataWarning, InputError, Settings, build_scenario
 from envs.traces import Traces
 
 ONE = Execution(jobs=1)
@@ -34,7 +35,7 @@ def test_workers_give_the_numbers_of_plain_runs(cluster, point, tmp_path):
     names, execution = ["proposed", "greedy", "proposed[costs=last]"], Execution(2, cluster)
     wanted = [(seed, name) for seed in (1, 0) for name in names]
     done = evaluate([point], names, tmp_path, execution, seeds=(1, 0), regret=True)
-    assert len(list(tmp_path.iterdir())) == 4 + 2 + 2  # distinct runs, bounds and optima
+    assert len(list(tmp_path.glob("*.npz"))) == 4 + 2 + 2  # distinct runs, bounds and optima
     assert done.runs["run"].is_unique
     for (seed, name), (_, row) in zip(wanted, done.runs.iterrows(), strict=True):
         plain = bench.run([name, "offline"], bench.make_scenario(seed, **point.model_dump()))
@@ -68,7 +69,7 @@ def test_only_what_is_new_edited_or_damaged_is_run(point, tmp_path, write):
         edited = attempt(point.replace(slo_scale=2), point)
     assert edited.reused == 1
     assert list(edited.runs["cost"] == more.runs["cost"]) == [True, False, True, False]
-    assert len(list(store.iterdir())) == 6
+    assert len(list(store.glob("*.npz"))) == 6
 
 
 def test_each_kind_of_fault_fails_its_own_runs(point, tmp_path, write):
@@ -183,3 +184,18 @@ def test_too_many_workers_are_refused_with_the_estimate(point, tmp_path, monkeyp
     monkeypatch.setattr("envs.limits.machine_bytes", lambda: 1e9)
     with pytest.raises(InputError, match=r"3 workers.*GB.*--jobs"):
         evaluate([point], "even", tmp_path, Execution(jobs=3))
+
+
+def test_a_stored_scenario_is_not_built_again_but_warns_again(point, tmp_path, monkeypatch):
+    built = []
+
+    def build(*arguments):
+        built.append(arguments)
+        warnings.warn("A gap was filled.", DataWarning, stacklevel=1)
+        return build_scenario(*arguments)
+
+    monkeypatch.setattr("bench.runs.previews.build_scenario", build)
+    for _ in range(2):
+        with pytest.warns(DataWarning, match="gap was filled"):
+            evaluate([point, point.replace(tasks=3)], [], tmp_path, seeds=(0, 1), bound=False)
+        assert len(built) == 2
