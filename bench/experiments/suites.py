@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from bench.analysis.wording import count
-from bench.experiments import years
 from bench.experiments.choices import Choices, Runner
 from bench.experiments.describe import describe_cases, describe_experiment, options_in
 from bench.experiments.lineups import BUILT_IN, RIVALS
@@ -15,6 +14,7 @@ from bench.logs import showing_notices
 from bench.runs.entrants import Lineup
 from bench.runs.experiment import Case
 from envs.errors import InputError, unknown_name
+from envs.traces import years
 from envs.traces.hourly import WEEK
 from schedulers.tuned import TRACKS
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bench.analysis.tables import write_csv
-from bench.experiments import lineups, years
+from bench.experiments import lineups
 from bench.experiments.choices import Choices, Runner
 from bench.experiments.fairness import nearest_track, open_to_tuning
 from bench.experiments.points import Files, instance_cases
@@ -21,6 +21,7 @@ from bench.runs.manifest import built_in_name
 from envs.errors import InputError, RunError, require_extra
 from envs.settings import Settings
 from envs.streams import FIRST_TUNING_SEED
+from envs.traces import years
 from envs.traces.hourly import WEEK
 from schedulers.options import Option, Tunable, describe_options, option_values
 from schedulers.registry import parse_spec, with_options

@@ -7,13 +7,13 @@ import numpy as np
 
 from bench.analysis.statistics import percent_change
 from bench.analysis.tables import paired
-from bench.experiments import years
 from bench.experiments.controls import BlindEven, BlindOffline
 from bench.experiments.studies.context import Context, Findings, Study, without_events
 from bench.experiments.studies.display import Measure, in_bars
 from bench.experiments.studies.means import with_shares
 from bench.runs.entrants import SchedulerLike
 from bench.runs.experiment import Case
+from envs.traces import years
 from envs.world.generator import rounds_that_fit
 
 _BLIND = ", price-blind"

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 
 import bench
-from bench.experiments import years
 from bench.experiments.fairness import tuning_warnings
 from bench.runs.experiment import Case
 from envs import Settings
-from envs.traces import Traces
+from envs.traces import Traces, years
 from schedulers import make_scheduler
 from schedulers.tuned import store_tuned
 

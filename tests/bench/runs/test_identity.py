@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from bench.runs import identity
@@ -146,7 +147,7 @@ def test_a_scenario_s_key_covers_settings_seed_data_and_scoring(monkeypatch):
         identity.scenario_key(settings, 0, synthetic),
         identity.scenario_key(settings, 1, synthetic),
         identity.scenario_key(settings.replace(slo_scale=2), 0, synthetic),
-        identity.scenario_key(settings, 0, Traces(sites=synthetic._sites(50, 0))),
+        identity.scenario_key(settings, 0, Traces(sites=np.zeros((50, 2)))),
     ]
     assert identity.scenario_key(settings.replace(edges=50), 0, synthetic) == keys[0]
     monkeypatch.setattr(identity, "SCORING_VERSION", -1)
