@@ -1,8 +1,4 @@
-"""What an experiment's tables say: the leaderboard's columns, captions and notes, and failures."""
-
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+"""What an experiment's tables say: the leaderboard, the points that it pools, and failures."""
 
 import pandas as pd
 
@@ -11,16 +7,10 @@ from bench.analysis.design import REPAIRED_AND_TUNED, Design
 from bench.analysis.leaderboard import leaderboard
 from bench.analysis.pooling import by_track, pooled, with_variants
 from bench.analysis.tables import at, failures
-from bench.report.cells import (
-    BLANK,
-    Board,
-    Table,
-    number_format,
-    or_blank,
-    plus_minus,
-    with_interval,
-)
+from bench.report.cells import BLANK, Board, Table, number_format, plus_minus
 from bench.report.choices import Choices
+from bench.report.columns import DISPENSABLE, Row, columns_of
+from bench.report.headline import headline
 from bench.runs.record import Results
 
 _FAILED = "(failed)"
@@ -31,26 +21,7 @@ _WEIGHS = {
     "hindsight": "Knows the future: the bound, not ranked",
     _FAILED: "Runs failed: not ranked, and not comparable",
 }
-_SWEEP_COLUMNS = (
-    *("score", "ratio", "versus", "cost", "emissions", "rounds", "requests", "given up"),
-    *("forced", "energy", "bill"),
-)
-_SUITE_COLUMNS = (
-    *("ratio", "lead", "worst", "versus", "rounds", "requests", "cost", "emissions", "given up"),
-    "decision",
-)
-_DISPENSABLE = ("energy", "bill", "forced")
 _SCORE = "Score is cost plus penalties for work left undone."
-_TIE = "≈"
-
-Row = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class _Column:
-    header: str
-    cell: Callable[[Row], str]
-    note: str = ""
 
 
 class Standings:
@@ -67,8 +38,9 @@ class Standings:
     def board(self) -> Board:
         """The leaderboard, with only the columns that were measured."""
         rows = self.ranking.to_dict("records")
-        known = self._columns()
-        columns = {key: known[key] for key in (_SUITE_COLUMNS if self._suite else _SWEEP_COLUMNS)}
+        versus = self.ranking["baseline"].iloc[0]
+        versus = self._label(versus) if pd.notna(versus) else ""
+        columns = columns_of(self.ranking, self._design.kind, self._manifest, versus)
         cells = {
             key: [column.cell(row) if row["seeds"] else BLANK for row in rows]
             for key, column in columns.items()
@@ -88,85 +60,8 @@ class Standings:
             [_SCORE, *filter(None, (columns[key].note for key in shown)), *self._notes()],
             "Track" if self._suite else "Weighs",
             self._tracks() if self._suite else _WEIGHS,
-            [known[key].header for key in _DISPENSABLE],
+            [columns[key].header for key in shown if key in DISPENSABLE],
         )
-
-    def _columns(self) -> dict[str, _Column]:
-        money, energy, mass = wording.units(self._manifest)
-        baseline = self.ranking["baseline"].iloc[0]
-        versus = self._label(baseline) if pd.notna(baseline) else ""
-
-        def spec(row: Row, name: str) -> str:
-            track = at(self.ranking, track=row["track"]) if self._suite else self.ranking
-            return number_format(track[name])
-
-        def plain(name: str) -> Callable[[Row], str]:
-            return lambda row: or_blank(row[name], spec(row, name))
-
-        def difference(row: Row) -> str:
-            own = row["variant"] == baseline
-            return BLANK if own else with_interval(row, "percent_vs_baseline", "+.1f")
-
-        def lead(row: Row) -> str:
-            if pd.isna(row["lead"]):
-                return BLANK
-            tie = f"{_TIE} " if row["tied_with_next"] else ""
-            return tie + with_interval(row, "lead", ".3f")
-
-        def worst(row: Row) -> str:
-            if pd.isna(row["worst_ratio"]):
-                return wording.UNDEFINED
-            return f"{row['worst_ratio']:.3f} ({wording.setting(row['worst_week'])})"
-
-        return {
-            "score": _Column(
-                f"Score ({money})", lambda row: with_interval(row, "score", spec(row, "score"))
-            ),
-            "ratio": _Column(
-                "Mean ratio" if self._suite else "Ratio",
-                lambda row: with_interval(row, "ratio", ".3f"),
-                "Ratio is score over OFFLINE's lower bound.",
-            ),
-            "lead": _Column(
-                "Lead over next",
-                lead,
-                f"{_TIE} marks a scheduler that a paired t test at 95% cannot tell apart from the "
-                "next in rank.",
-            ),
-            "worst": _Column("Worst week", worst),
-            "versus": _Column(
-                f"Vs {versus} (%)",
-                difference,
-                f"The difference to {versus} is in score, paired by scenario.",
-            ),
-            "cost": _Column(
-                f"Cost ({money})",
-                plain("cost")
-                if self._suite
-                else lambda row: with_interval(row, "cost", spec(row, "cost")),
-            ),
-            "emissions": _Column(f"Emissions ({mass})", plain("emissions")),
-            "rounds": _Column(
-                "Rounds done", lambda row: wording.completion(row["rounds_completed"])
-            ),
-            "requests": _Column(
-                "Requests served", lambda row: wording.completion(row["requests_completed"])
-            ),
-            "given up": _Column(
-                "Given up in events",
-                lambda row: or_blank(row["event_relief"], ".1%"),
-                "Energy given up in events is a share of the baseline: a zone's expected requests "
-                "served at home, and its training at an even pace.",
-            ),
-            "forced": _Column("Forced by guard", lambda row: or_blank(row["forced_share"], ".1%")),
-            "energy": _Column(f"Energy ({energy})", plain("energy")),
-            "bill": _Column(f"Energy cost ({money})", plain("energy_cost")),
-            "decision": _Column(
-                "Time per decision (ms)",
-                lambda row: or_blank(1e3 * row["decision_seconds"], ",.2f"),
-                "A decision is one frame's plan of rounds, timed while other workers may have run.",
-            ),
-        }
 
     def _label(self, variant: str) -> str:
         scheduler = at(self._runs, variant=variant)["scheduler"].iloc[0]
@@ -239,38 +134,7 @@ class Standings:
 
     def headline(self) -> str:
         """Who came first, in a sentence; for a suite, one for each track."""
-        if not self._suite:
-            return self._winner(self.ranking)
-        tracks = self.ranking.groupby("track", sort=False)
-        return " ".join(self._track_winner(track, ranking) for track, ranking in tracks)
-
-    def _first(self, ranking: pd.DataFrame) -> str:
-        first = ranking.loc[ranking["rank"].eq(1).fillna(False), "variant"]
-        return wording.listed([self._label(variant) for variant in first])
-
-    def _winner(self, ranking: pd.DataFrame) -> str:
-        if not (names := self._first(ranking)):
-            return "No online scheduler finished on every seed, so none is ranked."
-        row = ranking.iloc[0]
-        sentence = f"The best {row['ranked_by']} among online schedulers is that of {names}"
-        if pd.notna(row["ratio"]):
-            sentence += f", at {row['ratio']:.3f} times OFFLINE's lower bound"
-        if row["percent_vs_baseline"] < 0:
-            sentence += f", {-row['percent_vs_baseline']:.1f}% below {self._label(row['baseline'])}"
-            if not row["percent_vs_baseline_high"] < 0:
-                sentence += f" (these {row['unit']}s do not show that this is more than chance)"
-        return sentence + "."
-
-    def _track_winner(self, track: str, ranking: pd.DataFrame) -> str:
-        if not (names := self._first(ranking)):
-            return f"On {track}, none is ranked."
-        row = ranking.to_dict("records")[0]
-        sentence = f"First on {track}: {names}"
-        if pd.notna(row["ratio"]):
-            sentence += f", at {row['ratio']:.3f}"
-        if row["tied_with_next"] is True and ranking["rank"].iloc[1] > 1:
-            sentence += f", not told apart from {self._label(ranking['variant'].iloc[1])}"
-        return sentence + "."
+        return headline(self.ranking, self._label)
 
     def points(self) -> tuple[str, Table] | None:
         """What a sweep's leaderboard pools, point by point: a caption and a table."""
