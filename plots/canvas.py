@@ -56,6 +56,7 @@ _TITLE_TEXT = 10
 _LEGEND_KEY = 4.6  # ems that an entry's sample and padding take
 _LEGEND_GAP = 0.5 * SMALLEST_TEXT / 72  # inches between entries
 _FORMULA = re.compile(r"(\$[^$]+\$)")
+_JOINT = re.compile(r"(?<=[/:,_])|(?=\[)")
 _KEPT = "\0"  # stands for a formula while text is wrapped
 
 _width = ContextVar("width", default=WIDTH)
@@ -142,9 +143,20 @@ def plain(text: object, columns: int = 60) -> str:
     line = " ".join(str(text).split())
     parts = _FORMULA.split(line) if _mathtext.get() else [line]
     formulas = [_checked(formula) for formula in parts[1::2]]
-    wrapped = textwrap.fill(_KEPT.join(map(_with_glyphs, parts[::2])), columns)
+    words = _KEPT.join(map(_with_glyphs, parts[::2])).split(" ")
+    wrapped = textwrap.fill(" ".join(_in_pieces(word, columns) for word in words), columns)
     literal = wrapped.replace("$", r"\$").split(_KEPT)
     return "".join(words + formula for words, formula in zip(literal, [*formulas, ""], strict=True))
+
+
+def _in_pieces(word: str, columns: int) -> str:
+    """A word that no line can hold, such as "my/file.py:Class[v=3]", cut at its joints."""
+    pieces = [""]
+    for part in _JOINT.split(word):
+        if pieces[-1] and len(pieces[-1] + part) > columns:
+            pieces.append("")
+        pieces[-1] += part
+    return " ".join(pieces)
 
 
 def _with_glyphs(text: str) -> str:

@@ -1,20 +1,26 @@
 """Saving a figure with the numbers that it shows."""
 
+import hashlib
 import tempfile
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 from scipy.spatial import KDTree
 
 from plots.canvas import print_settings
 
 SUFFIXES = (".png", ".pdf", ".csv")
 _DPI = 200
+_STAMP = "edgeflex"  # the key of a PNG file's text that says what it was made from
+_DIGITS = "%.8g"
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -58,7 +64,7 @@ def _with_palette(rgba: np.ndarray) -> Image.Image:
 
 
 @print_settings()
-def save_figure(figure: Figure, table: pd.DataFrame, stem: str | Path) -> None:
+def save_figure(figure: Figure, table: pd.DataFrame, stem: str | Path, made_from: str = "") -> None:
     """Write a figure as PNG and PDF, and its numbers as CSV.
 
     No file is replaced until all three are made.
@@ -67,6 +73,7 @@ def save_figure(figure: Figure, table: pd.DataFrame, stem: str | Path) -> None:
         figure: What `draw_panels` or `bench.draw` returned.
         table: The numbers that it shows.
         stem: The files' path, to which .png, .pdf and .csv are added. Its folder is made.
+        made_from: Any text by which `plots.files.is_saved` will know these files.
 
     Raises:
         OSError: If the files cannot be written.
@@ -81,8 +88,41 @@ def save_figure(figure: Figure, table: pd.DataFrame, stem: str | Path) -> None:
         canvas.draw()
         # Laying out is most of the work, and once serves both files.
         figure.set_layout_engine(None)
-        _with_palette(np.asarray(canvas.buffer_rgba())).save(png, dpi=(_DPI, _DPI))
+        picture = _with_palette(np.asarray(canvas.buffer_rgba()))
         figure.savefig(pdf, metadata={"CreationDate": None})
-        csv.write_bytes(csv_bytes(table, "%.8g"))
-        for made in (png, pdf, csv):
-            made.replace(stem.with_name(stem.name + made.suffix))
+        csv.write_bytes(csv_bytes(table, _DIGITS))
+        info = PngInfo()
+        info.add_text(_STAMP, _stamp(made_from, pdf, csv))
+        picture.save(png, dpi=(_DPI, _DPI), pnginfo=info)
+        for made, target in zip((png, pdf, csv), files_of(stem), strict=True):
+            made.replace(target)
+
+
+def files_of(stem: Path) -> list[Path]:
+    """A figure's PNG, PDF and CSV files."""
+    return [stem.with_name(stem.name + suffix) for suffix in SUFFIXES]
+
+
+def is_saved(stem: Path, made_from: str) -> bool:
+    """Whether `save_figure` wrote all three files with this `made_from`, and none has changed."""
+    png, pdf, csv = files_of(stem)
+    try:
+        with Image.open(png) as picture:
+            stamp = picture.info.get(_STAMP)
+            picture.verify()
+        return stamp == _stamp(made_from, pdf, csv)
+    except (OSError, SyntaxError):  # the latter is Pillow's word for a wrong checksum
+        return False
+
+
+def _stamp(made_from: str, *files: Path) -> str:
+    return hashlib.sha256(made_from.encode() + b"".join(map(Path.read_bytes, files))).hexdigest()
+
+
+@print_settings()  # looking for text makes the ticks
+def fingerprint(figure: Figure, table: pd.DataFrame) -> str:
+    """What a figure that has not been drawn yet is made of: numbers, words, lines and size."""
+    parts = [matplotlib.__version__, figure.get_size_inches().tolist()]
+    parts += [text.get_text() for text in figure.findobj(Text)]
+    parts += [line.get_xydata().tolist() for line in figure.findobj(Line2D)]
+    return hashlib.sha256(ascii(parts).encode() + csv_bytes(table, _DIGITS)).hexdigest()

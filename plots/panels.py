@@ -34,7 +34,8 @@ class Panel:
     The column `y` is drawn, and the columns `low` and `high`, if there, are its interval. A NaN
     leaves a gap. The kinds are:
 
-    - "lines": a few points per series, with error bars. `x` may be numbers or text.
+    - "lines": a few points per series, with error bars. If `x` is text, they stand side by side,
+      and are not joined.
     - "curves": many points per series, with bands.
     - "steps": as "curves", but each value lasts until the next.
     - "bars": one group of bars per value of `x`, in the table's order.
@@ -52,6 +53,7 @@ class Panel:
         log_y: Whether the y axis is logarithmic.
         y_marks: Heights of dotted lines across the panel, such as the paper's figure.
         x_marks: Places of upright dotted lines.
+        y_most: A value that `y` cannot pass, such as 100%. The axis then has no tick above it.
     """
 
     table: pd.DataFrame
@@ -65,6 +67,7 @@ class Panel:
     log_y: bool = False
     y_marks: Sequence[float] = ()
     x_marks: Sequence[float] = ()
+    y_most: float | None = None
 
 
 @print_settings()
@@ -181,21 +184,29 @@ def _draw_panel(
             axes.bar(x, y, width=0.85 * span / len(drawn), **style.bar())
             axes.vlines(x, low, high, color="black", linewidth=0.7, path_effects=[_HALO])
         elif panel.kind == "lines":
-            # Not set side by side: that would change the order in which sloping lines appear.
+            look = style.line()
+            # Joined points stay in line: a shift would change the order in which slopes appear.
+            if not pd.api.types.is_numeric_dtype(table[panel.x]):
+                x, look = x + 0.6 * side, look | {"linestyle": "none"}
             axes.vlines(x, low, high, color=style.colour, linewidth=0.6, alpha=0.6)
-            axes.plot(x, y, zorder=3 - side, **style.line())
+            axes.plot(x, y, zorder=3 - side, **look)
             axes.plot([*x, *x], [*low, *high], "_", color=style.colour, markersize=5)
         else:
             _draw_curve(axes, (x, y, low, high), style, side + 0.5, panel.kind == "steps")
+    if panel.y_most is not None:
+        least = np.nanmin([*table[panel.y], *table["low"]])
+        depth = panel.y_most - least or 0.01 * panel.y_most
+        axes.set_ylim(panel.y_most - 1.06 * depth, panel.y_most + 0.06 * depth)
     for marks, draw in ((panel.y_marks, axes.axhline), (panel.x_marks, axes.axvline)):
         for mark in marks:
             draw(mark, color=_GUIDE, linestyle=":", linewidth=0.8)
 
 
 def _label_logarithms(axis: Axis, values: pd.Series) -> None:
-    """Plain numbers, at 1, 2 and 5 of each decade if there are few decades."""
-    if values.max() < 1000 * values[values > 0].min():
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    """Plain numbers, and several in each decade if there are few decades."""
+    span = values.max() / values[values > 0].min()
+    if span < 1000:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span > 10 else (1, 1.5, 2, 3, 5, 7)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

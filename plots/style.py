@@ -1,5 +1,6 @@
 """One colour and marker per scheduler, the same in every figure."""
 
+import re
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -32,6 +33,7 @@ class Style:
             "color": self.colour,
             "linestyle": "--" if self.hollow else "-",
             "marker": self.marker,
+            "markersize": _STAR_SIZE if self.marker in (*_MARKERS, "*", "x") else _MARKER_SIZE,
             "markerfacecolor": "white" if self.hollow else self.colour,
         }
 
@@ -65,8 +67,9 @@ _BUILT_IN = {
 }
 # From Paul Tol's colour-blind-safe schemes.
 _COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677", "#663333")
-# No built-in scheduler has one of these. A triple is a star of that many points, turned so far.
-_MARKERS: tuple[Marker, ...] = ((4, 1, 0), (3, 1, 0), (6, 1, 0), (4, 1, 45), (3, 1, 180), "+", "1")
+# No built-in scheduler has one of these. A triple is a star or asterisk of that many points.
+_MARKERS: tuple[Marker, ...] = ((4, 1, 0), (6, 1, 0), (4, 1, 45), (8, 2, 0), "+", "1", "2")
+_MARKER_SIZE, _STAR_SIZE = 4, 6  # points: a thin shape must be larger to be recognised
 _NUMBERED_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _SPARE = len(_COLOURS) * len(_MARKERS)
 _CURRENT = "costs=current"
@@ -82,6 +85,12 @@ def _base(spec: str) -> tuple[str, bool]:
     return (f"{name}[{others}]" if others else name), True
 
 
+def _naturally(name: str) -> list[object]:
+    """A key that sorts "v=3" before "v=10"."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", name)
+    return [(float(part), part) if number % 2 else part for number, part in enumerate(parts)]
+
+
 def _spare_styles(names: Iterable[str]) -> dict[str, Style]:
     """For each name, the first style from its own on that has least in common with those taken."""
     spare = [Style(_COLOURS[n % len(_COLOURS)], _MARKERS[n % len(_MARKERS)]) for n in range(_SPARE)]
@@ -91,7 +100,7 @@ def _spare_styles(names: Iterable[str]) -> dict[str, Style]:
         shared = [(style.colour == s.colour) + (style.marker == s.marker) for s in styles.values()]
         return shared.count(2), sum(shared)
 
-    for name in sorted(names):
+    for name in sorted(names, key=_naturally):
         own = zlib.crc32(name.encode(errors="replace")) % _SPARE
         styles[name] = min(spare[own:] + spare[:own], key=likeness)
     return styles

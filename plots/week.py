@@ -58,7 +58,7 @@ def draw_week(table: pd.DataFrame, labels: WeekLabels, title: str = "", note: st
     training_energy, and the inference's home_energy and imported_energy. If the first scheduler's
     rows have a column `excess`, it is drawn under the rest.
     """
-    order = list(scheduler_styles(table["scheduler"]))
+    order = sorted(scheduler_styles(table["scheduler"]), key=lambda name: name == "offline")
     room = canvas.width() - _LEFT - _RIGHT + _GAP
     by_zone = table["zone"].nunique() > 1 or "excess" in table
     wanted = table["zone"].nunique() if by_zone else min(2, len(order))
@@ -82,7 +82,8 @@ def draw_week(table: pd.DataFrame, labels: WeekLabels, title: str = "", note: st
             _mark_hours(axes, cell, across, row.hours)
             axes.tick_params(labelleft=number == 0)
             if number == 0:
-                axes.set_ylabel(canvas.fitted(getattr(labels, row.quantity), _PANEL + 0.1), size=7)
+                label = getattr(labels, row.quantity) + ", log" * (axes.get_yscale() == "log")
+                axes.set_ylabel(canvas.fitted(label, _PANEL + 0.2), size=7)
             if number < len(row.headings):
                 axes.set_title(row.headings[number], loc="left", pad=3, y=1)
         top -= _HOUR_AXIS * row.hours
@@ -178,9 +179,10 @@ def _draw_energy(axes: Axes, week: pd.DataFrame) -> None:
             # An outline would make a sliver of training look like more.
             axes.fill_between(hours, [*below, 0], [*top, 0], step="post", color=fill, linewidth=0)
             below = top
-    events = week[np.isfinite(week["cap"])]
-    for column, ink, thickness in (("baseline", "black", 0.6), ("cap", _CAP, 1.1)):
-        axes.hlines(events[column], events["hour"], events["hour"] + 1, ink, linewidth=thickness)
+    in_event = np.isfinite(week["cap"])
+    for column, ink, thickness in (("baseline", "black", 0.5), ("cap", _CAP, 0.9)):
+        ends = np.repeat(hours, 2)[1:-1], np.repeat(week[column].where(in_event), 2)
+        axes.plot(*ends, color=ink, linewidth=thickness, solid_capstyle="butt")
 
 
 def _mark_hours(axes: Axes, week: pd.DataFrame, across: float, labelled: bool) -> None:

@@ -4,6 +4,11 @@ import numpy as np
 import pandas as pd
 
 
+def online_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """`runs` less OFFLINE's, also its failed ones, which may not say what they weigh."""
+    return runs[~runs["variant"].isin(runs.loc[runs["weighs"] == "hindsight", "variant"])]
+
+
 def excess_over_best(runs: pd.DataFrame) -> pd.DataFrame:
     """For each online run of one track: variant, `excess` and `weight`.
 
@@ -11,7 +16,7 @@ def excess_over_best(runs: pd.DataFrame) -> pd.DataFrame:
     a failed run. Weights sum to 1 for a variant, with the same for each week. A scenario whose
     best score is not positive has no such percentage, and is left out.
     """
-    online = runs[runs["weighs"] != "hindsight"]
+    online = online_runs(runs)
     best = online.groupby(["week", "seed"])["score"].transform("min")
     online = online.assign(excess=(100 * (online["score"] / best - 1)).fillna(np.inf))[best > 0]
     seeds = online.groupby(["variant", "week"])["seed"].transform("size")

@@ -15,8 +15,6 @@ from bench.analysis.tables import write_csv
 from bench.report import terminal
 from bench.report.boards import Standings
 from bench.report.choices import Choices
-from bench.report.figures import draw_figures
-from bench.report.figures.view import View
 from bench.report.markup import to_latex, to_markdown
 from bench.report.page import leaderboard_html, render_page
 from bench.report.terminal import leaderboard_text
@@ -52,6 +50,10 @@ def publish(
     Raises:
         InputError: A name, a label or the width is not valid. No file has then been touched.
     """
+    # These import matplotlib, which a command that only prints its tables need not wait for.
+    from bench.report.figures import draw_figures, figures_of
+    from bench.report.figures.view import View
+
     out, choices = Path(out), Choices(schedulers, labels, width, mathtext, baseline)
     view, standings = View(results, choices), Standings(results, choices)
     tables = {
@@ -78,7 +80,8 @@ def publish(
         if name not in said:
             _log.info(notice)
     left_out = {name: said.get(name, notice) for name, notice in left_out.items()}
-    _write_text(render_page(view, standings, out, left_out), out / "report.html")
+    page = render_page(results, standings, figures_of(view), out, left_out)
+    _write_text(page, out / "report.html")
 
 
 def print_summary(results: Results, **choices: Any) -> None:

@@ -69,6 +69,11 @@ def number_format(column: pd.Series) -> str:
     return f",.{decimals}f" if decimals <= _MOST_DECIMALS else ".3e"
 
 
+def signed_format(values: float | list[float]) -> str:
+    """`number_format` for differences, which show their sign."""
+    return "+" + number_format(pd.Series(values))
+
+
 def plus_minus(mean: float, high: float, spec: str) -> str:
     """A mean, and half of its interval if it has one."""
     if math.isnan(mean):

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from bench.analysis.design import Design
 from envs.errors import InputError
-from plots import canvas
 
 
 @dataclass(frozen=True)
@@ -32,13 +31,18 @@ class Choices:
         shown = [self.label(name) for name in design.specs if self.shows(name)]
         if twice := [label for label in shown if shown.count(label) > 1]:
             raise InputError(f"Two schedulers would both be labelled {twice[0]}.")
-        with self.sheet():
-            for label in shown:
-                canvas.plain(label)
+        if self.width is not None or self.mathtext:
+            from plots import canvas
+
+            with self.sheet():
+                for label in shown:
+                    canvas.plain(label)
 
     @contextmanager
     def sheet(self) -> Iterator[None]:
         """Figures made inside have this width, and mathtext if it was asked for."""
+        from plots import canvas  # matplotlib takes a second to import, and tables do without
+
         try:
             with canvas.sheet(self.width, self.mathtext):
                 yield

@@ -2,43 +2,51 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 import pandas as pd
 
 from bench.analysis import wording
+from bench.analysis.design import Design
 from bench.report import findings
 from bench.report.boards import Standings
-from bench.report.figures import figures_of
-from bench.report.figures.view import View
 from bench.runs.record import Results
 
+if TYPE_CHECKING:
+    from bench.report.figures.view import Entry
 
-def render_page(view: View, standings: Standings, out: Path, left_out: Mapping[str, str]) -> str:
+
+def render_page(
+    results: Results,
+    standings: Standings,
+    entries: Sequence["Entry"],
+    out: Path,
+    left_out: Mapping[str, str],
+) -> str:
     """The page, with the figures and studies that are in `out`."""
-    manifest = view.manifest
+    manifest, design = results.manifest, Design.of(results)
     figures = [
         {
             "entry": entry,
             "left_out": left_out.get(entry.name),
             "image": None if entry.name in left_out else _embed(out / "figures" / entry.name),
         }
-        for entry in figures_of(view)
+        for entry in entries
         if entry.name in left_out or (out / "figures" / f"{entry.name}.png").exists()
     ]
     studies, unreadable = _studies(out / "studies")
-    tracks = manifest["suite"]["tracks"] if view.design.kind == "suite" else {"": manifest}
+    tracks = manifest["suite"]["tracks"] if design.kind == "suite" else {"": manifest}
     notices = [*manifest.get("notices", ()), *left_out.values(), *unreadable]
     return _template("report.html.jinja").render(
         manifest=manifest,
-        design=view.design,
+        design=design,
         worlds=tracks,
         provenance=wording.signature(manifest),
         headline=standings.headline(),
-        findings=findings.for_page(view.results),
+        findings=findings.for_page(results),
         board=standings.board(),
         points=standings.points(),
         failed=standings.failed_runs(),

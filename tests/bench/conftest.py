@@ -59,4 +59,4 @@ def write(tmp_path, monkeypatch):
 def no_figures(monkeypatch):
     """Spares a test of tables the seconds that drawing takes."""
     undrawn = {figure.name: "Not drawn, to save time." for figure in FIGURES}
-    monkeypatch.setattr("bench.report.draw_figures", lambda *_: undrawn)
+    monkeypatch.setattr("bench.report.figures.draw_figures", lambda *_: undrawn)

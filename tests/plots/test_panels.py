@@ -82,6 +82,7 @@ def test_a_failed_save_leaves_the_earlier_files_alone(tmp_path):
 
 def test_plain_wraps_long_text():
     assert plain("one two\nthree", columns=8) == "one two\nthree"
+    assert plain("dir/my_file.py:Class[v=3]", columns=15) == "dir/my_file.py:\nClass[v=3]"
 
 
 def test_pyplot_is_never_loaded():

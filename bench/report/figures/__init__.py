@@ -1,13 +1,14 @@
 """An experiment's figures, and drawing them all into a folder."""
 
+import hashlib
 from dataclasses import replace
 from pathlib import Path
 
+import plots
 from bench.analysis import wording
 from bench.report.figures import along, paper, suite, weeks
 from bench.report.figures.view import Drawing, Entry, LeftOutError, View
-from plots import save_figure
-from plots.files import SUFFIXES
+from plots.files import files_of, fingerprint, is_saved, save_figure
 
 FIGURES = (*suite.FIGURES, *weeks.FIGURES, *paper.FIGURES)  # and one along each axis
 
@@ -30,19 +31,35 @@ def _needs_the_papers_axes(view: View, title: str) -> Drawing:
 
 
 def draw_figures(view: View, folder: Path) -> dict[str, str]:
-    """Save every figure that there is data for. Returns why each other one was left out."""
-    # An earlier sweep's figures go first, so that none is left if this one stops halfway.
-    earlier = [path.stem for path in folder.glob(f"{along.PREFIX}*.csv")]
-    for name in (*earlier, *(entry.name for entry in FIGURES)):
-        for suffix in SUFFIXES:
-            (folder / (name + suffix)).unlink(missing_ok=True)
-    left_out = {}
+    """Save every figure that there is data for, unless its files are up to date.
+
+    Returns why each other one was left out.
+    """
+    code, left_out, unchanged, changed = _code(), {}, set(), []
     for entry in figures_of(view):
         try:
             drawing = entry.drawing(view)
         except LeftOutError as reason:
             left_out[entry.name] = f"Figure {entry.name} is left out: {reason}."
+            continue
+        table = drawing.table.assign(provenance=wording.signature(view.manifest))
+        made_from = code + fingerprint(drawing.figure, table)
+        if is_saved(folder / entry.name, made_from):
+            unchanged.add(entry.name)
         else:
-            table = drawing.table.assign(provenance=wording.signature(view.manifest))
-            save_figure(drawing.figure, table, folder / entry.name)
+            changed.append((drawing.figure, table, folder / entry.name, made_from))
+    # An earlier sweep's figures go first, so that none is left if this one stops halfway.
+    earlier = {path.stem for path in folder.glob(f"{along.PREFIX}*.csv")}
+    for name in (earlier | {entry.name for entry in FIGURES}) - unchanged:
+        for path in files_of(folder / name):
+            path.unlink(missing_ok=True)
+    for arguments in changed:
+        save_figure(*arguments)
     return left_out
+
+
+def _code() -> str:
+    """A digest of the source that decides how figures look."""
+    folders = (Path(__file__).parent, Path(plots.__file__).parent)
+    sources = [path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(sources)).hexdigest()

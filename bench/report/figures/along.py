@@ -33,9 +33,14 @@ def entries(view: View) -> list[Entry]:
             partial(_along, axis=axis),
             "Lower is better for the score and the ratio, which count the penalties for work left "
             "undone. The ratio takes out most of the spread between scenarios.",
-            lambda view: not view.design.is_papers,
+            partial(_applies, axis=axis),
         )
     return list(found.values())
+
+
+def _applies(view: View, axis: str) -> bool:
+    design = view.design
+    return not design.is_papers and (design.kind != "paper" or len(design.axes[axis]) > 1)
 
 
 def _along(view: View, title: str, axis: str) -> Drawing:
@@ -65,7 +70,8 @@ def _along(view: View, title: str, axis: str) -> Drawing:
         if table["mean"].notna().any():
             table = table.rename(columns={"variant": "scheduler"}).assign(quantity=column)
             x_label = _AXIS_LABELS.get(axis, axis)
-            panels.append(Panel(table, "place", x_label, label, log_x=log_x))
+            most = 100 if column in COMPLETION else None
+            panels.append(Panel(table, "place", x_label, label, log_x=log_x, y_most=most))
     labels = view.variant_labels(runs)
     figure = draw_panels(
         panels, title=title, note=_caption(view, runs, axis, unit, ticks), labels=labels
@@ -83,7 +89,7 @@ def _quantities(view: View) -> dict[str, str]:
         "rounds_completed": "Rounds done (%)",
         "requests_completed": "Requests served (%)",
         "emissions": f"Emissions ({mass})",
-        "event_relief": "Energy given up in events (%)",
+        "event_relief": "Given up in events (%)",
     }
 
 

@@ -11,7 +11,8 @@ def _in_papers_world(view: View) -> bool:
 
 def _with_proposed(view: View) -> bool:
     classes = [view.design.built_in(name)[0] for name in view.design.specs]
-    return view.design.kind == "paper" and "proposed" in classes
+    timed = view.design.is_papers or bool(view.results.timings)
+    return view.design.kind == "paper" and "proposed" in classes and timed
 
 
 FIGURES = (

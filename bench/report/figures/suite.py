@@ -1,15 +1,57 @@
-"""A suite's figures: performance profiles, and the ratio week by week."""
+"""A suite's figures: the ranking, performance profiles, and the ratio week by week."""
 
 import pandas as pd
 
 from bench.analysis import wording
+from bench.analysis.leaderboard import leaderboard
 from bench.analysis.pooling import by_track, by_unit
-from bench.analysis.profiles import excess_over_best, profile
+from bench.analysis.profiles import excess_over_best, online_runs, profile
+from bench.analysis.tables import failures
 from bench.report.figures.view import Drawing, Entry, LeftOutError, View
+from bench.report.headline import headline
 from plots import Panel, draw_panels
+from plots.standings import draw_standings
 
 _LEAST_EXCESS = 0.1  # percent, where the logarithmic axis starts
-_WIDE_SPAN = 3  # of the highest ratio over the lowest, for a logarithmic axis
+_WIDE_SPAN = 3  # of the highest excess over the lowest, for a logarithmic axis
+
+
+def ranking(view: View, title: str) -> Drawing:
+    runs = pd.concat(_tracks(view).values())
+    labels = view.variant_labels(runs)
+    board = leaderboard(view.results, schedulers=view.choices.schedulers)
+    online = board[board["variant"].isin(board.loc[board["rank"].notna(), "variant"])]
+    if online["ratio"].isna().all():
+        raise LeftOutError("no online scheduler has a ratio for every week")
+    # A mean of the weeks that did not fail would flatter.
+    means = online[["ratio", "ratio_low", "ratio_high"]].where(online["rank"].notna())
+    table = online[["track", "variant", "rank", "units", "worst_ratio"]].join(means)
+    table.columns = ["track", "scheduler", "rank", "draws", "worst", "mean", "low", "high"]
+    table = table.astype({"rank": float}).assign(label=table["scheduler"].map(labels))
+    usual_rank = table["rank"].fillna(len(labels)).groupby(table["scheduler"]).transform("mean")
+    order = table.assign(usual=usual_rank, place=pd.factorize(table["track"])[0])
+    table = table.loc[order.sort_values(["place", "usual", "scheduler"]).index]
+    weeks = by_unit(runs, ["track", "variant", "week"], ["ratio"]).reset_index()
+    weeks = weeks[weeks["variant"].isin(table["scheduler"])]
+    over = "/".join(f"{unit}s" for unit in online["unit"].unique())
+    failed = view.variant_labels(failures(runs)).values()
+    remarks = dict(zip(online["variant"], online["remark"], strict=True))
+    note = (
+        f"Mean and 95% t interval over {over}; a thin tick is one week. The axes are stretched "
+        "near 1, the best possible with hindsight.",
+        headline(board, labels.__getitem__),
+        *(f"{labels[name]} is {remark}." for name, remark in remarks.items() if remark),
+        f"No mean where a run failed: {', '.join(failed)}." * bool(failed),
+        wording.signature(view.manifest),
+    )
+    figure = draw_standings(
+        table,
+        weeks.rename(columns={"variant": "scheduler"}),
+        "Score over OFFLINE's bound (lower is better)",
+        title=title,
+        note=" ".join(filter(None, note)),
+    )
+    return Drawing(figure, table)
 
 
 def profiles(view: View, title: str) -> Drawing:
@@ -44,20 +86,20 @@ def profiles(view: View, title: str) -> Drawing:
 def by_week(view: View, title: str) -> Drawing:
     panels = []
     for track, runs in _tracks(view).items():
-        table = by_unit(runs, ["variant", "week"], ["ratio"]).reset_index()
+        table = by_unit(online_runs(runs), ["variant", "week"], ["ratio"]).reset_index()
         table = table.rename(columns={"variant": "scheduler"})
         table = table.assign(track=track, number=pd.factorize(table["week"])[0] + 1)
-        ratios = table["ratio"]
-        if ratios.notna().any():
+        table["percent_above_bound"] = excess = 100 * (table["ratio"] - 1)
+        if excess.notna().any():
             panels.append(
                 Panel(
                     table,
                     "number",
                     "Week of the track",
-                    "Score over OFFLINE's bound",
-                    y="ratio",
+                    "Score above OFFLINE's bound (%)",
+                    y="percent_above_bound",
                     title=track,
-                    log_y=0 < _WIDE_SPAN * ratios.min() < ratios.max(),
+                    log_y=0 < _WIDE_SPAN * excess.min() < excess.max(),
                 )
             )
     return _draw(
@@ -89,6 +131,14 @@ def _is_suite(view: View) -> bool:
 
 
 FIGURES = (
+    Entry(
+        "ranking",
+        "How far each scheduler is from the optimum",
+        ranking,
+        "Further left is better, and the first of each track is in bold. Intervals can overlap "
+        "where the paired test of the leaderboard tells two schedulers apart.",
+        _is_suite,
+    ),
     Entry(
         "profiles",
         "Performance profiles",

@@ -312,7 +312,7 @@ def test_a_failed_run_exits_with_1_and_the_study_joins_the_report(
     cli, write, tmp_path, monkeypatch
 ):
     undrawn = {figure.name: "Not drawn, to save time." for figure in FIGURES}
-    monkeypatch.setattr("bench.report.draw_figures", lambda *_: undrawn)
+    monkeypatch.setattr("bench.report.figures.draw_figures", lambda *_: undrawn)
     write(
         "mine.py",
         """

@@ -11,6 +11,7 @@ from bench.report.figures.view import LeftOutError, View
 from plots.canvas import sheet
 from tests.bench.like_the_paper import like_the_paper
 from tests.bench.made_up import FACTORS
+from tests.bench.report.reading import caption, names
 from tests.plots.legibility import faults
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -23,16 +24,6 @@ NOT_BY_SCHEDULER = ("4e-training-loss", "4h-run-time", "training-progress")
 def draw(results, name, **choices):
     (entry,) = (entry for entry in FIGURES if entry.name.startswith(name))
     return entry.draw(View(results, Choices(**choices)), entry.title)
-
-
-def footer(drawing):
-    return " ".join(drawing.figure.texts[1].get_text().split())
-
-
-def names(drawing):
-    figure = drawing.figure
-    texts = figure.legends[0].get_texts() if figure.legends else figure.axes[0].get_yticklabels()
-    return [" ".join(text.get_text().split()) for text in texts]
 
 
 @pytest.fixture(scope="module")
@@ -53,32 +44,32 @@ def test_every_figure_is_fit_to_print_in_one_column_with_its_caveats(crowded, en
     assert drawing.figure.get_figwidth() == 3.5
     assert not faults(drawing.figure)
     for mark in ("Fitted preset", "Reduced run", "Synthetic traces: grid;"):
-        assert mark in footer(drawing)
+        assert mark in caption(drawing.figure)
     if entry.name not in NOT_BY_SCHEDULER:
-        assert "PROPOSED (97.50%, 100%)" in footer(drawing)
+        assert "PROPOSED (97.50%, 100%)" in caption(drawing.figure)
         assert set(at(drawing.table, scheduler="proposed")["rounds_completed"]) == {0.975}
     if entry.name[0].isdigit():
         assert len(drawing.figure.axes) == 1
         if entry.name not in NOT_BY_SCHEDULER:
             assert set(drawing.table["scheduler"]) == {*SPECS, "offline", MINE}
-            assert set(SIX) < set(names(drawing))
+            assert set(SIX) < set(names(drawing.figure))
 
 
 def test_the_other_rows_get_one_figure_with_the_best_first(crowded):
     expected = ["planner", "lyno[costs=current]", TUNED, "PROPOSED", "even"]
-    assert names(draw(crowded, "other")) == expected
+    assert names(draw(crowded, "other").figure) == expected
 
 
 def test_a_reader_chooses_schedulers_and_labels(crowded):
     drawing = draw(crowded, "4a", schedulers=["even", "tuned"], labels={"even": "Paced"})
-    assert set(names(drawing)) == {"Paced", TUNED}
+    assert set(names(drawing.figure)) == {"Paced", TUNED}
     assert set(at(drawing.table, scheduler="even")["mean"].round(9)) == {1.3}
 
 
 def test_an_older_sweep_shows_stand_ins_and_says_so(make_results):
     drawing = draw(make_results(), "4c")
-    assert names(drawing) == [TUNED, *SIX[1:]]
-    assert "routing=own was not run" in footer(drawing)
+    assert names(drawing.figure) == [TUNED, *SIX[1:]]
+    assert "routing=own was not run" in caption(drawing.figure)
 
 
 def test_a_users_class_does_not_get_the_papers_name_or_figure():
@@ -86,7 +77,7 @@ def test_a_users_class_does_not_get_the_papers_name_or_figure():
         FEW, specs={"proposed": None, "greedy": "greedy", "offline": "offline"}
     )
     drawing = draw(results, "5")
-    assert "PROPOSED" not in names(drawing)
+    assert "PROPOSED" not in names(drawing.figure)
     assert drawing.table.set_index("scheduler")["paper"].isna().to_dict() == {
         "proposed": True,
         "greedy": False,
@@ -120,7 +111,7 @@ def test_costs_below_zero_are_normalised_without_changing_their_order(make_resul
     results.runs["cost"] -= 3 * results.runs["lower_bound"]
     drawing = draw(results, "4a")
     assert list(at(drawing.table, tasks=100)["mean"]) == pytest.approx([-0.9, -0.75, -1])
-    assert "the size of the largest cost" in footer(drawing)
+    assert "the size of the largest cost" in caption(drawing.figure)
 
 
 def test_dropped_requests_are_misses(make_results):
@@ -139,7 +130,7 @@ def test_a_point_with_a_failed_seed_is_not_drawn_and_the_footer_says_so(make_res
     results = fail(make_results(FEW), "scheduler == 'greedy' and seed == 2 and tasks == 100")
     drawing = draw(results, "4a")
     assert set(at(drawing.table, scheduler="greedy")["tasks"]) == {300}
-    assert "Not drawn where a run failed: greedy." in footer(drawing)
+    assert "Not drawn where a run failed: greedy." in caption(drawing.figure)
 
 
 def test_without_proposed_and_offline_the_rest_is_drawn(make_results, fail):
@@ -149,7 +140,7 @@ def test_without_proposed_and_offline_the_rest_is_drawn(make_results, fail):
         e.name: draw(results, e.name) for e in FIGURES if e.name[:2] not in ("4h", "re", "ot")
     }
     assert drawings["5-efficiency"].table["mean"].isna().all()
-    assert "undefined" in footer(drawings["7-noise-ratio"])
-    assert "no run of PROPOSED" in footer(drawings["training-progress"])
+    assert "undefined" in caption(drawings["7-noise-ratio"].figure)
+    assert "no run of PROPOSED" in caption(drawings["training-progress"].figure)
     with pytest.raises(LeftOutError, match="not timed"):
         draw(results, "4h")

@@ -1,0 +1,107 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from bench.analysis.comparison import BY_BILL, BY_WORK, Pair
+from bench.analysis.tables import at
+from bench.report.comparison import compare
+from envs.errors import InputError
+from tests.bench.made_up import FRAMES, made_up_experiment
+
+OURS, THEIRS = [1.0, 1.5, 1.1, 1.2], [1.2, 1.2, 1.3, 1.2]
+SIZES = [1, 1, 50, 1]
+
+
+@pytest.fixture
+def suite():
+    """`a` wins two weeks, ties one, and loses the second, all of it in frame 7."""
+    points = [{"track": "fleet", "week": f"w{n}", "seed": n, "size": SIZES[n]} for n in range(4)]
+    ratios = {"a": OURS, "b": THEIRS}
+    results = made_up_experiment("suite", points, lambda n, p: ratios[n][p["seed"]], ["a", "b"])
+    results.runs["penalty"] = 0.0
+    for run, cost in zip(results.runs["run"], results.runs["cost"], strict=True):
+        results.series[run]["cost"] = cost * (np.arange(FRAMES) == 7)
+    return results
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    monkeypatch.setattr("bench.report.worst_case.save_figure", lambda *_: None)
+
+
+def test_the_paired_difference_is_scipys_and_the_worst_week_is_named(suite, tmp_path, undrawn):
+    text = compare(suite, "a", "b", tmp_path)
+    low, high = stats.ttest_rel(OURS, THEIRS).confidence_interval()
+    assert f"In ratio: {(low + high) / 2:+.4f} ± {(high - low) / 2:.4f}" in text
+    assert "a won 2 of 4 weeks, lost 1 and tied 1. These weeks do not tell" in text
+    assert re.search(r"a loses most at .*week w1: 1\.500 against 1\.200 USD", text)
+    assert re.findall(r"(frame \d+).* (\S+)\n", text) == [("frame 7", "+0.3000")]
+    assert "version 7" in text
+
+
+def test_the_worst_week_is_the_worst_for_its_size(suite, tmp_path, undrawn):
+    text = compare(suite, "b", "a", tmp_path)
+    assert "b won 1 of 4 weeks, lost 2" in text
+    assert re.search("b loses most at .*week w0", text)
+
+
+def test_a_failed_week_is_left_out_for_both_and_said(suite, fail, tmp_path, undrawn):
+    text = compare(fail(suite, "scheduler == 'a' and seed == 1"), "a", "b", tmp_path)
+    assert "since one of them failed there: 1 scenario" in text
+    assert "a won 2 of 3 weeks, lost 0" in text
+    assert "never loses" in text
+
+
+def test_a_scheduler_that_is_always_worse_is_told_apart(suite, tmp_path, undrawn):
+    runs = suite.runs.copy()
+    runs.loc[runs["scheduler"] == "a", "ratio"] = np.add(THEIRS, [0.10, 0.11, 0.12, 0.10])
+    assert "The ratio of b is lower" in compare(replace(suite, runs=runs), "a", "b", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("b", "failed", "message"),
+    [
+        ("a", "seed < 0", "Name two different"),
+        ("c", "seed < 0", "Unknown scheduler 'c'"),
+        ("b", "scheduler == 'b'", "no scenario that both"),
+    ],
+)
+def test_what_cannot_be_compared_is_refused(suite, fail, tmp_path, b, failed, message):
+    with pytest.raises(InputError, match=message):
+        compare(fail(suite, failed), "a", b, tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_on_real_runs_every_split_adds_up_to_the_difference_in_score(zoned):
+    pair = Pair(zoned, "greedy", "even")
+    found = {name: each.mean for name, each in pair.difference(pair.scenarios).figures.items()}
+    scores = zoned.runs.set_index("scheduler")["score"]
+    assert found["score"] == pytest.approx(scores["greedy"] - scores["even"])
+    assert abs(found["score"]) > 1e-3 * scores["even"]
+    for split in (BY_BILL, BY_WORK):
+        assert sum(found[name] for name in split) == pytest.approx(found["score"])
+    losses = pair.losses(pair.worst())
+    assert losses["frame"].sum() == pytest.approx(found["score"])
+    assert losses["zone"].sum() == pytest.approx(found["energy_cost"] + found["carbon_cost"])
+    assert losses["task"].sum() == pytest.approx(found["training"] + found["unfinished"])
+
+
+def test_on_real_runs_the_dearest_places_are_named_and_both_schedules_drawn(zoned, tmp_path):
+    text = compare(zoned, "greedy", "even", tmp_path)
+    ours, theirs = (
+        zoned.series[at(zoned.runs, scheduler=name)["run"].item()] for name in ("greedy", "even")
+    )
+    by_zone = (ours["zone_cost"] - theirs["zone_cost"]).sum(axis=0)
+    by_task = sum(ours[key] - theirs[key] for key in ("task_cost", "task_penalty"))
+    assert re.search(r"^zone (\S+)", text, re.M)[1] == zoned.manifest["zones"][by_zone.argmax()]
+    assert re.search(r"^task (\d+)", text, re.M)[1] == str(by_task.argmax())
+    stem = tmp_path / "compare" / "greedy-vs-even"
+    assert f"{stem}.png" in text
+    table = pd.read_csv(f"{stem}.csv")
+    assert set(table["scheduler"]) == {"greedy", "even"}
+    paid = table.dropna(subset="excess").groupby("zone", sort=False)["excess"].last()
+    assert list(paid) == pytest.approx(by_zone)
