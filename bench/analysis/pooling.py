@@ -64,7 +64,8 @@ def by_track(runs: pd.DataFrame, design: Design) -> dict[str, pd.DataFrame]:
 
 def by_unit(runs: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
     """The means of `columns` within each group. One undefined value makes its mean undefined."""
-    return runs.groupby(list(by), sort=False, dropna=False)[list(columns)].mean(skipna=False)
+    groups = runs.groupby(list(by), sort=False, dropna=False)[list(columns)]
+    return groups.mean().where(groups.count().eq(groups.size(), axis=0))  # skipna needs pandas 3
 
 
 def pooled(runs: pd.DataFrame, by: Sequence[str], unit: str, column: str) -> pd.DataFrame:
