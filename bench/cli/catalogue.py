@@ -43,7 +43,11 @@ def list_everything() -> None:
 
     print("\nOptional packages\n")
     for extra, purpose, modules in (
-        ("learn", "rl, train, federate and Figure 4e", ("torch", "stable_baselines3", "gymnasium")),
+        (
+            "learn",
+            "train, federate, Gymnasium and Figure 4e",
+            ("torch", "stable_baselines3", "gymnasium"),
+        ),
         ("gurobi", "offline[solver=gurobi]", ("gurobipy",)),
         ("cluster", "--cluster", ("distributed",)),
         ("tune", "tune", ("optuna",)),

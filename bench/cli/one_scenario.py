@@ -35,7 +35,7 @@ RegretOption = Annotated[
 @app.command()
 def run(
     scheduler: Annotated[
-        str, typer.Option(metavar="S", help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS.")
+        list[str], typer.Option(metavar="S", help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS.")
     ],
     instance: InstanceOption = None,
     seed: SeedOption = 0,
@@ -60,7 +60,9 @@ def run(
         from envs.storage.decisions import require_room_for_decisions, write_decisions
 
         require_evaluation_seeds([seed])
-        entrant = Entrant.of(scheduler)
+        if unused := ", ".join(scheduler[:-1]):
+            notify(f"Warning: Not run: {unused}. `run` takes one scheduler, and `sweep` several.")
+        entrant = Entrant.of(scheduler[-1])
         scenario = _scenario(instance, seed, traces, preset, config, overrides)
         if decisions is not None:
             require_room_for_decisions(scenario)

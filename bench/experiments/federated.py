@@ -3,7 +3,6 @@
 import hashlib
 import json
 import logging
-import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -17,6 +16,7 @@ from envs.errors import DataWarning, require_extra
 from envs.federated.datasets import Dataset, load_datasets
 from envs.federated.plan import LOSS_IMAGES, TRAINING_VERSION, Plan
 from envs.files import atomic_path, cache_folder
+from envs.limits import usable_cores
 from envs.world.workloads import WORKLOADS, rounds_needed
 
 FULL_ROUNDS = rounds_needed(edges=50, clients=Plan.clients, local_steps=Plan.local_steps)
@@ -88,7 +88,7 @@ def _train(name: str, model: str, dataset: Dataset, plan: Plan, threads: int | N
         if done % _REPORT_EVERY == 0 or done == plan.rounds:
             _log.info("FedAvg, %s: round %d of %d.", name, done, plan.rounds)
 
-    threads = threads or os.cpu_count() or 1
+    threads = threads or usable_cores()
     return train_curve(
         model, dataset.train, dataset.test, plan, threads=threads, after_round=report
     )

@@ -18,7 +18,7 @@ _FEWEST_FRAMES = 6
 def shorter(reference: Settings) -> list[Settings]:
     """The same load for a quarter and a half of the time; none if that would be too short."""
     lengths = [round(share * reference.frames) for share in _SHARES]
-    if lengths[0] < _FEWEST_FRAMES or not reference.tasks or getattr(reference, "wired", False):
+    if lengths[0] < _FEWEST_FRAMES or not reference.tasks or reference.wired:
         return []
     return [_shortened(reference, frames) for frames in lengths]
 

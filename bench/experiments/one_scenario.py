@@ -110,9 +110,10 @@ def run(
     seed = getattr(scenario, "seed", 0) if seed is None else seed
     require_evaluation_seeds([seed, getattr(scenario, "seed", 0)])
     entrants = [Entrant.of(given, name) for name, given in name_all(schedulers).items()]
-    runs = {each.name: run_here(each, scenario, seed, quick)[0] for each in entrants}
-    if regret:
-        runs[OPTIMA] = Run({}, {"cost": frame_optima(scenario)})
+    with showing_notices():
+        runs = {each.name: run_here(each, scenario, seed, quick)[0] for each in entrants}
+        if regret:
+            runs[OPTIMA] = Run({}, {"cost": frame_optima(scenario)})
     offline = next((each.name for each in entrants if each.is_offline), None)
     settings, traces = scenario.settings, getattr(scenario, "traces", None)
     noise = settings.noise if settings and not settings.wired else None
@@ -153,9 +154,10 @@ def run(
 def run_here(
     entrant: Entrant, scenario: Scenario, seed: int, quick: bool, keep_routes: bool = False
 ) -> tuple[Run, Ledger]:
+    """Prepare and run one scheduler in this process, where a debugger can reach it."""
     for warning in tuning_warnings({entrant.name: entrant.scheduler}, scenario):
         _log.warning(warning)
-    with blaming(entrant.name), showing_notices():
+    with blaming(entrant.name):
         entrant.scheduler.prepare(quick)
         return measure(
             scenario, entrant.scheduler, name=entrant.name, seed=seed, keep_routes=keep_routes

@@ -63,6 +63,13 @@ def suite(
     Raises:
         InputError: A name, a value or a file is wrong. No run has begun.
         RunError: The folder cannot be written, or the cluster failed.
+
+    >>> import tempfile
+    >>> small = {"edges": 8, "frames": 12, "slots": 1, "tasks": 4}
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     found = suite("greedy", track="fleet", settings=small, seeds=1, out=out, jobs=1)
+    >>> found.runs["scheduler"].tolist()
+    ['greedy', 'even', 'mpc', 'planner', 'offline']
     """
     if track and tracks:
         raise InputError("`track` and `tracks` mean the same. Give all tracks to one of them.")
@@ -142,6 +149,7 @@ def run_suite(
 
 def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[Case], str]:
     """A track's cases, each with a seed of its own, and what a reader must know of their weeks."""
+    _log.info(f"Choosing the weeks of the track {track}.")
     short = (
         {"frames": _QUICK_FRAMES} if runner.quick and "frames" not in runner.choices.given else {}
     )

@@ -170,3 +170,9 @@ def test_figures_from_python(instance, tiny):
         bench.draw(from_file, "4f-regret")
     with pytest.raises(InputError, match="Did you mean '4f-regret'"):
         bench.draw(generated, "regret")
+
+
+def test_run_names_the_schedulers_that_it_leaves_out(cli, tiny_options):
+    both = ["--scheduler=greedy", "--scheduler=even"]
+    done = cli("run", *both, *tiny_options, "--set=tasks=3", "--no-regret", "--json")
+    assert (json.loads(done.out)["scheduler"], "Not run: greedy" in done.err) == ("even", True)
