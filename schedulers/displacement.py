@@ -25,14 +25,12 @@ def displace(
 
     `demand` is (edges, models) GFLOP, and `rate` is (zones, models) energy per GFLOP.
     """
-    from scipy import sparse
-
     assert frame.last_delay is not None
     zones, models = system.zones, system.models
     edge, model = np.indices(demand.shape).reshape(2, -1)
     # Requests of one zone and model that reach the same zones are one source.
     traits = np.c_[system.zone[edge], model, reach(system, frame.last_delay).reshape(-1, zones)]
-    traits, group = np.unique(traits, axis=0, return_inverse=True)
+    traits, group = _distinct_rows(traits)
     source, zone = np.nonzero(traits[:, 2:])
     unit, arcs = demand.sum(), np.arange(len(source))
     if not (unit and len(arcs)):
@@ -47,11 +45,20 @@ def displace(
     loads = np.eye(zones)[:, zone]
     capped, scale = np.isfinite(frame.zone_cap), rate.max() or 1.0
     rows = np.vstack([np.eye(len(traits))[:, source], (loads * rate[zone, model] / scale)[capped]])
-    supply = np.bincount(group.ravel(), demand.ravel())
-    program.add_rows(
-        sparse.csr_array(np.c_[rows, np.zeros((len(rows), zones))]),
-        np.append(supply, frame.zone_cap[capped] / scale) / unit,
-    )
-    program.add_rows(sparse.csr_array(np.c_[loads, -np.eye(zones)]), capacity / 2)
+    supply = np.bincount(group, demand.ravel())
+    matrix = np.zeros((len(rows) + zones, len(arcs) + zones))
+    matrix[:, arcs], matrix[-zones:, -zones:] = np.vstack([rows, loads]), -np.eye(zones)
+    limits = np.append(supply, frame.zone_cap[capped] / scale) / unit
+    program.add_dense_rows(matrix, np.append(limits, capacity / 2))
     flow = unit * np.maximum(program.solve()[0][arcs], 0)
     return np.bincount(zone * models + model, flow, zones * models).reshape(zones, models)
+
+
+def _distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.unique(table, axis=0, return_inverse=True)`, several times sooner."""
+    order = np.lexsort(table.T[::-1])
+    ordered = table[order]
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    group = np.empty(len(table), dtype=int)
+    group[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], group

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from envs.observations import Frame
 from schedulers.options import option
@@ -27,22 +28,28 @@ class Guard:
     def __init__(self, reserve: Reserve) -> None:
         self._reserve = reserve
         self.events: list[np.ndarray] = []  # (zones,) for each frame so far
-        self._limits: dict[int, tuple[float, int]] = {}  # by task: the sum and count of those seen
+        self._last_event = np.empty((DAY, 0))  # the latest frame with one, by hour and zone
+        self._limits = np.zeros((2, 0))  # the sum and the count of those seen, by task id
 
     def observe(self, frame: Frame) -> None:
-        now, *self._announced = self._reserve.events(frame)
-        self.events.append(now)
+        self._known = self._reserve.events(frame)
+        if not self.events:
+            self._last_event = np.full((DAY, len(frame.zone_cap)), -np.inf)
+        self._last_event[len(self.events) % DAY, self._known[0]] = len(self.events)
+        self.events.append(self._known[0])
         limited = np.isfinite(frame.max_rounds)
-        for task, limit in zip(frame.task_ids[limited], frame.max_rounds[limited], strict=True):
-            total, count = self._limits.get(task, (0.0, 0))
-            self._limits[task] = (total + limit, count + 1)
+        if limited.any() or self._limits.size:
+            if (needed := frame.task_ids.max(initial=0) + 1) > self._limits.shape[1]:
+                self._limits = np.hstack([self._limits, np.zeros((2, needed))])
+            self._limits[0, frame.task_ids[limited]] += frame.max_rounds[limited]
+            self._limits[1, frame.task_ids] += limited
 
     def usual_limit(self, frame: Frame) -> np.ndarray:
         """(tasks,) The mean of the finite `max_rounds` that each has had; inf if it had none."""
-        if not self._limits:
+        if not self._limits.size:
             return frame.max_rounds
-        seen = [self._limits.get(task, (np.inf, 1)) for task in frame.task_ids]
-        return np.array([total / count for total, count in seen])
+        total, count = self._limits[:, frame.task_ids]
+        return np.divide(total, count, out=np.full(len(total), np.inf), where=count > 0)
 
     def least_rounds(self, frame: Frame, strength: float) -> np.ndarray:
         """What each task must run now, if later it can run at `1 / strength` times its pace.
@@ -52,26 +59,42 @@ class Guard:
         """
         if strength == 0 or not len(frame.pace):
             return np.zeros(len(frame.pace), dtype=int)
-        ahead = np.arange(1, frame.frames_left.max() + 1)
-        uses = (frame.zone_round_energy > 0) | (len(frame.zone_cap) == 1)
-
-        def count(barred: np.ndarray) -> np.ndarray:
-            free = ~(barred @ uses.T)
-            return (free & (ahead[:, None] <= frame.frames_left)).sum(axis=0)
-
-        # Not counted on: an hour of the day that had an event this week, and this event's rest.
-        ago, zone = np.nonzero(self.events[: -_WEEK - 1 : -1])
-        by_hour = np.zeros((DAY, len(frame.zone_cap)), dtype=bool)
-        by_hour[-ago % DAY, zone] = True
-        latest = [self.events[-1], *self._announced][-1]
-        doubtful = by_hour[ahead % DAY] | np.outer(ahead <= LONGEST_EVENT, latest)
-        certain = np.zeros_like(doubtful)
-        for later, events in enumerate(self._announced[: len(ahead)]):
-            doubtful[later] = certain[later] = events
-        safe = np.maximum(count(doubtful) - _SPARE_FRAMES, 0)
-        possible = frame.pace / strength * (safe + _ANY_FRAME * frame.frames_left)
+        now, left = len(self.events) - 1, frame.frames_left
+        troubled = self._last_event > now - _WEEK
+        likely, open_frames = _count_frames(
+            left, frame.zone_round_energy, self._known, troubled, now
+        )
+        safe = np.maximum(likely - _SPARE_FRAMES, 0)
+        possible = frame.pace / strength * (safe + _ANY_FRAME * left)
         limit = self.usual_limit(frame)
         if (limited := np.isfinite(limit)).any():
-            frames = safe + (1 - min(np.sqrt(2 * strength), 1)) * (count(certain) - safe)
+            frames = safe + (1 - min(np.sqrt(2 * strength), 1)) * (open_frames - safe)
             possible[limited] = np.minimum(possible[limited], limit[limited] * frames[limited])
         return np.ceil(np.maximum(frame.rounds_left - possible, 0)).astype(int)
+
+
+@njit(cache=True)
+def _count_frames(
+    frames_left: np.ndarray, energy: np.ndarray, known: np.ndarray, troubled: np.ndarray, now: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(tasks,) each: the later frames likely to be free of events, and those not known to have one.
+
+    `known` has the events of this frame and the announced ones. After those, an event is feared
+    while the last of them may go on, and in the `troubled` hours of the day: (hours, zones).
+    """
+    tasks, zones = energy.shape
+    likely, not_barred = np.zeros(tasks, np.int64), np.zeros(tasks, np.int64)
+    for task in range(tasks):
+        for ahead in range(1, frames_left[task] + 1):
+            announced, feared = ahead < len(known), False
+            for zone in range(zones):
+                if zones > 1 and energy[task, zone] <= 0:
+                    continue
+                if announced:
+                    feared |= known[ahead, zone]
+                else:
+                    feared |= troubled[(now + ahead) % DAY, zone]
+                    feared |= ahead <= LONGEST_EVENT and known[-1, zone]
+            likely[task] += not feared
+            not_barred[task] += not (feared and announced)
+    return likely, not_barred

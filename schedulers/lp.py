@@ -78,6 +78,14 @@ class LinearProgram:
         """Add one dense row."""
         self._highs.addRow(-np.inf, limit, len(weights), self._columns, weights)
 
+    def add_dense_rows(self, rows: np.ndarray, limit: np.ndarray) -> None:
+        """Add a small array of rows, sooner than SciPy would make it sparse."""
+        row, column = np.nonzero(rows)
+        starts, unbounded = np.searchsorted(row, np.arange(len(rows))), np.full(len(rows), -np.inf)
+        self._highs.addRows(
+            len(rows), unbounded, limit, len(row), starts, column, rows[row, column]
+        )
+
     def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
         self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
 

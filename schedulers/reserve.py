@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from envs.observations import Frame, Slot, System
+from envs.observations import Frame, Slot, System, frozen
 from schedulers.displacement import displace
 
 INFERENCE_MARGIN = 1.15
@@ -45,7 +45,9 @@ class Reserve:
         self.zone_inference_energy = (load * system.energy_per_gflop) @ system.in_zone
         self.inference_energy = self.zone_inference_energy.sum(axis=1)
         self.gflop_left = np.maximum(system.slots * system.capacity - margin * load, 0)
+        self._rate = np.einsum("zjn,j->zn", self._share, system.energy_per_gflop)
         self._last: tuple[Frame, Room] | None = None
+        self._last_events: tuple[Frame, np.ndarray] | None = None
 
     def energy_left(self, frames: int | slice, cap: np.ndarray) -> np.ndarray:
         """What each zone's `cap` leaves to training, with all inference served at home."""
@@ -56,7 +58,12 @@ class Reserve:
 
         A user's cap may be finite all the time. One that leaves training ample room is no event.
         """
-        caps = np.vstack([frame.zone_cap, *frame.announced_caps])
+        if self._last_events is None or self._last_events[0] is not frame:
+            self._last_events = (frame, frozen(self._events(frame)))
+        return self._last_events[1]
+
+    def _events(self, frame: Frame) -> np.ndarray:
+        caps = np.array([frame.zone_cap, *frame.announced_caps])
         frames = slice(frame.index, frame.index + len(caps))
         ample = np.maximum(
             3 * frame.pace @ frame.zone_round_energy, self.zone_inference_energy[frames] / 2
@@ -72,8 +79,7 @@ class Reserve:
         system, index = self._system, frame.index
         if system.zones == 1 or frame.last_delay is None or not self.events(frame)[0].any():
             return Room(self.energy_left(index, frame.zone_cap), self.gflop_left[index])
-        rate = np.einsum("zjn,j->zn", self._share, system.energy_per_gflop)
-        demand = self._margin * self._expected[index]
+        demand, rate = self._margin * self._expected[index], self._rate
         hosted = displace(system, frame, demand, rate, self.events(frame)[0])
         load = np.einsum("zn,zjn->j", hosted, self._share)
         return Room(
@@ -89,8 +95,8 @@ def admit(
     if order is None:
         order = np.argsort(frame.deadline, kind="stable")
     wanted = np.minimum(wishes, frame.max_rounds).astype(np.int64)
-    needs = np.hstack([frame.zone_round_energy, frame.round_gflop])
-    return _admit(wanted, order, needs, np.append(room.zone_energy, room.gflop))
+    needs = np.concatenate([frame.zone_round_energy, frame.round_gflop], axis=1)
+    return _admit(wanted, order, needs, np.hstack([room.zone_energy, room.gflop]))
 
 
 @njit(cache=True)
