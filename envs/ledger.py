@@ -62,6 +62,12 @@ class Ledger:
         return self.rounds * self.scenario.round_cost
 
     @property
+    def task_cost(self) -> np.ndarray:
+        """(tasks,) `training_cost` summed over frames, without that table."""
+        _, task, cost = self._training_bills()
+        return np.bincount(task, cost, len(self.scenario.tasks)).astype(float)
+
+    @property
     def inference_cost(self) -> np.ndarray:
         """(frames, models) Energy and delay."""
         delay_cost = self.scenario.system.inference_delay_weight * self.inference_delay
@@ -70,7 +76,8 @@ class Ledger:
     @property
     def cost(self) -> np.ndarray:
         """(frames,)"""
-        return self.training_cost.sum(axis=1) + self.inference_cost.sum(axis=1)
+        frame, _, cost = self._training_bills()
+        return np.bincount(frame, cost, len(self.rounds)) + self.inference_cost.sum(axis=1)
 
     @property
     def unfinished(self) -> np.ndarray:
@@ -82,16 +89,27 @@ class Ledger:
     @property
     def fit(self) -> np.ndarray:
         """(frames,) The norm of how far the tasks are behind their pace after each frame."""
-        behind = np.cumsum(self.scenario.tasks.pace - self.rounds, axis=0)
-        noise = 1e-12 * self.scenario.tasks.rounds
-        return np.linalg.norm(np.where(behind > noise, behind, 0.0), axis=1)
+        tasks = self.scenario.tasks
+        behind, noise, norms = np.zeros(len(tasks)), 1e-12 * tasks.rounds, []
+        for frame, rounds in enumerate(self.rounds):
+            in_window = tasks.entries.task[tasks.entries.in_frame(frame)]
+            behind[in_window] += tasks.even_pace[in_window]
+            behind -= rounds
+            late = behind[behind > noise]
+            norms.append(late @ late)
+        return np.sqrt(norms)
+
+    def _training_bills(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The frame, the task and the cost, wherever rounds were run."""
+        frame, task = np.nonzero(self.rounds)
+        return frame, task, self.rounds[frame, task] * self.scenario.round_cost_at(frame, task)
 
     def totals(self) -> dict[str, float]:
         """The figures of the whole horizon."""
         system, tasks = self.scenario.system, self.scenario.tasks
         energy_cost = (self.scenario.zone_price * self.zone_energy).sum()
         carbon_cost = system.carbon_price * (self.emissions or 0.0)
-        training_delay_cost = system.training_delay_weight * (self.rounds * tasks.round_delay).sum()
+        training_delay_cost = system.training_delay_weight * np.vdot(self.rounds, tasks.round_delay)
         inference_delay_cost = system.inference_delay_weight * self.inference_delay.sum()
         cost = energy_cost + carbon_cost + training_delay_cost + inference_delay_cost
         penalty = (self.dropped @ system.drop_penalty).sum()

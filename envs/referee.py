@@ -52,25 +52,13 @@ class Referee:
         if self.slot is not None or self.frame >= self.scenario.system.frames:
             raise RuntimeError("Rounds are decided once per frame, before its slots.")
         system, tasks = self.scenario.system, self.scenario.tasks
-        self._require_finite(rounds, "rounds")
-        self._check(-rounds, TOLERANCE, "rounds are not negative", "task")
-        if not self._relaxed:
-            whole = np.rint(rounds)
-            self._check(np.abs(rounds - whole), TOLERANCE, "rounds are whole numbers", "task")
-            rounds = whole
-        outside = rounds * ~tasks.window[self.frame]
-        self._check(outside, TOLERANCE, "rounds are inside the task's window", "task")
-        slack = TOLERANCE * np.maximum(tasks.rounds, 1) if self._relaxed else 0.0
-        self._check(rounds - self.rounds_left, slack, "no more rounds than needed", "task")
-        beyond = rounds - tasks.round_limit[self.frame]
-        self._check(beyond, slack, "no more rounds than fit in a frame (max_rounds)", "task")
-
-        self.rounds_left = self.rounds_left - rounds
-        self.energy_used = rounds @ tasks.zone_round_energy[self.frame]
         running = np.flatnonzero(rounds)
-        self.load = self.training_load = rounds[running] @ tasks.round_gflop[running]
+        rounds = self._legal_rounds(rounds[running], running)
+        self.rounds_left[running] -= rounds
+        self.energy_used = rounds @ tasks.zone_round_energy[self.frame, running]
+        self.load = self.training_load = rounds @ tasks.round_gflop[running]
         self._check_frame()
-        self.ledger.rounds[self.frame] = rounds
+        self.ledger.rounds[self.frame, running] = rounds
         self._full_beside_training = self._full - self.training_load / system.slots
         self.slot = 0
 
@@ -113,6 +101,27 @@ class Referee:
     def reject(self, limit: str, detail: str) -> NoReturn:
         where = f"frame {self.frame}" + ("" if self.slot is None else f", slot {self.slot}")
         raise LimitError(f'{self._name} broke the limit "{limit}" in {where}: {detail}.')
+
+    def _legal_rounds(self, rounds: np.ndarray, running: np.ndarray) -> np.ndarray:
+        """The `rounds` of the `running` tasks, made exactly whole unless fractions are allowed."""
+        tasks, frame = self.scenario.tasks, self.frame
+
+        def check(excess: np.ndarray, slack: np.ndarray | float, limit: str) -> None:
+            self._check(excess, slack, limit, "task", running)
+
+        self._require_finite(rounds, "rounds")
+        check(-rounds, TOLERANCE, "rounds are not negative")
+        if not self._relaxed:
+            whole = np.rint(rounds)
+            check(np.abs(rounds - whole), TOLERANCE, "rounds are whole numbers")
+            rounds = whole
+        outside = (frame < tasks.arrival[running]) | (frame > tasks.deadline[running])
+        check(rounds * outside, TOLERANCE, "rounds are inside the task's window")
+        slack = TOLERANCE * np.maximum(tasks.rounds[running], 1) if self._relaxed else 0.0
+        check(rounds - self.rounds_left[running], slack, "no more rounds than needed")
+        beyond = rounds - tasks.round_limit[frame, running]
+        check(beyond, slack, "no more rounds than fit in a frame (max_rounds)")
+        return rounds
 
     def _private_copy(self, routes: Routes) -> tally.Arrays:
         source, host, model = np.array(routes.source), np.array(routes.host), np.array(routes.model)
@@ -194,8 +203,16 @@ class Referee:
         if not np.isfinite(values).all():
             self.reject(f"{what} are finite numbers", "some are NaN or infinite")
 
-    def _check(self, excess: np.ndarray, slack: np.ndarray | float, limit: str, axis: str) -> None:
+    def _check(
+        self,
+        excess: np.ndarray,
+        slack: np.ndarray | float,
+        limit: str,
+        axis: str,
+        labels: np.ndarray | None = None,
+    ) -> None:
         if np.count_nonzero(excess > slack):
             worst = np.unravel_index((excess - slack).argmax(), excess.shape)
-            index = tuple(map(int, worst)) if excess.ndim > 1 else int(worst[0])
+            first = worst[0] if labels is None else labels[worst]
+            index = tuple(map(int, worst)) if excess.ndim > 1 else int(first)
             self.reject(limit, f"the excess is {excess[worst]:.6g} at {axis} {index}")

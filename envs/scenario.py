@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -24,6 +24,44 @@ def _by_zone(array: np.ndarray, axes: int) -> np.ndarray:
 
 def _without_a_lone_zone(array: np.ndarray, axes: int) -> np.ndarray:
     return array[..., 0] if array.ndim == axes and array.shape[-1] == 1 else array
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Each frame of each task's window, by frame and then task.
+
+    Few of a long horizon's tasks are open at once, so a list of these is far smaller than a table.
+
+    >>> entries = Entries.of(arrival=np.array([1, 0]), deadline=np.array([2, 1]), frames=3)
+    >>> entries.task[entries.in_frame(1)]
+    array([0, 1])
+    """
+
+    frame: np.ndarray  # (entries,)
+    task: np.ndarray  # (entries,)
+    start: np.ndarray  # (frames + 1,) each frame's first entry
+
+    @classmethod
+    def of(cls, arrival: np.ndarray, deadline: np.ndarray, frames: int) -> Self:
+        length = deadline - arrival + 1
+        task = np.repeat(np.arange(len(length)), length)
+        frame = np.arange(len(task)) + (arrival - (np.cumsum(length) - length))[task]
+        order = np.argsort(frame, kind="stable")
+        return cls(frame[order], task[order], np.searchsorted(frame[order], np.arange(frames + 1)))
+
+    def in_frame(self, frame: int) -> slice:
+        return slice(self.start[frame], self.start[frame + 1])
+
+    def pick(self, table: np.ndarray) -> np.ndarray:
+        """(entries, ...) from a (frames, tasks, ...) table."""
+        return table[self.frame, self.task]
+
+    def sum_by_frame(self, values: np.ndarray) -> np.ndarray:
+        """(frames, columns) from (entries, columns)."""
+        frames = len(self.start) - 1
+        return np.column_stack([np.bincount(self.frame, each, frames) for each in values.T]).astype(
+            float
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +90,7 @@ class Tasks(FrozenArrays):
     @cached_property
     def round_limit(self) -> np.ndarray:
         """(frames, tasks) `max_rounds`, with inf for no limit."""
-        limit = np.inf if self.max_rounds is None else self.max_rounds.astype(float)
+        limit = np.inf if self.max_rounds is None else np.asarray(self.max_rounds, dtype=float)
         return np.broadcast_to(limit, self.round_delay.shape)
 
     def energy_of(self, rounds: np.ndarray) -> np.ndarray:
@@ -71,7 +109,22 @@ class Tasks(FrozenArrays):
     @cached_property
     def pace(self) -> np.ndarray:
         """(frames, tasks) A task's rounds spread evenly over its window."""
-        return self.window * (self.rounds / (self.deadline - self.arrival + 1))
+        return self.window * self.even_pace
+
+    @cached_property
+    def even_pace(self) -> np.ndarray:
+        """(tasks,) The same, for any one frame of the window."""
+        return self.rounds / (self.deadline - self.arrival + 1)
+
+    @cached_property
+    def entries(self) -> Entries:
+        return Entries.of(self.arrival, self.deadline, len(self.round_delay))
+
+    @cached_property
+    def energy_at_pace(self) -> np.ndarray:
+        """(frames, zones) `energy_of(pace)`, without that table."""
+        pace = self.even_pace[self.entries.task, None]
+        return self.entries.sum_by_frame(pace * self.entries.pick(self.zone_round_energy))
 
 
 class Traffic(Protocol):
@@ -143,10 +196,16 @@ class Scenario(FrozenArrays):
         """
         system = self.system
         rate = system.energy_per_gflop @ system.in_zone / np.maximum(system.in_zone.sum(axis=0), 1)
-        return system.expected_zone_gflop.sum(axis=1) * rate + self.tasks.energy_of(self.tasks.pace)
+        return system.expected_zone_gflop.sum(axis=1) * rate + self.tasks.energy_at_pace
 
     @cached_property
     def round_cost(self) -> np.ndarray:
         """(frames, tasks) The cost of one round."""
         delay_cost = self.system.training_delay_weight * self.tasks.round_delay
         return np.einsum("tz,tiz->ti", self.tariff, self.tasks.zone_round_energy) + delay_cost
+
+    def round_cost_at(self, frame: np.ndarray, task: np.ndarray) -> np.ndarray:
+        """`round_cost[frame, task]`, without that table."""
+        tasks = self.tasks
+        energy_cost = (self.tariff[frame] * tasks.zone_round_energy[frame, task]).sum(axis=-1)
+        return energy_cost + self.system.training_delay_weight * tasks.round_delay[frame, task]

@@ -9,8 +9,9 @@ import numpy as np
 from envs.by_task import in_task_order
 from envs.ledger import Ledger
 from envs.observations import Frame, Routes, Slot, System
+from envs.progress import Progress
 from envs.referee import Referee
-from envs.scenario import Scenario, mean_tariff
+from envs.scenario import Entries, Scenario, mean_tariff
 from envs.streams import stream
 
 
@@ -39,6 +40,10 @@ class Simulator:
         self._last_delay: np.ndarray | None = None
         # Ids go by arrival, since a position in the scenario would tell how many are to come.
         self._by_arrival = np.argsort(scenario.tasks.arrival, kind="stable")
+        arrival, deadline = scenario.tasks.arrival, scenario.tasks.deadline
+        self._windows = Entries.of(
+            arrival[self._by_arrival], deadline[self._by_arrival], system.frames
+        )
         self._frame_capacity = system.slots * system.capacity
         self._demand = self._even_capacity = self._cap = np.empty(0)  # of the present frame
         self._slot: Slot | None = None
@@ -72,7 +77,7 @@ class Simulator:
             arrival=tasks.arrival[rows],
             deadline=tasks.deadline[rows],
             rounds_left=self._referee.rounds_left[rows].astype(int),
-            pace=tasks.pace[index, rows],
+            pace=tasks.even_pace[rows],
             shortfall_penalty=tasks.shortfall_penalty[rows],
             round_energy=energy.sum(axis=1),
             round_delay=tasks.round_delay[index, rows],
@@ -133,9 +138,8 @@ class Simulator:
         self._slot, self._last_delay = None, slot.replica_delay
 
     def _open_ids(self) -> np.ndarray:
-        referee = self._referee
-        is_open = self._scenario.tasks.window[referee.frame] & (referee.rounds_left > 0)
-        return np.flatnonzero(is_open[self._by_arrival])
+        ids = self._windows.task[self._windows.in_frame(self._referee.frame)]
+        return ids[self._referee.rounds_left[self._by_arrival[ids]] > 0]
 
     def _numbers(self, decision: object, shape: tuple[int, ...], limit: str) -> np.ndarray:
         try:
@@ -156,7 +160,7 @@ def simulate(
     simulator = Simulator(scenario, name, keep_routes=keep_routes)
     planning, routing = [], []
     policy.start(scenario.system, stream(seed, "scheduler"))
-    while not simulator.done:
+    for _ in Progress(name).over(range(scenario.system.frames), "frame"):
         frame = simulator.frame()
         began = time.perf_counter()
         policy.observe(frame)
@@ -184,7 +188,7 @@ def replay(
     """Referee a finished plan: `rounds` of shape (frames, tasks), and routes slot after slot."""
     referee = Referee(scenario, name, relaxed=relaxed, keep_routes=keep_routes)
     slots = iter(routes)
-    for frame in range(scenario.system.frames):
+    for frame in Progress(name).over(range(scenario.system.frames), "refereeing frame"):
         referee.train(np.asarray(rounds[frame], dtype=float))
         for slot, demand in enumerate(scenario.traffic.demand(frame)):
             referee.route(next(slots), demand, scenario.traffic.replica_delay(frame, slot))

@@ -73,13 +73,13 @@ class Offline(Configurable):
         from schedulers.offline.decomposition import decompose
 
         tasks = scenario.tasks
-        most = tasks.window * np.minimum(tasks.rounds, tasks.round_limit)
+        most = np.minimum(tasks.rounds[tasks.entries.task], tasks.entries.pick(tasks.round_limit))
         program = GurobiProgram if solver == "gurobi" else LinearProgram
         if solver == "gurobi":
             # Ask the licence about the master's width now, not after a pass over every slot.
-            width = np.count_nonzero(most) + sum(most.shape)
+            width = len(most) + scenario.system.frames + len(tasks)
             program(np.zeros(width), np.ones(width)).solve()
-        return decompose(scenario, most, gap, program)
+        return decompose(scenario, most, gap, program, name="OFFLINE")
 
 
 def frame_optima(scenario: Scenario) -> np.ndarray:
@@ -89,7 +89,7 @@ def frame_optima(scenario: Scenario) -> np.ndarray:
     """
     from schedulers.offline.decomposition import decompose
 
-    most = np.minimum(scenario.tasks.pace, scenario.tasks.round_limit)
-    solution = decompose(scenario, most, _FRAME_OPTIMA_GAP, of_cost=True)
-    name = "The per-frame optimum"
+    tasks, name = scenario.tasks, "The per-frame optimum"
+    most = np.minimum(tasks.even_pace[tasks.entries.task], tasks.entries.pick(tasks.round_limit))
+    solution = decompose(scenario, most, _FRAME_OPTIMA_GAP, name=name, of_cost=True)
     return replay(scenario, solution.rounds, solution.routes, name=name, relaxed=True).cost

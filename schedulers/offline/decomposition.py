@@ -14,10 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from envs.observations import Routes
+from envs.progress import Progress
 from envs.scenario import Scenario
 from schedulers.lp import LinearProgram
 from schedulers.offline.frames import FrameSolver
-from schedulers.offline.master import Master
+from schedulers.offline.master import Master, training_load
 from schedulers.reserve import Reserve
 from schedulers.routing.plans import Plan
 
@@ -44,8 +45,13 @@ class _StoppingRule:
     of_cost: bool
 
     def allowed(self, score: float) -> float:
-        size = (self.usual_cost or abs(score)) if self.of_cost else abs(score)
-        return max(self.gap * size, _FINEST * max(self.usual_cost, abs(score)))
+        return max(self.gap * self._size(score), _FINEST * max(self.usual_cost, abs(score)))
+
+    def gap_at(self, score: float, bound: float) -> float:
+        return max(score - bound, 0) / (self._size(score) or 1.0)
+
+    def _size(self, score: float) -> float:
+        return (self.usual_cost or abs(score)) if self.of_cost else abs(score)
 
     def aim(self, score: float, plans: list[Plan], passes: int) -> float:
         """`allowed`, or less in the first few passes if the plan drops requests."""
@@ -66,21 +72,29 @@ def decompose(
     gap: float,
     program: type[LinearProgram] = LinearProgram,
     *,
+    name: str,
     of_cost: bool = False,
 ) -> Solution:
-    """The best plan with at most `most` rounds per frame and task, to within `gap` of its score.
+    """The best plan with at most `most` rounds in each entry, to within `gap` of its score.
 
-    With `of_cost` the gap is a share of the cost alone, which penalties may dwarf.
+    With `of_cost` the gap is a share of the cost alone, which penalties may dwarf. Progress is
+    logged under `name`.
     """
-    system, tasks = scenario.system, scenario.tasks
+    system, tasks, entries = scenario.system, scenario.tasks, scenario.tasks.entries
+    round_cost, progress = scenario.round_cost_at(entries.frame, entries.task), Progress(name)
     solver = FrameSolver(scenario, max(gap / 4, 10 * _FINEST))
     rounds = _opening_rounds(scenario, most)
-    solved = [solver.solve(frame, rounds[frame]) for frame in range(system.frames)]
+    solved = [
+        solver.solve(frame, rounds[entries.in_frame(frame)])
+        for frame in progress.part(range(system.frames), "pass 1, frame")
+    ]
     plans = [plan for plan, _ in solved]
     cuts = [cut for _, frame_cuts in solved for cut in frame_cuts]
     floor = np.array([max(cut.constant for cut in frame_cuts) for _, frame_cuts in solved])
     sizes = np.abs(scenario.tariff * [plan.energy for plan in plans]).sum(axis=1)
-    sizes += np.abs(tasks.pace * scenario.round_cost).sum(axis=1)
+    sizes += np.bincount(
+        entries.frame, np.abs(tasks.even_pace[entries.task] * round_cost), system.frames
+    )
     scale = float(sizes.mean() or np.abs(floor).mean() or tasks.shortfall_penalty.sum() or 1.0)
     master = Master(scenario, most, floor, scale, program)
 
@@ -88,20 +102,21 @@ def decompose(
     rule = _StoppingRule(scenario, gap, float(sizes.sum()), of_cost)
     for passes in range(_MOST_PASSES):
         routing = np.array([plan.score for plan in plans])
-        undone = np.maximum(tasks.rounds - rounds.sum(axis=0), 0)
-        score = (rounds * scenario.round_cost).sum() + routing.sum()
+        undone = np.maximum(tasks.rounds - np.bincount(entries.task, rounds, len(tasks)), 0)
+        score = rounds @ round_cost + routing.sum()
         score += undone @ tasks.shortfall_penalty
         if score < best_score:
             best, best_score = (rounds, plans), score
         aim = rule.aim(best_score, best[1], passes)
         if best_score - bound <= aim:
             break
+        progress.say(f"pass {passes + 1}, choosing rounds")
         master.add_cuts(cuts)
         previous, (rounds, estimates) = rounds, master.solve()
         bound = max(bound, master.lower_bound())
         if best_score - bound <= aim:
             break
-        changed = np.flatnonzero(~np.isclose(rounds, previous, rtol=1e-13, atol=0).all(axis=1))
+        changed = np.unique(entries.frame[~np.isclose(rounds, previous, rtol=1e-13, atol=0)])
         if not len(changed) or not cuts:
             # The master has nothing new to say, so what is left is the frames' own inexactness.
             if solver.tolerance <= _FINEST:
@@ -109,13 +124,12 @@ def decompose(
             solver.tolerance /= 10
             changed = np.arange(system.frames)
         plans, cuts = plans.copy(), []
-        for frame in changed.tolist():
-            plans[frame], frame_cuts = solver.solve(frame, rounds[frame])
-            cuts += [
-                cut
-                for cut in frame_cuts
-                if cut.constant + cut.slope @ rounds[frame] > estimates[frame]
-            ]
+        state = f"gap {rule.gap_at(best_score, bound):.3%} for {gap:.3%}, pass {passes + 2}, frame"
+        for frame in progress.part(changed.tolist(), state):
+            own = rounds[entries.in_frame(frame)]
+            plans[frame], new = solver.solve(frame, own)
+            cuts += [cut for cut in new if cut.constant + cut.slope @ own > estimates[frame]]
+    progress.end(f"gap {rule.gap_at(best_score, bound):.3%}")
     if best_score - bound > max(rule.allowed(best_score), 1e-9 * abs(best_score)):
         warnings.warn(
             f"The optimum is certain only to {best_score - bound:.3g} of a score of "
@@ -123,15 +137,18 @@ def decompose(
             stacklevel=2,
         )
     routes = itertools.chain.from_iterable(map(solver.routes, best[1]))
-    return Solution(best[0], routes, min(bound, best_score))
+    table = np.zeros((system.frames, len(tasks)))
+    table[entries.frame, entries.task] = best[0]
+    return Solution(table, routes, min(bound, best_score))
 
 
 def _opening_rounds(scenario: Scenario, most: np.ndarray) -> np.ndarray:
     """Pace, cut to what is legal and to the cap less inference: a place for useful first cuts."""
-    system, tasks = scenario.system, scenario.tasks
-    rounds = np.minimum(tasks.pace, most)
+    system, tasks, entries = scenario.system, scenario.tasks, scenario.tasks.entries
+    rounds = np.minimum(tasks.even_pace[entries.task], most)
     room = np.maximum(scenario.zone_cap - 0.9 * Reserve(system).zone_inference_energy, 0)
-    used = np.column_stack([tasks.energy_of(rounds), rounds @ tasks.round_gflop])
+    energy = entries.sum_by_frame(rounds[:, None] * entries.pick(tasks.zone_round_energy))
+    used = np.column_stack([energy, training_load(tasks, rounds)])
     limit = np.column_stack([room, np.tile(system.slots * system.capacity, (system.frames, 1))])
     share = np.divide(limit, used, out=np.ones(used.shape), where=used > limit)
-    return rounds * share.min(axis=1, keepdims=True)
+    return rounds * share.min(axis=1)[entries.frame]

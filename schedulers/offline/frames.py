@@ -23,27 +23,27 @@ class FrameSolver:
         self._capped: dict[int, Duals] = {}  # of the frames in which a cap bound last time
 
     def solve(self, frame: int, rounds: np.ndarray) -> tuple[Plan, list[Cut]]:
-        """The routing beside `rounds`, and cuts; the last one is nearly tight at `rounds`."""
+        """The routing beside the `rounds` of the frame's entries, and cuts: the last is tight."""
         scenario, system, tasks = self._scenario, self._scenario.system, self._scenario.tasks
-        running = np.flatnonzero(rounds)
-        load = rounds[running] @ tasks.round_gflop[running] * self._is_host
+        open_tasks = tasks.entries.task[tasks.entries.in_frame(frame)]
+        gflop, energy = tasks.round_gflop[open_tasks], tasks.zone_round_energy[frame, open_tasks]
+        load = rounds @ gflop * self._is_host
         load = np.minimum(load, system.slots * system.capacity)
         delays = (scenario.traffic.replica_delay(frame, slot) for slot in range(system.slots))
         demand = scenario.traffic.demand(frame)
         problem = self._layout.problem(demand, delays, system.capacity, load)
         price = scenario.tariff[frame][problem.zone] * problem.rate
-        budget = np.maximum(scenario.zone_cap[frame] - rounds @ tasks.zone_round_energy[frame], 0)
-        limits, met = np.append(budget, np.inf), []
-        duals = self._capped.pop(frame, None)
-        if duals is None:
-            plan, duals = self._slot_by_slot(frame, problem, price, load)
-            met.append(duals)
-            if (plan.energy <= budget).all() and self._is_close(plan, duals):
-                return plan, [self._cut(frame, duals, load)]
-        plan, duals = kernel.solve(problem, price, limits, duals)
-        if duals.multiplier.any():
-            self._capped[frame] = duals
-        return plan, [self._cut(frame, each, load) for each in [*met, duals]]
+        cap = scenario.zone_cap[frame]
+        budget = np.maximum(cap - rounds @ energy, 0)
+        plan, met = self._route(frame, problem, price, load, budget)
+
+        def cut(duals: Duals) -> Cut:
+            """Training pays the rent of its edge's cheapest slot, and multipliers on its energy."""
+            rent = duals.rent.reshape(-1, len(load)).min(axis=0)
+            constant = duals.bound(np.append(cap, np.inf)) - rent @ load
+            return Cut(frame, float(constant), gflop @ rent + energy @ duals.multiplier[:-1])
+
+        return plan, [cut(duals) for duals in met]
 
     def routes(self, plan: Plan) -> list[Routes]:
         """A frame's plan, slot by slot."""
@@ -53,6 +53,27 @@ class FrameSolver:
             self._layout.routes(plan.source[its], plan.destination[its], plan.flow[its])
             for its in (slot_of == slot for slot in range(system.slots))
         ]
+
+    def _route(
+        self,
+        frame: int,
+        problem: Transport,
+        price: np.ndarray,
+        load: np.ndarray,
+        budget: np.ndarray,
+    ) -> tuple[Plan, list[Duals]]:
+        """Slot by slot, which is sooner, and then all at once if that is too coarse or too dear."""
+        met = []
+        if (duals := self._capped.pop(frame, None)) is None:
+            plan, duals = self._slot_by_slot(frame, problem, price, load)
+            met.append(duals)
+            is_close = plan.score - duals.value <= self.tolerance * abs(plan.score)
+            if is_close and (plan.energy <= budget).all():
+                return plan, met
+        plan, duals = kernel.solve(problem, price, np.append(budget, np.inf), duals)
+        if duals.multiplier.any():
+            self._capped[frame] = duals
+        return plan, [*met, duals]
 
     def _slot_by_slot(
         self, frame: int, problem: Transport, price: np.ndarray, load: np.ndarray
@@ -75,14 +96,3 @@ class FrameSolver:
         rent = np.array([duals.rent for duals in met])
         value = sum(duals.value for duals in met) - (rent.mean(axis=0) - rent.min(axis=0)) @ load
         return self._layout.join(plans), Duals(rent.ravel(), met[0].multiplier, price, value)
-
-    def _is_close(self, plan: Plan, duals: Duals) -> bool:
-        return plan.score - duals.value <= self.tolerance * abs(plan.score)
-
-    def _cut(self, frame: int, duals: Duals, load: np.ndarray) -> Cut:
-        """Training pays the rent of its edge's cheapest slot, and the multiplier on its energy."""
-        tasks = self._scenario.tasks
-        rent = duals.rent.reshape(-1, len(load)).min(axis=0)
-        constant = duals.bound(np.append(self._scenario.zone_cap[frame], np.inf)) - rent @ load
-        slope = tasks.round_gflop @ rent + tasks.zone_round_energy[frame] @ duals.multiplier[:-1]
-        return Cut(frame, float(constant), slope)

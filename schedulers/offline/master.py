@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from envs.scenario import Scenario
+from envs.scenario import Scenario, Tasks
 from schedulers.lp import LinearProgram
 
 
@@ -15,13 +15,13 @@ class Cut:
 
     frame: int
     constant: float
-    slope: np.ndarray  # (tasks,)
+    slope: np.ndarray  # for each of the frame's entries
 
 
 class Master:
-    """Columns are the rounds of each (frame, task), each task's shortfall, and the estimates.
+    """Columns are the rounds of each entry, each task's shortfall, and the estimates.
 
-    `most` is the (frames, tasks) upper bound on rounds. `floor` is a (frames,) lower bound on
+    `most` is the (entries,) upper bound on rounds. `floor` is a (frames,) lower bound on
     routing's score. `scale` is about one frame's cost.
     """
 
@@ -35,19 +35,19 @@ class Master:
     ) -> None:
         system, tasks = scenario.system, scenario.tasks
         self._scenario, self._most, self._floor, self._scale = scenario, most, floor, scale
-        self._frame, self._task = np.nonzero(most)
-        self._start = np.searchsorted(self._frame, np.arange(system.frames + 1))
+        self._entries = entries = tasks.entries
+        self._frame, self._task = entries.frame, entries.task
+        self._energy = entries.pick(tasks.zone_round_energy)
         self._count = len(self._frame)
         self._width = self._count + len(tasks) + system.frames
-        self._gflop = sparse.csr_array(tasks.round_gflop)
         self._limit = system.slots * system.capacity
         self._has_row = np.zeros((system.frames, system.edges), dtype=bool)
         self._blocks: list[tuple[sparse.csr_array, np.ndarray]] = []
         self._duals = np.empty(0)
 
-        self._round_cost = scenario.round_cost[self._frame, self._task] / scale
+        self._round_cost = scenario.round_cost_at(self._frame, self._task) / scale
         cost = np.r_[self._round_cost, tasks.shortfall_penalty / scale, np.ones(system.frames)]
-        upper = np.r_[most[self._frame, self._task], tasks.rounds, np.full(system.frames, np.inf)]
+        upper = np.r_[most, tasks.rounds, np.full(system.frames, np.inf)]
         # An estimate is counted from its floor, so that every column starts at 0.
         self._program = program(cost, upper)
         owner = np.append(self._task, np.arange(len(tasks)))
@@ -56,9 +56,9 @@ class Master:
         )
         self._program.add_rows(done, tasks.rounds.astype(float))
         self._program.add_rows(-done, -tasks.rounds.astype(float))
-        cap, energy = scenario.zone_cap, tasks.zone_round_energy
+        cap, energy = scenario.zone_cap, self._energy
         events = np.argwhere(np.isfinite(cap)).tolist()
-        self._add([self._row(t, energy[t, :, zone], cap[t, zone]) for t, zone in events])
+        self._add([self._row(t, energy[entries.in_frame(t), z], cap[t, z]) for t, z in events])
 
     def add_cuts(self, cuts: list[Cut]) -> None:
         scale, floor = self._scale, self._floor
@@ -72,21 +72,20 @@ class Master:
         )
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
-        """The best (frames, tasks) rounds under the cuts so far, and the (frames,) estimates."""
+        """The best (entries,) rounds under the cuts so far, and the (frames,) estimates."""
         tasks = self._scenario.tasks
         while True:
             columns, duals = self._program.solve()
-            rounds = np.zeros(self._most.shape)
-            rounds[self._frame, self._task] = columns[: self._count]
+            rounds = columns[: self._count]
             rounds = np.clip(rounds, 0, self._most) * (rounds > 1e-10)
             # Few of the frames x edges capacity rows ever bind, so each is added when it breaks.
-            broken = (rounds @ self._gflop > self._limit * (1 + 1e-10)) & ~self._has_row
+            broken = (training_load(tasks, rounds) > self._limit * (1 + 1e-10)) & ~self._has_row
             if not broken.any():
                 break
             self._has_row |= broken
             self._add(
                 [
-                    self._row(frame, tasks.round_gflop[:, edge], self._limit[edge])
+                    self._row(frame, self._gflop_at(frame, edge), self._limit[edge])
                     for frame, edge in np.argwhere(broken)
                 ]
             )
@@ -109,26 +108,24 @@ class Master:
             value = -float(duals @ limits)
 
         # What is left is one knapsack per task: fill its cheapest frames that beat the penalty.
-        saving = np.zeros(self._most.shape)
         penalty = tasks.shortfall_penalty / self._scale
-        saving[self._frame, self._task] = np.maximum(penalty[self._task] - reduced, 0)
-        order = np.argsort(-saving, axis=0)
-        saving = np.take_along_axis(saving, order, axis=0)
-        offered = np.take_along_axis(self._most, order, axis=0) * (saving > 0)
-        taken = np.diff(np.minimum(offered.cumsum(axis=0), tasks.rounds), axis=0, prepend=0)
-        prices = np.zeros(self._most.shape)
-        prices[self._frame, self._task] = reduced
-        value += (taken * np.take_along_axis(prices, order, axis=0)).sum()
-        value += (tasks.rounds - taken.sum(axis=0)) @ penalty
+        order = np.lexsort((reduced, self._task))
+        bounds = np.searchsorted(self._task[order], np.arange(len(tasks) + 1))
+        offered = self._most * (reduced < penalty[self._task])
+        for task, needed in enumerate(tasks.rounds):
+            own = order[bounds[task] : bounds[task + 1]]
+            so_far = np.minimum(np.append(0, offered[own].cumsum()), needed)
+            value += np.diff(so_far) @ reduced[own] + (needed - so_far[-1]) * penalty[task]
         return float(self._floor.sum() + self._scale * value)
 
     def _row(
         self, frame: int, weights: np.ndarray, limit: float, estimate: bool = False
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """`weights @ rounds[frame] <= limit`, less the frame's estimate in a cut."""
-        columns = np.arange(self._start[frame], self._start[frame + 1])
-        values = weights[self._task[columns]]
-        columns, values = columns[values != 0], values[values != 0]
+        """`weights` @ the frame's rounds <= `limit`, less the frame's estimate in a cut."""
+        columns, values = (
+            self._entries.start[frame] + np.flatnonzero(weights),
+            weights[weights != 0],
+        )
         if estimate:
             column = self._width - len(self._floor) + frame
             return np.append(columns, column), np.append(values, -1.0), limit
@@ -152,11 +149,25 @@ class Master:
         def shrink(used: np.ndarray, limit: np.ndarray) -> np.ndarray:
             return np.divide(limit, used, out=np.ones(used.shape), where=used > limit * (1 + 1e-12))
 
-        rounds = rounds * shrink(rounds.sum(axis=0), tasks.rounds)
-        by_zone = shrink(tasks.energy_of(rounds), self._scenario.zone_cap)
+        entries, done = self._entries, np.bincount(self._task, rounds, len(tasks))
+        rounds = rounds * shrink(done, tasks.rounds)[self._task]
+        by_zone = shrink(
+            entries.sum_by_frame(rounds[:, None] * self._energy), self._scenario.zone_cap
+        )
         for frame, zone in np.argwhere(by_zone < 1):
-            rounds[frame, tasks.zone_round_energy[frame, :, zone] > 0] *= by_zone[frame, zone]
-        by_edge = shrink(rounds @ self._gflop, self._limit)
+            own = entries.in_frame(frame)
+            rounds[own][self._energy[own, zone] > 0] *= by_zone[frame, zone]
+        by_edge = shrink(training_load(tasks, rounds), self._limit)
         for frame, edge in np.argwhere(by_edge < 1):
-            rounds[frame, tasks.round_gflop[:, edge] > 0] *= by_edge[frame, edge]
+            rounds[entries.in_frame(frame)][self._gflop_at(frame, edge) > 0] *= by_edge[frame, edge]
         return rounds
+
+    def _gflop_at(self, frame: int, edge: int) -> np.ndarray:
+        return self._scenario.tasks.round_gflop[self._task[self._entries.in_frame(frame)], edge]
+
+
+def training_load(tasks: Tasks, rounds: np.ndarray) -> np.ndarray:
+    """(frames, edges) The GFLOP of the (entries,) `rounds`."""
+    entries = tasks.entries
+    table = sparse.csr_array((rounds, entries.task, entries.start), tasks.round_delay.shape)
+    return table @ tasks.round_gflop
