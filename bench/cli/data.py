@@ -20,7 +20,8 @@ def trace(
     kind: Annotated[
         str,
         typer.Argument(
-            metavar="KIND", help="sites, prices, grid, carbon, requests, arrivals or caps."
+            metavar="KIND",
+            help="sites, prices, grid, carbon, requests, arrivals, caps, models or tasks.",
         ),
     ],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A file, or a folder of them.")],

@@ -84,17 +84,17 @@ def _compress(paths: Sequence[Path], folder: Path) -> None:
 
 def _write_prices(clock: ZoneInfo, paths: Sequence[Path], folder: Path) -> None:
     """Where the files of two years overlap, an hour is taken from that of its own year."""
-    prices: dict[int, float] = {}
+    prices: dict[int, str] = {}
     for year, path in zip(YEARS, paths, strict=True):
         for hour, price in _hours(path, "prices"):
             if hour not in prices or datetime.fromtimestamp(hour, clock).year == year:
-                prices[hour] = round(price, 2)
+                prices[hour] = str(round(price, 2))
     _write_series(folder, "price (USD/MWh)", prices, clock)
 
 
 def _write_load(clock: ZoneInfo, paths: Sequence[Path], folder: Path) -> None:
     """The publisher names each hour by its end."""
-    loads = {end - HOUR: load for end, load in _hours(paths[0], "grid")}
+    loads = {end - HOUR: f"{load:.12g}" for end, load in _hours(paths[0], "grid")}
     _write_series(folder, "load (MW)", loads, clock)
 
 
@@ -117,9 +117,9 @@ def _hours(path: Path, kind: str) -> Iterator[tuple[int, float]]:
     return ((hour, fmean(found)) for hour, found in rows.items())
 
 
-def _write_series(folder: Path, header: str, values: Mapping[int, float], clock: ZoneInfo) -> None:
+def _write_series(folder: Path, header: str, values: Mapping[int, str], clock: ZoneInfo) -> None:
     rows = (
-        f"{datetime.fromtimestamp(hour, clock).isoformat(timespec='minutes')},{value:.12g}\n"
+        f"{datetime.fromtimestamp(hour, clock).isoformat(timespec='minutes')},{value}\n"
         for hour, value in sorted(values.items())
         if datetime.fromtimestamp(hour, UTC).year in YEARS
     )

@@ -19,8 +19,6 @@ from envs.traces.own.summary import summarise
 from envs.traces.regions import ZONE_KINDS, Markets, Zone
 from envs.traces.settings import FILE_KINDS, Options, TraceSettings, parse_start
 
-OWN_KINDS = ("models", "tasks")
-
 
 @dataclass(frozen=True, eq=False)
 class Inputs:

@@ -9,14 +9,14 @@ from typing import Any
 
 from envs.errors import InputError, unknown_name
 from envs.traces import align, regions
-from envs.traces.bundle import OWN_KINDS, Traces, wanted_zones
+from envs.traces.bundle import Traces, wanted_zones
 from envs.traces.hourly import Hourly, warn
 from envs.traces.own.jobs import read_jobs
 from envs.traces.own.models import read_models
 from envs.traces.publishers import tfl
 from envs.traces.reading import read_kind
 from envs.traces.regions import ZONE_KINDS, Zone
-from envs.traces.settings import FILE_KINDS, Options, TraceSettings
+from envs.traces.settings import FILE_KINDS, OWN_KINDS, Options, TraceSettings
 from envs.traces.sites import read_sites_and_edges
 from envs.traces.tables.table import read_table
 
@@ -90,13 +90,13 @@ def _read(
         if not (paths := data_files(subfolder)):
             warn(f"{subfolder} has no data file, so the scenario does without real {kind}.")
             continue
-        traces |= _read_files(paths, options)
+        traces |= read_files(paths, options)
         place = subfolder.relative_to(root).with_name(kind).as_posix()
         checksums.setdefault(kind, {}).update({f"{place}/{p.name}": sha256(p) for p in paths})
     return traces
 
 
-def _read_files(paths: Sequence[Path], options: Options) -> dict[str, Any]:
+def read_files(paths: Sequence[Path], options: Options) -> dict[str, Any]:
     """One subfolder's data, as fields of `Traces`."""
     if options.kind == "sites":
         sites, edges = read_sites_and_edges([read_table(path, options) for path in paths], options)

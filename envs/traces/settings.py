@@ -24,6 +24,7 @@ from envs.traces.timezones import find_zone
 
 KINDS = ("sites", "prices", "grid", "requests", "arrivals", "caps")
 FILE_KINDS = (*KINDS, "carbon")
+OWN_KINDS = ("models", "tasks")
 FIRST_YEAR, LAST_YEAR = 1971, 2100
 
 
@@ -244,8 +245,8 @@ class Options:
 
 def options_from_flags(kind: str, **flags: str | list[str] | bool | None) -> Options:
     """The options that the flags of the `trace` command stand for."""
-    if kind not in FILE_KINDS:
-        raise unknown_name("kind of trace", kind, FILE_KINDS)
+    if kind not in FILE_KINDS + OWN_KINDS:
+        raise unknown_name("kind of trace", kind, FILE_KINDS + OWN_KINDS)
     settings: dict[str, Any] = {}
     for option, value in flags.items():
         if value is None or value is False or value == []:

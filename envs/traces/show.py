@@ -1,17 +1,22 @@
 """A data file as the product reads it, in rows for the `trace` command."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, timedelta
+from dataclasses import astuple
+from datetime import UTC, datetime, timedelta
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces.folder import data_files
+from envs.traces.folder import data_files, read_files
 from envs.traces.hourly import Hourly, warn
+from envs.traces.own.edges import Edge
+from envs.traces.own.jobs import Job
+from envs.traces.own.models import Model
 from envs.traces.publishers.tfl import QUARTERS, StationDay
 from envs.traces.reading import read_kind
-from envs.traces.settings import Options
+from envs.traces.settings import OWN_KINDS, Options
 
 
 def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence[str]]:
@@ -19,14 +24,54 @@ def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence
     paths = data_files(path) if path.is_dir() else [path]
     if not paths:
         raise InputError(f"{path} has no data file. Name a file, or a folder that has some.")
-    trace = read_kind(paths, options)
+    is_own = options.kind in ("sites", *OWN_KINDS)
+    trace = read_files(paths, options) if is_own else read_kind(paths, options)
     if isinstance(trace, Hourly):
         return list(_series_rows(trace, options, hours))
     if hours is not None or options.get("start"):
         raise InputError(f"{path.name} is not a time series. Leave out --start and --hours.")
     if isinstance(trace, list):
         return list(_station_rows(trace))
-    return [("latitude", "longitude"), *([_number(x) for x in site] for site in trace)]
+    if options.kind == "models":
+        return list(_model_rows(trace["models"]))
+    if options.kind == "tasks":
+        return list(_job_rows(trace["jobs"]))
+    return _site_rows(trace["sites"], trace["edges"])
+
+
+def _site_rows(sites: np.ndarray, edges: Sequence[Edge]) -> list[Sequence[str]]:
+    """The coordinates, and those columns of hardware that the file has."""
+    hardware = {
+        "energy (kWh/GFLOP)": [edge.energy_per_gflop for edge in edges],
+        "speed (GFLOP/s)": [edge.speed for edge in edges],
+        "capacity (GFLOP/s)": [edge.capacity for edge in edges],
+        "capacity (GFLOP/slot)": [edge.slot_capacity for edge in edges],
+        "models": [edge.models for edge in edges],
+    }
+    columns = [["latitude", *map(_number, sites[:, 0])], ["longitude", *map(_number, sites[:, 1])]]
+    for name, values in hardware.items():
+        if any(value is not None for value in values):
+            columns.append([name, *map(_cell, values)])
+    return list(zip_longest(*columns, fillvalue=""))
+
+
+def _model_rows(models: Sequence[Model]) -> Iterator[Sequence[str]]:
+    yield ("name", "GFLOP", "size (bits)", "SLO (s)", "parameters", "samples", "share")
+    yield from (list(map(_cell, astuple(model))) for model in models)
+
+
+def _job_rows(jobs: Sequence[Job]) -> Iterator[Sequence[str]]:
+    yield ("arrival", "deadline", "model", "rounds", "clients")
+    for job in jobs:
+        yield list(map(_cell, (job.arrival, job.deadline, job.model, job.rounds, job.clients)))
+
+
+def _cell(value: float | str | datetime | tuple[str, ...] | None) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, tuple | str):
+        return _text(value if isinstance(value, str) else ";".join(value))
+    return "" if value is None else _number(value)
 
 
 def _series_rows(series: Hourly, options: Options, hours: int | None) -> Iterator[Sequence[str]]:

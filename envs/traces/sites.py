@@ -7,6 +7,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.traces.hourly import warn
 from envs.traces.own.edges import Edge, read_edges
+from envs.traces.own.sheet import with_units
 from envs.traces.settings import Options
 from envs.traces.tables.numbers import is_number
 from envs.traces.tables.table import Table, is_summary, words
@@ -66,12 +67,13 @@ def _below_header(table: Table) -> tuple[Table, list[int]]:
                 f"{table.where(index)} names several latitudes or longitudes. Keep one of each."
             )
         columns = [found[0][0], found[1][0]]
+        names, first = with_units(table, index)
         rows = [
             at
-            for at in range(index + 1, len(table.rows))
+            for at in range(first, len(table.rows))
             if not _is_note(table.rows[at], header, columns)
         ]
-        return table.keep(rows, header), columns
+        return table.keep(rows, names), columns
     raise InputError(
         f"{table.name} has no header with latitude and longitude. Name those two columns."
     )

@@ -5,11 +5,12 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 from envs.errors import InputError, unknown_name
 from envs.traces.hourly import warn
-from envs.traces.own.units import Unit
+from envs.traces.own import units
 from envs.traces.settings import Options
 from envs.traces.tables.numbers import is_missing, is_number
 from envs.traces.tables.table import Table, read_table, words
@@ -17,6 +18,10 @@ from envs.traces.tables.table import Table, read_table, words
 _FILLERS = r"per|a|of|in|and|the|each|requests?|round|client"
 _DESCRIPTIVE = r"|(?:unnamed|index|row|no|nr|notes?|comments?|description|remarks?)(?: \d+)?"
 _TOTALS = ("total", "sum", "average", "mean")
+_UNIT_WORD = re.compile(
+    "|".join([units.FLOP, units.SIZE, units.DURATION, units.MULTIPLE, units.ENERGY, units.PERIOD])
+    + "|per|percent|deg|degrees|w|utc"
+)
 _WITH_UNIT = re.compile(r"(.*\d)\s*([%a-z\u03bc][a-z/\u03bc ]*)", re.IGNORECASE)
 
 
@@ -27,19 +32,32 @@ class Column:
     example: str  # a header, for messages
     names: str  # what is left of the header without its unit
     unit_words: str = "(?!)"
-    unit: Unit | None = None
+    unit: units.Unit | None = None
 
     def matches(self, header: str) -> bool:
         """Whether a header is this column's."""
-        name = re.sub(rf"\b(?:{self.unit_words}|{_FILLERS})\b", " ", spelled(header))
-        is_blank = not name.strip() and not re.search(self.unit_words, spelled(header))
-        return not is_blank and bool(re.fullmatch(self.names, " ".join(name.split())))
+        rest, has_unit = re.subn(rf"\b(?:{self.unit_words})\b", " ", spelled(header))
+        name = " ".join(re.sub(rf"\b(?:{_FILLERS})\b", " ", rest).split())
+        return bool((name or has_unit) and re.fullmatch(self.names, name))
 
 
 def spelled(text: str) -> str:
     """A header or a unit as lower-case words, with signs written out."""
     signs = {"/": " per ", "%": " percent ", "\u03bc": "u"}
-    return " ".join(words(text.translate(str.maketrans(signs))))
+    spaced = " ".join(words(text.translate(str.maketrans(signs))))
+    return re.sub(r"\b([kmgtpun]) (?=(?:i?b|wh|j|flops?)\b)", r"\1", spaced)
+
+
+def with_units(table: Table, top: int) -> tuple[list[str], int]:
+    """The header in row `top`, with the units if the next row holds them; and the row after."""
+    header, below = table.rows[top], (table.rows[top + 1 :] or [[]])[0]
+    cells = ["" if is_missing(cell) else cell for cell in below]
+    if not below or not all(
+        _UNIT_WORD.fullmatch(w) for cell in cells for w in spelled(cell).split()
+    ):
+        return header, top + 1
+    pairs = zip_longest(header, cells, fillvalue="")
+    return [f"{name} ({unit})" if name and unit else name for name, unit in pairs], top + 2
 
 
 def plain(name: str) -> str:
@@ -105,14 +123,16 @@ class Sheet:
         readings = [table, *(_split_again(table, mark) for mark in ",;" if len(table.rows[0]) == 1)]
         table = max(readings, key=lambda each: max(map(known, each.rows[:100])))
         top = max(range(len(table.rows[:100])), key=lambda index: known(table.rows[index]))
-        header = table.rows[top]
+        header, first = with_units(table, top)
         if lacking := [key for key in required if not any(map(columns[key].matches, header))]:
             raise InputError(
                 f"{table.name} has no column for {', '.join(lacking)}. Its header is "
                 f"{', '.join(header)[:200]!r}. Add "
                 f"{', '.join(repr(columns[key].example) for key in lacking)}."
             )
-        rows = [row for row in range(top + 1, len(table.rows)) if _is_data(table, row, header)]
+        rows = [
+            row for row in range(first, len(table.rows)) if _is_data(table, row, table.rows[top])
+        ]
         if not rows:
             raise InputError(f"{table.name} has no row below its header. Add some, or remove it.")
         return cls(table.keep(rows, header), columns, options)

@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -106,6 +107,74 @@ def test_the_channel_settings():
     channels = ("varying", "fixed-plan", "steady")
     assert [same(each, "band") for each in channels] == [False, True, True]
     assert [same(each, "gain") for each in channels] == [False, False, True]
+
+
+def test_with_all_bands_shared_every_receiver_hears_interference_and_noise_hardly_matters():
+    def slowed_by_noise(**settings):
+        channel = draw_channel(Settings(**settings), 0, 0)
+        sender, receiver = np.nonzero(~np.eye(50, dtype=bool))
+        quiet, loud = (channel.seconds_per_bit(sender, receiver, noise) for noise in (-174, -154))
+        return loud / quiet, np.bincount(channel.band)
+
+    slowed, bands = slowed_by_noise(shared_bands="all")
+    assert bands[0] == 0
+    assert 5 <= bands[1:].min() <= bands[1:].max() <= 10
+    assert np.median(slowed) < 1.01
+    slowed, bands = slowed_by_noise()
+    assert 40 <= bands[0] <= 45
+    assert np.median(slowed) > 1.5
+
+
+def test_the_readings_of_slos_energy_and_money():
+    usual = build_scenario(SMALL)
+    printed = build_scenario(
+        SMALL.replace(slo_rule="slot", energy_per="flop", cost_unit="cents", objective="unweighted")
+    )
+    system = printed.system
+    assert system.slo.tolist() == [1800] * 4
+    assert system.energy_per_gflop == pytest.approx(1e9 * usual.system.energy_per_gflop)
+    assert printed.price == pytest.approx(100 * usual.price)
+    assert printed.currency == "USD cents"
+    assert system.training_delay_weight == system.inference_delay_weight == 1
+
+
+def test_each_addition_of_the_fleet_is_a_setting_of_the_papers_world():
+    usual = build_scenario(SMALL)
+    assert usual.carbon is None
+    assert usual.tasks.max_rounds is None
+
+    told = build_scenario(SMALL.replace(price_notice=24, event_notice=3, round_limit=True))
+    assert (told.system.price_notice, told.system.event_notice) == (24, 3)
+    assert np.array_equal(told.round_cost, usual.round_cost)
+    assert np.array_equal(told.cap, usual.cap)
+    # A round lasts less than the sum of its 6 clients' transfers, and about as long as the slowest.
+    assert 1 < np.median(told.tasks.max_rounds * told.tasks.round_delay / 3600) < 6
+
+    charged = build_scenario(SMALL.replace(carbon_price=100))
+    assert np.array_equal(charged.price, usual.price)
+    assert 0.2 < charged.carbon.mean() < 0.7  # kg per kWh
+    assert charged.tariff[:, 0] == pytest.approx(usual.price + 0.1 * charged.carbon[:, 0])
+
+
+def test_the_work_and_the_memory_of_building_are_linear_in_the_horizon(monkeypatch):
+    rounds, worked_out = TaskPool.round, []
+
+    def counted(pool, tasks, *rest):
+        worked_out[-1] += len(tasks)
+        return rounds(pool, tasks, *rest)
+
+    build_scenario(SMALL)  # so that no compiling is measured
+    monkeypatch.setattr(TaskPool, "round", counted)
+    peaks = []
+    for frames in (336, 1344):
+        worked_out.append(0)
+        tracemalloc.start()
+        build_scenario(Settings(edges=4, slots=1, tasks=10, frames=frames, links="wired"))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    # Tasks arrive over 4.8 times as many frames, so a square would give 19.
+    assert worked_out[1] < 6 * worked_out[0]
+    assert peaks[1] < 7 * peaks[0]
 
 
 def test_the_default_tasks_and_hosts(week):

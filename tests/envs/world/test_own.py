@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from envs import DataWarning, InputError, Settings, build_scenario, load_settings, load_traces
+from envs.traces.settings import options_from_flags
+from envs.traces.show import trace_rows
 from envs.world.own import table_sizes, workloads_of
 
 pytestmark = pytest.mark.filterwarnings("error::envs.errors.DataWarning")
@@ -106,8 +108,10 @@ def test_only_what_is_missing_is_calibrated_and_the_output_says_so(world):
         "Our models\n\nname,compute,input size,SLO,parameters,samples,share of demand\n"
         "detector,80 GFLOP,1 Mbit,500 ms,25M,1k,90%\n"
         "language model,4 TFLOPs,5 kB,3 s,0.05 billion,10,\nTotal,,,,,,90%\n",
+        "name,work,size,slo,parameters,samples,share\n-,GFLOP,K B,ms,millions,,%\n"
+        "detector,80,125,500,25,1000,90\nlanguage model,4000,5,3000,50,10,10\n",
     ],
-    ids=["units in headers", "units in cells"],
+    ids=["units in headers", "units in cells", "units in a row"],
 )
 def test_models_in_other_units(world, models):
     usual, other = (workloads_of(*world(models=text)) for text in (MODELS, models))
@@ -258,6 +262,19 @@ def test_every_given_value_is_part_of_the_fingerprint(world):
     ]
     assert len({world(**tables)[1].fingerprint for tables in changes}) == 4
     assert world(tasks="\n\n" + TASKS)[1].fingerprint == world()[1].fingerprint
+
+
+def test_trace_shows_the_tables_in_our_units(world, tmp_path):
+    world()
+    first = {
+        kind: list(trace_rows(tmp_path / kind, options_from_flags(kind), None)[1])
+        for kind in ("models", "sites", "tasks")
+    }
+    assert first == {
+        "models": ["detector", "80", "1000000", "0.5", "25000000", "1000", "0.9"],
+        "sites": ["45", "5", "2e-09", "10000", "30000", "detector;language model"],
+        "tasks": ["0", "5", "detector", "40", "south;north;east"],
+    }
 
 
 def test_each_zone_has_its_own_hardware(world):
