@@ -114,7 +114,7 @@ def fetch(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to fill.")],
     only: Annotated[
         list[str] | None,
-        _option("--only", "KIND", "Just sites, prices, grid, requests, arrivals or images."),
+        _option("--only", "KIND", "Just sites, prices, grid, requests, arrivals, images or zones."),
     ] = None,
     mirror: Annotated[
         str | None, _option("--mirror", "URL", "Get each file from URL/KIND/NAME instead.")
@@ -126,7 +126,10 @@ def fetch(
         ),
     ] = 60,
 ) -> None:
-    """Download the paper's data into a folder for --traces. Files already there are kept."""
+    """Download the paper's data into a folder for --traces. Files already there are kept.
+
+    --only zones gets the four grid zones of the presets fleet and emergency.
+    """
     from bench.fetch import fetch_all, paper_sources
 
     fetch_all(folder, paper_sources(only or (), mirror), timeout=timeout, notify=notify)

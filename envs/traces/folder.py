@@ -70,6 +70,7 @@ def load_traces(folder: Path | str | None, settings: TraceSettings) -> Traces:
         zones = tuple(_read_zone(place, root, settings, checksums) for place in places)
         regions.check(zones)
         _name_lacking(zones)
+        _warn_of_one_clock(zones, settings)
     return Traces(
         **traces,
         checksums=checksums,
@@ -114,7 +115,13 @@ def _read_zone(place: Path, root: Path, settings: TraceSettings, checksums: _Che
     try:
         traces = _read(subfolders, root, settings, checksums)
     except InputError as error:
-        raise InputError(f"In zone {place.name}: {error}") from None
+        message = f"In zone {place.name}: {error}"
+        if "_timezone=" in message:
+            message += (
+                "\nA time zone that is set holds for every zone. If their clocks differ, write "
+                "each time with its offset instead, as in 2023-06-18T06:00-05:00."
+            )
+        raise InputError(message) from None
     # Zones tend to call their files the same.
     for kind, trace in traces.items():
         if isinstance(trace, Hourly):
@@ -185,6 +192,16 @@ def _name_lacking(zones: Sequence[Zone]) -> None:
         if 0 < len(lacking) < len(zones):
             instead = "derived from the load" if kind == "caps" else "synthetic"
             warn(f"There is no {kind}/ in {', '.join(lacking)}. What is missing is {instead}.")
+
+
+def _warn_of_one_clock(zones: Sequence[Zone], settings: TraceSettings) -> None:
+    for kind in ZONE_KINDS:
+        names = [zone.name for zone in zones if getattr(zone, kind) is not None]
+        if (clock := Options(kind, settings).get("timezone")) and len(names) > 1:
+            warn(
+                f"{kind}_timezone puts the {kind} of {', '.join(names)} all on the clock of "
+                f"{clock}. If theirs differ, leave it out and write each time with its offset."
+            )
 
 
 def data_files(folder: Path) -> list[Path]:

@@ -80,7 +80,7 @@ def test_a_count_takes_the_folders_in_order_and_a_zone_may_have_its_own_caps(zon
         ({"unit": "EUR/MWh"}, "mix currencies: us in USD, eu in EUR"),
         ({"start": "2022-06-01"}, "do not overlap: zones/us/prices/a.csv runs .* zones/eu/"),
         ({"count": 50}, "do not overlap for long enough.*zones/eu/prices/a.csv runs"),
-        ({"naive": True}, "In zone eu: .*(zone|offset)"),
+        ({"naive": True}, "In zone eu: .*prices_timezone.*\n.*holds for every zone"),
     ],
 )
 def test_zones_that_do_not_agree_are_named(zone, build, change, message):
@@ -100,6 +100,11 @@ def test_zones_that_do_not_agree_are_named(zone, build, change, message):
 def test_settings_that_the_zones_cannot_meet(zone, build, settings, message):
     with pytest.raises(InputError, match=message):
         build(TWO.replace(**settings))
+
+
+def test_one_time_zone_for_several_zones_is_pointed_out(zone, build):
+    with pytest.warns(DataWarning, match="prices of us, eu all on the clock of Europe/Paris"):
+        build(TWO.replace(prices_timezone="Europe/Paris"))
 
 
 def test_real_zones_never_give_way_to_synthetic_data_in_silence(zone, build, tmp_path):
