@@ -23,6 +23,7 @@ from plots.style import Style, scheduler_styles
 _MARKERS_PER_CURVE = 6
 _MOST_TICKS = 8
 _NARROWEST_PANEL = 1.75  # inches
+_COLUMN_HEIGHT = 7.5  # inches
 _GUIDE = "#555555"
 _HALO = withStroke(linewidth=1.4, foreground="white")  # keeps an interval visible on a dark bar
 
@@ -129,7 +130,7 @@ def draw_panels(
         fitting = 1 if canvas.is_narrow() else int(canvas.width() / _NARROWEST_PANEL)
         columns = min(columns, len(panels), fitting)
         rows = math.ceil(len(panels) / columns)
-        height = 2.8 if rows == 1 and not canvas.is_narrow() else 2.1 * rows
+        height = rows * (each := _panel_height(rows))
         figure = new_figure(height + (above[0] if above else 0), title, note, legend, legend_title)
         if above:
             parts = figure.add_gridspec(2, 1, height_ratios=(above[0], height))
@@ -137,8 +138,17 @@ def draw_panels(
         grid = parts[1].subgridspec(rows, columns) if above else figure.add_gridspec(rows, columns)
         letters = canvas.letters(1 / columns)
         for number, panel in enumerate(panels):
-            _draw_panel(figure.add_subplot(grid[number]), panel, series, styles, letters)
+            axes = figure.add_subplot(grid[number])
+            axes.set_ylabel(plain(panel.y_label, min(28, int(18 * (each - 0.5)))))
+            _draw_panel(axes, panel, series, styles, letters)
     return figure
+
+
+def _panel_height(rows: int) -> float:
+    """In inches. A column of many panels must still fit on a page."""
+    if canvas.is_narrow():
+        return float(np.clip(_COLUMN_HEIGHT / rows, 1.3, 2.1))
+    return 2.8 if rows == 1 else 2.1
 
 
 def _require_columns(panels: Sequence[Panel], series: str) -> None:
@@ -157,7 +167,6 @@ def _draw_panel(
     table = panel.table.reindex(columns=list({series, panel.x, panel.y, "low", "high"}))
     axes.set_title(plain(panel.title, letters))
     axes.set_xlabel(plain(panel.x_label, letters))
-    axes.set_ylabel(plain(panel.y_label, 28))
     if table[panel.y].isna().all():
         axes.text(0.5, 0.5, "undefined", ha="center", color=_GUIDE, transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])

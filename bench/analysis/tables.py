@@ -55,9 +55,11 @@ def failures(runs: pd.DataFrame) -> pd.DataFrame:
 
 def at(runs: pd.DataFrame, **values: Any) -> pd.DataFrame:
     """The rows that have these values, as in `at(runs, tasks=300, noise=-174)`."""
+    wanted = np.ones(len(runs), bool)
     for column, value in values.items():
-        runs = runs[runs[column].isna() if pd.isna(value) else runs[column] == value]
-    return runs
+        matches = runs[column].isna() if pd.isna(value) else runs[column] == value
+        wanted &= matches.to_numpy(bool, na_value=False)
+    return runs[wanted]
 
 
 def with_all_seeds(runs: pd.DataFrame, axes: Iterable[str]) -> pd.DataFrame:

@@ -24,10 +24,11 @@ _VERBS = {
 }
 
 
-def findings(results: Results) -> list[dict[str, Any]]:
+def findings(results: Results, *, with_tuned: bool = True) -> list[dict[str, Any]]:
     """Each measured finding: its statement, outcome, open reading, our figures and its claims.
 
     `tuned` has the figures of the repaired and tuned PROPOSED, if that ran beside the paper's.
+    They take as long again to work out.
     """
     design = Design.of(results)
     cast = Cast.of(design.specs)
@@ -36,7 +37,7 @@ def findings(results: Results) -> list[dict[str, Any]]:
     table = claims(results, cast)
     verdicts = dict(zip(table["claim"], table["verdict"], strict=True))
     table = table[table["verdict"] != NOT_MEASURED]
-    tuned = claims(results, cast.with_tuned()) if cast.with_tuned() else None
+    tuned = claims(results, cast.with_tuned()) if with_tuned and cast.with_tuned() else None
     return [
         {
             "statement": finding.statement,
@@ -64,7 +65,7 @@ def _figures(finding: Finding, table: pd.DataFrame) -> str:
 
 def for_terminal(results: Results) -> list[str | Table]:
     """Paragraphs and tables, in order. There are none if no finding was measured."""
-    found = findings(results)
+    found = findings(results, with_tuned=False)
     if not found:
         return []
     rows = [

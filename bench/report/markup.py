@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from bench.report.cells import Board
 
 _TEXT_COLUMNS = 2  # rank and scheduler; numbers follow
+_EMS_A_LETTER = 0.6
 _LATEX = str.maketrans(
     {letter: "\\" + letter for letter in "&%$#_{}"}
     | {letter: "{" + letter + "}" for letter in "[]*`"}
@@ -52,7 +53,7 @@ def _latex_text(text: str, formulas: Collection[str]) -> str:
 
 
 def to_latex(board: Board, typeset: Iterable[str] = ()) -> str:
-    """A `table*` as wide as the page. It needs the packages booktabs and graphicx.
+    """A `table*`, shrunk if it is wider than the page. It needs the packages booktabs and graphicx.
 
     Each `$...$` in the labels `typeset` stays a formula.
     """
@@ -64,16 +65,23 @@ def to_latex(board: Board, typeset: Iterable[str] = ()) -> str:
     def row(cells: Iterable[str]) -> str:
         return " & ".join(map(text, cells)) + r" \\"
 
-    columns = len(board.header)
+    columns, header = len(board.header), list(map(text, board.header))
+    # A long heading takes several lines, or the whole table would shrink to make room for it.
+    for number in range(_TEXT_COLUMNS, columns):
+        cells = [cells[number] for rows in board.groups.values() for cells in rows]
+        letters = max(map(len, (*cells, *board.header[number].split())))
+        if len(board.header[number]) > letters:
+            width = f"{_EMS_A_LETTER * letters:.1f}em"
+            header[number] = rf"\parbox[b]{{{width}}}{{\raggedleft {header[number]}}}"
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
         r"\begin{table*}",
         r"\centering",
         rf"\caption{{{text(' '.join([board.caption, *board.notes]))}}}",
-        r"\resizebox{\textwidth}{!}{%",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{rl{'r' * (columns - _TEXT_COLUMNS)}}}",
         r"\toprule",
-        row(board.header),
+        " & ".join(header) + r" \\",
     ]
     for heading, rows in board.sections():
         lines += [

@@ -11,7 +11,7 @@ from bench.analysis import wording
 from bench.analysis.pooling import find_variant, pooled
 from bench.analysis.statistics import percent_change
 from bench.analysis.tables import at, failures, paired
-from bench.report.figures.view import COMPLETION, Drawing, Entry, LeftOutError, View
+from bench.report.figures.view import COMPLETION, Drawing, Entry, LeftOutError, View, cut_at_one
 from plots import Panel, draw_panels
 
 PREFIX = "along-"
@@ -67,6 +67,8 @@ def _along(view: View, title: str, axis: str) -> Drawing:
         table = pooled(runs, ["variant", "place"], unit, column)
         if column in COMPLETION:
             table[["mean", "low", "high"]] = table[["mean", "low", "high"]].clip(0, 100).round(4)
+        elif column == "ratio":
+            table = cut_at_one(table)
         if table["mean"].notna().any():
             table = table.rename(columns={"variant": "scheduler"}).assign(quantity=column)
             x_label = _AXIS_LABELS.get(axis, axis)

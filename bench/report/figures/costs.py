@@ -6,7 +6,7 @@ from bench.analysis.claims import paper
 from bench.analysis.statistics import summarise
 from bench.analysis.tables import at, paired
 from bench.report.figures.lineup import Lineup
-from bench.report.figures.view import Drawing, View, by_scheduler, with_completion
+from bench.report.figures.view import Drawing, View, by_scheduler, cut_at_one, with_completion
 from plots import Panel
 from plots.ranking import draw_ranking
 
@@ -90,7 +90,7 @@ def other_schedulers(view: View, title: str) -> Drawing:
     beside = [name for name in [lineup.cast.names.get("proposed")] if name]
     lineup = Lineup(view.only([*lineup.others, *beside]))
     runs = lineup.view.runs()
-    table = summarise(runs, ["scheduler"], "ratio")
+    table = cut_at_one(summarise(runs, ["scheduler"], "ratio"))
     remark = "Lower is better. Baselines without routing=own share PROPOSED's routing."
     return _ranking(lineup, title, runs, table, "Score over OFFLINE's bound", remark, best="lowest")
 
@@ -118,7 +118,7 @@ def _ranking(
 def noise_ratio(view: View, title: str) -> Drawing:
     lineup = Lineup(view)
     runs = lineup.view.runs("noise")
-    ratios = by_scheduler(runs, "noise", runs["ratio"])
+    ratios = cut_at_one(by_scheduler(runs, "noise", runs["ratio"]))
     panel = Panel(ratios, "noise", _NOISE, "Competitive ratio", y_marks=paper.RATIO)
     undefined = "A ratio is undefined, and not drawn, where a bound is missing or not positive."
     return lineup.draw(

@@ -96,7 +96,7 @@ def by_week(view: View, title: str) -> Drawing:
                     table,
                     "number",
                     "Week of the track",
-                    "Score above OFFLINE's bound (%)",
+                    "Above OFFLINE's bound (%)",
                     y="percent_above_bound",
                     title=track,
                     log_y=0 < _WIDE_SPAN * excess.min() < excess.max(),

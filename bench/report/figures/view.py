@@ -206,3 +206,8 @@ def with_completion(table: pd.DataFrame, runs: pd.DataFrame, over: str = "") -> 
 def by_scheduler(table: pd.DataFrame, x: str, values: pd.Series) -> pd.DataFrame:
     """Means and intervals of `values`, one per row of `table`, for each scheduler and `x`."""
     return summarise(table.assign(value=values), ["scheduler", x], "value")
+
+
+def cut_at_one(ratios: pd.DataFrame) -> pd.DataFrame:
+    """Means of ratios, without the part of each interval that no scheduler could reach."""
+    return ratios.assign(low=ratios["low"].clip(lower=ratios["mean"].clip(upper=1)))

@@ -1,11 +1,13 @@
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
+import bench
 from bench.analysis.comparison import BY_BILL, BY_WORK, Pair
 from bench.analysis.tables import at
 from bench.report.comparison import compare
@@ -74,6 +76,14 @@ def test_what_cannot_be_compared_is_refused(suite, fail, tmp_path, b, failed, me
     with pytest.raises(InputError, match=message):
         compare(fail(suite, failed), "a", b, tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_runs_stored_without_zones_and_tasks_are_compared_by_frame(tmp_path, undrawn):
+    stored = bench.load_sweep(Path(__file__).parents[2] / "fixtures" / "sweep-format-1")
+    text = compare(stored, "proposed", "offline", tmp_path)
+    assert "proposed won 0 of 2 seeds, lost 2" in text
+    assert re.search(r"^frame \d", text, re.M)
+    assert "stored without their costs by zone and task" in text
 
 
 def test_on_real_runs_every_split_adds_up_to_the_difference_in_score(zoned):

@@ -164,6 +164,7 @@ def test_fit_to_print_in_one_column(request, results, name):
     results = request.getfixturevalue(results)
     figure = bench.draw(results, name, width=3.5, labels=labels, mathtext=True)
     assert figure.get_figwidth() == 3.5
+    assert figure.get_figheight() < 10
     assert not faults(figure)
 
 

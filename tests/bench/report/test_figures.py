@@ -114,6 +114,13 @@ def test_costs_below_zero_are_normalised_without_changing_their_order(make_resul
     assert "the size of the largest cost" in caption(drawing.figure)
 
 
+def test_a_ratios_interval_stops_at_one(make_results):
+    results = make_results(FEW)
+    results.runs.loc[results.runs.eval("scheduler == 'greedy' and seed == 0"), "ratio"] = 4.5
+    row = at(draw(results, "7").table, scheduler="greedy").iloc[0]
+    assert list(row[["mean", "low", "high"]]) == pytest.approx([2.5, 1, 6.803], abs=1e-3)
+
+
 def test_dropped_requests_are_misses(make_results):
     results = make_results(FEW)
     results.runs["dropped_requests"] = 250_000

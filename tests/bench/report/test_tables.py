@@ -181,6 +181,7 @@ def test_a_suites_tables_have_its_version_and_mark_neighbours(capsys):
     assert [row["Lead over next"][0] for row in rows] == ["≈", "0", "-", "-"]
     assert (rows[2]["Worst week"], rows[2]["Time per decision (ms)"]) == ("1.500 (w0)", "2.00")
     assert to_latex(board).isascii()
+    assert r"\parbox[b]{4.8em}{\raggedleft Time per decision (ms)} \\" in to_latex(board)
     assert Standings(results).headline() == "First on fleet: a, at 1.100, not told apart from b."
 
 
