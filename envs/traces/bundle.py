@@ -87,8 +87,8 @@ class Traces:
             made_up = any("synthetic" in name.lower() for name in files)
             optional = kind == "caps" or (kind == "carbon" and not self.needs_carbon)
             if any(given) or not (optional or (kind == "arrivals" and self.jobs)):
-                sources[kind] = {"real": (all(given) or kind == "caps") and not made_up}
-                sources[kind]["files"] = files
+                real = (all(given) or kind == "caps") and not made_up
+                sources[kind] = {"real": real, "files": files}
         return sources
 
     @cached_property
@@ -238,9 +238,9 @@ class Traces:
             if not self.zones and set(self.unread) <= {"zones"}:
                 return ()
         elif not (self.zones or own or "zones" in self.unread):
-            counted = isinstance(wanted, int)
-            names = map(synthetic_zones.name, range(wanted)) if counted else wanted
-            return tuple(map(Zone, names))
+            if isinstance(wanted, int):
+                return tuple(Zone(synthetic_zones.name(number)) for number in range(wanted))
+            return tuple(map(Zone, wanted))
         elif isinstance(wanted, int):
             if wanted <= len(self.zones):
                 return self.zones[:wanted]

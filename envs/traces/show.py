@@ -5,6 +5,7 @@ from dataclasses import astuple
 from datetime import UTC, datetime, timedelta
 from itertools import zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence
     if not paths:
         raise InputError(f"{path} has no data file. Name a file, or a folder that has some.")
     is_own = options.kind in ("sites", *OWN_KINDS)
-    trace = read_files(paths, options) if is_own else read_kind(paths, options)
+    trace: Any = read_files(paths, options) if is_own else read_kind(paths, options)
     if isinstance(trace, Hourly):
         return list(_series_rows(trace, options, hours))
     if hours is not None or options.get("start"):
@@ -41,7 +42,7 @@ def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence
 
 def _site_rows(sites: np.ndarray, edges: Sequence[Edge]) -> list[Sequence[str]]:
     """The coordinates, and those columns of hardware that the file has."""
-    hardware = {
+    hardware: dict[str, list[Any]] = {
         "energy (kWh/GFLOP)": [edge.energy_per_gflop for edge in edges],
         "speed (GFLOP/s)": [edge.speed for edge in edges],
         "capacity (GFLOP/s)": [edge.capacity for edge in edges],

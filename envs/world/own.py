@@ -80,8 +80,8 @@ def hosts_of(edges: Sequence[Edge], workloads: Sequence[Workload], drawn: np.nda
             hosts[number] = hosts_all = tuple(map(plain, edge.models)) == ("all",)
             if not hosts_all:
                 hosts[number, find_names("model", edge.models, names, edge.where)] = True
-    for name, hosted in zip(names, hosts.any(axis=0), strict=True):
-        if not hosted:
+    for name, hosted in zip(names, hosts.T, strict=True):
+        if not hosted.any():
             raise InputError(
                 f"None of the {len(edges)} edges hosts the model {name!r}. Add it to an edge's "
                 "models in sites/, or use more edges."

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from envs.scenario import Entries
 from envs.settings import Settings
 from envs.world.network import Network
 from envs.world.radio import Links, draw_links
@@ -15,12 +16,10 @@ from envs.world.training import Round, TaskPool
 class Reference:
     """The horizon at the reference noise, from which scales are set.
 
-    A long horizon's pool has many tasks, few of them open at once. So rounds are listed by
-    *entry*: one frame of one task's window, in order of frame.
+    A long horizon's pool has many tasks, few of them open at once, so rounds are listed by entry.
     """
 
-    frame: np.ndarray  # (entries,)
-    task: np.ndarray  # (entries,)
+    entries: Entries
     pace: np.ndarray  # (entries,)
     round: Round  # (entries, ...)
     rounds: np.ndarray  # (pool,) that each task needs
@@ -31,22 +30,21 @@ class Reference:
 
     def at_pace(self, per_round: np.ndarray, tasks: int) -> np.ndarray:
         """(frames, columns) The first `tasks` tasks' use of what is (entries, columns) a round."""
-        use = (self.pace * (self.task < tasks))[:, None] * per_round
-        frames = len(self.quickest_host)
-        return np.column_stack([np.bincount(self.frame, column, frames) for column in use.T])
+        pace = self.pace * (self.entries.task < tasks)
+        return self.entries.sum_by_frame(pace[:, None] * per_round)
 
     def peak_load(self, round_gflop: np.ndarray, tasks: int) -> np.ndarray:
         """(edges,) The most GFLOP in a frame when the first `tasks` tasks train at pace."""
-        pace = self.pace * (self.task < tasks)
+        pace = self.pace * (self.entries.task < tasks)
         peak = np.zeros(round_gflop.shape[1])
-        for entries in np.split(np.arange(len(pace)), np.flatnonzero(np.diff(self.frame)) + 1):
-            peak = np.maximum(peak, pace[entries] @ round_gflop[self.task[entries]])
+        for entries in map(self.entries.in_frame, range(len(self.quickest_host))):
+            peak = np.maximum(peak, pace[entries] @ round_gflop[self.entries.task[entries]])
         return peak
 
     def flat_out_load(self, round_gflop: np.ndarray, tasks: int) -> np.ndarray:
         """(edges,) The most GFLOP in a frame of one task that runs all the rounds that fit."""
         most = np.zeros(len(round_gflop))
-        np.maximum.at(most, self.task, self.round.fitting)
+        np.maximum.at(most, self.entries.task, self.round.fitting)
         return (most[:tasks, None] * round_gflop[:tasks]).max(axis=0)
 
 
@@ -55,8 +53,8 @@ def survey(
 ) -> tuple[Reference, Round]:
     """The reference, and (frames, own tasks, ...) rounds at this run's own noise."""
     frames, own = settings.frames, np.arange(own_tasks)
-    frame_of, task_of = _entries(pool)
-    firsts = np.searchsorted(frame_of, np.arange(frames + 1))
+    windows = Entries.of(pool.arrival, pool.deadline, frames)
+    task_of = windows.task
     listed = _empty_rounds(settings, len(task_of))
     actual = _empty_rounds(settings, frames, own_tasks)
     own_energy, own_delay = np.zeros((2, own_tasks))
@@ -64,7 +62,7 @@ def survey(
     quickest_delay = np.empty(quickest_host.shape)
     for frame in range(frames):
         links = draw_links(settings, seed, frame)
-        entries = slice(firsts[frame], firsts[frame + 1])
+        entries = windows.in_frame(frame)
         tasks = np.union1d(own, task_of[entries])
         usual = pool.round(tasks, frame, links, settings.reference_noise)
         _copy(usual, np.searchsorted(tasks, task_of[entries]), listed, entries)
@@ -79,19 +77,9 @@ def survey(
     rounds = pool.rounds(np.bincount(task_of, listed.fitting, len(pool.kind)))
     pace = (rounds / (pool.deadline - pool.arrival + 1))[task_of]
     reference = Reference(
-        frame_of, task_of, pace, listed, rounds, own_energy, own_delay, quickest_host,
-        quickest_delay,
-    )  # fmt: skip
+        windows, pace, listed, rounds, own_energy, own_delay, quickest_host, quickest_delay
+    )
     return reference, actual
-
-
-def _entries(pool: TaskPool) -> tuple[np.ndarray, np.ndarray]:
-    """The frame and the task of each frame of each window, in order of frame."""
-    length = pool.deadline - pool.arrival + 1
-    task = np.repeat(np.arange(len(length)), length)
-    frame = np.arange(len(task)) + (pool.arrival - (np.cumsum(length) - length))[task]
-    order = np.argsort(frame, kind="stable")
-    return frame[order], task[order]
 
 
 def _empty_rounds(settings: Settings, *shape: int) -> Round:

@@ -85,7 +85,8 @@ def place(
             replace(job, arrival=math.ceil(begin), deadline=math.floor(end) - 1)
             for job, begin, end in zip(jobs, hours[::2], hours[1::2], strict=True)
         ]
-    inside, outside = [], []
+    inside: list[Job] = []
+    outside: list[Job] = []
     for job in placed:
         arrival, deadline = window(job)
         (inside if arrival >= 0 and deadline < frames else outside).append(job)
