@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
+from envs.progress import Progress
+
 _PACKAGES = ("bench", "envs", "schedulers")
-_SECONDS_BETWEEN_LINES = 10
-_log = logging.getLogger(__name__)
 
 
 class _StandardError(logging.Handler):
@@ -42,18 +42,16 @@ def showing_notices(always: bool = False) -> Iterator[None]:
 
 def progress(total: int) -> Callable[[], None]:
     """A function to call after each of `total` jobs, which logs how far they are."""
-    started = last_line = time.monotonic()
-    done = 0
+    lines, ends = Progress("Jobs"), []
 
     def advance() -> None:
-        nonlocal done, last_line
-        done, now = done + 1, time.monotonic()
-        if done == total or sys.stderr.isatty() or now - last_line >= _SECONDS_BETWEEN_LINES:
-            # The mean over all jobs so far, since quick and slow ones alternate.
-            left = timedelta(seconds=round((now - started) / done * (total - done)))
-            text = f"[{timedelta(seconds=round(now - started))}] {done}/{total} done"
-            more = done < total
-            _log.info(text + f", about {left} left" * more, extra={"unfinished": more})
-            last_line = now
+        ends.append(time.monotonic())
+        text = f"{(done := len(ends))}/{total} done"
+        if done == total:
+            lines.end(text)
+        elif done > 1:
+            # Quick and slow jobs alternate, so take the mean of all but the first, which compiles.
+            left = (ends[-1] - ends[0]) / (done - 1) * (total - done)
+            lines.say(f"{text}, about {timedelta(seconds=round(left))} left")
 
     return advance

@@ -21,7 +21,6 @@ from schedulers.tuned import TRACKS
 # Raise this when a track's world, or the choice of its weeks and seeds, changes.
 VERSION = 1
 _SCENARIOS, _QUICK_SCENARIOS = 12, 3
-_QUICK_FRAMES = 72
 _log = logging.getLogger(__name__)
 
 
@@ -51,7 +50,7 @@ def suite(
         settings: Changes to every track's world. The tables then call the suite modified.
         baseline: A scheduler that the others are paired with.
         seeds: Scenarios in each track, or their seeds, in place of 12. That too modifies it.
-        quick: Three short scenarios of a reduced size in each track, for a first look.
+        quick: Three scenarios of a reduced size in each track, for a first look.
         out: The folder. Runs that it already holds are reused.
         jobs: Worker processes; by default what cores and memory allow.
         cluster: A Dask scheduler's address, or "local".
@@ -109,7 +108,7 @@ def run_suite(
         )
     if choices.quick:
         runner.notice(
-            f"This is a reduced run (--quick): {count(len(seeds), 'short, small scenario')} in "
+            f"This is a reduced run (--quick): {count(len(seeds), 'small scenario')} in "
             "each track. It is a first look; do not quote its numbers."
         )
     cases, described = [], {}
@@ -150,10 +149,7 @@ def run_suite(
 def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[Case], str]:
     """A track's cases, each with a seed of its own, and what a reader must know of their weeks."""
     _log.info(f"Choosing the weeks of the track {track}.")
-    short = (
-        {"frames": _QUICK_FRAMES} if runner.quick and "frames" not in runner.choices.given else {}
-    )
-    settings = runner.world(preset=track, **short)
+    settings = runner.world(preset=track)
     if not runner.traces_for(settings).sources["prices"]["files"]:
         cases = [
             runner.case(settings, seed, track=track, week=f"synthetic {seed}") for seed in seeds

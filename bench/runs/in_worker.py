@@ -4,9 +4,11 @@ import pickle
 import tempfile
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from bench.runs.metrics import measure
 from bench.runs.record import Run
@@ -15,10 +17,12 @@ from envs.scenario import Scenario
 from envs.settings import Settings
 from envs.storage.instance import read_instance
 from envs.world.generator import build_scenario
-from schedulers.offline import frame_optima
+from schedulers.offline import Offline, frame_optima
+from schedulers.options import option_values
 from schedulers.registry import make_scheduler
 
 _last_scenario: dict[str, Scenario] = {}
+_rehearsed: set[tuple[object, ...]] = set()
 
 
 @dataclass(frozen=True)
@@ -31,16 +35,14 @@ class Recipe:
 
 
 def set_up_run(recipe: Recipe, name: str, data: bytes, parcel: bytes) -> Callable[[], Run]:
-    warm_up()
-    scenario, scheduler = _scenario(recipe, data), unpack(parcel)
+    scenario, scheduler = _scenario(recipe, data), _warmed_up(parcel)
     return lambda: measure(scenario, scheduler, name=name, seed=recipe.seed)[0]
 
 
 def set_up_with_schedule(
     recipe: Recipe, name: str, data: bytes, parcel: bytes
 ) -> Callable[[], Run]:
-    warm_up()
-    scenario, scheduler = _scenario(recipe, data), unpack(parcel)
+    scenario, scheduler = _scenario(recipe, data), _warmed_up(parcel)
 
     def with_schedule() -> Run:
         run, ledger = measure(scenario, scheduler, name=name, seed=recipe.seed)
@@ -57,9 +59,27 @@ def set_up_optima(recipe: Recipe, data: bytes) -> Callable[[], Run]:
 @cache
 def warm_up() -> None:
     """Compile or load the kernels, so that neither a run's time nor its time limit has that."""
+    _rehearse(make_scheduler("proposed"))
+
+
+def _warmed_up(parcel: bytes) -> Any:
+    """The scheduler, once a copy of a built-in one has loaded the kernels of its own."""
+    warm_up()
+    kind = type(scheduler := unpack(parcel))
+    # OFFLINE has none, and with some options it takes long on any scenario.
+    if kind.__module__.startswith("schedulers.") and not isinstance(scheduler, Offline):
+        variant = kind, *(each for each in option_values(scheduler).values() if type(each) is str)
+        if variant not in _rehearsed:
+            _rehearsed.add(variant)
+            with suppress(Exception):  # options may suit only the real scenario, whose run will say
+                _rehearse(unpack(parcel))
+    return scheduler
+
+
+def _rehearse(scheduler: Any) -> None:
     with warnings.catch_warnings(action="ignore"):
-        scenario = build_scenario(Settings(edges=6, frames=6, slots=2, tasks=4))
-        measure(scenario, make_scheduler("proposed"), name="proposed", seed=0)
+        scenario = build_scenario(Settings(edges=6, frames=12, slots=2, tasks=4))
+        measure(scenario, scheduler, name="rehearsal", seed=0)
 
 
 def _scenario(recipe: Recipe, data: bytes) -> Scenario:

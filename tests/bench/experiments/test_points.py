@@ -120,16 +120,14 @@ def test_a_breakpoint_says_to_use_run(write, tiny):
 def test_notices_show_until_logging_is_set_up():
     script = """
 import logging
-from bench.logs import progress, showing_notices
-for total in (1, 2):
+from bench.logs import showing_notices
+for text in ("first", "second"):
     with showing_notices():
-        advance = progress(total)
-        for _ in range(total):
-            advance()
+        logging.getLogger("bench.runs").info(text)
     logging.getLogger("bench").setLevel(logging.WARNING)
 """
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
-    assert [line.split("] ")[1] for line in said.splitlines()] == ["1/1 done"]
+    assert said == "first\n"
 
 
 def test_a_user_s_own_tables_set_the_sizes_and_name_the_models(tmp_path):
