@@ -135,7 +135,7 @@ def run_sweep(
         alone = over_seeds([centre], seeds[:1]), {proposed: lineup[proposed]}
         timed = runner.evaluate(*alone, bound=False, measures="time")
         timed_run = None if timed.failures else timed.entries[0].run
-    if cross:
+    if papers:  # elsewhere events are meant to cut into the work
         # The checks go by the label, and a user's scheduler may have taken PROPOSED's.
         labels = evaluation.runs["scheduler"].map({proposed: "proposed"})
         named = evaluation.runs.assign(scheduler=labels)
@@ -182,7 +182,7 @@ def _announce(runner: Runner, points: Points, schedulers: int, seeds: int, most:
             world = first.settings
             size = f"{world.edges} edges, {world.frames} frames of {world.slots} slots, "
         runner.notice(
-            f"This is a reduced run (--quick): {size}{count(seeds, 'seed')} and short training. "
+            f"This is a reduced run (--quick): {size}{count(seeds, 'seed')}. Any training is short. "
             "It is a first look; do not quote its numbers."
         )
     more = f" ({most} where the axes cross)" * (most > seeds)
