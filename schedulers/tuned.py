@@ -21,15 +21,29 @@ _HEADER = """\
 
 def tuned_values(track: str, name: str, options: Mapping[str, Any]) -> dict[str, float]:
     """The values for the scheduler `name` on `track`, in the variant that `options` select."""
+    entries = _matching(track, name, options)
+    return {key: value for _, values in entries for key, value in values.items()}
+
+
+def track_in_effect(track: str, name: str, options: Mapping[str, Any]) -> str | None:
+    """The track whose entry counts in `tuned_values`: `track`, the paper's, or none."""
+    entries = _matching(track, name, options)
+    return entries[-1][0] if entries else None
+
+
+def _matching(
+    track: str, name: str, options: Mapping[str, Any]
+) -> list[tuple[str, dict[str, float]]]:
+    """The entries that apply, each with its track. A later one overrides an earlier one."""
     text = {f"{key}={value}".lower() for key, value in options.items()}
     layers = []
     for source in dict.fromkeys(("paper", track)):
         for spec, values in _read(TUNED_FILE).get(source, {}).items():
             owner, variant = _split(spec)
             if owner == name and text.issuperset(variant):
-                layers.append(((len(variant), variant, source != "paper"), values))
+                layers.append(((len(variant), variant, source != "paper"), source, values))
     layers.sort(key=lambda layer: layer[0])
-    return {key: value for _, values in layers for key, value in values.items()}
+    return [(source, values) for _, source, values in layers]
 
 
 def store_tuned(track: str, spec: str, values: Mapping[str, float | str]) -> None:

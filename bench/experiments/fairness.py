@@ -10,7 +10,7 @@ from envs.scenario import Scenario
 from envs.settings import Settings
 from schedulers.options import Tunable, option_values
 from schedulers.registry import parse_spec
-from schedulers.tuned import tuned_values
+from schedulers.tuned import track_in_effect
 
 _KINDS_OF_WORLD = ("links", "workloads", "round_limit", "event_rule")
 _FAR = 0.2  # in the share of frames with an event, or in the mean cut
@@ -49,7 +49,7 @@ def tuning_warnings(made: Mapping[str, Any], world: AnyCase | Scenario) -> list[
         if not (isinstance(each, Tunable) and built_in_name(each)):
             continue
         track = _track_in_effect(each, each.tuned)
-        if differences := _differences(Settings(preset=track), settings, zones):
+        if track and (differences := _differences(Settings(preset=track), settings, zones)):
             remedy = "Their scores may be poorer than need be: `tune` searches options for it."
             if track != nearest == _track_in_effect(each, nearest):
                 remedy = f"Give the option tuned={nearest}, or search options with `tune`."
@@ -60,13 +60,8 @@ def tuning_warnings(made: Mapping[str, Any], world: AnyCase | Scenario) -> list[
     return [f"The options of {', '.join(some)} were {text}" for text, some in names.items()]
 
 
-def _track_in_effect(scheduler: Tunable, track: str) -> str:
-    """A scheduler that has no values of its own for a track has the paper's."""
-    own, papers = (
-        tuned_values(each, scheduler.tuned_as, option_values(scheduler))
-        for each in (track, "paper")
-    )
-    return "paper" if own == papers else track
+def _track_in_effect(scheduler: Tunable, track: str) -> str | None:
+    return track_in_effect(track, scheduler.tuned_as, option_values(scheduler))
 
 
 def _differences(home: Settings, settings: Settings | None, zones: int) -> str:

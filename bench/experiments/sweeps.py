@@ -182,8 +182,8 @@ def _announce(runner: Runner, points: Points, schedulers: int, seeds: int, most:
             world = first.settings
             size = f"{world.edges} edges, {world.frames} frames of {world.slots} slots, "
         runner.notice(
-            f"This is a reduced run (--quick): {size}{count(seeds, 'seed')}. Any training is short. "
-            "It is a first look; do not quote its numbers."
+            f"This is a reduced run (--quick): {size}{count(seeds, 'seed')}. Any training is "
+            "short. It is a first look; do not quote its numbers."
         )
     more = f" ({most} where the axes cross)" * (most > seeds)
     who = count(schedulers, "scheduler")

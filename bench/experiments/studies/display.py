@@ -36,7 +36,10 @@ def _cell(mean: float, half: float, spec: str) -> str:
 
 def undone_cells(table: pd.DataFrame) -> dict[str, pd.Series]:
     """The columns that stand beside every cost: emissions if there is carbon, and work undone."""
-    emissions = {"Emissions (kg)": cells(table, "emissions")} if "emissions" in table else {}
+    emissions = {}
+    if "emissions" in table:
+        no_carbon = table["emissions"].isna() & table[UNDONE[0]].notna()
+        emissions["Emissions (kg)"] = cells(table, "emissions").mask(no_carbon, BLANK)
     return emissions | {
         label: table[column].map("{:.3g}".format).where(table[column].notna(), wording.UNDEFINED)
         for column, label in _UNDONE_LABELS.items()

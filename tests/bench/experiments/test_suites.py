@@ -108,7 +108,8 @@ def test_a_bad_suite_is_refused(options, message, cli, write):
     ],
 )
 def test_a_scheduler_far_from_its_tuning_is_named(spec, settings, said):
-    store_tuned("fleet", "even", {"guard": 0.123})
+    # Tuning may well find that the paper's value is the best.
+    store_tuned("fleet", "even", {"guard": make_scheduler("even").guard})
     store_tuned("emergency", "even", {"guard": 0.456})
     found = tuning_warnings({spec: make_scheduler(spec)}, Case(Settings(**settings), Traces()))
     assert [said in text and spec in text for text in found] == [True] * bool(said)
