@@ -264,11 +264,16 @@ def given_settings(
 ) -> dict[str, Any]:
     """What the user wrote, unchecked, and without the preset's values."""
     given = _read_config(Path(config)) if config is not None else {}
+    conditions: dict[str, list[str]] = {}
     for override in overrides or ():
         key, equals, value = override.partition("=")
         if not equals:
             raise InputError(f"--set {override!r} has no value. Write it as KEY=VALUE.")
-        given[key.strip().lower()] = value.strip()
+        key, value = key.strip().lower(), value.strip()
+        if key.endswith("_where") and value:  # repeatable, as the flag --where is
+            conditions.setdefault(key, []).append(value)
+            value = ",".join(conditions[key])
+        given[key] = value
     if preset is not None:
         given["preset"] = preset
     return given

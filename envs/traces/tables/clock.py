@@ -38,7 +38,7 @@ class Readings:
         before, after = offsets_at(self.wall, zone)
         once = self.open & (before == after)
         distinct = len(np.unique(self.wall[once] + self.series[once] * 2**33))
-        return np.count_nonzero(self.open & (before < after)), np.count_nonzero(once) - distinct
+        return int(np.sum(self.open & (before < after))), int(once.sum()) - distinct
 
 
 def offsets_at(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:

@@ -128,6 +128,35 @@ def test_aemo_ends_its_intervals_and_keeps_no_summer_time(read, hours, zone):
     assert series.values.tolist() == [1.5, 6]
 
 
+_MISO_HOURS = ",".join(f"HE {hour}" for hour in range(1, 25))
+_NYISO = "Time Stamp,Name,PTID,LBMP ($/MWHr)"
+# Each has 7 and then 8 from the start of 2 July, and the zone that it needs to be told.
+EXPORTS = {
+    "ERCOT": (
+        "DeliveryDate,DeliveryHour,SettlementPoint,Load\n07/02/2021,1,A,7\n07/02/2021,2,A,8",
+        "America/Chicago",
+    ),
+    "IESO": ("Date,Hour,Ontario Demand\n2021-07-02,1,7\n2021-07-02,2,8", None),
+    "MISO": (
+        "07/02/2021\nAll Hours-Ending are Eastern Standard Time (EST)\n"
+        f"Node,{_MISO_HOURS}\nA,7{',8' * 23}",
+        None,
+    ),
+    "NYISO by the hour": (f"{_NYISO}\n07/02/2021 00:00,A,1,7\n07/02/2021 01:00,A,1,8", "-05:00"),
+    "NYISO in real time": (
+        f"{_NYISO}\n07/02/2021 00:30,A,1,6\n07/02/2021 01:00,A,1,8\n07/02/2021 01:30,A,1,8",
+        "-05:00",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_what_is_known_of_a_publisher(read, name):
+    content, zone = EXPORTS[name]
+    series = read("grid", content, timezone=zone)
+    assert (series.spell(0), series.values[:2].tolist()) == ("2021-07-02T00:00-05:00", [7, 8])
+
+
 def test_a_report_with_tagged_rows(read):
     labels = ["01", "02", "02X", *(f"{hour:02d}" for hour in range(3, 25))]
     rows = [("H", "Date", "Hour Ending", "Load"), ("H", "Date", "HE", "MW")]

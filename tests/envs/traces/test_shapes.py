@@ -12,6 +12,7 @@ import pytest
 
 from bench.cli.data import trace
 from envs.errors import DataWarning, InputError
+from envs.settings import load_settings
 from envs.traces import TraceSettings, load_traces
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -68,6 +69,11 @@ def test_where(read):
         read("grid", content, where=["node=East"], **given)
     with pytest.raises(InputError, match="no column called 'bus'"):
         read("grid", content, where=["bus=North"], **given)
+
+
+def test_the_setting_where_is_repeatable():
+    settings = load_settings(overrides=["grid_where=node=South", "grid_where=component=all"])
+    assert settings.grid_where == "node=South,component=all"
 
 
 def test_each_flag_has_a_setting_for_its_kind():
