@@ -103,7 +103,7 @@ def ledger_run(scenario: Scenario, ledger: Ledger, name: str, seed: int) -> Run:
         "cost": ledger.cost,
         "energy_cost": (scenario.zone_price * energy).sum(axis=1),
         "penalty": ledger.dropped @ system.drop_penalty + due,
-        "task_cost": ledger.training_cost.sum(axis=0),
+        "task_cost": ledger.task_cost,
         "task_penalty": ledger.unfinished * tasks.shortfall_penalty,
         "zone_tariff": np.array(scenario.tariff),
         "zone_cap": np.array(scenario.zone_cap),
@@ -115,7 +115,7 @@ def ledger_run(scenario: Scenario, ledger: Ledger, name: str, seed: int) -> Run:
         "zone_imported_energy": ledger.imported_energy,
         "zone_cost": scenario.tariff * energy,
         "fit": ledger.fit,
-        "training_cost_by_kind": np.bincount(tasks.kind, ledger.training_cost.sum(axis=0), kinds),
+        "training_cost_by_kind": np.bincount(tasks.kind, ledger.task_cost, kinds),
         "inference_cost_by_model": ledger.inference_cost.sum(axis=0),
         "example_rounds": example_rounds,
         "slo_histogram": ledger.slo_histogram,
@@ -132,7 +132,7 @@ def with_regret(run: Run, optima: np.ndarray) -> Run:
 def _cap_bound_share(scenario: Scenario, ledger: Ledger) -> float | None:
     """Of the events with training to do, the share in which the run or its pace meets the cap."""
     tasks = scenario.tasks
-    at_pace = tasks.energy_of(tasks.pace)
+    at_pace = tasks.energy_at_pace
     events = np.isfinite(scenario.zone_cap) & (at_pace > 0)
     room = Reserve(scenario.system).energy_left(slice(None), scenario.zone_cap)
     binds = (ledger.zone_training_energy >= _BINDING * room) | (at_pace > room)

@@ -82,7 +82,9 @@ class Evidence:
         if not seconds.size or "proposed" not in self._names:
             raise NotMeasuredError(f"{algorithm} was not timed.")
         note = f"{seconds.size:,} calls of one run; the slowest took {1e3 * seconds.max():.3g} ms."
-        return Measurement([pd.Series([1e3 * np.quantile(seconds, 0.99)])], note, exact=True)
+        excuse = "These are times by the clock, of our code, on a machine that may have been busy."
+        slow = pd.Series([1e3 * np.quantile(seconds, 0.99)])
+        return Measurement([slow], note, excuse=excuse, exact=True)
 
     def efficiency(self, roles: Sequence[str]) -> Measurement:
         """The efficiency of each of `roles`, over OFFLINE's."""

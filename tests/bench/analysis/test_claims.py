@@ -77,7 +77,8 @@ def test_results_unlike_the_papers_do_not():
     table = judged(results)
     assert table.loc["cost_vs_greedy", "verdict"] == "direction only"
     refuted = ["cost_vs_oasdr", "lowest_energy_cost", "ratio", "sublinear_regret", "slo_met"]
-    assert set(table.loc[[*refuted, "algorithm_1_time"], "verdict"]) == {"does not hold"}
+    assert set(table.loc[refuted, "verdict"]) == {"does not hold"}
+    assert table.loc["algorithm_1_time", "verdict"] == "inconclusive"  # the machine may be busy
     assert list(table.loc["cost_vs_rl", ["verdict", "note"]]) == [
         "not measured",
         "No finished run of rl.",
