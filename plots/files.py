@@ -124,5 +124,5 @@ def fingerprint(figure: Figure, table: pd.DataFrame) -> str:
     """What a figure that has not been drawn yet is made of: numbers, words, lines and size."""
     parts = [matplotlib.__version__, figure.get_size_inches().tolist()]
     parts += [text.get_text() for text in figure.findobj(Text)]
-    parts += [line.get_xydata().tolist() for line in figure.findobj(Line2D)]
+    parts += [np.asarray(line.get_xydata()).tolist() for line in figure.findobj(Line2D)]
     return hashlib.sha256(ascii(parts).encode() + csv_bytes(table, _DIGITS)).hexdigest()

@@ -63,8 +63,8 @@ def _draw_row(axes: Axes, place: int, row: dict, weeks: pd.Series, style: Style)
         axes.axhspan(place - 0.5, place + 0.5, color="#F5F5F5", linewidth=0, zorder=0)
     axes.vlines(weeks, place - 0.3, place + 0.3, color=style.colour, alpha=0.4, linewidth=0.7)
     axes.plot([row["low"], row["high"]], [place] * 2, color=style.colour, linewidth=1.6)
-    look = style.line() | {"linestyle": "none"}
-    axes.plot(row["mean"], place, **look | {"markersize": 1.4 * look["markersize"]})
+    (mark,) = axes.plot(row["mean"], place, **style.line())
+    mark.set_markersize(1.4 * mark.get_markersize())
     axes.annotate(
         "-" if np.isnan(row["mean"]) else f"{row['mean']:.{3 if row['mean'] < 10 else 1}f}",
         (1, place),

@@ -146,14 +146,15 @@ class Standings:
         runs = runs.assign(point=runs.groupby(axes, sort=False, dropna=False).ngroup())
         means = pooled(runs, ["point", "variant"], "seed", key).set_index(["point", "variant"])
         spec = ".3f" if key == "ratio" else number_format(means["mean"])
+        cells = {
+            place: plus_minus(mean, high, spec)
+            for place, mean, high in means[["mean", "high"]].itertuples()
+        }
         variants = list(self.ranking["variant"])
         rows = [
             [
                 *(wording.setting(row[axis]) for axis in axes),
-                *(
-                    plus_minus(*means.loc[(row["point"], variant), ["mean", "high"]], spec)
-                    for variant in variants
-                ),
+                *(cells[row["point"], variant] for variant in variants),
             ]
             for row in runs.drop_duplicates("point").to_dict("records")
         ]

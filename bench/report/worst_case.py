@@ -48,7 +48,8 @@ def worst_case(view: View, pair: Pair, folder: Path) -> list[str | Table]:
         )
     stem = _draw(view, pair, runs, losses, folder)
     table = Table(["Where it costs most", f"Difference ({money})"], rows)
-    return [said, *([table, note] if rows else []), f"Both schedules are drawn in {stem}.png"]
+    dearest: list[str | Table] = [table, note] if rows else []
+    return [said, *dearest, f"Both schedules are drawn in {stem}.png"]
 
 
 def _dearest(

@@ -15,7 +15,7 @@ def _with_proposed(view: View) -> bool:
     return view.design.kind == "paper" and "proposed" in classes and timed
 
 
-FIGURES = (
+FIGURES: tuple[Entry, ...] = (
     Entry(
         "4a-total-cost",
         "Total cost",

@@ -61,7 +61,7 @@ class View:
     def __init__(self, results: Results, choices: Choices | None = None) -> None:
         self.results = results
         self.manifest = results.manifest
-        self.design = Design.of(results)
+        self.design: Design = Design.of(results)
         self.choices = choices or Choices()
         self.choices.check(self.design)
         self.money = wording.money(self.manifest)
