@@ -35,12 +35,10 @@ _ROOT = Path(__file__).resolve().parents[2]
 # The code that decides what is learned, and the files among it that do not.
 _SOURCES = (
     "envs/*.py", "envs/world/*.py", "envs/traces/*.py", "schedulers/base.py",
-    "schedulers/costs.py",
-    "schedulers/guard.py", "schedulers/reserve.py", "schedulers/routing/*.py", "schedulers/rl/*.py",
+    "schedulers/costs.py", "schedulers/displacement.py", "schedulers/guard.py",
+    "schedulers/reserve.py", "schedulers/routing/*.py", "schedulers/rl/*.py",
 )  # fmt: skip
-_UNUSED = {
-    "gym.py", "show.py", "scheduler.py", "cache.py",
-}  # fmt: skip
+_UNUSED = {"gym.py", "show.py", "scheduler.py", "cache.py"}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ episode has ended. Rounds that the guard forces count like any other, and those 
 deadline cost their penalty.
 """
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -24,16 +24,24 @@ from schedulers.rl.network import Network
 from schedulers.rl.training import Learner, Transitions, decay
 from schedulers.tuned import Track
 
-# DQN's Huber loss is linear beyond 1. That mutes dear channels, which a task that sees them avoids
-# anyway. A task that does not see them has little to gain, and must heed rare, large losses.
-_REWARD_SCALE = {"last": 0.25, "current": 2.0}
-# The guard while training. It is fixed, so that `tune` can search the option with one network.
-_GUARD = {"last": 0.4, "current": 0.1}
 _EXPLORATION = (0.15, 0.05)
 _LATE_STARTERS = 0.1
-_STEPS_PER_TARGET = 50
-_GAMMA = 0.997  # just enough to offset the upward bias of a maximum over noisy values
-_WEIGHT_DECAY = 1e-4
+
+
+class _Method(NamedTuple):
+    # DQN's Huber loss is linear beyond 1. A large scale mutes dear channels, which a task that sees
+    # them avoids anyway. Any other task has little to gain, and must heed rare, large losses.
+    reward_scale: float
+    guard: float  # while training. It is fixed, so that `tune` can search it with one network.
+    steps_per_target: int = 50
+    gamma: float = 0.997  # just enough to offset the upward bias of a maximum over noisy values
+    weight_decay: float = 1e-4
+
+
+_ON_RADIO = {"last": _Method(0.25, guard=0.4), "current": _Method(2.0, guard=0.1)}
+# Under a limit on rounds a frame decides a small share of a task. Its effect must travel back over
+# many frames, and is so slight that decay or a discount would drown it.
+_IN_THE_FLEET = _Method(0.25, guard=0.1, steps_per_target=20, gamma=1.0, weight_decay=1e-6)
 
 
 class _Player(Agent):
@@ -82,18 +90,24 @@ class RoundsLearner(Learner):
     ) -> None:
         super().__init__(seed, track)
         self._costs = costs
+        self.method = _ON_RADIO[costs] if track == "paper" else _IN_THE_FLEET
         actions: Discrete = Discrete(ROUNDS_ACTIONS)
         self.model = self.build(
-            DQN, TASK_FEATURES, actions, gamma=_GAMMA, batch_size=512, buffer_size=600_000
+            DQN,
+            TASK_FEATURES,
+            actions,
+            gamma=self.method.gamma,
+            batch_size=512,
+            buffer_size=600_000,
         )
-        decay(self.model.policy.optimizer, _WEIGHT_DECAY)
+        decay(self.model.policy.optimizer, self.method.weight_decay)
 
     def layers(self) -> torch.nn.Module:
         return self.model.q_net
 
     def update(self, steps: int) -> None:
-        for done in range(0, steps, _STEPS_PER_TARGET):
-            super().update(min(_STEPS_PER_TARGET, steps - done))
+        for done in range(0, steps, self.method.steps_per_target):
+            super().update(min(self.method.steps_per_target, steps - done))
             self.model.q_net_target.load_state_dict(self.model.q_net.state_dict())
 
     def score(self, week: Scenario, network: Network | None) -> float:
@@ -111,7 +125,7 @@ class RoundsLearner(Learner):
         return self._transitions(ledger, player.choices)
 
     def _player(self, network: Network | None) -> _Player:
-        return _Player(costs=self._costs, guard=_GUARD[self._costs], network=network)
+        return _Player(costs=self._costs, guard=self.method.guard, network=network)
 
     def _transitions(self, ledger: Ledger, choices: list[tuple[np.ndarray, ...]]) -> Transitions:
         week, tasks = ledger.scenario, ledger.scenario.tasks
@@ -134,6 +148,4 @@ class RoundsLearner(Learner):
         # The next row is the same task's next frame, unless the task has ended.
         following = np.roll(features, -1, axis=0)
         ended = np.where(due, 1.0, share)
-        return Transitions(
-            features, actions, _REWARD_SCALE[self._costs] * rewards, following, ended
-        )
+        return Transitions(features, actions, self.method.reward_scale * rewards, following, ended)

@@ -21,12 +21,6 @@ SHIPPED = Path(__file__).with_name("policies")  # TRACK.npz, made by `train --tr
 Chooser = Literal["learned", "untrained", "random", "default"]
 
 
-def shipped(track: str) -> Path:
-    """The track's policy in the package, or else the paper's."""
-    own = SHIPPED / f"{track}.npz"
-    return own if own.is_file() else SHIPPED / "paper.npz"
-
-
 class Rl(Tunable, Agent):
     """DQN decides which tasks train in a frame; DDPG steers routing, or does it with routing=own.
 
@@ -56,7 +50,8 @@ class Rl(Tunable, Agent):
             require_training()
 
     def prepare(self, quick: bool = False) -> None:
-        file = Path(self.policy).expanduser() if self.policy is not None else shipped(self.tuned)
+        shipped = SHIPPED / f"{self.tuned}.npz"
+        file = shipped if self.policy is None else Path(self.policy).expanduser()
         networks = {}
         for name, chooser in self._choosers().items():
             if self._is_trained_here(chooser):

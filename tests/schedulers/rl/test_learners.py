@@ -17,6 +17,7 @@ from schedulers.rl.ddpg import RoutingLearner  # noqa: E402
 from schedulers.rl.ddpg_split import SplitLearner  # noqa: E402
 from schedulers.rl.dqn import RoundsLearner  # noqa: E402
 
+PRICES = ("price", "past_price")
 LEARNERS = {
     "dqn": lambda seed: RoundsLearner(seed, "current"),
     "ddpg": RoutingLearner,
@@ -105,10 +106,11 @@ def test_the_returns_of_the_tasks_add_up_to_the_referees_score(monkeypatch):
         return result
 
     monkeypatch.setattr(dqn, "simulate", keeping_the_ledger)
-    new = LEARNERS["dqn"](0).explore(week)
+    learner = LEARNERS["dqn"](0)
+    new = learner.explore(week)
     returns, total, alive = [], 0.0, 1.0
     for row, (reward, ended) in enumerate(zip(new.rewards, new.ended, strict=True)):
-        total += alive * reward / dqn._REWARD_SCALE["current"]
+        total += alive * reward / learner.method.reward_scale
         alive *= 1 - ended
         if ended == 1:
             returns.append(total)
@@ -123,6 +125,15 @@ def test_the_returns_of_the_tasks_add_up_to_the_referees_score(monkeypatch):
     expected = 1 - score / (tasks.rounds * usual.mean(axis=0))
     assert ledger.unfinished.any()
     np.testing.assert_allclose(returns, expected[np.argsort(tasks.arrival, kind="stable")])
+
+
+def test_ddpg_is_charged_for_straying_from_a_price_that_is_right(small_week, altered):
+    flat = altered(lambda a: {name: 0 * a[name] + a["price"].mean() for name in PRICES})
+    learner = RoutingLearner(0)
+    learner.slots = small_week.system.slots
+    rewards = learner.explore(flat).rewards
+    assert rewards.min() < -1e-3
+    assert rewards.max() < 1e-6
 
 
 @pytest.fixture

@@ -13,8 +13,7 @@ from schedulers.rl import Rl
 from schedulers.rl.features import TASK_FEATURES
 from schedulers.rl.network import SIZES, read_network, write_policy
 from schedulers.rl.scheduler import SHIPPED
-
-TRACKS = ["paper"]
+from schedulers.tuned import TRACKS
 
 TASK_ARRAYS = ("arrival", "deadline", "rounds", "task_kind", "shortfall_penalty", "round_gflop")
 MONEY = (
