@@ -9,6 +9,7 @@ registered environments get theirs from `schedulers.gym`.
 import copy
 import logging
 import warnings
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -21,9 +22,10 @@ from envs.settings import Settings
 from envs.simulator import Policy, Simulator
 from envs.storage.instance import read_instance
 from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED, stream
-from envs.traces import load_traces
-from envs.traces.training_weeks import training_weeks
+from envs.traces import load_traces, years
+from envs.traces.own.jobs import first_hour
 from envs.world.generator import build_scenario
+from envs.world.own import table_sizes
 
 _log = logging.getLogger(__name__)
 
@@ -65,6 +67,9 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         )
         self._settings = Settings().replace(**settings)
         self._traces = None if traces is None else load_traces(Path(traces), self._settings)
+        if self._traces is not None:
+            sizes = table_sizes(self._settings, self._traces)
+            self._settings = Settings().replace(**sizes | settings)
         self._running = False
         self._starts = self._training_starts()
         zones = self._fixed.system.zones if self._fixed else len(self._settings.zone_sizes)
@@ -127,22 +132,29 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         return self._observation(), reward, False, False, info
 
     def _training_starts(self) -> list[str]:
-        """The weeks of real prices to draw from. None if the user chose one, or there is none."""
-        if self._traces is None or self._settings.prices_start:
+        """The weeks of real prices to draw from. Empty if the week is fixed, or synthetic."""
+        traces, settings = self._traces, self._settings
+        if traces is None or not traces.sources["prices"]["files"]:
             return []
-        evaluated = _price_start(build_scenario(self._settings, self._traces))
-        if evaluated is None:
-            if self._traces.prices is None:
-                return []
-            starts, before_the_suite = [], False
-        else:
-            frames = self._settings.frames
-            usable = self._traces.price_weeks(frames)[0]
-            starts, before_the_suite = training_weeks(usable, evaluated, frames)
+        if settings.prices_start:
+            _log.warning("Every episode has the prices of prices_start. Evaluate on another week.")
+            return []
+        evaluated = _price_start(build_scenario(settings, traces))
+        dated_jobs = first_hour(traces.jobs) is not None
+        usable = traces.price_weeks(settings.frames)[0]
+        others = _apart(usable, evaluated, settings.frames) if evaluated and not dated_jobs else []
+        early = years.before_last_year(usable, settings.frames)
+        before_the_suite = [start for start in others if start in early]
+        starts = before_the_suite or others
         if not starts:
+            cause, remedy = (
+                ("The dates in tasks/ allow", "Give the jobs' windows in frames")
+                if dated_jobs
+                else ("The data has", "Add earlier weeks")
+            )
             warnings.warn(
-                "The data has no other week of prices than the one that evaluation uses, so every "
-                "episode trains on those very prices. Add earlier weeks, or leave traces out.",
+                f"{cause} no other week of prices than the one that evaluation uses, so every "
+                f"episode trains on those very prices. {remedy}, or leave traces out.",
                 DataWarning,
                 stacklevel=3,
             )
@@ -189,6 +201,12 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             "inference_cost": self._inference_cost(scenario.tariff[index]),
             "penalty": self._drop_penalty() + float(missed @ scenario.tasks.shortfall_penalty),
         }
+
+
+def _apart(starts: list[str], start: str, frames: int) -> list[str]:
+    """Those of `starts` whose horizon shares no hour with that from `start`."""
+    first, horizon = years.start_of(start), timedelta(hours=frames)
+    return [each for each in starts if abs(years.start_of(each) - first) >= horizon]
 
 
 def _price_start(scenario: Scenario) -> str | None:

@@ -1,6 +1,7 @@
 import dataclasses
 import sys
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -195,6 +196,20 @@ def test_v1_acts_by_zone_and_refuses_an_agent_without_zones(level):
         make(level, 1, agent=AGENTS[level]())
 
 
+@pytest.mark.parametrize("version", [0, 1])
+def test_a_preset_of_the_fleet_is_played_to_its_end(level, version):
+    env = make(level, version, preset="emergency", edges=16, tasks=10, slots=1)
+    _, rewards, info = episode(env, seed=0)
+    assert -rewards.sum() * info["reward_unit"] == pytest.approx(info["totals"]["score"])
+    assert env.action_space.shape == ((1, 4)[version] * AGENTS[level].action_size,)
+
+
+def test_the_spaces_of_v0_are_those_of_the_first_release(level):
+    env = make(level)
+    shapes = env.observation_space.shape + env.action_space.shape
+    assert shapes == {"Frame": (32, 8), "Slot": (8, 2)}[level]
+
+
 def write_prices(folder, days):
     hours = pd.date_range("2021-01-02", periods=24 * days, freq="h", tz="UTC")
     (folder / "prices").mkdir()
@@ -209,7 +224,7 @@ def starts_drawn(env):
 
 @pytest.mark.parametrize("days", [30, 400])
 def test_episodes_avoid_the_prices_of_evaluation(level, tmp_path, days):
-    env = make(level, traces=write_prices(tmp_path, days), **SIZE)
+    env = make(level, traces=write_prices(tmp_path, days), prices_timezone="UTC", **SIZE)
     evaluated = env.reset(options={"scenario_seed": 0})[1]["prices_start"]
     drawn = starts_drawn(env)
     assert len(drawn) > 1
@@ -219,5 +234,18 @@ def test_episodes_avoid_the_prices_of_evaluation(level, tmp_path, days):
 
 def test_a_lone_week_of_prices_is_used_with_a_warning(level, tmp_path):
     with pytest.warns(DataWarning, match="no other week"):
-        env = make(level, traces=write_prices(tmp_path, 4), **SIZE)
+        env = make(level, traces=write_prices(tmp_path, 4), prices_timezone="UTC", **SIZE)
     assert len(starts_drawn(env)) == 1
+
+
+@pytest.mark.parametrize("window", ["2021-01-03 02:00,2021-01-03 20:00", "2,19"])
+def test_a_table_of_jobs_is_played_whole_and_its_dates_fix_the_week(level, tmp_path, window):
+    (tmp_path / "tasks").mkdir()
+    rows = f"arrival,deadline,model,rounds\n{window},MNIST CNN,9\n"
+    (tmp_path / "tasks" / "jobs.csv").write_text(rows)
+    size = {"edges": 6, "frames": 24, "slots": 1, "prices_timezone": "UTC"}
+    dated = ":" in window
+    with pytest.warns(DataWarning, match="dates in tasks/") if dated else nullcontext():
+        env = make(level, traces=write_prices(tmp_path, 30), **size)
+    assert (len(starts_drawn(env)) == 1) == dated
+    assert episode(env, seed=0)[2]["totals"]["unfinished_rounds"] < 9
