@@ -104,7 +104,7 @@ class CostWeigher(Scheduler):
         )
         last = self._latest_share[frame.task_ids]
         self._latest_share[frame.task_ids] = now
-        return now if self.costs == "current" else np.where(last.any(axis=1)[:, None], last, now)
+        return now if self.costs == "current" else np.where(last.any(1, keepdims=True), last, now)
 
     def usual_energy(self, frame: Frame) -> float:
         """The frame's expected inference energy, plus training at pace on a usual channel."""

@@ -29,7 +29,11 @@ REPAIRS = {
 
 
 class Proposed(Tunable, CostWeigher):
-    """The paper's Algorithms 0 to 3: online primal-dual steps, rounding, and exact routing."""
+    """The paper's Algorithms 0 to 3, repaired and tuned: primal-dual steps, rounding and routing.
+
+    Its tuned primal step is over a thousand times the paper's, so that most of a task's rounds run
+    two frames after it arrives, whatever they cost. `printed_steps=true` has the paper's steps.
+    """
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "proposed"
