@@ -42,14 +42,17 @@ def displace(
     program = LinearProgram(
         np.append(cost, np.full(zones, _CROWDED)), np.append(np.ones(len(arcs)), capacity / 2)
     )
-    loads = np.eye(zones)[:, zone]
+    ones, every_zone = np.ones(len(arcs)), np.arange(zones)
+    program.add_terms(source, arcs, ones, np.bincount(group, demand.ravel()) / unit)
     capped, scale = np.isfinite(frame.zone_cap), rate.max() or 1.0
-    rows = np.vstack([np.eye(len(traits))[:, source], (loads * rate[zone, model] / scale)[capped]])
-    supply = np.bincount(group, demand.ravel())
-    matrix = np.zeros((len(rows) + zones, len(arcs) + zones))
-    matrix[:, arcs], matrix[-zones:, -zones:] = np.vstack([rows, loads]), -np.eye(zones)
-    limits = np.append(supply, frame.zone_cap[capped] / scale) / unit
-    program.add_dense_rows(matrix, np.append(limits, capacity / 2))
+    energy, limit = capped[zone] * rate[zone, model] / scale, frame.zone_cap[capped] / scale / unit
+    program.add_terms((np.cumsum(capped) - 1)[zone], arcs, energy, limit)
+    loads = (
+        np.append(zone, every_zone),
+        np.arange(len(arcs) + zones),
+        np.append(ones, -np.ones(zones)),
+    )
+    program.add_terms(*loads, capacity / 2)
     flow = unit * np.maximum(program.solve()[0][arcs], 0)
     return np.bincount(zone * models + model, flow, zones * models).reshape(zones, models)
 

@@ -64,8 +64,7 @@ class LinearProgram:
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
         self._highs.addVars(len(cost), np.zeros(len(cost)) if lower is None else lower, upper)
-        self._columns = np.arange(len(cost), dtype=np.int32)
-        self._highs.changeColsCost(len(cost), self._columns, cost)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
     def add_rows(self, rows: Any, limit: np.ndarray) -> None:
         """Add a `scipy.sparse.csr_array` of rows."""
@@ -74,20 +73,19 @@ class LinearProgram:
             len(limit), unbounded, limit, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
         )
 
-    def add_row(self, weights: np.ndarray, limit: float) -> None:
-        """Add one dense row."""
-        self._highs.addRow(-np.inf, limit, len(weights), self._columns, weights)
-
-    def add_dense_rows(self, rows: np.ndarray, limit: np.ndarray) -> None:
-        """Add a small array of rows, sooner than SciPy would make it sparse."""
-        row, column = np.nonzero(rows)
-        starts, unbounded = np.searchsorted(row, np.arange(len(rows))), np.full(len(rows), -np.inf)
-        self._highs.addRows(
-            len(rows), unbounded, limit, len(row), starts, column, rows[row, column]
+    def add_terms(
+        self, row: np.ndarray, column: np.ndarray, weight: np.ndarray, limit: np.ndarray
+    ) -> None:
+        """Add rows, numbered from 0, by their terms. For a small program SciPy would be slower."""
+        order = np.argsort(row, kind="stable")
+        order = order[weight[order] != 0]
+        starts, unbounded = (
+            np.searchsorted(row[order], range(len(limit))),
+            np.full(len(limit), -np.inf),
         )
-
-    def set_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        self._highs.addRows(
+            len(limit), unbounded, limit, len(order), starts, column[order], weight[order]
+        )
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
         """The optimal x, and each row's dual as a price: 0 or more."""

@@ -5,9 +5,14 @@ import numpy as np
 from envs.observations import Routes
 from envs.scenario import Scenario
 from schedulers.offline.master import Cut
+from schedulers.offline.sharing import Curves
 from schedulers.routing import kernel
 from schedulers.routing.layout import Layout
 from schedulers.routing.plans import Duals, Plan, Transport
+
+# From this many (slot, edge) pairs, a capped frame is worth trying slot by slot first.
+_LARGE_FRAME = 1000
+_TRIES_AT_SHARES = 2
 
 
 class FrameSolver:
@@ -21,6 +26,7 @@ class FrameSolver:
         self._latest = Duals.cold(scenario.system.edges, scenario.system.zones)
         self._first_slots: dict[int, Duals] = {}
         self._capped: dict[int, Duals] = {}  # of the frames in which a cap bound last time
+        self._curves: dict[int, Curves] = {}  # of large frames, while they give good shares
 
     def solve(self, frame: int, rounds: np.ndarray) -> tuple[Plan, list[Cut]]:
         """The routing beside the `rounds` of the frame's entries, and cuts: the last is tight."""
@@ -62,37 +68,86 @@ class FrameSolver:
         load: np.ndarray,
         budget: np.ndarray,
     ) -> tuple[Plan, list[Duals]]:
-        """Slot by slot, which is sooner, and then all at once if that is too coarse or too dear."""
-        met = []
+        """Slot by slot, which is sooner, and then all at once if that is too coarse."""
+        met, limits = [], np.append(budget, np.inf)
         if (duals := self._capped.pop(frame, None)) is None:
-            plan, duals = self._slot_by_slot(frame, problem, price, load)
+            plans, each = self._slot_by_slot(problem, price, load, self._first_slots.get(frame))
+            self._first_slots[frame] = each[0]
+            plan, duals = self._layout.join(plans), _join_duals(each, load)
             met.append(duals)
-            is_close = plan.score - duals.value <= self.tolerance * abs(plan.score)
-            if is_close and (plan.energy <= budget).all():
-                return plan, met
-        plan, duals = kernel.solve(problem, price, np.append(budget, np.inf), duals)
+            if (plan.energy <= budget).all():
+                if self._is_close(plan, duals, limits):
+                    return plan, met
+            elif len(price) >= _LARGE_FRAME:
+                self._curves[frame] = Curves()
+                self._curves[frame].add(np.zeros(1), _energies(plans))
+        for _ in range(_TRIES_AT_SHARES if frame in self._curves else 0):
+            plan, duals = self._by_shares(problem, price, load, budget, self._curves[frame])
+            if self._is_close(plan, duals, limits):
+                break
+        else:
+            self._curves.pop(frame, None)
+            plan, duals = kernel.solve(problem, price, limits, duals)
         if duals.multiplier.any():
             self._capped[frame] = duals
         return plan, [*met, duals]
 
-    def _slot_by_slot(
-        self, frame: int, problem: Transport, price: np.ndarray, load: np.ndarray
+    def _by_shares(
+        self,
+        problem: Transport,
+        price: np.ndarray,
+        load: np.ndarray,
+        budget: np.ndarray,
+        curves: Curves,
     ) -> tuple[Plan, Duals]:
-        """The best plan with no cap and with training spread evenly, and the whole frame's duals.
+        """A plan in which each slot keeps to a share of `budget`, and duals that bound it."""
+        plans, each = self._slot_by_slot(problem, price, load, None, curves.split(budget)[1])
+        curves.add(np.array([duals.multiplier[:-1] for duals in each]), _energies(plans))
+        multiplier, _ = curves.split(budget)
+        charge = price + multiplier[problem.zone] * problem.rate
+        priced, each = self._slot_by_slot(problem, charge, load, each[0])
+        curves.add(multiplier, _energies(priced))
+        duals = _join_duals(each, load)._replace(multiplier=np.append(multiplier, 0.0))
+        return self._layout.join(plans), duals
 
-        Moving training to its edge's cheapest slot could save at most the difference in rent.
-        """
+    def _slot_by_slot(
+        self,
+        problem: Transport,
+        price: np.ndarray,
+        load: np.ndarray,
+        start: Duals | None,
+        budgets: np.ndarray | None = None,
+    ) -> tuple[list[Plan], list[Duals]]:
+        """Each slot's best plan with training spread evenly, within (slots, zones) `budgets`."""
         system = self._scenario.system
         capacity = np.maximum(system.capacity - load / system.slots, 0)
-        unlimited = np.full(system.zones + 1, np.inf)
-        self._latest = self._first_slots.get(frame, self._latest)
-        plans, met = [], []
+        limits = np.full((system.slots, system.zones + 1), np.inf)
+        if budgets is not None:
+            limits[:, :-1] = budgets
+        plans, each = [], []
+        self._latest = start or self._latest
         for slot in range(system.slots):
             part = self._layout.one_slot(problem, slot, capacity)
-            plan, self._latest = kernel.solve(part, price[: system.edges], unlimited, self._latest)
+            plan, self._latest = kernel.solve(
+                part, price[: system.edges], limits[slot], self._latest
+            )
             plans.append(plan)
-            met.append(self._latest)
-        self._first_slots[frame] = met[0]
-        rent = np.array([duals.rent for duals in met])
-        value = sum(duals.value for duals in met) - (rent.mean(axis=0) - rent.min(axis=0)) @ load
-        return self._layout.join(plans), Duals(rent.ravel(), met[0].multiplier, price, value)
+            each.append(self._latest)
+        return plans, each
+
+    def _is_close(self, plan: Plan, duals: Duals, limits: np.ndarray) -> bool:
+        return plan.score - duals.bound(limits) <= self.tolerance * abs(plan.score)
+
+
+def _energies(plans: list[Plan]) -> np.ndarray:
+    return np.array([plan.energy for plan in plans])
+
+
+def _join_duals(slots: list[Duals], load: np.ndarray) -> Duals:
+    """The whole frame's duals, from those of its slots with no cap and training spread evenly.
+
+    Moving training to its edge's cheapest slot could save at most the difference in rent.
+    """
+    rent, multiplier, charge, value = map(np.array, zip(*slots, strict=True))
+    could_save = (rent.mean(axis=0) - rent.min(axis=0)) @ load
+    return Duals(rent.ravel(), multiplier[0], charge.ravel(), value.sum() - could_save)

@@ -13,16 +13,18 @@ Pivots are chosen among a few near arcs of each source. Every arc is then priced
 exact. All compiled code is in this file, as numba's cache does not notice a change in another.
 """
 
-from typing import NamedTuple
+import logging
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.core import event
 from numba.extending import register_jitable
 
 from envs.errors import RunError
 from schedulers.routing.plans import Duals, Plan, Transport
 
-_CANDIDATES = 6  # per source; it affects the speed, never the answer
+_CANDIDATES = 3  # per source; it affects the speed, never the answer
 _LEAST_GAIN = 1e-12  # relative to the potentials; anything less is rounding error
 _LEAST_PIVOT = 1e-10
 _PIVOTS_PER_NODE = 100  # after this many, rounding error must be sending the search in circles
@@ -38,6 +40,10 @@ _ARC = np.dtype(
     [(name, "i4") for name in ("tail", "head", "gainer", "loser")]
     + [(name, "f8") for name in ("cost", "flow", "change")]
 )
+
+# Casts. Each new type of argument compiles a function again, and a signed index costs a test.
+_wide: Any = np.int64
+_unsigned: Any = np.uint32
 
 # Only `_solve` is called from Python. Wrappers for the rest would double the time to compile.
 _allocating = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
@@ -79,6 +85,17 @@ class _Near(NamedTuple):
     values: np.ndarray  # (candidates,) room for cost plus charge
 
 
+class _CompileNotice(event.Listener):
+    """Explains the wait, if numba finds nothing in its cache."""
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"] is _solve:
+            logging.getLogger(__name__).info("Compiling the routing solver, once: about 20 s.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
 def solve(
     problem: Transport, price: np.ndarray, budget: np.ndarray, start: Duals
 ) -> tuple[Plan, Duals]:
@@ -93,7 +110,12 @@ def solve(
     Raises:
         RunError: Rounding error kept the method from ending.
     """
-    found = _solve(problem, price, budget, start.rent, start.multiplier, start.charge)
+    arguments = (problem, price, budget, start.rent, start.multiplier, start.charge)
+    if _solve.overloads:
+        found = _solve(*arguments)
+    else:
+        with event.install_listener("numba:compile", _CompileNotice()):
+            found = _solve(*arguments)
     if not found[0]:
         raise RunError("Routing did not converge. Try the option routing=highs.")
     return Plan(*found[1]), Duals(*found[2])
@@ -246,8 +268,9 @@ def _fill_greedily(problem: Transport, basis: _Basis, near: _Near, loose: np.nda
     basis.base[root] = 0.0
     _update_below(basis, root)
     for arc in loose[:count]:
-        gain = _potential(basis, arc.tail) - arc.cost - _charge(basis, arc.head)
-        _pivot(basis, arc.tail, arc.head, arc.cost, arc.flow, 1.0 if gain > 0 else -1.0)
+        tail, head = _wide(arc.tail), _wide(arc.head)
+        gain = _potential(basis, tail) - arc.cost - _charge(basis, head)
+        _pivot(basis, tail, head, arc.cost, arc.flow, 1.0 if gain > 0 else -1.0)
     return size
 
 
@@ -259,7 +282,7 @@ def _next_open(
     source = near.source[index]
     best, cost, least = basis.root, problem.drop_cost[source], problem.drop_cost[source]
     while rank < _CANDIDATES:
-        to = np.int64(near.head[index, rank])
+        to = _wide(near.head[index, rank])
         if near.cost[index, rank] + basis.base[to] >= least:
             return best, cost, rank
         rank += 1
@@ -363,7 +386,7 @@ def _pivot_among_near(
 ) -> int:
     """Take the best arc of one block after another, until none gains. Returns the pivots made."""
     root, sources = basis.root, len(near.source)
-    blocks = int(2 * np.sqrt(sources)) + 1
+    blocks = int(1.5 * np.sqrt(sources)) + 1
     block = quiet = pivots = 0
     while quiet < blocks and pivots < most:
         noise = size + _largest_toll(basis)
@@ -379,7 +402,7 @@ def _pivot_among_near(
                 head, cost = root, problem.drop_cost[source]
                 for rank in range(_CANDIDATES):
                     if near.cost[index, rank] + _charge(basis, near.head[index, rank]) == least:
-                        head, cost = np.int64(near.head[index, rank]), near.cost[index, rank]
+                        head, cost = _wide(near.head[index, rank]), near.cost[index, rank]
         for to in range(block * root // blocks, (block + 1) * root // blocks):
             charge = _charge(basis, to)
             gain = basis.price[to] + basis.rate[to] * basis.toll[basis.zone[to]] - charge
@@ -399,7 +422,7 @@ def _pivot_among_near(
 @_inlined
 def _charge(basis: _Basis, to: int) -> float:
     """What one more unit at a destination would cost: its price, multipliers and rent."""
-    to = np.uint32(to)
+    to = _unsigned(to)
     if not len(basis.extras):
         return basis.base[to]
     anchor = basis.anchor[to]
@@ -408,7 +431,7 @@ def _charge(basis: _Basis, to: int) -> float:
 
 @_inlined
 def _potential(basis: _Basis, source_node: int) -> float:
-    node = basis.nodes[np.uint32(source_node)]
+    node = basis.nodes[_unsigned(source_node)]
     return node.cost + _charge(basis, node.parent)
 
 
@@ -443,7 +466,7 @@ def _pivot(basis: _Basis, tail: int, head: int, cost: float, flow: float, way: f
         if index < 0:
             who, held, change = index, extras[index].flow, extras[index].change
         else:
-            who = np.int64(basis.path[index])
+            who = _wide(basis.path[index])
             held, change = nodes[who].flow, nodes[who].change
         if change < -_LEAST_PIVOT * largest:
             reach = held / -change
@@ -480,7 +503,7 @@ def _trace(basis: _Basis, tail: int, head: int, amount: float, count: int) -> in
     """Add `amount` around an arc's cycle to the nodes' `change`. Returns the length of `path`."""
     if tail == _SLACK:
         return count
-    for end, upward in ((np.uint32(head), amount), (np.uint32(tail), -amount)):
+    for end, upward in ((_unsigned(head), amount), (_unsigned(tail), -amount)):
         at = end
         while at != basis.root:
             node = basis.nodes[at]
@@ -488,7 +511,7 @@ def _trace(basis: _Basis, tail: int, head: int, amount: float, count: int) -> in
             if not node.on_path:
                 node.on_path, basis.path[count] = True, at
                 count += 1
-            at = np.uint32(node.parent)
+            at = _unsigned(node.parent)
     return count
 
 
@@ -504,13 +527,13 @@ def _replace_in_tree(
             break
         at = _end_below(basis, leaving, extra.tail, extra.head)
         if at >= 0:
-            swapped = (np.int64(extra.tail), np.int64(extra.head), extra.cost, extra.flow)
+            swapped = (_wide(extra.tail), _wide(extra.head), extra.cost, extra.flow)
             _set_arc(extra, tail, head, cost, flow)
             tail, head, cost, flow = swapped
     top, parent = at, tail + head - at
     while True:
         node = nodes[at]
-        above, old_cost, old_flow = np.int64(node.parent), node.cost, node.flow
+        above, old_cost, old_flow = _wide(node.parent), node.cost, node.flow
         _unlink(nodes, root, at)
         _set_parent(node, parent, cost, flow)
         if at < root or node.child >= 0:
@@ -527,10 +550,10 @@ def _end_below(basis: _Basis, top: int, tail: int, head: int) -> int:
     if tail == _SLACK:
         return -1
     found = -1
-    for end in (np.int64(tail), np.int64(head)):
+    for end in (_wide(tail), _wide(head)):
         at = end
         while at != top and at != basis.root:
-            at = basis.nodes[np.uint32(at)].parent
+            at = basis.nodes[_unsigned(at)].parent
         if at == top:
             found = end if found < 0 else -1
     return found
@@ -588,14 +611,14 @@ def _update_below(basis: _Basis, top: int) -> None:
         if at < root and node.parent == root:
             basis.base[at], basis.anchor[at] = -node.cost, at
         elif at < root:
-            source = nodes[np.uint32(node.parent)]
-            above = np.uint32(source.parent)
+            source = nodes[_unsigned(node.parent)]
+            above = _unsigned(source.parent)
             basis.base[at] = basis.base[above] + source.cost - node.cost
             basis.anchor[at] = basis.anchor[above]
         child = node.child
         while child >= 0:
             queue[count] = child
-            child, count = nodes[np.uint32(child)].next, count + 1
+            child, count = nodes[_unsigned(child)].next, count + 1
 
 
 @_inlined
@@ -604,7 +627,7 @@ def _anchors(basis: _Basis, tail: int, head: int) -> tuple[int, int]:
     if tail == _SLACK:
         return basis.root, basis.root
     loser = head if tail == basis.root else basis.anchor[basis.nodes[tail].parent]
-    return np.int64(basis.anchor[head]), np.int64(loser)
+    return _wide(basis.anchor[head]), _wide(loser)
 
 
 @_inlined

@@ -12,8 +12,9 @@ from envs import InputError, RunError, Settings, build_scenario, read_instance
 from envs.storage.decisions import score_decisions
 from envs.storage.instance import from_arrays, to_arrays
 from schedulers import make_scheduler
-from schedulers.offline import frame_optima
+from schedulers.offline import frame_optima, frames
 from schedulers.offline.formulation import export_problem
+from schedulers.offline.sharing import Curves
 
 CASES = ["tiny", "two-days", "tight", "week"]
 CASES += ["zones/tiny", "zones/tight", "zones/fleet-week", "zones/emergency-week"]
@@ -177,3 +178,29 @@ def test_an_exported_problem_has_the_integer_optimum_as_its_objective(tmp_path, 
     highs.run()
     best = figures(scenario, "integer=true,gap=0,solver=highs")["score"]
     assert highs.getInfo().objective_function_value == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("gap", [1e-7, 0.02])
+@pytest.mark.parametrize("world", [dict, with_zones])
+def test_sharing_a_cap_between_slots_brackets_the_whole_problem(monkeypatch, world, gap):
+    """Large frames are tried slot by slot. Here every frame counts as large."""
+    monkeypatch.setattr(frames, "_LARGE_FRAME", 0)
+    tries, split = [], Curves.split
+    monkeypatch.setattr(Curves, "split", lambda *given: tries.append(1) or split(*given))
+    for seed in range(6):
+        arrays = world(random_instance(seed, frames=5, slots=3))
+        scenario = from_arrays(arrays | {"cap": arrays["cap"] / 3})
+        best = figures(scenario, "method=whole,solver=highs")["score"]
+        found = figures(scenario, f"gap={gap},solver=highs")
+        assert found["lower_bound"] - 1e-8 * abs(best) <= best <= found["score"] + 1e-8 * abs(best)
+        assert found["gap"] <= gap * 1.01
+    assert len(tries) > 10
+
+
+def test_slots_get_the_shares_at_which_their_multipliers_agree():
+    curves = Curves()
+    curves.add(np.zeros(2), np.array([[10.0, 1.0], [6.0, 1.0]]))
+    curves.add(np.array([[4.0, 0.0], [2.0, 0.0]]), np.array([[2.0, 1.0], [4.0, 1.0]]))
+    multiplier, parts = curves.split(np.array([13.0, np.inf]))
+    assert multiplier == pytest.approx([1, 0])
+    assert parts == pytest.approx(np.array([[8, np.inf], [5, np.inf]]))

@@ -201,3 +201,19 @@ def test_groups_follow_position():
     object.__setattr__(slot.system, "positions", positions)
     a, b, c, d = group_edges(slot, 2)
     assert a == c != b == d
+
+
+@pytest.mark.parametrize("zones", [1, 5, 20])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_kernel_ends_at_the_optimum_when_nearly_everything_ties(seed, zones):
+    """Costs, amounts and rates each take two values, so most pivots move nothing."""
+    random, routers = np.random.default_rng(seed), [Router("kernel"), Router("highs")]
+    for slot in random_slots(seed, 60, 3, ties=True, count=2, zones=zones):
+        price = random.choice([-1.0, 0.0, 1.0], zones)
+        budget = random.choice([0.0, 600.0, 1200.0, np.inf], zones) / zones
+        total = random.choice([300.0, budget.sum()])
+        ours, best = (
+            checked_score(slot, price, budget, router.route(slot, price, budget, total))
+            for router in routers
+        )
+        assert ours == pytest.approx(best, rel=1e-9)
