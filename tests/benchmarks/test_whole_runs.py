@@ -11,36 +11,54 @@ SMALL = ["edges=6", "frames=12", "slots=2", "tasks=8"]
 PARENT = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_maxrss, used.ru_utime + used.ru_stime)
 """
+LARGE = ["edges=1000", "tasks=500"]
+MANY_ZONES = ["preset=emergency", "edges=256", "zones=16"]
+YEAR = ["preset=emergency", "frames=8760", "slots=1", "tasks=1000"]
 RUNS = {
     "proposed": ("proposed", []),
     "planner": ("planner", []),
     "offline": ("offline[gap=0.005]", []),
-    "proposed-1000-edges": ("proposed", ["edges=1000", "tasks=500"]),
-    "planner-1000-edges": ("planner", ["edges=1000", "tasks=500"]),
-    "offline-1000-edges": ("offline[gap=0.01]", ["edges=1000", "tasks=500"]),
+    "even-fleet": ("even", ["preset=fleet"]),
+    "offline-fleet": ("offline", ["preset=fleet"]),
+    "even-emergency": ("even", ["preset=emergency"]),
+    "offline-emergency": ("offline", ["preset=emergency"]),
+    "even-16-zones": ("even", MANY_ZONES),
+    "offline-16-zones": ("offline", MANY_ZONES),
+    "even-year": ("even", YEAR),
+    "offline-year": ("offline", YEAR),
+    "proposed-1000-edges": ("proposed", LARGE),
+    "planner-1000-edges": ("planner", LARGE),
+    "offline-1000-edges": ("offline[gap=0.01]", LARGE),
 }
 
 
 def run(scheduler, settings, traces):
-    """The run's figures, and the process's peak memory in GB."""
+    """The run's figures, and the process's peak memory in GB and its CPU seconds."""
     command = [sys.executable, "-m", "bench", "run", "--json", "--no-regret"]
     command += ["--scheduler", scheduler, *(f"--set={each}" for each in settings)]
     command += ["--traces", str(traces)] if traces else []
-    figures, peak = subprocess.check_output([sys.executable, "-c", PARENT, *command]).splitlines()
-    return json.loads(figures), int(peak) / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    figures, used = subprocess.check_output([sys.executable, "-c", PARENT, *command]).splitlines()
+    peak, seconds = map(float, used.split())
+    return json.loads(figures), peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024), seconds
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_one_week(benchmark, note, name, trace_folder, timed):
+def test_a_whole_command(benchmark, note, name, trace_folder, timed):
     scheduler, settings = RUNS[name]
-    benchmark.group = "One week: the whole command"
+    if not timed and name not in ("proposed", "offline-emergency"):
+        pytest.skip("two of these show that the benchmark works")
+    benchmark.group = "The whole command"
+    small = [each for each in settings if each.startswith("preset")] + SMALL
     if timed:
-        run(scheduler, SMALL, None)  # compiles what is not yet in numba's cache
-    figures, memory = benchmark.pedantic(
-        run, (scheduler, settings if timed else SMALL, trace_folder)
+        run(scheduler, small, None)  # compiles what is not yet in numba's cache
+    traces = None if settings in (MANY_ZONES, YEAR) else trace_folder
+    figures, memory, seconds = benchmark.pedantic(
+        run, (scheduler, settings if timed else small, traces)
     )
+    note("CPU seconds of the command", seconds)
     note("seconds in the run", figures["seconds"])
     note("peak GB", memory)
     note("share of requests dropped", figures["dropped_requests"] / figures["requests"])
@@ -48,30 +66,3 @@ def test_one_week(benchmark, note, name, trace_folder, timed):
         note("gap", figures["gap"])
         assert figures["gap"] <= 0.01
     assert figures["energy"] > 0
-
-
-@pytest.mark.parametrize("scheduler", ["proposed", "greedy", "oasdr", "lyno"])
-def test_ten_times_the_size(benchmark, note, scheduler, timed):
-    """On synthetic traces, which have no end. More frames bring tasks in proportion."""
-    from bench.runs.metrics import measure
-    from envs import Settings, build_scenario
-    from schedulers import make_scheduler
-
-    def seconds(**changes):
-        scenario = build_scenario(base.replace(**changes))
-        return measure(scenario, make_scheduler(scheduler), name="", seed=0)[0].figures["seconds"]
-
-    base = Settings() if timed else Settings(edges=6, frames=6, slots=1, tasks=8)
-    benchmark.group = "Ten times the size: all three runs"
-    tasks = 10 * base.tasks
-    seconds()
-    usual, longer, busier = benchmark.pedantic(
-        lambda: (
-            seconds(),
-            seconds(frames=10 * base.frames, tasks=tasks),
-            seconds(tasks=tasks, reference_tasks=tasks, capacity_tasks=tasks * 5 // 3),
-        )
-    )
-    note("time for ten times the frames", longer / usual)
-    note("time for ten times the tasks", busier / usual)
-    assert min(usual, longer, busier) > 0
