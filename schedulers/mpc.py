@@ -9,11 +9,10 @@ from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler
 from schedulers.costs import TaskTable
 from schedulers.displacement import reach
-from schedulers.following import follow_plan
 from schedulers.forecast import EventForecast, TariffForecast
 from schedulers.guard import guard_option
-from schedulers.lp import LinearProgram
 from schedulers.options import TUNED, Tunable, option
+from schedulers.planning import cheapest, expected_delay, follow_plan
 
 _LAST_FRAMES = 5
 _DEMAND_MARGIN = 1.05
@@ -96,9 +95,7 @@ class Mpc(Tunable, Scheduler):
         A source is all the requests that can reach the same zones within their SLO.
         """
         system, horizon = self.system, len(tariffs)
-        delay = frame.last_delay
-        if delay is None:
-            delay = np.where(system.zone[:, None] == system.zone[system.replica_edge], 0, np.inf)
+        delay = expected_delay(system, frame)
         reached, source = np.unique(
             reach(system, delay).reshape(-1, system.zones), axis=0, return_inverse=True
         )
@@ -137,13 +134,6 @@ def _solve(columns: _Columns, needs: np.ndarray, limits: np.ndarray) -> np.ndarr
         np.append(index, column),
         np.append(0 * index + 1, columns.uses[column, resource]),
     )
-    # Variables are shares of their bounds, and rows of the most that they could hold.
-    uses, limit = uses * columns.most[column], np.append(needs, limits)
-    fullest = np.bincount(row, uses, len(limit))
-    tight = np.flatnonzero(fullest > limit * (1 + 1e-9))
-    shape = (len(limit), len(index))
-    rows = sparse.csr_array((uses / np.maximum(fullest[row], 1e-300), (row, column)), shape)
-    cost = columns.cost * columns.most
-    program = LinearProgram(cost / (np.abs(cost).mean() or 1.0), np.ones(len(index)))
-    program.add_rows(rows[tight], limit[tight] / fullest[tight])
-    return program.solve()[0] * columns.most
+    limit = np.append(needs, limits)
+    rows = sparse.csr_array((uses, (row, column)), (len(limit), len(index)))
+    return cheapest(columns.cost, columns.most, rows, limit)

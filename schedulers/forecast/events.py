@@ -44,6 +44,7 @@ class EventForecast:
         self._caps = np.full((system.frames, system.zones), np.inf)
         self._events = np.zeros(self._caps.shape, dtype=bool)
         self._usual = self._reserve.zone_inference_energy.copy()  # and training at pace
+        self._training = np.zeros(self._caps.shape)
         self._tariffs = np.zeros((1, system.zones))
 
     def observe(self, frame: Frame) -> None:
@@ -61,8 +62,11 @@ class EventForecast:
         self._known = now + 1 + len(frame.announced_caps)
         self._caps[now : self._known] = [frame.zone_cap, *frame.announced_caps]
         self._events[now : self._known] = self._reserve.events(frame)
-        training = frame.pace @ frame.zone_round_energy
-        self._usual[now:] = self._reserve.zone_inference_energy[now:] + training
+        # A task counts to its deadline, however early it is done.
+        new = frame.arrival == now
+        within = np.arange(now, len(self._caps))[:, None] <= frame.deadline[new]
+        self._training[now:] += (within * frame.pace[new]) @ frame.zone_round_energy[new]
+        self._usual[now:] = self._reserve.zone_inference_energy[now:] + self._training[now]
         self._tariffs = frame.zone_tariffs[-_WEEK:]
 
     def caps(self, horizon: int) -> np.ndarray:
@@ -89,6 +93,11 @@ class EventForecast:
         chance[known] = seen[frames[known]]
         return chance
 
+    def depths(self) -> np.ndarray:
+        """The share of its zone's usual energy that each event so far has left, deepest first."""
+        seen = self._events & (self._usual > 0)
+        return np.sort(self._caps[seen] / self._usual[seen] if seen.any() else _FIRST_GUESS)
+
     def futures(self, luck: np.ndarray) -> np.ndarray:
         """Equally likely courses of the caps.
 
@@ -100,8 +109,7 @@ class EventForecast:
             (futures, horizon, zones) caps, with inf for none.
         """
         frames = self._frames(luck.shape[1])
-        chance, seen = self.chance(len(frames)), self._events & (self._usual > 0)
-        kept = np.sort(self._caps[seen] / self._usual[seen]) if seen.any() else _FIRST_GUESS
+        chance, kept = self.chance(len(frames)), self.depths()
         share = np.interp(luck / np.maximum(chance, 1e-9), np.linspace(0, 1, len(kept)), kept)
         usual = self._usual[np.minimum(frames, len(self._usual) - 1)]
         caps = np.where(luck < chance, share * usual, np.inf)
@@ -132,4 +140,8 @@ class EventForecast:
 
 def _centred_rank(values: np.ndarray) -> np.ndarray:
     """Each value's rank in its column, around 0. Equal values have equal ranks."""
-    return np.sign(values[:, None] - values).sum(axis=1) / 2
+    ranks = [
+        np.searchsorted(ordered, column, "left") + np.searchsorted(ordered, column, "right")
+        for ordered, column in zip(np.sort(values.T), values.T, strict=True)
+    ]
+    return (np.transpose(ranks) - len(values)) / 2

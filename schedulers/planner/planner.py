@@ -1,4 +1,8 @@
-"""Each frame: run the rounds that cost less now than they are expected to cost later."""
+"""Each frame: run the rounds that cost less now than they are expected to cost later.
+
+Here is the method for one zone with no limit on rounds, where the channel matters most. Any other
+world goes to zoned.py.
+"""
 
 from typing import ClassVar
 
@@ -18,6 +22,8 @@ from schedulers.lp import LinearProgram
 from schedulers.options import TUNED, Tunable, option
 from schedulers.planner.channels import ChannelModel
 from schedulers.planner.stopping import Outlook, waiting_costs
+from schedulers.planner.zoned import Parts, ZonedPlanner
+from schedulers.planning import follow_plan
 from schedulers.reserve import Room, admit
 
 _MOST_CHUNKS = 24
@@ -32,7 +38,7 @@ class Planner(Tunable, Scheduler):
 
     guard: float = guard_option(TUNED)
     risk: float = option(
-        TUNED, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.02, 0.7)
+        TUNED, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.005, 0.5), log=True
     )
     spread: float = option(TUNED, "Scales the spread of later prices.", ge=0, search=(0.2, 2))
     fill: float = option(TUNED, "Share of later capacity counted on.", gt=0, search=(0.3, 1.5))
@@ -53,14 +59,17 @@ class Planner(Tunable, Scheduler):
         self._inference_load = system.expected_gflop.sum(axis=(1, 2))
         self._rent, self._rented_load = np.zeros(system.edges), 0.0
         self._price = self._rent_limit = 0.0
+        parts = Parts(*(getattr(self, name) for name in Parts._fields))
+        self._zoned = ZonedPlanner(system, self._reserve, parts, self.random)
+        self._is_zoned = system.zones > 1
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
-        horizon = int(frame.frames_left.max(initial=0))
-        if self.forecast:
-            self._price, prices = forecast_prices(frame.prices, horizon, self.spread)
-        else:
-            self._price = float(frame.prices[-1])
-            prices = np.full((horizon, PRICE_STATES), self._price)
+        self._zoned.observe(frame)
+        self._is_zoned |= bool(np.isfinite(frame.max_rounds).any())
+        if self._is_zoned:
+            return follow_plan(self, frame, self._zoned.plan(frame, self._guard.usual_limit(frame)))
+
+        self._price, prices = self._prices(frame, int(frame.frames_left.max(initial=0)))
         # Rent beyond this comes from dropped requests, which the reserve already guards against.
         self._rent_limit = 2 * np.abs(frame.prices).mean() * self.system.energy_per_gflop.mean()
         if not len(frame.pace):
@@ -77,10 +86,28 @@ class Planner(Tunable, Scheduler):
         return self.fit(frame, self._best_rounds(frame, waiting, now, outlook))
 
     def route_requests(self, slot: Slot) -> Routes:
+        if self._is_zoned:
+            return self.route(slot, self._zoned.tariff)
         routes = self.route(slot, self._price)
         self._rent += np.minimum(self._router.rent, self._rent_limit)
         self._rented_load += self._inference_load[slot.frame]
         return routes
+
+    def _prices(self, frame: Frame, horizon: int) -> tuple[float, np.ndarray]:
+        """This frame's price, and (horizon, states) for those after it: announced, or forecast."""
+        announced = frame.announced_tariffs.ravel()
+        known = np.append(frame.prices, announced)
+        first, later = known[-1], np.full((horizon, PRICE_STATES), known[-1])
+        if self.forecast:
+            first, later = forecast_prices(known, horizon, self.spread)
+        prices = np.vstack([np.outer(np.append(announced, first), np.ones(PRICE_STATES)), later])
+        return float(prices[0, 0]), prices[1 : horizon + 1]
+
+    def _event_chance(self, frame: Frame, horizon: int) -> np.ndarray:
+        """(horizon,) In each later frame: announced, or forecast."""
+        announced = self._reserve.events(frame)[1:, 0]
+        known = [each.any() for each in self._guard.events] + announced.tolist()
+        return np.append(announced, forecast_events(known, horizon) * self.events)[:horizon]
 
     def _scarcity(self, frame: Frame) -> np.ndarray:
         """(edges,) Weights that turn GFLOP into a share of a frame's room on the tightest edges."""
@@ -95,11 +122,7 @@ class Planner(Tunable, Scheduler):
     def _outlook(self, frame: Frame, prices: np.ndarray, scarcity: np.ndarray) -> Outlook:
         horizon = len(prices)
         samples = self._channels.samples(frame)
-        event = (
-            forecast_events([each.any() for each in self._guard.events], horizon)
-            if self.events
-            else np.zeros(horizon)
-        )
+        event = self._event_chance(frame, horizon)
         room = self._reserve.gflop_left[frame.index : frame.index + horizon + 1].mean(axis=0)
         fullest = (frame.round_gflop / np.where(room > 0, room, np.inf)).max(axis=1)
         chunks = np.clip(np.ceil(frame.rounds_left * fullest / self.chunk), 1, _MOST_CHUNKS)
