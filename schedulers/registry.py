@@ -80,11 +80,15 @@ def make_scheduler(spec: str) -> Scheduler | Offline:
     return cls(**arguments)
 
 
-def _entries() -> dict[str, importlib.metadata.EntryPoint]:
-    entries = {
+def _built_in_entries() -> dict[str, importlib.metadata.EntryPoint]:
+    return {
         name: importlib.metadata.EntryPoint(name, target, ENTRY_POINT_GROUP)
         for name, target in _BUILT_IN.items()
     }
+
+
+def _entries() -> dict[str, importlib.metadata.EntryPoint]:
+    entries = _built_in_entries()
     for entry in importlib.metadata.entry_points(group=ENTRY_POINT_GROUP):
         entries.setdefault(entry.name, entry)  # a package cannot pass for a baseline
     return entries
@@ -106,7 +110,7 @@ def _find_class(name: str) -> type[Scheduler | Offline]:
     if name.endswith(".py"):
         raise InputError(f"Name the class too: {name}:MyScheduler.")
     if not colon:
-        entries = _entries()
+        entries = _built_in_entries() if name in _BUILT_IN else _entries()  # which is slow
         if name not in entries:
             raise unknown_name("scheduler", name, entries)
         return _load_entry(name, entries[name])
