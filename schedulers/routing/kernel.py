@@ -85,6 +85,14 @@ class _Near(NamedTuple):
     values: np.ndarray  # (candidates,) room for cost plus charge
 
 
+class _Noise(NamedTuple):
+    """A gain is rounding error if it is under `tolerance` times the numbers that it came from."""
+
+    tolerance: float
+    size: float  # of prices and costs
+    ceiling: float  # on how much multipliers add to that
+
+
 class _CompileNotice(event.Listener):
     """Explains the wait, if numba finds nothing in its cache."""
 
@@ -348,24 +356,29 @@ def _choose_near(problem: Transport, near: _Near, index: int) -> None:
 @_compiled
 def _optimise(problem: Transport, basis: _Basis, near: _Near, size: float) -> bool:
     """Pivot until no arc at all gains. Returns False if that point is never reached."""
-    tolerance, patience = _LEAST_GAIN, _PIVOTS_PER_NODE * len(basis.nodes)
+    tolerance, patience, ceiling = _LEAST_GAIN, _PIVOTS_PER_NODE * len(basis.nodes), 0.0
+    # A multiplier beyond every drop cost is that of a host that uses next to no energy. To allow
+    # for its rounding error would hide real gains elsewhere, so that is a last resort.
+    for drop_cost in problem.drop_cost:
+        if drop_cost < np.inf:
+            ceiling = max(ceiling, drop_cost)
     while tolerance < 1e-7:
-        patience -= 1 + _pivot_among_near(problem, basis, near, tolerance, size, patience)
+        noise = _Noise(tolerance, size, ceiling)
+        patience -= 1 + _pivot_among_near(problem, basis, near, noise, patience)
         if patience < 0:
-            tolerance, patience = 10 * tolerance, _PIVOTS_PER_NODE * len(basis.nodes)
-        elif not _renew_near(problem, basis, near, tolerance, size):
+            tolerance, ceiling = 10 * tolerance, np.inf
+            patience = _PIVOTS_PER_NODE * len(basis.nodes)
+        elif not _renew_near(problem, basis, near, noise):
             return True
     return False
 
 
 @_compiled
-def _renew_near(
-    problem: Transport, basis: _Basis, near: _Near, tolerance: float, size: float
-) -> bool:
+def _renew_near(problem: Transport, basis: _Basis, near: _Near, noise: _Noise) -> bool:
     """Give new candidates to each source that has a better arc. Returns whether any has."""
     for position in range(len(problem.targets)):
         near.charge[position] = _charge(basis, problem.targets[position])
-    size += _largest_toll(basis)
+    tolerance, size = noise.tolerance, _size(basis, noise)
     found = False
     for index in range(len(near.source)):
         paying = _potential(basis, basis.root + 1 + near.source[index])
@@ -382,14 +395,14 @@ def _renew_near(
 
 @_compiled
 def _pivot_among_near(
-    problem: Transport, basis: _Basis, near: _Near, tolerance: float, size: float, most: int
+    problem: Transport, basis: _Basis, near: _Near, noise: _Noise, most: int
 ) -> int:
     """Take the best arc of one block after another, until none gains. Returns the pivots made."""
     root, sources = basis.root, len(near.source)
     blocks = int(1.5 * np.sqrt(sources)) + 1
     block = quiet = pivots = 0
     while quiet < blocks and pivots < most:
-        noise = size + _largest_toll(basis)
+        tolerance, size = noise.tolerance, _size(basis, noise)
         best, tail, head, cost = 0.0, 0, 0, 0.0
         for index in range(block * sources // blocks, (block + 1) * sources // blocks):
             source = near.source[index]
@@ -397,7 +410,7 @@ def _pivot_among_near(
             least = problem.drop_cost[source]
             for rank in range(_CANDIDATES):
                 least = min(least, near.cost[index, rank] + _charge(basis, near.head[index, rank]))
-            if paying - least > max(best, tolerance * (abs(paying) + noise)):
+            if paying - least > max(best, tolerance * (abs(paying) + size)):
                 best, tail = paying - least, root + 1 + source
                 head, cost = root, problem.drop_cost[source]
                 for rank in range(_CANDIDATES):
@@ -406,10 +419,10 @@ def _pivot_among_near(
         for to in range(block * root // blocks, (block + 1) * root // blocks):
             charge = _charge(basis, to)
             gain = basis.price[to] + basis.rate[to] * basis.toll[basis.zone[to]] - charge
-            if gain > max(best, tolerance * (abs(charge) + noise)):
+            if gain > max(best, tolerance * (abs(charge) + size)):
                 best, tail, head, cost = gain, root, to, -basis.price[to]
         for cap in range(len(basis.extras)):
-            if -basis.multiplier[cap] > max(best, tolerance * noise):
+            if -basis.multiplier[cap] > max(best, tolerance * size):
                 best, tail, head, cost = -basis.multiplier[cap], _SLACK, cap, 0.0
         block = block + 1 if block + 1 < blocks else 0
         quiet += 1
@@ -436,11 +449,11 @@ def _potential(basis: _Basis, source_node: int) -> float:
 
 
 @_inlined
-def _largest_toll(basis: _Basis) -> float:
+def _size(basis: _Basis, noise: _Noise) -> float:
     largest = 0.0
     for multiplier in basis.multiplier:
         largest = max(largest, abs(multiplier))
-    return largest
+    return noise.size + min(largest, noise.ceiling)
 
 
 @_compiled

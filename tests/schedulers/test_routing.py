@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -217,3 +219,15 @@ def test_the_kernel_ends_at_the_optimum_when_nearly_everything_ties(seed, zones)
             for router in routers
         )
         assert ours == pytest.approx(best, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_closed_zone_whose_host_uses_next_to_no_energy_spoils_no_other(seed):
+    """Its multiplier is then vast, and the rounding error allowed elsewhere must not follow it."""
+    slot = next(random_slots(seed, 30, 2, zones=2))
+    rate = np.where(slot.system.zone == 0, 1e-9, 1.0) * (slot.system.energy_per_gflop + 1)
+    slot = replace(slot, system=replace(slot.system, energy_per_gflop=rate))
+    closed = replace(slot, capacity=slot.capacity * (slot.system.zone == 1))
+    budget = np.array([0.0, np.inf])
+    score = checked_score(closed, 1.0, budget, Router().route(slot, 1.0, budget))
+    assert score == pytest.approx(general_lp(closed, 1.0, np.full(2, np.inf)), rel=1e-8)
