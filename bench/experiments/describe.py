@@ -53,7 +53,7 @@ def describe_cases(cases: Sequence[AnyCase], previews: Previews) -> dict[str, An
     """The first case's scenario, with a currency and marks that hold for all of them."""
     files = {c.labels["instance"]: c.instance.checksum for c in cases if isinstance(c, FileCase)}
     if files:
-        unknown = {"traces": None, "starts": {}, "currency": None, "zones": []}
+        unknown: dict[str, Any] = {"traces": None, "starts": {}, "currency": None, "zones": []}
         return unknown | {"fitted": False, "wired": False, "instances": files}
     generated = [case for case in cases if isinstance(case, Case)]
     first, currencies = generated[0], {previews.of(case).currency for case in generated}

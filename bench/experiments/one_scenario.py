@@ -73,7 +73,8 @@ def generate(given: Mapping[str, Any], traces: str | Path | None, seed: int) -> 
     _log.info(data.describe())
     if chosen.fitted:
         _log.info(f"The preset {chosen.preset} is fitted to the paper's results.")
-    built = build_scenario(load_settings().replace(**table_sizes(chosen, data) | given), data, seed)
+    chosen = load_settings().replace(**{**table_sizes(chosen, data), **given})
+    built = build_scenario(chosen, data, seed)
     parts = {field.name: getattr(built, field.name) for field in fields(built)}
     return _SourcedScenario(**parts, seed=seed, traces=data)
 

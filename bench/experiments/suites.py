@@ -11,8 +11,9 @@ from bench.experiments.describe import describe_cases, describe_experiment, opti
 from bench.experiments.lineups import BUILT_IN, RIVALS
 from bench.experiments.results import Results, save
 from bench.logs import showing_notices
-from bench.runs.entrants import Lineup
+from bench.runs.entrants import Lineup, SchedulerLike
 from bench.runs.experiment import Case
+from bench.runs.previews import Previews
 from envs.errors import InputError, unknown_name
 from envs.traces import years
 from envs.traces.hourly import WEEK
@@ -97,9 +98,11 @@ def run_suite(
     usual = _QUICK_SCENARIOS if choices.quick else _SCENARIOS
     seeds, tracks = choices.seed_list(usual), choose_tracks(tracks)
     lineup = runner.line_up(BUILT_IN, *RIVALS, "offline", baseline=baseline)
-    scenarios = {track: _scenarios(runner, track, seeds) for track in tracks}
+    by_track, notes = {}, {}
+    for track in tracks:
+        by_track[track], notes[track] = _scenarios(runner, track, seeds)
     changed = [*choices.given, *["seeds"] * (seeds != list(range(usual)))]
-    if any(own[0].traces.given for own, _ in scenarios.values()):
+    if any(own[0].traces.given for own in by_track.values()):
         changed.append("the models, edges or jobs")
     if changed:
         runner.notice(
@@ -111,26 +114,19 @@ def run_suite(
             f"This is a reduced run (--quick): {count(len(seeds), 'small scenario')} in "
             "each track. It is a first look; do not quote its numbers."
         )
-    cases, described = [], {}
-    for track, (own, note) in scenarios.items():
-        own = runner.fairly(own, lineup, retune=track)
-        cases += own
-        if note:
-            runner.notice(note)
-        described[track] = {"note": note, "cases": own}
+    for note in filter(None, notes.values()):
+        runner.notice(note)
+    by_track = {track: runner.fairly(own, lineup, retune=track) for track, own in by_track.items()}
+    cases = [case for own in by_track.values() for case in own]
     _log.info(
         f"Suite {VERSION}: {count(len(cases), 'scenario')}, {count(len(lineup), 'scheduler')}."
     )
 
     evaluation = runner.evaluate(cases, lineup)
-    for facts in described.values():
-        own = facts.pop("cases")
-        facts |= describe_cases(own, evaluation.previews) | {
-            "scenarios": [{"week": case.labels["week"], "seed": case.seed} for case in own],
-            "weeks": _weeks(own),
-            "options": options_in(own[0], lineup),
-        }
-        facts["real"] = facts["traces"]["prices"]["real"]
+    described = {
+        track: _describe_track(own, lineup, evaluation.previews) | {"note": notes[track]}
+        for track, own in by_track.items()
+    }
     manifest = describe_experiment(runner, "suite", cases, lineup, baseline, evaluation.previews)
     manifest |= {
         "suite": {"version": f"{VERSION} (modified)" if changed else VERSION, "tracks": described},
@@ -171,6 +167,17 @@ def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[C
         f"{len(seeds)} scenarios repeat weeks with more seeds."
     )
     return cases, note if len(weeks) < len(seeds) else ""
+
+
+def _describe_track(
+    cases: Sequence[Case], lineup: Mapping[str, SchedulerLike], previews: Previews
+) -> dict[str, Any]:
+    return describe_cases(cases, previews) | {
+        "scenarios": [{"week": case.labels["week"], "seed": case.seed} for case in cases],
+        "weeks": _weeks(cases),
+        "options": options_in(cases[0], lineup),
+        "real": cases[0].traces.sources["prices"]["real"],
+    }
 
 
 def _weeks(cases: Sequence[Case]) -> list[str]:

@@ -14,6 +14,7 @@ from bench.experiments.lineups import usual_for_sweep
 from bench.experiments.points import Files, Points, Vary, grid, papers_cross
 from bench.experiments.results import Results, save
 from bench.logs import showing_notices
+from bench.runs.backends import Job
 from bench.runs.entrants import Lineup, SchedulerLike
 from bench.runs.experiment import Case, over_seeds
 from bench.runs.manifest import FEDAVG_FIGURE, papers_proposed
@@ -111,7 +112,8 @@ def run_sweep(
     centre = next(case for case in cases if points.reference.items() <= case.labels.items())
     _announce(runner, points, len(lineup), len(seeds), len(most_seeds))
 
-    training, left_out = {}, {}
+    training: dict[str, Job] = {}
+    left_out: dict[str, str] = {}
     if papers and isinstance(centre, Case):
         if why_not := fedavg_jobs.why_no_curves(centre, choices.traces, federate):
             runner.notice(left_out.setdefault(FEDAVG_FIGURE, why_not))

@@ -77,7 +77,8 @@ def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evalu
         bound = plan.add_run(case, offline) if experiment.bound else None
         optima = plan.add_optima(case) if experiment.regret else None
         for each in entrants:
-            point = (case.seed, *tasks_and_noise(case))
+            tasks, noise = tasks_and_noise(case)
+            point = (case.seed, tasks, noise)
             traits = (each.scheduler.weighs, each.scheduler.in_paper)
             keys = (plan.add_run(case, each), bound, optima)
             entries.append(Entry(each.name, *point, *traits, *keys, labels=dict(case.labels)))

@@ -17,7 +17,7 @@ from schedulers.options import default_values, describe_options, option_values
 from schedulers.registry import make_scheduler, with_options
 
 # A name with options, "file.py:Class", a class, or an object.
-SchedulerLike = str | type[Scheduler] | Scheduler | Offline
+SchedulerLike = str | type[Scheduler | Offline] | Scheduler | Offline
 # One of these, several, or several under names of the caller's choice.
 Lineup = SchedulerLike | Sequence[SchedulerLike] | Mapping[str, SchedulerLike]
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from envs.errors import RunError
 
 OUR_PACKAGES = ("envs", "schedulers", "bench", "plots")
+_NEVER_FOLLOWED = {"bench", "plots", "__main__", *sys.builtin_module_names}
 _ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -45,7 +46,7 @@ def find_sources(modules: Iterable[str], home: str = "") -> dict[str, Source]:
     while pending:
         name, beside = pending.pop()
         package = name.partition(".")[0]
-        if name in found or package in ("bench", "plots", "__main__"):
+        if name in found or package in _NEVER_FOLLOWED:
             continue
         # A library is known by its package, which spares a search for each name taken from it.
         if is_foreign(package, beside) or is_foreign(name, beside):
@@ -182,10 +183,18 @@ def _imports(text: bytes, package: str) -> list[tuple[str, str | None]]:
         return []  # whoever imports it gets the error, with its line
     found: list[tuple[str, str | None]] = []
     depth = package.count(".") + 1 if package else 0
-    for node in ast.walk(tree):
+    for node in _statements(tree):
         if isinstance(node, ast.Import):
             found += [(alias.name, None) for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.level <= depth:
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             found += [(module, alias.name) for alias in node.names]
     return found
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """As `ast.walk`, but several times quicker, since no expression can hold an import."""
+    yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _statements(child)
