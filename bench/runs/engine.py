@@ -77,11 +77,18 @@ def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evalu
         bound = plan.add_run(case, offline) if experiment.bound else None
         optima = plan.add_optima(case) if experiment.regret else None
         for each in entrants:
-            tasks, noise = tasks_and_noise(case)
-            point = (case.seed, tasks, noise)
-            traits = (each.scheduler.weighs, each.scheduler.in_paper)
-            keys = (plan.add_run(case, each), bound, optima)
-            entries.append(Entry(each.name, *point, *traits, *keys, labels=dict(case.labels)))
+            entry = Entry(
+                each.name,
+                case.seed,
+                *tasks_and_noise(case),
+                weighs=each.scheduler.weighs,
+                in_paper=each.scheduler.in_paper,
+                run=plan.add_run(case, each),
+                offline=bound,
+                optima=optima,
+                labels=dict(case.labels),
+            )
+            entries.append(entry)
 
     found = plan.carry_out(stored, workers)
     entries = [plan.settle(entry) for entry in entries]

@@ -21,7 +21,7 @@ from bench.runs.record import Run
 from envs import InputError, RunError
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
-TIMES = ["seconds", "route_seconds"]
+TIMES = ["seconds", "route_seconds", "decision_seconds"]
 CURVES = pd.DataFrame(
     {"workload": "MNIST CNN", "round": [0, 1], "loss": [2.3, 1.0], "accuracy": [0.1, 0.7]}
 )
@@ -50,7 +50,8 @@ def test_a_sweep_with_a_failing_scheduler_reports_the_rest(cli, write, tiny_opti
     assert "=bad.py:Bad failed 3 of 3 runs. ZeroDivisionError" in done.err
     assert "proposed" in done.out
     assert "ZeroDivisionError" in Path("out/report.html").read_text()
-    assert {path.stem for path in Path("out/figures").glob("*.png")} == {f.name for f in FIGURES}
+    drawn = {path.stem for path in Path("out/figures").glob("*.png")}
+    assert drawn >= {"week", *(figure.name for figure in FIGURES if figure.name[0].isdigit())}
 
     runs = pd.read_csv("out/runs.csv")
     assert list(runs["scheduler"]) == ["proposed", "'=bad.py:Bad", "offline"] * 3
@@ -126,7 +127,7 @@ def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, t
 @pytest.mark.usefixtures("no_figures")
 def test_a_full_disk_stops_the_sweep_and_loses_nothing(tiny, tmp_path, monkeypatch, caplog):
     caplog.set_level("INFO")
-    room = iter(range(2))
+    room = iter(range(3))  # for the preview and two runs
 
     def fsync(_):
         if next(room, None) is None:

@@ -15,7 +15,7 @@ from envs import DataWarning, InputError, Settings, build_scenario
 from envs.traces import Traces
 
 ONE = Execution(jobs=1)
-TIMES = ["seconds", "route_seconds"]
+TIMES = ["seconds", "route_seconds", "decision_seconds"]
 
 
 def evaluate(points, names, store, execution=ONE, seeds=(0,), traces=None, **how):
