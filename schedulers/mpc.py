@@ -12,7 +12,7 @@ from schedulers.displacement import reach
 from schedulers.forecast import EventForecast, TariffForecast
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
-from schedulers.planning import cheapest, expected_delay, follow_plan
+from schedulers.planning import cheapest, expected_delay
 
 _LAST_FRAMES = 5
 _DEMAND_MARGIN = 1.05
@@ -37,7 +37,7 @@ class Mpc(Tunable, Scheduler):
     speed: float = option(
         TUNED, "Share of later max_rounds counted on.", gt=0, le=1, search=(0.6, 1)
     )
-    fill: float = option(TUNED, "Share of later capacity counted on.", gt=0, le=1, search=(0.5, 1))
+    fill: float = option(TUNED, "Share of later room counted on.", gt=0, le=1, search=(0.5, 1))
     haste: float = option(
         TUNED, "Surcharge on a task's last frames, as a share.", ge=0, search=(0.02, 2), log=True
     )
@@ -59,7 +59,7 @@ class Mpc(Tunable, Scheduler):
         inference, demand = self._inference(frame, tariffs)
         columns = _Columns(*map(np.concatenate, zip(training, inference, strict=True)))
         plan = _solve(columns, np.append(frame.rounds_left, demand), self._limits(frame, horizon))
-        return follow_plan(self, frame, plan[:tasks])
+        return self.fit(frame, plan[:tasks])
 
     def route_requests(self, slot: Slot) -> Routes:
         return self.route(slot, self._tariff)
@@ -122,7 +122,9 @@ class Mpc(Tunable, Scheduler):
         edges = self.fill * self._reserve.gflop_left[frame.index :][:horizon]
         zones[1:] *= self.fill
         edges[0] = self.room(frame).gflop
-        return np.c_[self._events.caps(horizon), zones, edges]
+        caps = self._events.caps(horizon)
+        caps[1:] *= self.fill
+        return np.c_[caps, zones, edges]
 
 
 def _solve(columns: _Columns, needs: np.ndarray, limits: np.ndarray) -> np.ndarray:

@@ -1,12 +1,10 @@
-"""What `mpc` and `planner` share besides forecasts: where requests can go, an LP, legal rounds."""
+"""What `mpc` and `planner` share besides forecasts: where requests can go, and an LP."""
 
 import numpy as np
 from scipy import sparse
 
 from envs.observations import Frame, System
-from schedulers.base import Scheduler
 from schedulers.lp import LinearProgram
-from schedulers.reserve import Room, admit
 
 
 def expected_delay(system: System, frame: Frame) -> np.ndarray:
@@ -29,23 +27,3 @@ def cheapest(
     program = LinearProgram(cost / (np.abs(cost).mean() or 1.0), np.ones(len(cost)))
     program.add_rows(rows, limit[tight] / fullest[tight])
     return np.clip(program.solve()[0], 0, 1) * most
-
-
-def follow_plan(scheduler: Scheduler, frame: Frame, plan: np.ndarray) -> np.ndarray:
-    """As `fit`, for a `plan` that has weighed training against inference.
-
-    So it may go into the reserve for inference. The rounds that the guard adds may not.
-    """
-    hard = Room(frame.zone_cap, scheduler.system.slots * scheduler.system.capacity)
-    planned = admit(frame, hard, np.clip(np.rint(plan), 0, frame.rounds_left))
-    least = scheduler._guard.least_rounds(frame, scheduler.guard)
-    if (least <= planned).all():
-        return planned
-    room = scheduler.room(frame)
-    room = Room(
-        np.maximum(room.zone_energy, planned @ frame.zone_round_energy),
-        np.maximum(room.gflop, planned @ frame.round_gflop),
-    )
-    rounds = admit(frame, room, planned, least)
-    scheduler.forced_rounds += float(np.maximum(rounds - planned, 0).sum())
-    return rounds

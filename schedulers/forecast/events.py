@@ -9,6 +9,7 @@ from schedulers.reserve import Reserve
 
 _WEEK = 7 * DAY
 _HALF_LIFE = 2 * DAY
+_GOES_ON = 3
 # Log odds of an event, from a logistic regression on US zones in 2022 and synthetic ones.
 _BASE, _SAME_HOUR, _DEAR_HOUR = -5.0, 1.8, 4.1
 _AFTER_EVENT, _AFTER_CALM, _FADING = 2.3, -0.85, 0.7
@@ -70,10 +71,15 @@ class EventForecast:
         self._tariffs = frame.zone_tariffs[-_WEEK:]
 
     def caps(self, horizon: int) -> np.ndarray:
-        """(horizon, zones) A point forecast: the known caps, then those of a day before."""
+        """(horizon, zones) A point forecast: the known caps, then those of a day before.
+
+        An event in the last known frame goes on for three more.
+        """
         frames, known = self._frames(horizon), self._known
-        frames = np.where(frames < known, frames, known - DAY + (frames - known) % DAY)
-        return np.where(frames[:, None] >= 0, self._caps[np.maximum(frames, 0)], np.inf)
+        model = np.where(frames < known, frames, known - DAY + (frames - known) % DAY)
+        caps = np.where(model[:, None] >= 0, self._caps[np.maximum(model, 0)], np.inf)
+        goes_on = np.outer((frames >= known) & (frames < known + _GOES_ON), self._events[known - 1])
+        return np.where(goes_on, np.minimum(caps, self._caps[known - 1]), caps)
 
     def chance(self, horizon: int) -> np.ndarray:
         """(horizon, zones) The chance of an event.

@@ -19,8 +19,8 @@ _MEMORY = 9 * DAY
 _REACH = 4 * DAY  # beyond this, the forecast's last day repeats
 _NOISE, _DAILY = (0.03, 0.4, 2.5), (0.4, 2.5)  # variances, where the weather's is 1
 _EVIDENCE = 0.3  # real tariffs are not Gaussian, so their likelihood is not taken at full weight
-_KNEE = np.arcsinh(2) + 0.5  # about 1.7 times the usual tariff; spikes are squeezed from here on
-_HIGHEST = _KNEE + 1.2  # a forecast stays below about 250 times the usual tariff
+_KNEE = np.arcsinh(2) + 0.4  # about 1.5 times the usual tariff; spikes are squeezed from here on
+_HIGHEST = _KNEE + 1.2  # a forecast stays below a few hundred times the usual tariff
 
 
 class _Mixes(NamedTuple):
@@ -129,8 +129,8 @@ def covariance(lag: np.ndarray, noise: float, daily: float) -> np.ndarray:
     def same_hour(width: float) -> np.ndarray:
         return np.exp(-2 * (np.sin(np.pi * lag / DAY) / width) ** 2)
 
-    shape = daily * (same_hour(1) + same_hour(0.3) / 4) * np.exp(-lag / 600)
-    weather = np.exp(-lag / 22) + same_hour(1) * np.exp(-lag / 40) / 4
+    shape = daily * (same_hour(1) + same_hour(0.3) / 10) * np.exp(-lag / 600)
+    weather = np.exp(-lag / 36) + same_hour(1) * np.exp(-lag / 40) / 4
     return 0.3 + shape + weather + noise * np.exp(-lag / 2) + 0.01 * (lag == 0)
 
 

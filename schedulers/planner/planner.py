@@ -23,7 +23,6 @@ from schedulers.options import TUNED, Tunable, option
 from schedulers.planner.channels import ChannelModel
 from schedulers.planner.stopping import Outlook, waiting_costs
 from schedulers.planner.zoned import Parts, ZonedPlanner
-from schedulers.planning import follow_plan
 from schedulers.reserve import Room, admit
 
 _MOST_CHUNKS = 24
@@ -67,7 +66,7 @@ class Planner(Tunable, Scheduler):
         self._zoned.observe(frame)
         self._is_zoned |= bool(np.isfinite(frame.max_rounds).any())
         if self._is_zoned:
-            return follow_plan(self, frame, self._zoned.plan(frame, self._guard.usual_limit(frame)))
+            return self._follow(frame, self._zoned.plan(frame, self._guard.usual_limit(frame)))
 
         self._price, prices = self._prices(frame, int(frame.frames_left.max(initial=0)))
         # Rent beyond this comes from dropped requests, which the reserve already guards against.
@@ -93,6 +92,22 @@ class Planner(Tunable, Scheduler):
         self._rented_load += self._inference_load[slot.frame]
         return routes
 
+    def _follow(self, frame: Frame, plan: np.ndarray) -> np.ndarray:
+        """As `fit`, but the `plan` has weighed inference already, so it may go into the reserve."""
+        hard = Room(frame.zone_cap, self.system.slots * self.system.capacity)
+        planned = admit(frame, hard, np.clip(np.rint(plan), 0, frame.rounds_left))
+        least = self._guard.least_rounds(frame, self.guard)
+        if (least <= planned).all():
+            return planned
+        room = self.room(frame)
+        room = Room(
+            np.maximum(room.zone_energy, planned @ frame.zone_round_energy),
+            np.maximum(room.gflop, planned @ frame.round_gflop),
+        )
+        rounds = admit(frame, room, planned, least)
+        self.forced_rounds += float(np.maximum(rounds - planned, 0).sum())
+        return rounds
+
     def _prices(self, frame: Frame, horizon: int) -> tuple[float, np.ndarray]:
         """This frame's price, and (horizon, states) for those after it: announced, or forecast."""
         announced = frame.announced_tariffs.ravel()
@@ -106,7 +121,7 @@ class Planner(Tunable, Scheduler):
     def _event_chance(self, frame: Frame, horizon: int) -> np.ndarray:
         """(horizon,) In each later frame: announced, or forecast."""
         announced = self._reserve.events(frame)[1:, 0]
-        known = [each.any() for each in self._guard.events] + announced.tolist()
+        known = [bool(each.any()) for each in self._guard.events] + announced.tolist()
         return np.append(announced, forecast_events(known, horizon) * self.events)[:horizon]
 
     def _scarcity(self, frame: Frame) -> np.ndarray:
