@@ -182,7 +182,7 @@ def _announce(runner: Runner, points: Points, schedulers: int, seeds: int, most:
         first, size = points.cases[0], ""
         if isinstance(first, Case) and points.experiment == "paper":
             world = first.settings
-            size = f"{world.edges} edges, {world.frames} frames of {world.slots} slots, "
+            size = f"{world.edges} edges, {world.frames} frames of {count(world.slots, 'slot')}, "
         runner.notice(
             f"This is a reduced run (--quick): {size}{count(seeds, 'seed')}. Any training is "
             "short. It is a first look; do not quote its numbers."

@@ -35,14 +35,16 @@ class Recipe:
 
 
 def set_up_run(recipe: Recipe, name: str, data: bytes, parcel: bytes) -> Callable[[], Run]:
-    scenario, scheduler = _scenario(recipe, data), _warmed_up(parcel)
+    scenario = _scenario(recipe, data)
+    scheduler = _warmed_up(parcel, zoned=scenario.system.zones > 1)
     return lambda: measure(scenario, scheduler, name=name, seed=recipe.seed)[0]
 
 
 def set_up_with_schedule(
     recipe: Recipe, name: str, data: bytes, parcel: bytes
 ) -> Callable[[], Run]:
-    scenario, scheduler = _scenario(recipe, data), _warmed_up(parcel)
+    scenario = _scenario(recipe, data)
+    scheduler = _warmed_up(parcel, zoned=scenario.system.zones > 1)
 
     def with_schedule() -> Run:
         run, ledger = measure(scenario, scheduler, name=name, seed=recipe.seed)
@@ -59,26 +61,26 @@ def set_up_optima(recipe: Recipe, data: bytes) -> Callable[[], Run]:
 @cache
 def warm_up() -> None:
     """Compile or load the kernels, so that neither a run's time nor its time limit has that."""
-    _rehearse(make_scheduler("proposed"))
+    _rehearse(make_scheduler("proposed"), "paper")
 
 
-def _warmed_up(parcel: bytes) -> Any:
+def _warmed_up(parcel: bytes, zoned: bool) -> Any:
     """The scheduler, once a copy of a built-in one has loaded the kernels of its own."""
     warm_up()
     kind = type(scheduler := unpack(parcel))
     # OFFLINE has none, and with some options it takes long on any scenario.
     if kind.__module__.startswith("schedulers.") and not isinstance(scheduler, Offline):
-        variant = kind, *(each for each in option_values(scheduler).values() if type(each) is str)
-        if variant not in _rehearsed:
+        modes = (each for each in option_values(scheduler).values() if type(each) is str)
+        if (variant := (kind, zoned, *modes)) not in _rehearsed:
             _rehearsed.add(variant)
             with suppress(Exception):  # options may suit only the real scenario, whose run will say
-                _rehearse(unpack(parcel))
+                _rehearse(unpack(parcel), "emergency" if zoned else "paper")
     return scheduler
 
 
-def _rehearse(scheduler: Any) -> None:
+def _rehearse(scheduler: Any, preset: str) -> None:
     with warnings.catch_warnings(action="ignore"):
-        scenario = build_scenario(Settings(edges=6, frames=12, slots=2, tasks=4))
+        scenario = build_scenario(Settings(preset=preset, edges=8, frames=12, slots=2, tasks=4))
         measure(scenario, scheduler, name="rehearsal", seed=0)
 
 

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 import bench
-from bench.runs import engine
+from bench.runs import engine, in_worker
 from bench.runs.backends import Execution
-from bench.runs.entrants import name_all
+from bench.runs.entrants import Entrant, name_all
 from bench.runs.experiment import Case, Experiment, over_seeds
+from bench.runs.metrics import measure
 from envs import DataWarning, InputError, Settings, build_scenario
 from envs.traces import Traces
 
@@ -199,3 +200,24 @@ def test_a_stored_scenario_is_not_built_again_but_warns_again(point, tmp_path, m
         with pytest.warns(DataWarning, match="gap was filled"):
             evaluate([point, point.replace(tasks=3)], [], tmp_path, seeds=(0, 1), bound=False)
         assert len(built) == 2
+
+
+@pytest.mark.parametrize("preset", ["paper", "fleet"])
+def test_a_built_in_scheduler_is_rehearsed_on_a_copy_once(preset, monkeypatch):
+    monkeypatch.setattr(in_worker, "_rehearsed", set())
+    in_worker.warm_up()
+    (planner := Entrant.of("planner")).prepare(quick=False)
+    recipe = in_worker.Recipe(preset, Settings(preset=preset, edges=8, frames=6, tasks=2), 0)
+    finished = []
+
+    def watched(scenario, scheduler, **how):
+        outcome = measure(scenario, scheduler, **how)
+        finished.append((how["name"], scenario.system.zones, scheduler))
+        return outcome
+
+    monkeypatch.setattr(in_worker, "measure", watched)
+    for _ in range(2):
+        in_worker.set_up_run(recipe, "planner", pickle.dumps(Traces()), planner.parcel)()
+    names, zones, schedulers = zip(*finished, strict=True)
+    assert names == ("rehearsal", "planner", "planner")
+    assert (len(set(zones)), len(set(map(id, schedulers)))) == (1, 3)
