@@ -34,6 +34,10 @@ def train(
             help="Then score the policy, each network alone and the controls on N unseen weeks.",
         ),
     ] = 0,
+    slots: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Slots a frame in the weeks of --compare."),
+    ] = None,
     track: Annotated[
         str, typer.Option(metavar="NAME", help="The world to train in: paper, fleet or emergency.")
     ] = "paper",
@@ -58,6 +62,8 @@ def train(
         raise unknown_name("track", track, TRACKS)
     if ship and (quick or steps or seed):
         raise InputError("A shipped policy has the full budget. Drop --quick, --steps and --seed.")
+    if slots and not compare:
+        raise InputError("--slots concerns only the weeks of --compare. Add that, or drop it.")
     require_training()
     for folder in (out, SHIPPED) if ship else (out,):
         require_writable(folder)
@@ -73,6 +79,8 @@ def train(
         settings = load_settings(preset=None if track == "paper" else track)
         if quick:
             settings = settings.replace(**_QUICK_SCENARIO)
+        if slots:
+            settings = settings.replace(slots=slots)
         runs = learning.compare(policy, seed, compare, settings, track)
         write_csv(runs, comparison)
         _print_comparison(runs, f"{settings.edges} edges and {settings.tasks} tasks")
@@ -85,7 +93,7 @@ def _print_comparison(runs: "pd.DataFrame", size: str) -> None:
     from rich.markup import escape
     from rich.table import Column, Table
 
-    figures = ("Mean", "Best", "Worst", "Rounds undone", "Requests dropped")
+    figures = ("Mean", "Best", "Worst", "Rounds undone", "Requests served")
     table = Table(
         Column("Scheduler", overflow="fold"),
         *(Column(name, justify="right") for name in figures),
@@ -93,6 +101,6 @@ def _print_comparison(runs: "pd.DataFrame", size: str) -> None:
     )
     for name, own in runs.groupby("scheduler", sort=False):
         scores = own["over_even"].agg(["mean", "min", "max"])
-        missed = own[["unfinished_rounds", "dropped_requests"]].mean()
-        table.add_row(escape(name), *map("{:.4f}".format, scores), *map("{:,.1f}".format, missed))
+        work = f"{own['unfinished_rounds'].mean():,.1f}", f"{own['served_share'].mean():.3%}"
+        table.add_row(escape(name), *map("{:.4f}".format, scores), *work)
     Console().print(table)

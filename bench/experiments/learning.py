@@ -110,4 +110,7 @@ def compare(
     runs = pd.DataFrame(rows)
     even = runs[runs["scheduler"] == "even"].set_index("seed")["score"]
     kept = ["scheduler", "seed", "score", "unfinished_rounds", "dropped_requests", "forced_share"]
-    return runs[kept].assign(over_even=runs["score"] / runs["seed"].map(even))
+    return runs[kept].assign(
+        over_even=runs["score"] / runs["seed"].map(even),
+        served_share=1 - runs["dropped_requests"] / runs["requests"],
+    )

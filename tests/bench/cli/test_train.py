@@ -12,7 +12,7 @@ pytest.importorskip("stable_baselines3")
 
 
 def test_train_writes_the_policy_of_that_budget_with_curves_and_a_comparison(cli, tmp_path):
-    result = cli("train", "--quick", "--compare", 1, "--out", tmp_path)
+    result = cli("train", "--quick", "--compare", 1, "--slots", 1, "--out", tmp_path)
     assert result.status == 0
     assert "small budget" in result.err
     assert "greedy" in result.out
@@ -26,7 +26,9 @@ def test_train_writes_the_policy_of_that_budget_with_curves_and_a_comparison(cli
     assert curves.ngroups == 4
     current = curves.get_group(("DQN", "rl[costs=current]"))["relative_score"]
     assert current.iloc[-1] < 0.8 * current.iloc[0]
-    scores = pd.read_csv(tmp_path / "comparison.csv").set_index("scheduler")["over_even"]
+    runs = pd.read_csv(tmp_path / "comparison.csv").set_index("scheduler")
+    assert 0.99 < runs.loc["rl[routing=own]", "served_share"] <= 1
+    scores = runs["over_even"]
     assert len(scores) == 14
     assert scores["rl[costs=current]"] < scores["even"] == 1
 
@@ -40,7 +42,11 @@ def test_a_folder_that_cannot_be_written_is_refused_before_training(cli, tmp_pat
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [(["--track", "flet"], "Did you mean 'fleet'"), (["--ship", "--quick"], "full budget")],
+    [
+        (["--track", "flet"], "Did you mean 'fleet'"),
+        (["--ship", "--quick"], "full budget"),
+        (["--slots", "2"], "only the weeks of --compare"),
+    ],
 )
 def test_bad_options_are_refused_before_training(cli, tmp_path, options, message):
     result = cli("train", *options, "--out", tmp_path)
