@@ -5,6 +5,8 @@ price with no limit on energy. That baseline takes out the noise of demand and d
 earlier actions cannot move it, energy spent early is still paid for later.
 """
 
+from typing import ClassVar
+
 import numpy as np
 import torch
 from gymnasium.spaces import Box
@@ -33,18 +35,37 @@ class PacedPlayer(Agent):
     network: Network | None = None
     noise: float = 0.0
 
+    def reset(self) -> None:
+        self.choices: list[tuple[np.ndarray, ...]] = []
+
     def plan_rounds(self, frame: Frame) -> np.ndarray:
         return self.fit(frame, rounds_behind(frame))
 
 
-def inference_score(week: Scenario, player: PacedPlayer) -> float:
-    ledger, _ = simulate(week, player, name="rl")
-    return float(ledger.inference_cost.sum() + (ledger.dropped @ week.system.drop_penalty).sum())
+class ActorLearner(Learner):
+    """DDPG for a decision of each slot, which `player` makes."""
+
+    player: ClassVar[type[PacedPlayer]]
+    model: DDPG
+
+    def layers(self) -> torch.nn.Module:
+        return self.model.actor
+
+    def score(self, week: Scenario, network: Network | None) -> float:
+        ledger, _ = simulate(week, self.player(network=network), name="rl")
+        penalties = ledger.dropped @ week.system.drop_penalty
+        return float(ledger.inference_cost.sum() + penalties.sum())
+
+    def choices(self, week: Scenario, noise: float) -> list[tuple[np.ndarray, ...]]:
+        """What the actor chooses in each slot of `week`, when it explores."""
+        player = self.player(network=self.network(), noise=noise)
+        simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
+        return player.choices
 
 
 class _Player(PacedPlayer):
     def reset(self) -> None:
-        self.choices: list[tuple[np.ndarray, ...]] = []
+        super().reset()
         self._baseline = Router()
 
     def route_requests(self, slot: Slot) -> Routes:
@@ -70,10 +91,10 @@ def _bill(slot: Slot, routes: Routes) -> np.ndarray:
     return np.append(routed_energy(system, routes), rest)
 
 
-class RoutingLearner(Learner):
+class RoutingLearner(ActorLearner):
     steps_per_week = 125
     slots = 3
-    model: DDPG
+    player = _Player
 
     def __init__(self, seed: int, track: Track = "paper") -> None:
         super().__init__(seed, track)
@@ -83,16 +104,9 @@ class RoutingLearner(Learner):
         )
         decay(self.model.actor.optimizer, _ACTOR_DECAY)
 
-    def layers(self) -> torch.nn.Module:
-        return self.model.actor
-
-    def score(self, week: Scenario, network: Network | None) -> float:
-        return inference_score(week, _Player(network=network))
-
     def explore(self, week: Scenario) -> Transitions:
-        player = _Player(network=self.network(), noise=_NOISE)
-        simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
-        features, actions, bills, baseline = map(np.array, zip(*player.choices, strict=True))
+        choices = self.choices(week, _NOISE)
+        features, actions, bills, baseline = map(np.array, zip(*choices, strict=True))
         weights = np.column_stack([week.tariff, np.ones(len(week.tariff))])
         saved = (np.repeat(weights, self.slots, axis=0) * (baseline - bills)).sum(axis=1)
         usual = baseline.mean(axis=0) @ np.abs(weights).mean(axis=0)

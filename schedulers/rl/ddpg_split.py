@@ -7,18 +7,15 @@ other arcs had taken its share. That singles out one action's effect among thous
 from typing import Any, ClassVar
 
 import numpy as np
-import torch
 from gymnasium.spaces import Box
 from stable_baselines3 import DDPG
 
 from envs.observations import Routes, Slot
 from envs.scenario import Scenario
-from envs.simulator import simulate
-from schedulers.rl.ddpg import PacedPlayer, inference_score
+from schedulers.rl.ddpg import ActorLearner, PacedPlayer
 from schedulers.rl.features import ratio
-from schedulers.rl.network import Network
 from schedulers.rl.split import ARC_FEATURES, Splitter
-from schedulers.rl.training import Learner, Transitions, decay
+from schedulers.rl.training import Transitions, decay
 from schedulers.tuned import Track
 
 _NOISE = 0.15
@@ -29,7 +26,7 @@ _REWARD_SCALE = 10
 
 class _Player(PacedPlayer):
     def reset(self) -> None:
-        self.choices: list[tuple[np.ndarray, ...]] = []
+        super().reset()
         self._splitter = Splitter(self.system)
 
     def route_requests(self, slot: Slot) -> Routes:
@@ -55,11 +52,11 @@ def arc_rewards(played: Splitter) -> tuple[np.ndarray, np.ndarray]:
     return share * (ratio(others_cost, others, 0) - cost), (share > 0) & (others > 0)
 
 
-class SplitLearner(Learner):
+class SplitLearner(ActorLearner):
     steps_per_week = 250
     slots = 1
     hidden: ClassVar[Any] = {"pi": [16, 16], "qf": [64, 64]}  # the actor runs on every arc
-    model: DDPG
+    player = _Player
 
     def __init__(self, seed: int, track: Track = "paper") -> None:
         super().__init__(seed, track)
@@ -67,15 +64,8 @@ class SplitLearner(Learner):
         self.model = self.build(DDPG, ARC_FEATURES, actions, batch_size=256, buffer_size=100_000)
         decay(self.model.actor.optimizer, _ACTOR_DECAY)
 
-    def layers(self) -> torch.nn.Module:
-        return self.model.actor
-
-    def score(self, week: Scenario, network: Network | None) -> float:
-        return inference_score(week, _Player(network=network))
-
     def explore(self, week: Scenario) -> Transitions:
-        player = _Player(network=self.network(), noise=_NOISE)
-        simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
-        features, actions, rewards = map(np.concatenate, zip(*player.choices, strict=True))
+        choices = self.choices(week, _NOISE)
+        features, actions, rewards = map(np.concatenate, zip(*choices, strict=True))
         rewards = np.arcsinh(_REWARD_SCALE * rewards)
         return Transitions(features, actions, rewards, features, np.ones(len(rewards)))
