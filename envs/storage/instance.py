@@ -194,7 +194,9 @@ def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario
             f"{origin}: task {task} has arrival {arrays['arrival'][task]} and deadline "
             f"{arrays['deadline'][task]}. It needs arrival <= deadline <= {frames - 1}."
         )
-    terms = {name: arrays[name].item() for name in (*_WEIGHTS, *_TERMS) if name in arrays}
+    terms: dict[str, Any] = {
+        name: arrays[name].item() for name in (*_WEIGHTS, *_TERMS) if name in arrays
+    }
     past_price = arrays["past_price"]
     if "zone" in arrays:
         _check_zones(arrays, origin)
@@ -202,7 +204,8 @@ def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario
         terms["zone_names"] = tuple(f"zone {each}" for each in range(past_price.shape[1]))
         past_carbon = arrays.get("past_carbon")
         past_price = mean_tariff(arrays["zone"], past_price, past_carbon, terms["carbon_price"])
-    system = System(**{name: arrays[name] for name in _SYSTEM}, past_price=past_price, **terms)
+    terms |= {name: arrays[name] for name in _SYSTEM}
+    system = System(past_price=past_price, **terms)
     tasks = Tasks(
         kind=arrays["task_kind"],
         max_rounds=arrays.get("max_rounds"),

@@ -189,8 +189,8 @@ def test_sensitivity_tries_each_reading_under_noise(study, reading):
 
 @pytest.mark.parametrize("v", ["0.1", "1000"])
 def test_sensitivity_shows_the_range_of_lynos_v(study, v):
-    part = by_seed(SPECS["proposed"], "cost") / by_seed(f"lyno[routing=own,v={v}]", "cost")
-    found = row(study("sensitivity").table, setting=f"lyno.v={v}")
+    part = by_seed(SPECS["proposed"], "cost") / by_seed(f"lyno[routing=own,host_v={v}]", "cost")
+    found = row(study("sensitivity").table, setting=f"lyno.host_v={v}")
     assert_mean(found, "cost_vs_lyno", 100 * (1 - part))
 
 
