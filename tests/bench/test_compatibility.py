@@ -4,10 +4,12 @@ import importlib
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from envs import load_settings
@@ -43,6 +45,28 @@ def test_a_stored_policy_decides_as_it_did(costs, score, cli, monkeypatch):
     monkeypatch.chdir(FILES)
     done = cli("run", *INSTANCE, f"--scheduler=rl[policy=policy.npz,guard=0.1,costs={costs}]")
     assert json.loads(done.out)["score"] == pytest.approx(score, rel=1e-6)
+
+
+def test_the_files_of_a_zoned_world_keep_their_scores(cli, monkeypatch):
+    monkeypatch.chdir(FILES.with_name("files-format-2"))
+    settings = load_settings("settings.toml")
+    assert (settings.zones, settings.wired, settings.price_notice) == (2, True, 1)
+    instance = ["--instance=instance.npz", "--json", "--no-regret"]
+    figures = json.loads(cli("score", *instance, "--decisions=decisions.npz").out)
+    assert figures["score"] == pytest.approx(0.09557658094252547, rel=1e-9)
+    assert figures["emissions"] == pytest.approx(0.21159484782831828, rel=1e-9)
+    done = cli("run", *instance, "--scheduler=rl[policy=policy.npz,routing=own,guard=0.1]")
+    assert json.loads(done.out)["score"] == pytest.approx(0.0916741927, rel=1e-6)
+
+
+@pytest.mark.parametrize(("name", "figure"), [("grid", "along-lyno.v"), ("suite", "ranking")])
+def test_a_stored_grid_and_suite_open_whole(name, figure, cli, tmp_path):
+    stored = shutil.copytree(FILES.with_name(f"{name}-format-2"), tmp_path / name)
+    expected = pd.read_csv(stored / "runs.csv")
+    (stored / "runs.csv").unlink()
+    assert cli("report", stored).status == 0
+    pd.testing.assert_frame_equal(pd.read_csv(stored / "runs.csv")[expected.columns], expected)
+    assert (stored / "figures" / f"{figure}.png").exists()
 
 
 def test_a_program_written_for_the_first_release_still_runs(tmp_path):
