@@ -164,7 +164,7 @@ class ZonedPlanner:
         rate = self._arrived[max(frame.index - DAY + 1, 0) : frame.index + 1].mean()
         # Tasks are taken to stop arriving once the longest window seen would pass the horizon.
         arriving = max(system.frames - max(self._windows) - frame.index, 0)
-        grown = np.minimum(np.arange(len(price)), min(arriving, np.mean(self._windows)))
+        grown = np.minimum(np.arange(len(price)), np.minimum(arriving, np.mean(self._windows)))
         pace = rate / self._parts.fill * grown / np.mean(self._windows)
         rent, surcharge = np.split(price.mean(axis=2), [system.edges], axis=1)
         tariff = grid.tariff.mean(axis=2) + surcharge
