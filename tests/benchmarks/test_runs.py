@@ -62,7 +62,8 @@ def test_a_week(benchmark, note, timed, preset, work):
     if timed:
         compile_for(work, {"preset": preset})
     first, later = benchmark.pedantic(lambda: [seconds(work, scenario) for _ in range(2)])
-    note("CPU seconds, first and later", f"{first:.2f}, {later:.2f}")
+    note("CPU seconds of the first", first)
+    note("of a later one", later)
 
 
 @pytest.mark.parametrize("work", ["proposed", "offline", "comparator"])
@@ -77,7 +78,8 @@ def test_a_hard_case_against_the_usual(benchmark, note, timed, case, work):
     hard = change(build(**settings)) if callable(change) else build(**settings | change)
     both = (build(**settings), hard)
     usual, harder = benchmark.pedantic(lambda: [seconds(work, each) for each in both])
-    note("CPU seconds, usual and hard", f"{usual:.2f}, {harder:.2f}")
+    note("CPU seconds of the usual", usual)
+    note("of the hard", harder)
 
 
 @pytest.mark.parametrize("work", ["proposed", "offline", "comparator"])
@@ -90,5 +92,6 @@ def test_ten_times_the_size(benchmark, note, timed, work):
     busier = {"tasks": tasks, "reference_tasks": tasks, "capacity_tasks": tasks * 5 // 3}
     scenarios = [build(**base | changes) for changes in ({}, longer, busier)]
     compile_for(work, base)
-    usual, *larger = benchmark.pedantic(lambda: [seconds(work, each) for each in scenarios])
-    note("times as long, for frames and for tasks", ", ".join(f"{t / usual:.1f}" for t in larger))
+    usual, long, busy = benchmark.pedantic(lambda: [seconds(work, each) for each in scenarios])
+    note("time for ten times the frames", long / usual)
+    note("time for ten times the tasks", busy / usual)
