@@ -7,6 +7,10 @@ from schedulers.proposed.algorithm2 import round_pairwise
 SIZES = [100, 500, 5000]
 
 
+def by_projection(rounds, gradient, dual, step, energy, cap, most):
+    return descend(rounds, gradient, dual, step, energy[:, None], np.array([cap]), most)
+
+
 def with_highs(rounds, gradient, dual, step, energy, cap, most):
     import highspy
 
@@ -36,7 +40,7 @@ def with_gurobi(rounds, gradient, dual, step, energy, cap, most):
 @pytest.mark.parametrize(
     ("tasks", "solver"),
     [
-        *((tasks, descend) for tasks in SIZES),
+        *((tasks, by_projection) for tasks in SIZES),
         (100, with_highs),
         (500, with_highs),
         (100, with_gurobi),  # its free licence stops at 200 variables in a QP
