@@ -56,7 +56,9 @@ def _tabulate(context: Context) -> tuple[pd.DataFrame, list[str]]:
         _row(trial, settings, at(runs, setting=name), cast, context, keys) | {"base": name == start}
         for name, (trial, settings) in tried.items()
     ]
-    lynos = {v: f"lyno[routing=own,host_v={v:g}]" for v in (QUICK_LYNO_V if context.quick else LYNO_V)}
+    lynos = {
+        v: f"lyno[routing=own,host_v={v:g}]" for v in (QUICK_LYNO_V if context.quick else LYNO_V)
+    }
     runs = pd.concat([at(runs, setting=start), run([start], list(lynos.values()))])
     for v, name in lynos.items():
         other = replace(cast, names=cast.names | {"lyno": name})
