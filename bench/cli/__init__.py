@@ -23,6 +23,14 @@ def main() -> None:
         _fail(error, 2)
     except (RunError, OSError) as error:
         _fail(error, 1)
+    except SystemError as error:
+        # Ctrl-C inside compiled code comes out of numba wrapped in these.
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):
+            raise
+        sys.exit(130)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

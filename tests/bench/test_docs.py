@@ -25,10 +25,10 @@ def commands(page, start):
 @pytest.mark.parametrize("command", commands("README.md", "make"), ids=" ".join)
 def test_the_readme_s_make_commands_install_and_then_run(command):
     printed = subprocess.check_output([*command, "--dry-run", "--always-make"], cwd=ROOT, text=True)
-    assert re.search(r"pip install.*python -m (bench sweep|pytest)", printed, re.S)
+    assert re.search(r"pip install.*python -m (bench sweep|bench suite|pytest)", printed, re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/writing-a-scheduler.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/writing-a-scheduler.md", "docs/tutorial.md"])
 def test_a_new_user_s_commands(page, cli, write, tiny_options):
     """As printed, but on a tiny scenario and without federated training."""
     Path("my.py").write_text(blocks(page, "python")[0])
@@ -37,6 +37,8 @@ def test_a_new_user_s_commands(page, cli, write, tiny_options):
         small = {"run": tiny_options, "sweep": [*few, "--no-federate"], "suite": few}
         done = cli(name, *options, *small.get(name, []))
         assert done.status == 0, done.err
+    for promised in re.findall(r"^\| `(results/\S+)` \|", (ROOT / page).read_text(), re.M):
+        assert Path(promised).stat().st_size
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -176,3 +176,12 @@ def test_run_names_the_schedulers_that_it_leaves_out(cli, tiny_options):
     both = ["--scheduler=greedy", "--scheduler=even"]
     done = cli("run", *both, *tiny_options, "--set=tasks=3", "--no-regret", "--json")
     assert (json.loads(done.out)["scheduler"], "Not run: greedy" in done.err) == ("even", True)
+
+
+def test_an_interrupt_inside_compiled_code_gives_no_traceback(cli, monkeypatch):
+    def interrupted():
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr(sys.modules["bench.cli"], "app", interrupted)
+    monkeypatch.setattr("pkgutil.iter_modules", lambda _: [])
+    assert cli("list").status == 130
