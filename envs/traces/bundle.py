@@ -15,6 +15,7 @@ from envs.traces.hourly import WEEK, Hourly, local_hour, warn
 from envs.traces.own.edges import Edge, first_edges, request_columns
 from envs.traces.own.jobs import Job, first_hour, place
 from envs.traces.own.models import Model
+from envs.traces.own.sheet import plain
 from envs.traces.own.summary import summarise
 from envs.traces.regions import ZONE_KINDS, Markets, Zone
 from envs.traces.settings import FILE_KINDS, Options, TraceSettings, parse_start
@@ -99,6 +100,9 @@ class Traces:
             digest.update(name.encode())
             for part in _content(getattr(self, name)):
                 digest.update(part)
+        named = any(edge.name for holder in self.zones or (self,) for edge in holder.edges)
+        if named and isinstance(self.requests, Hourly):  # the names say whose requests they are
+            digest.update(repr(list(map(plain, self.requests.columns))).encode())
         return digest.hexdigest()
 
     @property

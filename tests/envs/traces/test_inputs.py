@@ -191,6 +191,17 @@ def test_the_fingerprint_is_of_the_data_and_not_of_the_files(put, hours, tmp_pat
         load()
 
 
+def test_the_fingerprint_knows_whose_requests_a_column_holds(put, inputs, tmp_path):
+    put("sites/a.csv", "name,lat,lon", [("north", 1, 2), ("south", 3, 4)])
+    found = []
+    for header in ("hour,north,south", "hour,North,SOUTH", "hour,south,north"):
+        put("requests/a.csv", header, [(hour, 10, 90) for hour in range(4)])
+        traces = load_traces(tmp_path / "traces", TraceSettings())
+        found.append((inputs(frames=4).stations[0, 0].sum(), traces.fingerprint))
+    assert [count for count, _ in found] == pytest.approx([10, 10, 90])
+    assert found[0][1] == found[1][1] != found[2][1]
+
+
 def test_folders_that_are_not_traces(put, tmp_path):
     with pytest.raises(InputError, match="does not exist"):
         load_traces(tmp_path / "traces", TraceSettings())
