@@ -15,6 +15,11 @@ _SYMBOLS = {
     **dict.fromkeys(["$", "dollars", "usc", "uscents"], "USD"),
     "£": "GBP",
 }
+_DOLLARS = {
+    **{"A": "AUD", "AU": "AUD", "C": "CAD", "CA": "CAD", "NZ": "NZD"},
+    **{"R": "BRL", "S": "SGD", "MX": "MXN"},
+}
+_OTHER_DOLLAR = re.compile(rf"(?<![A-Za-z])({'|'.join(_DOLLARS)})\$")
 _CODES = re.compile(
     r"\b(usd|eur|gbp|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|uah|try|cad|aud|nzd|jpy|cny|inr|krw|brl"
     r"|mxn|zar|sgd)\b"
@@ -92,6 +97,7 @@ def _stated(table: Table, column: int) -> str:
 
 
 def _tokens(text: str) -> list[str]:
+    text = _OTHER_DOLLAR.sub(lambda found: f" {_DOLLARS[found[1]]} ", text)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er|[kM]W)", " ", text)
     tokens = " ".join(re.findall(r"\bc€|[^\W\d_]+|[€£$¢]", spaced.casefold()))
     return _SPELT_OUT.sub(lambda found: f"{(found[1] or found[2])[0]}wh", tokens).split()

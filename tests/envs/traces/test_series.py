@@ -207,6 +207,10 @@ def test_hours_are_those_of_the_local_clock(read, hours):
     ("header", "value", "currency"),
     [
         ("price [$/MWh]", 2, "USD"),
+        ("price (US$/MWh)", 2, "USD"),
+        ("price (A$/MWh)", 2, "AUD"),
+        ("price_C$/MWh", 2, "CAD"),
+        ("R$/MWh", 2, "BRL"),
         ("Zone C (EUR/MWh)", 2, "EUR"),
         ("Price CT ($/MWh)", 2, "USD"),
         ("price_per_mwh", 2, "currency"),
