@@ -68,6 +68,8 @@ def read_rows(table: Table, forms: Sequence[Form], options: Options) -> Rows:
         known = taken if options.is_open("column") else {*taken, *chosen}
         instants = (times.seconds + series * 2**33)[kept]
         selection.require_one_series(table.keep(kept), instants, values[kept], known, options)
+        if options.kind in ("prices", "grid", "carbon"):
+            selection.warn_of_alternating_series(table.keep(kept), instants, known, options)
     return Rows(
         name=table.name,
         times=replace(times, seconds=times.seconds[kept], offsets=times.offsets[kept]),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from envs.traces.hourly import HOUR
 from envs.traces.settings import Options, conditions
 from envs.traces.tables import names
 from envs.traces.tables.columns import listing, named_columns, pattern
@@ -12,6 +13,7 @@ from envs.traces.tables.numbers import is_number
 from envs.traces.tables.table import Table, key, words
 
 _SHOWN = 10
+_STEADY = 0.9  # the share of a series' rows that have another an hour or two later
 
 
 def where(table: Table, options: Options) -> Table:
@@ -107,11 +109,7 @@ def require_one_series(
         for first, *same in alike.values()
     )
     open_columns = [*table.unchosen, *(table.header[first] for first, *_ in alike.values())]
-    given = [
-        f"{name}={value}"
-        for name, value in conditions(options.get("where") or "")
-        if key(name) not in map(key, open_columns)
-    ]
+    given = _other_conditions(open_columns, options)
     needed = [f"{name}=VALUE" for name in open_columns]
     problem = f"{table.name} has several rows for one time, which differ in {described}."
     choose = f"Choose the rows to read with {options.how('where', *given, *needed)}."
@@ -123,6 +121,63 @@ def require_one_series(
         )
     elif rule != "sum":
         options.warn(f"{problem} The {rule} of them was taken, as you set. {choose}")
+
+
+def warn_of_alternating_series(
+    table: Table, times: np.ndarray, not_labels: set[int], options: Options
+) -> None:
+    """Name a column that tells apart series whose rows take turns, and so never conflict."""
+    times, firsts = np.unique(times, return_index=True)
+    confirmed = {
+        pattern(table.column(index))
+        for name, _ in conditions(options.get("where") or "")
+        for index in named_columns(table.header, name, range(len(table.header)))
+    }
+    for index in (i for i in range(len(table.header)) if i not in not_labels):
+        cells, name = table.column(index), table.header[index]
+        distinct = set(cells)
+        if not 1 < len(distinct) <= len(times) / 2 or (labels := pattern(cells)) in confirmed:
+            continue
+        is_code = all(map(str.isdecimal, distinct)) and len(distinct) <= _SHOWN
+        is_name = names.is_label(name) or not any(map(is_number, distinct))
+        if not (is_code or is_name) or names.names_period(name):
+            continue
+        if any(_take_turns(times, np.array(labels)[firsts], span) for span in (HOUR, 2 * HOUR)):
+            needed = [*_other_conditions([name], options), f"{name}=VALUE"]
+            options.warn(
+                f"{table.name} seems to hold several series whose rows take turns: they differ in "
+                f"{name!r} ({_some(cells)}). They were read as one, and mixed. Choose the rows to "
+                f"read with {options.how('where', *needed)}; naming them all confirms the mix."
+            )
+            return
+
+
+def _take_turns(times: np.ndarray, labels: np.ndarray, span: int) -> bool:
+    """Whether some label comes round every `span`, and mostly shares that span with another.
+
+    A flag on scattered rows does not come round, and one that changes now and then shares few.
+    """
+    _, starts, stretch = np.unique(
+        (times - times[0]) // span, return_index=True, return_inverse=True
+    )
+    mixed = np.minimum.reduceat(labels, starts) != np.maximum.reduceat(labels, starts)
+    for label in np.argsort(-np.bincount(labels), kind="stable")[:_SHOWN]:
+        own, stretches = times[labels == label], np.unique(stretch[labels == label])
+        if len(stretches) < 3 or own[-1] - own[0] < span:
+            continue
+        steady = np.isin(own[own + span <= own[-1]] + span, own).mean() >= _STEADY
+        if steady and mixed[stretches].mean() >= 0.5:
+            return True
+    return False
+
+
+def _other_conditions(columns: Sequence[str], options: Options) -> list[str]:
+    """The user's conditions, but for those on these `columns`."""
+    return [
+        f"{name}={value}"
+        for name, value in conditions(options.get("where") or "")
+        if key(name) not in map(key, columns)
+    ]
 
 
 def _matching(cells: set[str], wanted: str) -> set[str]:

@@ -3,6 +3,7 @@
 import inspect
 import io
 import json
+import random
 import re
 import shlex
 import zipfile
@@ -216,3 +217,43 @@ def test_times_may_stand_far_to_the_right(read):
     notes = [f"note {letter}" for letter in "abcdefghijklmnop"]
     content = text(",".join([*notes, "load", "time"]), ((*notes, 6, time) for time in TIMES))
     assert read("grid", content).values.tolist() == [6] * 3
+
+
+def labelled_prices(minutes, label_of, days=2):
+    """Rows of the label `DA` cost 10, and all others 50."""
+    times = pd.date_range("2021-05-04", periods=days * 1440 // minutes, freq=f"{minutes}min")
+    labels = [label_of(time) for time in times]
+    rows = [(t, each, 10 if each == "DA" else 50) for t, each in zip(times, labels, strict=True)]
+    return text("time (UTC),run,EUR/MWh", rows)
+
+
+@pytest.mark.parametrize(
+    ("minutes", "label_of"),
+    [
+        (30, lambda time: "RT" if time.minute else "DA"),
+        (5, lambda time: "RT" if time.minute else "DA"),
+        (15, lambda time: "RT" if time.minute or time.day > 4 else "DA"),
+        (60, lambda time: "RT" if time.hour % 2 else "DA"),
+    ],
+)
+def test_series_that_take_turns_are_named(read, minutes, label_of):
+    content = labelled_prices(minutes, label_of)
+    with pytest.warns(DataWarning, match=r"'run' \(DA, RT\).*--where run=VALUE"):
+        mixed = read("prices", content).values
+    assert read("prices", content, where=["run=DA", "run=RT"]).values.tolist() == mixed.tolist()
+    if minutes < 60:
+        assert set(read("prices", content, where="run=DA").values) == {10}
+
+
+@pytest.mark.parametrize("minutes", [5, 30, 60])
+@pytest.mark.parametrize(
+    "label_of",
+    [
+        lambda time: "peak" if 7 <= time.hour < 19 else "off-peak",
+        lambda time: "final" if (time.day, time.hour, time.minute) < (5, 3, 20) else "draft",
+        lambda time: "long" if random.Random(str(time)).random() < 0.5 else "short",
+        lambda time: time.day_name(),
+    ],
+)
+def test_a_remark_on_one_series_is_no_second_series(read, minutes, label_of):
+    assert set(read("prices", labelled_prices(minutes, label_of)).values) == {50}
