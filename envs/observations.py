@@ -199,6 +199,12 @@ class Slot(FrozenArrays):
 class Routes:
     """One slot's routing, sparse: `requests[r]` of `model[r]` go from `source[r]` to `host[r]`.
 
+    Args:
+        source: (routes,) The edge at which the requests arrived.
+        host: (routes,) The edge that serves them.
+        model: (routes,) Their model. These three are integer arrays.
+        requests: (routes,) How many; fractions are allowed. The referee checks all four.
+
     >>> one = np.array([1])
     >>> Routes(source=0 * one, host=one, model=0 * one, requests=5 * one).to_dense(2, 1)[..., 0]
     array([[0., 5.],
@@ -212,12 +218,27 @@ class Routes:
 
     @classmethod
     def from_dense(cls, routes: np.ndarray) -> Self:
-        """From requests of shape (edges, edges, models)."""
+        """The sparse form of an array.
+
+        Args:
+            routes: (edges, edges, models) requests, by source, host and model.
+
+        Returns:
+            A route for each entry that is not 0.
+        """
         source, host, model = np.nonzero(routes)
         return cls(source, host, model, routes[source, host, model])
 
     def to_dense(self, edges: int, models: int) -> np.ndarray:
-        """As requests of shape (edges, edges, models)."""
+        """The routes as an array.
+
+        Args:
+            edges: `system.edges`.
+            models: `system.models`.
+
+        Returns:
+            (edges, edges, models) requests, by source, host and model. Equal routes add up.
+        """
         dense = np.zeros((edges, edges, models))
         np.add.at(dense, (self.source, self.host, self.model), self.requests)
         return dense

@@ -220,7 +220,9 @@ class Settings(TraceSettings):
         """A copy with some settings changed.
 
         Args:
-            **changes: New values. Changing `preset` applies that preset's values.
+            **changes: New values. Changing `preset` lays that preset's values over the present
+                ones, and undoes none of an earlier preset's. For another world, start from
+                `Settings(preset=...)`.
 
         Returns:
             The new settings.

@@ -55,11 +55,28 @@ class Scheduler(Configurable):
         """Set up the state of a new run."""
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
-        """One whole number of rounds for each open task."""
+        """Decide a frame's training. Every scheduler defines it.
+
+        Args:
+            frame: What is known at the start of the frame.
+
+        Returns:
+            One whole number of rounds for each open task, in the order of `frame.task_ids`.
+
+        Raises:
+            NotImplementedError: The subclass has not defined it.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define plan_rounds(self, frame).")
 
     def route_requests(self, slot: Slot) -> Routes | np.ndarray:
-        """This slot's routes: Algorithm 3 at the latest known tariffs, unless overridden."""
+        """Decide a slot's routes: Algorithm 3 at the latest known tariffs, unless overridden.
+
+        Args:
+            slot: Its demand and delays, and the energy and capacity left.
+
+        Returns:
+            `Routes`, or (edges, edges, models) requests. What is not routed is dropped.
+        """
         return self.route(slot)
 
     def fit(self, frame: Frame, wanted: np.ndarray) -> np.ndarray:
@@ -94,7 +111,14 @@ class Scheduler(Configurable):
         return rounds
 
     def room(self, frame: Frame) -> Room:
-        """What the reserve for inference leaves to training: `energy`, `zone_energy`, `gflop`."""
+        """What the reserve for inference leaves to training.
+
+        Args:
+            frame: The frame that is being planned.
+
+        Returns:
+            Each zone's `zone_energy`, their sum `energy`, and each edge's `gflop`.
+        """
         return self._reserve.room(frame)
 
     def route(

@@ -64,6 +64,21 @@ def scheduler_classes() -> dict[str, type[Scheduler | Offline]]:
 
 
 def make_scheduler(spec: str) -> Scheduler | Offline:
+    """The scheduler that a text names, as `--scheduler` takes it.
+
+    Args:
+        spec: `name` or `file.py:Class`, with any options in brackets: `lyno[costs=current,v=3]`.
+
+    Returns:
+        A new scheduler. A user's file is run to find its class.
+
+    Raises:
+        InputError: The name, file, class or an option is unknown, a value is not allowed, or the
+            scheduler needs a package that is not installed.
+
+    >>> make_scheduler("lyno[costs=current,v=3]").v
+    3.0
+    """
     name, options = parse_spec(spec)
     cls = _find_class(name)
     if reason := cls.unavailable():

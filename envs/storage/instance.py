@@ -140,6 +140,14 @@ def write_instance(scenario: Scenario, path: Path | str) -> None:
 
     Raises:
         InputError: The dense array of delays would not fit in memory.
+
+    >>> import tempfile
+    >>> from envs import Settings, build_scenario
+    >>> scenario = build_scenario(Settings(preset="fleet", edges=8, frames=6, slots=1, tasks=2))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_instance(scenario, f"{folder}/week.npz")
+    ...     read_instance(f"{folder}/week.npz").system.zones
+    4
     """
     arrays = to_arrays(scenario)
     write_arrays(Path(path), {"format": FORMAT if "zone" in arrays else 1, **arrays})
