@@ -61,7 +61,7 @@ class Offline(Configurable):
 
     def gap_for(self, scenario: Scenario) -> float:
         """With zones or wires, good schedulers differ by about 1%, so the default is finer."""
-        fine = scenario.system.zones > 1 or getattr(scenario.settings, "wired", False)
+        fine = scenario.system.zones > 1 or (scenario.settings and scenario.settings.wired)
         return (0.001 if fine else 0.005) if self.gap is None else self.gap
 
     def _solve_with(self, scenario: Scenario, solver: str) -> "Solution":

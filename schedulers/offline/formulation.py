@@ -18,7 +18,7 @@ from envs.files import atomic_path
 from envs.limits import require_memory
 from envs.observations import Routes
 from envs.scenario import Scenario
-from schedulers.lp import gurobi_errors
+from schedulers.lp import GurobiFailedError, gurobi_errors
 from schedulers.offline.decomposition import Solution
 
 _BYTES_PER_VARIABLE = 2000
@@ -153,7 +153,8 @@ def solve_whole(scenario: Scenario, solver: str, gap: float, *, integer: bool) -
         problem.solve(pulp.PULP_CBC_CMD(msg=False, gapRel=0))  # it reports no bound but this one
     # PuLP's `status` calls a time-out optimal; `sol_status` does not.
     if problem.sol_status != pulp.LpSolutionOptimal:
-        raise RunError(f"{solver} found no optimum: {pulp.LpSolution[problem.sol_status]}.")
+        failure = GurobiFailedError if solver == "gurobi" else RunError
+        raise failure(f"{solver} found no optimum: {pulp.LpSolution[problem.sol_status]}.")
     bound = sum(cost * (each.value() or 0) for each, cost in problem.objective.items())
     if integer and model.x and solver == "gurobi":
         bound = min(bound, problem.solverModel.ObjBound)

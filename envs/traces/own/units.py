@@ -85,7 +85,7 @@ def gflop_per_second(text: str) -> Convert | None:
         return None
     if _find("per (?:h|hour|frame)", text):
         return _times(work / 3600)
-    is_rate = _find("per (?:s|sec|second)|[kmgtp]?flops", text) and not _find("slot", text)
+    is_rate = _find("per (?:s|sec|second)" if _find("per|slot", text) else "[kmgtp]?flops", text)
     return _times(work) if is_rate else None
 
 

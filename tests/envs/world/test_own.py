@@ -216,6 +216,7 @@ def test_counts_that_are_kept_are_those_of_the_prices_own_hours(build):
         ("sites", ";language model", "", "None of the 3 edges hosts the model 'language model'"),
         ("sites", ",20,", ",0,", "line 3: 'speed .* is 0"),
         ("sites", "capacity (TFLOP/s)", "capacity (TFLOP)", "line 2: .* in no unit"),
+        ("sites", ",20,", ",20 TFLOPs/min,", "line 3: .*TFLOPs/min"),
         ("requests", "south", "west", "another order, but 'south' has none"),
     ],
 )
