@@ -31,7 +31,6 @@ class Findings:
     layout: Mapping[str, Any] = field(default_factory=dict)  # keywords for `draw_panels`
     conclusion: str = ""
     facts: Mapping[str, Any] = field(default_factory=dict)  # more keys of study.json
-    intervals: str = ""  # what the intervals are over, if not over seeds
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,9 @@ class Context(Runner):
         return [self.case(self.settings.replace(**point), **point) for point in points]
 
     def channels(self) -> list[Case]:
-        """The scenario with a channel that changes, and with a steady one."""
+        """The scenario with a channel that changes, and with a steady one. Wires have neither."""
+        if self.settings.wired:
+            return [self.case(self.settings, channel="wired")]
         changing = "varying" if self.settings.channel == "steady" else self.settings.channel
         return self.grid(channel=[changing, "steady"])
 

@@ -13,6 +13,7 @@ from bench.runs.experiment import Case
 from bench.runs.metrics import scenario_warnings
 
 _GIVEN_UP = "Given up in events (%)"
+_ZONE_ENERGY = ("zone_training_energy", "zone_home_energy", "zone_imported_energy")
 
 
 def _cases(context: Context) -> list[Case]:
@@ -32,8 +33,8 @@ def _with_effect_of_events(context: Context, cases: list[Case], runs: pd.DataFra
     uncapped = np.full(len(runs), np.nan)
     for row, (run, twin) in enumerate(zip(runs["run"], twins["run"], strict=True)):
         if run in context.series and twin in context.series:
-            events, free = np.isfinite(context.series[run]["cap"]), context.series[twin]
-            uncapped[row] = (free["training_energy"] + free["inference_energy"])[events].sum()
+            events, free = np.isfinite(context.series[run]["zone_cap"]), context.series[twin]
+            uncapped[row] = sum(free[part][events].sum() for part in _ZONE_ENERGY)
     given_up = uncapped - runs["event_energy"]
     return runs.assign(
         energy_given_up=given_up,
@@ -55,7 +56,8 @@ def _conduct(context: Context) -> Findings:
     columns += [f"{column}_without_events" for column in UNDONE]
     table = means(runs, ["preset", "scheduler"], columns)
 
-    currency = context.inputs(context.settings).currency
+    currencies = dict.fromkeys(context.inputs(case.settings).currency for case in cases)
+    currency = ", then ".join(currencies)  # zones and a single market may have different ones
     amounts = {"energy": "Energy (kWh)", "energy_cost": f"Energy cost ({currency})"}
     shown = {
         "Preset": table["preset"],

@@ -28,9 +28,7 @@ def write_study(name: str, question: str, found: Findings, context: Context) -> 
     }
     provenance = wording.provenance(origin)
     failed = ["Some runs failed: what rests on them is undefined."] if context.failures else []
-    footer = " ".join(
-        [found.intervals or wording.intervals(len(context.seeds)), *failed, provenance]
-    )
+    footer = " ".join([wording.intervals(len(context.seeds)), *failed, provenance])
     record = {
         "format": FORMAT,
         "scoring_version": SCORING_VERSION,

@@ -19,6 +19,7 @@ from bench.experiments.studies.display import cells, panel
 from bench.experiments.studies.means import UNDONE, means, with_ends
 from bench.experiments.studies.nearest import LABELS, TARGETS
 from bench.experiments.studies.readings import LYNO_V, QUICK_LYNO_V, VARIED, Trial, trials
+from envs.errors import InputError
 from envs.settings import Settings
 from plots import Style, matrix, numbered_styles
 
@@ -126,6 +127,11 @@ def _shown(table: pd.DataFrame, names: pd.Series, keys: list[str]) -> pd.DataFra
 
 
 def _conduct(context: Context) -> Findings:
+    if context.settings.wired:
+        raise InputError(
+            "The study sensitivity is about the paper's claims, and a wired world has none. Leave "
+            "out the preset or setting that makes links wired, or use `sweep --vary`."
+        )
     table, keys = _tabulate(context)
     closest = nearest.nearest_of(table, context.settings, keys)
     table["nearest"] = table["setting"] == (closest["setting"] if closest else "")

@@ -38,7 +38,7 @@ _MEASURES = (
 
 
 def _cases(context: Context) -> list[Case]:
-    """Each world on each seed. With real prices, each seed has its own week."""
+    """Each world on each seed. With real prices, the seeds are spread over the weeks."""
     first = context.settings_under("paper") if context.settings.wired else context.settings
     cases = []
     for settings in (first, *map(context.settings_under, ("fleet", "emergency"))):
@@ -48,8 +48,11 @@ def _cases(context: Context) -> list[Case]:
         starts = years.spread(weeks, len(context.seeds)) if weeks else None
         world = settings.preset or "paper"
         if starts:
+            distinct = dict.fromkeys(starts)
+            shared = " Seeds share weeks, so its intervals say little of other weeks."
             context.notice(
-                f"The weeks of the world {world} start on {', '.join(dict.fromkeys(starts))}."
+                f"The weeks of the world {world} start on {', '.join(distinct)}."
+                + shared * (len(distinct) < len(starts))
             )
         for number, seed in enumerate(context.seeds):
             week = settings.replace(prices_start=starts[number]) if starts else settings

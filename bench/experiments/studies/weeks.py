@@ -68,7 +68,7 @@ def _tabulate(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _conduct(context: Context) -> Findings:
-    synthetic = context.traces.prices is None
+    synthetic = not context.traces.sources["prices"]["files"]
     cases = _synthetic_weeks(context) if synthetic else _real_weeks(context)
     runs = with_gap_closed(context.run(cases, context.line_up(DEFAULT_SCHEDULERS, "even")))
     table = _tabulate(runs[runs["weighs"] != "hindsight"])
@@ -98,9 +98,10 @@ def _conduct(context: Context) -> Findings:
     reading = (
         "Ranks go by mean score within a week, and by mean gap closed over weeks. The gap runs "
         "from the score of even (0%) to OFFLINE's lower bound (100%). "
-        "The interval of a mean over weeks is taken over the weeks, and not over seeds. "
-        f"The channel is {context.settings.channel}."
+        "The interval of a mean over weeks is taken over the weeks, and not over seeds."
     )
+    if not context.settings.wired:
+        reading += f" The channel is {context.settings.channel}."
     firsts = weekly.loc[weekly["rank"] == 1, "scheduler"].value_counts()
     winners = ", ".join(f"{name} {wins}" for name, wins in firsts.items()) or "none"
     of = wording.count(len(cases), "draw" if synthetic else "week")

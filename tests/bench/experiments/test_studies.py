@@ -17,6 +17,9 @@ from bench.analysis.claims.cast import SPECS
 from bench.cli.study import print_study
 from bench.experiments.choices import Choices
 from bench.experiments.studies import STUDIES, output, run_study
+from bench.experiments.studies.context import Context
+from bench.experiments.studies.means import UNDONE
+from bench.experiments.studies.metro import _with_effect_of_events
 from bench.experiments.studies.nearest import distance
 from bench.report.figures import FIGURES
 from bench.runs.backends import Execution
@@ -285,6 +288,36 @@ def test_metro_counts_energy_given_up_in_the_frames_of_events(study):
     assert_mean(found, "energy_cost", by_seed(spec, "energy_cost", **metro, event_share=0.7))
 
 
+def test_metro_counts_each_zone_in_its_own_events():
+    """One zone is capped in each frame, and uses 4 where it would have used 6, and then 60."""
+    each_part = np.array([[2.0, 200.0], [2000.0, 20.0]])
+    free = {f"zone_{part}_energy": each_part for part in ("training", "home", "imported")}
+    twins = pd.DataFrame({"run": ["free"], "energy": 6666.0, **dict.fromkeys(UNDONE, 0.0)})
+    context = SimpleNamespace(
+        run=lambda *_, **__: twins,
+        series={"capped": {"zone_cap": np.array([[5, np.inf], [np.inf, 5]])}, "free": free},
+    )
+    runs = twins.assign(scheduler="even", run="capped", event_energy=8.0)
+    assert _with_effect_of_events(context, [], runs)["energy_given_up"].item() == 66 - 8
+
+
+def test_weeks_takes_the_weeks_of_zones_from_their_files(made_up_prices, tmp_path, monkeypatch):
+    traces = made_up_prices("2024-01-06", "2024-01-22", "zones/east", "zones/west")
+    given = {"preset": "fleet", "zones": 2}
+
+    def run(context, cases, lineup):
+        raise InputError(" ".join(str(case.settings.prices_start) for case in cases))
+
+    monkeypatch.setattr(Context, "run", run)
+    with pytest.raises(InputError, match=r"^2024-01-07 2024-01-14$"):
+        run_study("weeks", Choices(tmp_path, given=given, traces=traces))
+
+
+def test_a_wired_world_is_not_run_twice_as_two_channels(tmp_path):
+    context = Context(STUDIES["ablation"], Choices(tmp_path, given={"preset": "fleet"}))
+    assert [case.labels for case in context.channels()] == [{"channel": "wired"}]
+
+
 def test_scale_measures_each_run_and_resumes(study, monkeypatch):
     made, spec = study("scale"), "proposed[clusters=4]"
     found = row(made.table, edges=5, scheduler=spec)
@@ -344,6 +377,7 @@ def test_a_failed_run_exits_with_1_and_the_study_joins_the_report(
         ("week", {}, "Did you mean 'weeks'"),
         ("repairs", {"schedulers": ["even"]}, "Leave out --scheduler"),
         ("weeks", {"seeds": 0}, "--seeds"),
+        ("sensitivity", {"given": {"preset": "fleet"}}, "a wired world has none"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(name, choices, message, tmp_path):
