@@ -39,13 +39,14 @@ def compare(results: Results, a: str, b: str, out: str | Path, **choices: Any) -
             value is compared in turn, unless one is named, as in "lyno[v=3]".
         b: The one that it is measured against.
         out: The figure of the scenario where `a` loses most goes into this folder's `compare/`.
-        **choices: `labels`, `width` and `mathtext`, as for `publish`.
+        **choices: `labels`, `width` and `mathtext`, as for `publish`. They apply to the figure.
 
     Returns:
         The text to print.
 
     Raises:
-        InputError: A name is unknown, both are the same, or no scenario was finished by both.
+        InputError: A name is unknown, both are the same, no scenario was finished by both, or a
+            label or the width is not valid.
     """
     view = View(results, Choices(**choices))
     parts: list[str | Table] = []

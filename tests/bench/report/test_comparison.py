@@ -115,3 +115,15 @@ def test_on_real_runs_the_dearest_places_are_named_and_both_schedules_drawn(zone
     assert set(table["scheduler"]) == {"greedy", "even"}
     paid = table.dropna(subset="excess").groupby("zone", sort=False)["excess"].last()
     assert list(paid) == pytest.approx(by_zone)
+
+
+def test_the_command_gives_its_figure_the_labels_and_the_width(suite, cli, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("bench.experiments.results.load_sweep", lambda _: suite)
+    monkeypatch.setattr("bench.report.worst_case.save_figure", lambda it, *_: drawn.append(it))
+    done = cli("compare", "out", "a", "b", r"--label=a=$\beta$", "--mathtext", "--width=3.5")
+    assert done.status == 0, done.err
+    [figure] = drawn
+    assert figure.get_figwidth() == 3.5
+    assert figure.texts[0].get_text() == r"$\beta$ against b"
+    assert cli("compare", "out", "a", "b", "--width=350").status == 2
