@@ -2,9 +2,9 @@
 
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import cycle
+from itertools import cycle, islice
 from typing import Any
 
 Marker = str | tuple[int, int, float]
@@ -17,7 +17,8 @@ class Style:
     Args:
         colour: Any colour that matplotlib knows.
         marker: One of matplotlib's markers.
-        hollow: Whether it has a dashed line, an open marker and a hatched bar.
+        hollow: Whether it has a dashed line, an open marker and a white, hatched bar.
+        hatch: One of matplotlib's hatches, which is to a bar what the marker is to a line.
 
     >>> Style("#0072B2", "o", hollow=True).line()["linestyle"]
     '--'
@@ -26,6 +27,7 @@ class Style:
     colour: str
     marker: Marker
     hollow: bool = False
+    hatch: str = ""
 
     def line(self) -> dict[str, Any]:
         """Keywords for `Axes.plot`."""
@@ -41,8 +43,9 @@ class Style:
         """Keywords for `Axes.bar`."""
         return {
             "facecolor": "white" if self.hollow else self.colour,
-            "edgecolor": self.colour,
-            "hatch": "//////" if self.hollow else None,
+            # A hatch takes the edge's colour, so it would not show on a face of the same.
+            "edgecolor": "white" if self.hatch and not self.hollow else self.colour,
+            "hatch": self.hatch or ("//////" if self.hollow else None),
             "linewidth": 0.6,
         }
 
@@ -69,6 +72,8 @@ _BUILT_IN = {
 _COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677", "#663333")
 # No built-in scheduler has one of these. A triple is a star or asterisk of that many points.
 _MARKERS: tuple[Marker, ...] = ((4, 1, 0), (6, 1, 0), (4, 1, 45), (8, 2, 0), "+", "1", "2")
+# One for each of those markers. None is upright, which a narrow bar could miss.
+_HATCHES = ("\\" * 5, "xxxx", "....", "-----", "++++", "ooo", "///")
 _MARKER_SIZE, _STAR_SIZE = 4, 6  # points: a thin shape must be larger to be recognised
 _NUMBERED_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _SPARE = len(_COLOURS) * len(_MARKERS)
@@ -91,9 +96,15 @@ def _naturally(name: str) -> list[object]:
     return [(float(part), part) if number % 2 else part for number, part in enumerate(parts)]
 
 
+def _in_turn(markers: Iterable[Marker]) -> Iterator[Style]:
+    """Styles without end. A marker always comes with the same hatch."""
+    for colour, marker, hatch in zip(cycle(_COLOURS), cycle(markers), cycle(_HATCHES)):
+        yield Style(colour, marker, hatch=hatch)
+
+
 def _spare_styles(names: Iterable[str]) -> dict[str, Style]:
     """For each name, the first style from its own on that has least in common with those taken."""
-    spare = [Style(_COLOURS[n % len(_COLOURS)], _MARKERS[n % len(_MARKERS)]) for n in range(_SPARE)]
+    spare = list(islice(_in_turn(_MARKERS), _SPARE))
     styles: dict[str, Style] = {}
 
     def likeness(style: Style) -> tuple[int, int]:
@@ -111,7 +122,7 @@ def scheduler_styles(specs: Iterable[str]) -> dict[str, Style]:
 
     A built-in scheduler always has the same one, and a `costs=current` variant is its base,
     hollow. Any other's follows from its name, but moves on if an earlier name has its colour or
-    its marker, so that up to seven added schedulers differ in both.
+    its marker, so that up to seven added schedulers differ in both, and in their bars' hatch.
 
     Args:
         specs: The schedulers' names, as in the column `scheduler`.
@@ -145,5 +156,4 @@ def numbered_styles(names: Iterable[str]) -> dict[str, Style]:
     >>> list(numbered_styles(["MNIST", "CIFAR-10", "MNIST"]))
     ['MNIST', 'CIFAR-10']
     """
-    looks = zip(cycle(_COLOURS), cycle(_NUMBERED_MARKERS))
-    return {name: Style(*look) for name, look in zip(dict.fromkeys(names), looks, strict=False)}
+    return dict(zip(dict.fromkeys(names), _in_turn(_NUMBERED_MARKERS), strict=False))

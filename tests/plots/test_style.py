@@ -49,3 +49,12 @@ def test_numbered_styles_keep_their_order_and_ignore_repeats():
     styles = numbered_styles(["b", "a", "b"])
     assert list(styles) == ["b", "a"]
     assert styles["a"].colour != styles["b"].colour
+
+
+def test_the_bars_of_added_schedulers_differ_in_a_hatch_that_shows():
+    added = [f"mine{n}" for n in range(7)]
+    variant = "mine0[costs=current]"
+    bars = {name: s.bar() for name, s in scheduler_styles([*added, variant, "even"]).items()}
+    assert len({bars[name]["hatch"] for name in (*added, "even")}) == 8
+    assert all(bars[name]["edgecolor"] != bars[name]["facecolor"] for name in (*added, variant))
+    assert bars[variant]["hatch"] == bars["mine0"]["hatch"]
