@@ -67,11 +67,6 @@ def suite_name(manifest: Mapping[str, Any]) -> str:
     return f"The edgeflex suite, version {manifest['suite']['version']}"
 
 
-def reference_point(manifest: Mapping[str, Any]) -> str:
-    """As in "300 tasks and -174 dBm/Hz"."""
-    return point(manifest["reference"])
-
-
 def point(values: Mapping[str, Any]) -> str:
     """Values of axes, as in "300 tasks and -174 dBm/Hz" or "event_share=0.2"."""
     parts = []

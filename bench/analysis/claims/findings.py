@@ -14,7 +14,6 @@ from bench.analysis.claims.verdicts import (
 
 FAILS = "fails"
 DEPENDS = "depends on a reading"
-OUTCOMES = (HOLDS, DEPENDS, FAILS, INCONCLUSIVE, NOT_MEASURED)
 
 
 @dataclass(frozen=True)

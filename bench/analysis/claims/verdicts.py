@@ -14,7 +14,6 @@ DIRECTION_ONLY = "direction only"
 DOES_NOT_HOLD = "does not hold"
 INCONCLUSIVE = "inconclusive"
 NOT_MEASURED = "not measured"
-VERDICTS = (HOLDS, DIRECTION_ONLY, DOES_NOT_HOLD, INCONCLUSIVE, NOT_MEASURED)
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def _by_workload(view: View, title: str, name: str, x_label: str) -> Drawing:
 def efficiency(view: View, title: str) -> Drawing:
     lineup = Lineup(view)
     runs = lineup.view.runs()
-    offline = view.of_offline(runs, "efficiency", [])
+    offline = view.of_offline(runs, "efficiency")
     shares = runs.assign(share=runs["efficiency"] / offline.where(offline > 0))
     table = summarise(shares, ["scheduler"], "share")
     names = lineup.cast.names | {"offline": view.offline} if view.design.is_papers else {}

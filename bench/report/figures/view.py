@@ -72,24 +72,16 @@ class View:
         """This view with other schedulers shown."""
         return View(self.results, replace(self.choices, schedulers=schedulers))
 
-    def runs(
-        self, over: str = "", scheduler: str | None = None, *, with_offline: bool = False
-    ) -> pd.DataFrame:
+    def runs(self, over: str = "", *, with_offline: bool = False) -> pd.DataFrame:
         """The runs at the reference point, or along the axis `over` through it.
 
-        They are those of `scheduler`, or else of the schedulers shown. `with_offline` keeps
-        OFFLINE's to compare with, even if it is not shown.
+        They are those of the schedulers shown. `with_offline` keeps OFFLINE's to compare with,
+        even if it is not shown.
         """
         runs = self._along(self._done, over)
-        if scheduler:
-            runs = at(runs, scheduler=scheduler)
-        elif not self.shown(runs).empty and with_offline:
-            runs = self.shown(runs, self.offline)
-        else:
-            runs = self.shown(runs)
-        if runs.empty:
-            who = f"{scheduler} has no" if scheduler else "no scheduler has a"
-            raise LeftOutError(f"{who} finished run for every seed")
+        if self.shown(runs).empty:
+            raise LeftOutError("no scheduler has a finished run for every seed")
+        runs = self.shown(runs, self.offline if with_offline else None)
         return runs.sort_values([over or "seed", "seed"], kind="stable")
 
     def variants(self, over: str = "") -> pd.DataFrame:
@@ -124,15 +116,9 @@ class View:
             raise LeftOutError(f"no run has its {name}")
         return unfold(having, self.results.series, name, index)
 
-    def of_offline(self, table: pd.DataFrame, column: str, on: list[str]) -> pd.Series:
-        """For each row, OFFLINE's value on the same seed.
-
-        A column that the runs do not have is read from `table`: make that `with_offline`.
-        """
-        if column in self._done and set(self.design.scenario) <= set(table):
-            offline = at(self._done, scheduler=self.offline)
-            return paired(table, offline, column, self.design.scenario)
-        return paired(table, at(table, scheduler=self.offline), column, ["seed", *on])
+    def of_offline(self, runs: pd.DataFrame, column: str) -> pd.Series:
+        """For each of `runs`, OFFLINE's value on the same scenario."""
+        return paired(runs, at(self._done, scheduler=self.offline), column, self.design.scenario)
 
     def label(self, name: str, default: str | None = None) -> str:
         """The reader's label for a scheduler, or else `default`, or else its name."""
@@ -147,14 +133,14 @@ class View:
         runs = self.shown(runs)
         return undone(runs, self.labels(runs) | dict(labels or {}), self.design.axes)
 
-    def note(self, *remarks: str, over: str = "", means: bool = True) -> str:
+    def note(self, *remarks: str, over: str = "") -> str:
         """A caption: `remarks`, where the runs lie, what is missing, and where the data is from."""
         tried, fixed = self._along(self.results.runs, over), self._fixed(over)
         failed = [self.label(name) for name in self.shown(failures(tried))["scheduler"].unique()]
         parts = [
             *remarks,
             f"At {wording.point(fixed)}." if fixed else "",
-            wording.intervals(tried["seed"].nunique()) if means else "",
+            wording.intervals(tried["seed"].nunique()),
             f"Not drawn where a run failed: {', '.join(failed)}." if failed else "",
             wording.provenance(self.manifest),
         ]
