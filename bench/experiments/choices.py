@@ -171,8 +171,12 @@ class Runner:
         lineup = name_all(self._available(usual) if given is None else given)
         has_offline = any(isinstance(construct(each), Offline) for each in lineup.values())
         for spec in self._available(needed):
-            if not (spec == "offline" and has_offline):
-                lineup.setdefault(spec, spec)
+            if spec == "offline" and has_offline:
+                continue
+            if type(construct(lineup.setdefault(spec, spec))) is not type(construct(spec)):
+                raise InputError(
+                    f"The built-in {spec} runs here too, so give your scheduler another label."
+                )
         if baseline is not None and baseline not in lineup:
             error = unknown_name("scheduler", baseline, lineup)
             raise InputError(f"--baseline must be one that runs. {error} --scheduler adds one.")

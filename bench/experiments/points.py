@@ -13,6 +13,7 @@ from bench.experiments.choices import Runner
 from bench.runs.entrants import SchedulerLike, construct, name_of, split_assignment
 from bench.runs.experiment import AnyCase, FileCase, Instance
 from envs.errors import InputError, unknown_name
+from envs.world.radio import RADIO_SETTINGS
 from schedulers.registry import parse_spec
 
 MOST_GRID_POINTS = 250
@@ -83,8 +84,9 @@ def grid(runner: Runner, lineup: _Lineup, vary: Vary | None, files: Files | None
         if not files:
             world = runner.world(**{key.lower(): point[key] for key in settings})
             found |= {key: getattr(world, key.lower()) for key in settings}
-            if world.wired and "noise" in map(str.lower, settings):
-                raise InputError("Wired links have no noise, so --vary noise would have no effect.")
+            if world.wired and (idle := RADIO_SETTINGS.intersection(map(str.lower, settings))):
+                key = min(idle)
+                raise InputError(f"Wired links have no {key}, so --vary {key} would do nothing.")
         labels = {columns[key]: _label(found[key]) for key in wanted}
         here: Sequence[AnyCase] = instances or [runner.case(world)]
         for case in here:

@@ -62,6 +62,12 @@ class Wires:
 
 Links = Channel | Wires
 
+# Those that a wired world ignores.
+RADIO_SETTINGS = frozenset(
+    ["noise", "channel", "bandwidth", "shared_bands"]
+    + [f"{name}_{end}" for name in ("band_share", "gain", "power") for end in ("min", "max")]
+)
+
 
 def draw_links(settings: Settings, seed: int, frame: int) -> Links:
     if settings.wired:

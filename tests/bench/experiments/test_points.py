@@ -92,6 +92,7 @@ def test_instances_reach_a_cluster_and_are_known_by_their_content(files, tmp_pat
         (["--vary=lyno.v=1", "--scheduler=lyno[v=2]"], "fixes v"),
         (["--vary=edges=5", "--tasks=3"], "--vary tasks="),
         (["--vary=noise=-170", "--preset=fleet"], "no noise"),
+        (["--vary=channel=steady", "--preset=fleet"], "no channel"),
         ([f"--vary={key}=1,2,3,4,5,6,7" for key in ("tasks", "slots", "frames")], "343 points"),
         (["--instance=none.npz"], "none.npz"),
         (["--instance=a.npz", "--set=edges=5"], "whole scenario"),

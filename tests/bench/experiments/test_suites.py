@@ -9,7 +9,7 @@ import pytest
 import bench
 from bench.experiments.fairness import tuning_warnings
 from bench.runs.experiment import Case
-from envs import Settings
+from envs import InputError, Settings
 from envs.traces import Traces, years
 from schedulers import make_scheduler
 from schedulers.tuned import store_tuned
@@ -113,3 +113,8 @@ def test_a_scheduler_far_from_its_tuning_is_named(spec, settings, said):
     store_tuned("emergency", "even", {"guard": 0.456})
     found = tuning_warnings({spec: make_scheduler(spec)}, Case(Settings(**settings), Traces()))
     assert [said in text and spec in text for text in found] == [True] * bool(said)
+
+
+def test_a_label_cannot_take_the_place_of_a_rival(tmp_path):
+    with pytest.raises(InputError, match="built-in planner"):
+        bench.suite({"planner": "greedy"}, settings=SMALL, out=tmp_path)
