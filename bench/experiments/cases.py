@@ -123,7 +123,7 @@ def with_other_future(arrays: Arrays, frame: int, seed: int) -> Arrays:
 
 def _with_no_rounds_now_and_then(arrays: Arrays) -> Arrays:
     zoned = with_zones(arrays)
-    zoned["max_rounds"][::2] = zoned["max_rounds"][:, 0] = 0
+    zoned["max_rounds"][::2] = zoned["max_rounds"][:, :1] = 0
     return zoned
 
 

@@ -220,7 +220,9 @@ class _Plan:
         return case.instance.content if isinstance(case, FileCase) else self._pickled(case.traces)
 
     def _run(self, jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outcome], None, None]:
-        if self._measures == "memory" and jobs:
+        if not jobs:
+            return
+        if self._measures == "memory":
             # Compiling takes more memory than a small run, so it gets a process of its own.
             list(run_jobs([Job("compile", lambda: in_worker.warm_up)], 1))
             for job in jobs:

@@ -75,7 +75,8 @@ def test_the_unit_of_cost_changes_nothing(spec, scale):
         measure(from_arrays(each), maker(spec)(), name=spec, seed=0)[0].figures["score"]
         for each in (arrays, scaled)
     )
-    assert other / scale == pytest.approx(plain, rel=1e-6)
+    # As printed, the gradient is not normalised, so its steps do depend on the unit.
+    assert (other / scale == pytest.approx(plain, rel=1e-6)) == (spec != "proposed[literal=true]")
 
 
 @pytest.mark.parametrize("name", ["proposed", "oasdr", "lyno", "rl"])
@@ -130,7 +131,7 @@ class Fragile(Scheduler):
         (Reckless, "a cap of 0", "broke the limit"),
         (Unseeded, "same seed", "self.random"),
         (Hoarder, "second run", "reset()"),
-        (Peeker, "the future", "differ only after frame"),
+        (Peeker, "the future", "differ only in what is unknown"),
         (Fragile, "no tasks", "raised an error"),
     ],
 )
