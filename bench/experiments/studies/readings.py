@@ -19,7 +19,10 @@ _NUMBERS: tuple[dict[str, Any], ...] = (
 _STEADY = {"channel": "steady"}
 _ALL_HEAR = {"shared_bands": "all", "slo_rule": "slot"}
 _PER_FLOP = {"energy_per": "flop", "cost_unit": "cents", "objective": "unweighted"}
-_READINGS = (_STEADY, _ALL_HEAR, _PER_FLOP, _STEADY | _ALL_HEAR)
+_READINGS: tuple[dict[str, Any], ...] = (
+    *(_STEADY, _ALL_HEAR, _PER_FLOP, _STEADY | _ALL_HEAR),
+    *(_ALL_HEAR | {"training_share": share} for share in _SHARES[:2]),
+)
 _QUICK_READINGS = 3
 LYNO_V, QUICK_LYNO_V = (0.1, 1.0, 10.0, 100.0, 1000.0), (0.1, 1000.0)
 VARIED = (
