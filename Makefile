@@ -1,6 +1,6 @@
 # Every target sets up .venv first. Examples:
 #   make sweep ARGS=--quick
-#   make sweep EXTRAS=none      (without torch: no rl, no Figure 4e)
+#   make sweep EXTRAS=none      (without torch: no Figure 4e, and no training of rl)
 #   make test ARGS="-k routing"
 
 NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null
@@ -54,6 +54,6 @@ wheel-check: .venv/with-dev.done
 			$(INSTALL) $(call project,$*) || { \
 				echo "That failed too. Trying without torch."; \
 				$(INSTALL) $(call project,$(call without_torch,$*)) && \
-				echo "Installed without torch, so without rl and Figure 4e. To try again: rm $@"; \
+				echo "Installed without torch, so without Figure 4e and the training of rl. To try again: rm $@"; \
 			}; }; }
 	@touch "$@"
