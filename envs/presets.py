@@ -79,8 +79,13 @@ PRESETS = {
         },
     ),
     "paper-fit": Preset(
-        "Fitted to the paper: the setting of `study sensitivity` nearest to its figures.",
+        "Fitted to the paper by its missing numbers alone: less training, and looser SLOs.",
         {"training_share": 0.08, "slo_scale": 5.0},
+        fitted=True,
+    ),
+    "paper-refit": Preset(
+        "Fitted to the paper by its readings too: the nearest setting of `study sensitivity`.",
+        {"training_share": 0.08, "shared_bands": "all", "slo_rule": "slot"},
         fitted=True,
     ),
 }

@@ -19,7 +19,7 @@ def test_a_preset_means_the_same_however_it_is_given(name):
         "preset": name
     }
     assert Settings(preset=name) == Settings().replace(preset=name) == settings
-    assert settings.fitted == (name == "paper-fit")
+    assert settings.fitted == (name in ("paper-fit", "paper-refit"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
