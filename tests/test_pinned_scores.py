@@ -22,6 +22,12 @@ SCORES = {
     "planner": 2.030410238e-03,
     "rl[policy=policy.npz]": 4.367919339e-03,
     "rl[policy=policy.npz,costs=current]": 2.059740148e-03,
+    "threshold": 2.292983911e-03,
+    "mpc": 2.061173747e-03,
+    "oasdr[routing=own]": 2.384924214e-03,
+    "lyno[routing=own,host_v=1]": 4.639785600e-03,
+    "rl": 2.558188142e-03,
+    "rl[routing=own]": 2.566023838e-03,
     "offline[gap=1e-7,solver=highs]": 1.898521216e-03,
 }
 

@@ -62,6 +62,21 @@ def by_track(runs: pd.DataFrame, design: Design) -> dict[str, pd.DataFrame]:
     return {"": at(runs, **design.world_reference)}
 
 
+def small_bounds(runs: pd.DataFrame, design: Design) -> str:
+    """A caveat if negative prices shrink the bound of a scenario that is ranked; else empty."""
+    ranked = pd.concat(by_track(runs, design).values())
+    offline = at(ranked, weighs="hindsight").drop_duplicates(design.world)
+    paid = offline[offline["energy_cost"] < 0]
+    if paid.empty:
+        return ""
+    lowest = paid.loc[paid["energy_cost"].idxmin()]
+    where = wording.point({column: lowest[column] for column in design.world})
+    return (
+        f"OFFLINE's energy bill is negative in {len(paid)} of {len(offline)} scenarios, and "
+        f"lowest at {where}. A small bound inflates every ratio there, and so the means."
+    )
+
+
 def by_unit(runs: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
     """The means of `columns` within each group. One undefined value makes its mean undefined."""
     groups = runs.groupby(list(by), sort=False, dropna=False)[list(columns)]

@@ -5,7 +5,7 @@ import pandas as pd
 from bench.analysis import wording
 from bench.analysis.design import REPAIRED_AND_TUNED, Design
 from bench.analysis.leaderboard import leaderboard
-from bench.analysis.pooling import by_track, pooled, with_variants
+from bench.analysis.pooling import by_track, pooled, small_bounds, with_variants
 from bench.analysis.tables import at, failures
 from bench.report.cells import BLANK, Board, Table, number_format, plus_minus
 from bench.report.choices import Choices
@@ -127,6 +127,7 @@ class Standings:
             )
         if ranking.loc[ranking["seeds"] > 0, "ratio"].isna().any():
             notes.append("There is no ratio if on any seed the bound is missing or not positive.")
+        notes += filter(None, [small_bounds(self._runs, self._design)])
         shown, everyone = ranking["scheduler"].nunique(), len(self._design.specs)
         if shown < everyone:
             notes.append(f"Shown and ranked: {shown} of the {everyone} schedulers that ran.")

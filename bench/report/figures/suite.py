@@ -4,7 +4,7 @@ import pandas as pd
 
 from bench.analysis import wording
 from bench.analysis.leaderboard import leaderboard
-from bench.analysis.pooling import by_track, by_unit
+from bench.analysis.pooling import by_track, by_unit, small_bounds
 from bench.analysis.profiles import excess_over_best, online_runs, profile
 from bench.analysis.tables import failures
 from bench.report.figures.view import Drawing, Entry, LeftOutError, View
@@ -42,6 +42,7 @@ def ranking(view: View, title: str) -> Drawing:
         headline(board, labels.__getitem__),
         *(f"{labels[name]} is {remark}." for name, remark in remarks.items() if remark),
         f"No mean where a run failed: {', '.join(failed)}." * bool(failed),
+        small_bounds(view.results.runs, view.design),
         wording.signature(view.manifest),
     )
     figure = draw_standings(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bench
 from bench.analysis import wording
 from bench.analysis.leaderboard import leaderboard
 from bench.report import leaderboard_html, leaderboard_text, print_summary
@@ -11,6 +12,7 @@ from bench.report.boards import Standings
 from bench.report.choices import Choices
 from bench.report.markup import to_latex, to_markdown
 from tests.bench.made_up import made_up_experiment
+from tests.bench.report.reading import caption
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -183,6 +185,18 @@ def test_a_suites_tables_have_its_version_and_mark_neighbours(capsys):
     assert to_latex(board).isascii()
     assert r"\parbox[b]{4.8em}{\raggedleft Time per decision (ms)} \\" in to_latex(board)
     assert Standings(results).headline() == "First on fleet: a, at 1.100, not told apart from b."
+
+
+def test_a_week_whose_bound_negative_prices_shrink_is_named(capsys):
+    points = [{"track": "fleet", "week": f"w{n}", "seed": n} for n in range(4)]
+    results = made_up_experiment("suite", points, lambda name, point: 1.1)
+    runs = results.runs
+    runs.loc[runs["scheduler"] == "mine", "energy_cost"] = -9.0  # only the bound matters
+    assert not any("negative" in text for text in printed(results, capsys))
+    runs.loc[runs["scheduler"] == "offline", "energy_cost"] = [1.0, -0.1, -0.3, 0.2]
+    said = "negative in 2 of 4 scenarios, and lowest at seed 2, track fleet and week w2."
+    assert all(said in " ".join(text.split()) for text in printed(results, capsys))
+    assert said in caption(bench.draw(results, "ranking"))
 
 
 def test_results_display_briefly_and_keep_names_as_text(make_results, fail):
