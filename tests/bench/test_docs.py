@@ -1,11 +1,15 @@
-"""The manual's commands run, and its links lead somewhere."""
+"""The manual's commands run, its links lead somewhere, and its rankings are the stored ones."""
 
 import re
 import shlex
 import subprocess
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from scipy import stats
+
+from schedulers.tuned import TRACKS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "results/reference/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -49,3 +53,35 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def rankings(page):
+    """Each table of schedulers by track, as {(scheduler, track): its cell}."""
+    found = []
+    for table in re.findall(r"^\| Scheduler \|.*?\n\n", (ROOT / page).read_text(), re.M | re.S):
+        header, _, *rows = [
+            re.split(r"`? \| `?", line.strip("|` ")) for line in table.splitlines()[:-1]
+        ]
+        cells = [dict(zip(header, row, strict=True)) for row in rows]
+        found.append({(row["Scheduler"], track): row[track] for row in cells for track in TRACKS})
+    return found
+
+
+@pytest.mark.parametrize(
+    ("page", "folders"),
+    [("README.md", ["real-suite"]), ("docs/results.md", ["real-suite", "synthetic-suite"])],
+)
+def test_the_rankings_are_those_of_the_reference_runs(page, folders):
+    for printed, folder in zip(rankings(page), folders, strict=True):
+        runs = pd.read_csv(ROOT / "results/reference" / folder / "runs.csv")
+        weeks = runs.groupby(["scheduler", "track", "week"])["ratio"].mean()
+        assert len(printed) >= 15
+        for key, cell in printed.items():
+            ratios = weeks[key]
+            margin = stats.t.ppf(0.975, len(ratios) - 1) * ratios.sem()
+            assert cell == f"{ratios.mean():.3f} ± {margin:.3f}", key
+
+
+def test_the_reference_results_stay_small():
+    files = (ROOT / "results/reference").rglob("*")
+    assert sum(file.stat().st_size for file in files if file.is_file()) < 8e6
