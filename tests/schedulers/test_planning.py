@@ -13,6 +13,8 @@ from schedulers.offline import Offline
 from schedulers.planner.market import Jobs, answer_of_tasks
 
 PLANNERS = ["mpc", "planner"]
+# Not the tuned values, which suit another world.
+HALF_THE_HOURS, WITH_A_MARGIN = "threshold[share=0.5,guard=0]", "mpc[fill=0.8]"
 HOUR = np.arange(-72, 24)
 WAVE = 2 + np.sin((HOUR + 0.5) * np.pi / 12)[:, None] * [1, -1]  # zone 0 is dear until noon
 
@@ -40,7 +42,7 @@ def run(spec, arrays):
     return simulate(from_arrays(arrays), make_scheduler(spec), name=spec)[0]
 
 
-@pytest.mark.parametrize("spec", ["threshold", *PLANNERS])
+@pytest.mark.parametrize("spec", [HALF_THE_HOURS, *PLANNERS])
 def test_work_goes_to_each_zones_cheap_hours_and_requests_to_the_cheap_zone(spec):
     ledger = run(spec, day())
     assert not ledger.unfinished.any()
@@ -85,7 +87,7 @@ def test_the_planner_uses_notice_in_one_zone_without_a_limit_too():
     assert run("planner[guard=0]", arrays).unfinished.any()
 
 
-@pytest.mark.parametrize("spec", PLANNERS)
+@pytest.mark.parametrize("spec", [WITH_A_MARGIN, "planner"])
 def test_tasks_that_would_crowd_the_cheap_hours_start_early(spec):
     crowded = day(tasks=[(0, 80)] * 3, capacity=np.full(2, 14.0))
     assert not run(spec, crowded).unfinished.any()
