@@ -28,7 +28,7 @@ class Standings:
     """The ranking of the schedulers that a reader asked for, and the words that go with it."""
 
     def __init__(self, results: Results, choices: Choices | None = None) -> None:
-        self._results, self._manifest = results, results.manifest
+        self._manifest = results.manifest
         self._design, self._choices = Design.of(results), choices or Choices()
         self._choices.check(self._design)
         self._suite = self._design.kind == "suite"
