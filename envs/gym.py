@@ -125,7 +125,7 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._billed = bill
         if simulator.done:
             nothing = np.zeros(gymnasium.spaces.flatdim(self.observation_space), np.float32)
-            return nothing, reward, True, False, info | {"totals": simulator.ledger.totals()}
+            return nothing, reward, True, False, info | {"totals": simulator.schedule.totals()}
         if not simulator.in_frame:
             self._begin_frame()
         self._running = True
@@ -183,21 +183,21 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._agent.observe(self._frame)
 
     def _inference_cost(self, tariff: np.ndarray) -> float:
-        ledger, index = self._simulator.ledger, self._frame.index
-        delay_cost = self._scenario.system.inference_delay_weight * ledger.inference_delay[index]
-        return float((tariff @ ledger.hosted_energy[index] + delay_cost).sum())
+        schedule, index = self._simulator.schedule, self._frame.index
+        delay_cost = self._scenario.system.inference_delay_weight * schedule.inference_delay[index]
+        return float((tariff @ schedule.hosted_energy[index] + delay_cost).sum())
 
     def _drop_penalty(self) -> float:
-        dropped = self._simulator.ledger.dropped[self._frame.index]
+        dropped = self._simulator.schedule.dropped[self._frame.index]
         return float(dropped @ self._scenario.system.drop_penalty)
 
     def _frame_figures(self) -> dict[str, Any]:
         """The books of the frame that has just ended."""
-        scenario, ledger, index = self._scenario, self._simulator.ledger, self._frame.index
-        missed = ledger.unfinished * (scenario.tasks.deadline == index)
+        scenario, schedule, index = self._scenario, self._simulator.schedule, self._frame.index
+        missed = schedule.unfinished * (scenario.tasks.deadline == index)
         return {
-            "rounds": float(ledger.rounds[index].sum()),
-            "training_cost": float(ledger.rounds[index] @ scenario.round_cost[index]),
+            "rounds": float(schedule.rounds[index].sum()),
+            "training_cost": float(schedule.rounds[index] @ scenario.round_cost[index]),
             "inference_cost": self._inference_cost(scenario.tariff[index]),
             "penalty": self._drop_penalty() + float(missed @ scenario.tasks.shortfall_penalty),
         }

@@ -38,7 +38,7 @@ class System(FrozenArrays):
     """What is known from the start. A *replica* is one model on one edge that hosts it.
 
     Each edge is in one grid *zone*, which has its own prices and caps. A *tariff* is a price plus
-    the charge for carbon. docs/writing-a-scheduler.md describes every field.
+    the charge for carbon. docs/how-to/write-a-scheduler.md describes every field.
     """
 
     energy_per_gflop: np.ndarray  # (edges,)
@@ -117,7 +117,7 @@ class Frame(FrozenArrays):
     """The start of a frame. Task arrays cover the open tasks: arrived, unfinished and not due.
 
     `cap` and `round_energy` are sums over zones, and `prices` is the mean tariff over edges. The
-    `zone_` fields give each zone's own. docs/writing-a-scheduler.md describes every field.
+    `zone_` fields give each zone's own. docs/how-to/write-a-scheduler.md describes every field.
     """
 
     index: int
@@ -168,7 +168,7 @@ class Frame(FrozenArrays):
 class Slot(FrozenArrays):
     """One slot of a frame whose training is already decided.
 
-    docs/writing-a-scheduler.md describes every field.
+    docs/how-to/write-a-scheduler.md describes every field.
     """
 
     system: System

@@ -4,11 +4,11 @@ from typing import NoReturn
 
 import numpy as np
 
-from envs import tally
+from envs import slot_accounting
 from envs.errors import LimitError
-from envs.ledger import Ledger
 from envs.observations import Routes
 from envs.scenario import Scenario
+from envs.schedule import Schedule
 
 TOLERANCE = 1e-6
 
@@ -25,7 +25,7 @@ class Referee:
     ) -> None:
         system, tasks = scenario.system, scenario.tasks
         self.scenario = scenario
-        self.ledger = Ledger(scenario, keep_routes)
+        self.schedule = Schedule(scenario, keep_routes)
         self.frame = 0
         self.slot: int | None = None  # None until the frame's rounds are in
         self.rounds_left = tasks.rounds.astype(float)
@@ -58,7 +58,7 @@ class Referee:
         self.energy_used = rounds @ tasks.zone_round_energy[self.frame, running]
         self.load = self.training_load = rounds @ tasks.round_gflop[running]
         self._check_frame()
-        self.ledger.rounds[self.frame, running] = rounds
+        self.schedule.rounds[self.frame, running] = rounds
         self._full_beside_training = self._full - self.training_load / system.slots
         self.slot = 0
 
@@ -66,10 +66,12 @@ class Referee:
         """Book this slot's `routes`, given the slot's true demand and delays."""
         if self.slot is None:
             raise RuntimeError("A frame's rounds are decided before its routes.")
-        system, ledger, frame = self.scenario.system, self.ledger, self.frame
+        system, schedule, frame = self.scenario.system, self.schedule, self.frame
         arrays = self._private_copy(routes)
         delay = np.empty(len(arrays[0]))
-        if not tally.find_delays(arrays, self._replica, replica_delay, self._longest_delay, delay):
+        if not slot_accounting.find_delays(
+            arrays, self._replica, replica_delay, self._longest_delay, delay
+        ):
             arrays, delay = self._legal_routes(arrays, replica_delay)
         self._add_up(arrays, demand)
 
@@ -81,19 +83,21 @@ class Referee:
             system.slo,
         )
         books = (
-            ledger.hosted_energy,
-            ledger.imported_energy,
-            ledger.inference_delay,
-            ledger.dropped,
-            ledger.slo_histogram,
+            schedule.hosted_energy,
+            schedule.imported_energy,
+            schedule.inference_delay,
+            schedule.dropped,
+            schedule.slo_histogram,
         )
-        arrived, accurate = tally.book(arrays, delay, demand, self._unserved, facts, books, frame)
-        ledger.requests[frame, self.slot] = arrived
-        ledger.accurate_requests += accurate
+        arrived, accurate = slot_accounting.book(
+            arrays, delay, demand, self._unserved, facts, books, frame
+        )
+        schedule.requests[frame, self.slot] = arrived
+        schedule.accurate_requests += accurate
         full = np.count_nonzero(self._slot_load >= self._full_beside_training)
-        ledger.host_was_full[frame, self.slot] = full > 0
-        if ledger.routes is not None:
-            ledger.routes.append(Routes(*arrays))
+        schedule.host_was_full[frame, self.slot] = full > 0
+        if schedule.routes is not None:
+            schedule.routes.append(Routes(*arrays))
         self.slot += 1
         if self.slot == system.slots:
             self.frame, self.slot = frame + 1, None
@@ -123,7 +127,7 @@ class Referee:
         check(beyond, slack, "no more rounds than fit in a frame (max_rounds)")
         return rounds
 
-    def _private_copy(self, routes: Routes) -> tally.Arrays:
+    def _private_copy(self, routes: Routes) -> slot_accounting.Arrays:
         source, host, model = np.array(routes.source), np.array(routes.host), np.array(routes.model)
         requests = np.array(routes.requests, dtype=float)
         if requests.ndim != 1 or not source.shape == host.shape == model.shape == requests.shape:
@@ -141,7 +145,7 @@ class Referee:
         except (ValueError, TypeError):
             self.reject("routes are well formed", "a source, host or model is no valid index")
 
-    def _add_up(self, routes: tally.Arrays, demand: np.ndarray) -> None:
+    def _add_up(self, routes: slot_accounting.Arrays, demand: np.ndarray) -> None:
         """Add a slot to the frame's load and energy, and reject it if any sum is too large."""
         system, usual, before = (
             self.scenario.system,
@@ -152,7 +156,7 @@ class Referee:
         most = (self._slot_allowance, self._frame_allowance, self._energy_allowance[self.frame])
         sums = (self._unserved, self._slot_load, self.load, self.energy_used)
         rates = (system.request_gflop, system.energy_per_gflop, system.zone)
-        if tally.add_up(routes, demand, *rates, before, (TOLERANCE, usual, *most), sums):
+        if slot_accounting.add_up(routes, demand, *rates, before, (TOLERANCE, usual, *most), sums):
             return
         slack = TOLERANCE * np.maximum(demand, usual)
         self._check(-self._unserved, slack, "no more requests routed than arrived", "(edge, model)")
@@ -161,8 +165,8 @@ class Referee:
         self._check_frame()
 
     def _legal_routes(
-        self, routes: tally.Arrays, replica_delay: np.ndarray
-    ) -> tuple[tally.Arrays, np.ndarray]:
+        self, routes: slot_accounting.Arrays, replica_delay: np.ndarray
+    ) -> tuple[slot_accounting.Arrays, np.ndarray]:
         """The routes, less a solver's dust on illegal ones, and their delays."""
         system = self.scenario.system
         source, host, model, requests = routes

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from envs.by_task import in_task_order
-from envs.ledger import Ledger
 from envs.observations import Frame, Routes, Slot, System
 from envs.progress import Progress
 from envs.referee import Referee
 from envs.scenario import Entries, Scenario, mean_tariff
+from envs.schedule import Schedule
 from envs.streams import stream
 
 
@@ -49,8 +49,8 @@ class Simulator:
         self._slot: Slot | None = None
 
     @property
-    def ledger(self) -> Ledger:
-        return self._referee.ledger
+    def schedule(self) -> Schedule:
+        return self._referee.schedule
 
     @property
     def done(self) -> bool:
@@ -155,7 +155,7 @@ class Simulator:
 
 def simulate(
     scenario: Scenario, policy: Policy, *, name: str, seed: int = 0, keep_routes: bool = False
-) -> tuple[Ledger, dict[str, np.ndarray]]:
+) -> tuple[Schedule, dict[str, np.ndarray]]:
     """Run `policy` to the end. Returns the books, and its seconds per "plan" and "route" call."""
     simulator = Simulator(scenario, name, keep_routes=keep_routes)
     planning, routing = [], []
@@ -173,7 +173,7 @@ def simulate(
             routes = policy.route_requests(slot)
             routing.append(time.perf_counter() - began)
             simulator.route(routes)
-    return simulator.ledger, {"plan": np.array(planning), "route": np.array(routing)}
+    return simulator.schedule, {"plan": np.array(planning), "route": np.array(routing)}
 
 
 def replay(
@@ -184,7 +184,7 @@ def replay(
     name: str,
     relaxed: bool = False,
     keep_routes: bool = False,
-) -> Ledger:
+) -> Schedule:
     """Referee a finished plan: `rounds` of shape (frames, tasks), and routes slot after slot."""
     referee = Referee(scenario, name, relaxed=relaxed, keep_routes=keep_routes)
     slots = iter(routes)
@@ -192,4 +192,4 @@ def replay(
         referee.train(np.asarray(rounds[frame], dtype=float))
         for slot, demand in enumerate(scenario.traffic.demand(frame)):
             referee.route(next(slots), demand, scenario.traffic.replica_delay(frame, slot))
-    return referee.ledger
+    return referee.schedule

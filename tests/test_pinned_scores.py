@@ -1,6 +1,6 @@
 """Each built-in scheduler's score on a small synthetic week of the paper's world.
 
-A change that moves one of these changes published results: see docs/contributing.md.
+A change that moves one of these changes published results: see docs/development/contributing.md.
 """
 
 from pathlib import Path

@@ -10,7 +10,7 @@ from bench.analysis.design import Design
 from bench.analysis.pooling import by_unit, find_variant, with_variants
 from bench.analysis.statistics import Estimate, estimate, percent_change
 from bench.analysis.tables import Series, at
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 from envs.errors import InputError
 
 # Each of these adds up to the score.
@@ -37,7 +37,7 @@ class Difference:
 class Pair:
     """The runs of schedulers `a` and `b`, on the scenarios that both finished."""
 
-    def __init__(self, results: Results, a: str, b: str) -> None:
+    def __init__(self, results: ExperimentRecord, a: str, b: str) -> None:
         self.design, self._series = Design.of(results), results.series
         runs = with_variants(results.runs, self.design)
         self.a, self.b = find_variant(runs, a), find_variant(runs, b)
@@ -79,7 +79,7 @@ class Pair:
         return {place: ours[place] - theirs[place] for place in ours if place in theirs}
 
 
-def pairs(results: Results, a: str, b: str) -> list[Pair]:
+def pairs(results: ExperimentRecord, a: str, b: str) -> list[Pair]:
     """One pair; or, where a grid varied the options of `a` or `b`, one for each value."""
     runs = with_variants(results.runs, Design.of(results))
     ours, theirs = (list(at(runs, scheduler=name)["variant"].unique()) or [name] for name in (a, b))

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 from envs.errors import unknown_name
 
 REPAIRED_AND_TUNED = "repaired and tuned"
@@ -25,7 +25,7 @@ class Design:
     baseline: str | None  # whom the experiment was asked to pair the others with
 
     @classmethod
-    def of(cls, results: Results) -> "Design":
+    def of(cls, results: ExperimentRecord) -> "Design":
         """Read it from the manifest, or from the runs where that is silent."""
         manifest, runs = results.manifest, results.runs
         wired = bool(manifest.get("wired"))
@@ -121,7 +121,7 @@ def _parts(spec: str) -> tuple[str, set[str]]:
     return name, set(filter(None, options.removesuffix("]").lower().split(",")))
 
 
-def _spec(name: str, results: Results) -> str | None:
+def _spec(name: str, results: ExperimentRecord) -> str | None:
     manifest = results.manifest
     if "specs" in manifest:
         return manifest["specs"].get(name)

@@ -11,7 +11,7 @@ from bench.analysis.design import Design
 from bench.analysis.pooling import by_track, by_unit, find_variant, with_variants
 from bench.analysis.statistics import estimate, percent_change
 from bench.analysis.tables import at, paired
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 
 _WITH_INTERVALS = ("score", "ratio", "cost", "score_vs_proposed", "percent_vs_proposed")
 _MEANS = (
@@ -25,9 +25,11 @@ _LEAD = ["lead", "lead_low", "lead_high"]
 
 
 def leaderboard(
-    results: Results, baseline: str | None = None, schedulers: Collection[str] | None = None
+    results: ExperimentRecord,
+    baseline: str | None = None,
+    schedulers: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """One row per scheduler (and track), best first. `docs/report.md` describes the columns.
+    """One row per scheduler (and track), best first.
 
     Only an online scheduler that finished on every seed has a rank. After those come OFFLINE,
     then the schedulers with seeds missing, whose figures are means of the seeds that they have.

@@ -71,10 +71,10 @@ def check(
 
         from bench.experiments.contract import check_scheduler
         from bench.runs.entrants import construct
-        from bench.runs.failures import blaming, describe_failure
+        from bench.runs.failures import describe_failure, wrap_errors
 
         prepared = construct(scheduler)
-        with blaming(scheduler):
+        with wrap_errors(scheduler):
             prepared.prepare(True)
             checks = check_scheduler(lambda: copy.deepcopy(prepared))
     explained = set()

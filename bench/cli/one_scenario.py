@@ -67,9 +67,9 @@ def run(
         if decisions is not None:
             require_room_for_decisions(scenario)
             _require_output(decisions, (".npz",), instance)
-        result, ledger = run_here(entrant, scenario, seed, quick, decisions is not None)
+        result, schedule = run_here(entrant, scenario, seed, quick, decisions is not None)
         if decisions is not None:
-            write_decisions(ledger, decisions)
+            write_decisions(schedule, decisions)
         figures = _figures(result, scenario, regret)
     _print(figures, as_json)
 
@@ -90,13 +90,13 @@ def score(
     """Referee decisions that were made elsewhere. A broken limit exits with 1."""
     with printing_to_stderr():
         from bench.runs.experiment import require_evaluation_seeds
-        from bench.runs.metrics import ledger_run
+        from bench.runs.metrics import schedule_run
         from envs.storage.decisions import score_decisions
 
         require_evaluation_seeds([seed])
         scenario = _scenario(instance, seed, traces, preset, config, overrides)
-        ledger = score_decisions(scenario, decisions, relaxed)
-        figures = _figures(ledger_run(scenario, ledger, decisions.name, seed), scenario, regret)
+        schedule = score_decisions(scenario, decisions, relaxed)
+        figures = _figures(schedule_run(scenario, schedule, decisions.name, seed), scenario, regret)
     _print(figures, as_json)
 
 
@@ -168,7 +168,7 @@ def _figures(result: "Run", scenario: "Scenario", regret: bool) -> dict[str, Any
     if regret:
         result = with_regret(result, frame_optima(scenario))
     fitted = scenario.settings is not None and scenario.settings.fitted
-    return result.figures | {"fitted": fitted}
+    return result.metrics | {"fitted": fitted}
 
 
 def _print(figures: dict[str, Any], as_json: bool) -> None:

@@ -21,7 +21,7 @@ from bench.cli.app import (
 )
 
 if TYPE_CHECKING:
-    from bench.experiments.choices import Choices
+    from bench.experiments.config import RunConfig
 
 Shared = dict[str, Any]  # the values of these options, by name
 Command = Callable[..., None]
@@ -79,18 +79,18 @@ def with_shared_options(
 
 
 @contextmanager
-def running(shared: Shared) -> Iterator["Choices"]:
+def running(shared: Shared) -> Iterator["RunConfig"]:
     """Yield the choices. What is printed meanwhile goes to standard error."""
     try:
         with printing_to_stderr():
-            from bench.experiments.choices import Choices
+            from bench.experiments.config import RunConfig
             from envs.settings import given_settings
 
             given = given_settings(shared["config"], shared["overrides"], shared["preset"])
             rest = (
                 shared[name] for name in ("traces", "seeds", "quick", "jobs", "cluster", "timeout")
             )
-            yield Choices.of(shared["out"], shared["scheduler"] or None, given, *rest)
+            yield RunConfig.of(shared["out"], shared["scheduler"] or None, given, *rest)
     except KeyboardInterrupt:
         notify("Interrupted. The finished runs are kept, and the same command goes on from them.")
         raise typer.Exit(130) from None

@@ -61,7 +61,7 @@ def check_scheduler(make: Make) -> list[Check]:
 
 def is_legal_and_bounded(make: Make, arrays: Arrays) -> None:
     scenario = from_arrays(arrays)
-    score = measure(scenario, make(), name="The scheduler", seed=0)[0].figures["score"]
+    score = measure(scenario, make(), name="The scheduler", seed=0)[0].metrics["score"]
     bound = Offline(gap=1e-7, solver="highs").solve(scenario)[0].lower_bound
     if score < bound - 1e-6 * max(abs(bound), 1):
         raise ContractError(
@@ -107,10 +107,10 @@ def _decisions(
     """(frames, decisions) up to frame `last`, for the tasks that have arrived by then."""
     scenario = from_arrays(arrays)
     system = scenario.system
-    ledger = measure(scenario, scheduler, name="The scheduler", seed=0, keep_routes=True)[1]
-    routes = [slot.to_dense(system.edges, system.models) for slot in ledger.routes or ()]
+    schedule = measure(scenario, scheduler, name="The scheduler", seed=0, keep_routes=True)[1]
+    routes = [slot.to_dense(system.edges, system.models) for slot in schedule.routes or ()]
     last = system.frames - 1 if last is None else last
-    rounds = ledger.rounds[:, scenario.tasks.arrival <= last]
+    rounds = schedule.rounds[:, scenario.tasks.arrival <= last]
     return np.hstack([rounds, np.reshape(routes, (system.frames, -1))])[: last + 1]
 
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
-from bench.experiments.choices import Runner
+from bench.experiments.config import Runner
 from bench.runs.entrants import SchedulerLike, construct, name_all
 from bench.runs.experiment import AnyCase, Case, FileCase
 from bench.runs.manifest import describe_schedulers, describe_world, papers_proposed
-from bench.runs.previews import Previews
 from bench.runs.record import SCORING_VERSION
+from bench.runs.summaries import ScenarioSummaries
 
 _PACKAGES = (
     *("edgeflex", "numpy", "scipy", "pandas", "numba", "highspy", "pulp", "gurobipy"),
@@ -25,7 +25,7 @@ def describe_experiment(
     cases: Sequence[AnyCase],
     lineup: Mapping[str, SchedulerLike],
     baseline: str | None,
-    previews: Previews,
+    summaries: ScenarioSummaries,
 ) -> dict[str, Any]:
     """The keys that sweeps and suites share. What differs by case is given for the first."""
     who = describe_schedulers({name: construct(given) for name, given in lineup.items()})
@@ -35,9 +35,9 @@ def describe_experiment(
         **who,
         "options": options_in(cases[0], lineup),
         "baseline": baseline or (None if kind == "suite" else papers_proposed(who)),
-        "named": list(name_all(runner.choices.schedulers or ())),
+        "named": list(name_all(runner.config.schedulers or ())),
         "quick": runner.quick,
-        **describe_cases(cases, previews),
+        **describe_cases(cases, summaries),
         "traces": runner.sources() or None,
         "versions": _versions(),
     }
@@ -49,15 +49,15 @@ def options_in(case: AnyCase, lineup: Mapping[str, SchedulerLike]) -> dict[str, 
     return describe_schedulers(made)["options"]
 
 
-def describe_cases(cases: Sequence[AnyCase], previews: Previews) -> dict[str, Any]:
+def describe_cases(cases: Sequence[AnyCase], summaries: ScenarioSummaries) -> dict[str, Any]:
     """The first case's scenario, with a currency and marks that hold for all of them."""
     files = {c.labels["instance"]: c.instance.checksum for c in cases if isinstance(c, FileCase)}
     if files:
         unknown: dict[str, Any] = {"traces": None, "starts": {}, "currency": None, "zones": []}
         return unknown | {"fitted": False, "wired": False, "instances": files}
     generated = [case for case in cases if isinstance(case, Case)]
-    first, currencies = generated[0], {previews.of(case).currency for case in generated}
-    return describe_world(previews.of(first), first.settings, first.traces) | {
+    first, currencies = generated[0], {summaries.of(case).currency for case in generated}
+    return describe_world(summaries.of(first), first.settings, first.traces) | {
         "traces": first.traces.sources,
         "currency": currencies.pop() if len(currencies) == 1 else None,
         "fitted": any(case.settings.fitted for case in generated),

@@ -51,7 +51,7 @@ def training_jobs(traces: Path | None, quick: bool) -> dict[str, Job]:
 def join_curves(runs: Sequence[Run]) -> tuple[pd.DataFrame | None, dict[str, Any] | None]:
     """The finished jobs' curves, and their entry in the manifest."""
     parts = [pd.DataFrame(run.series) for run in runs if run.series]
-    return (pd.concat(parts, ignore_index=True), runs[0].figures) if parts else (None, None)
+    return (pd.concat(parts, ignore_index=True), runs[0].metrics) if parts else (None, None)
 
 
 def _set_up(traces: Path | None, quick: bool, name: str) -> Callable[[], Run]:

@@ -104,7 +104,7 @@ def compare(
         _log.info("Comparing on week %d of %d.", seed + 1, seeds)
         scenario = build_scenario(settings, seed=seed)
         rows += [
-            measure(scenario, scheduler, name=name, seed=seed)[0].figures
+            measure(scenario, scheduler, name=name, seed=seed)[0].metrics
             for name, scheduler in lineup.items()
         ]
     runs = pd.DataFrame(rows)

@@ -10,16 +10,16 @@ from bench.experiments.fairness import tuning_warnings
 from bench.experiments.results import Results
 from bench.logs import showing_notices
 from bench.runs.engine import OPTIMA
-from bench.runs.entrants import Entrant, Lineup, name_all
+from bench.runs.entrants import Entrant, SchedulerSet, name_all
 from bench.runs.experiment import require_evaluation_seeds
-from bench.runs.failures import blaming
+from bench.runs.failures import wrap_errors
 from bench.runs.manifest import describe_schedulers, describe_world, papers_proposed
 from bench.runs.metrics import measure
-from bench.runs.previews import Preview
 from bench.runs.record import SCORING_VERSION, Run
+from bench.runs.summaries import ScenarioSummary
 from bench.runs.table import Entry, assemble
-from envs.ledger import Ledger
 from envs.scenario import Scenario
+from envs.schedule import Schedule
 from envs.settings import given_settings, load_settings
 from envs.traces import Traces, load_traces
 from envs.world.generator import build_scenario
@@ -80,7 +80,7 @@ def generate(given: Mapping[str, Any], traces: str | Path | None, seed: int) -> 
 
 
 def run(
-    schedulers: Lineup,
+    schedulers: SchedulerSet,
     scenario: Scenario,
     *,
     seed: int | None = None,
@@ -146,7 +146,7 @@ def run(
         "left_out": {},
         "notices": [traces.given] if traces and traces.given else [],
         "quick": quick,
-        **describe_world(Preview.of(scenario), settings, traces),
+        **describe_world(ScenarioSummary.of(scenario), settings, traces),
         "traces": traces and traces.sources,
     }
     return Results(*assemble(entries, runs.__getitem__), manifest)
@@ -154,11 +154,11 @@ def run(
 
 def run_here(
     entrant: Entrant, scenario: Scenario, seed: int, quick: bool, keep_routes: bool = False
-) -> tuple[Run, Ledger]:
+) -> tuple[Run, Schedule]:
     """Prepare and run one scheduler in this process, where a debugger can reach it."""
     for warning in tuning_warnings({entrant.name: entrant.scheduler}, scenario):
         _log.warning(warning)
-    with blaming(entrant.name):
+    with wrap_errors(entrant.name):
         entrant.scheduler.prepare(quick)
         return measure(
             scenario, entrant.scheduler, name=entrant.name, seed=seed, keep_routes=keep_routes

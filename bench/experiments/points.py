@@ -9,7 +9,7 @@ from typing import Any
 
 from bench.analysis.wording import count
 from bench.experiments.axes import Axes
-from bench.experiments.choices import Runner
+from bench.experiments.config import Runner
 from bench.runs.entrants import SchedulerLike, construct, name_of, split_assignment
 from bench.runs.experiment import AnyCase, FileCase, Instance
 from envs.errors import InputError, unknown_name
@@ -44,7 +44,7 @@ def papers_cross(
     runner: Runner, tasks: Sequence[int] | None, noise: Sequence[float] | None
 ) -> Points:
     settings = runner.world()
-    pinned = {*runner.choices.given, *runner.own_sizes(settings)}
+    pinned = {*runner.config.given, *runner.own_sizes(settings)}
     axes = Axes.choose(settings, tasks, noise, runner.quick, set_by_user=pinned)
     along = {"tasks": axes.tasks} | ({} if axes.reference.wired else {"noise": axes.noise})
     cases = [
@@ -73,7 +73,7 @@ def grid(runner: Runner, lineup: _Lineup, vary: Vary | None, files: Files | None
     for key in settings:
         if columns[key] != key:
             runner.notice(f"The column of --vary {key} is {columns[key]}: {key} is their total.")
-        if key.lower() in runner.choices.given:
+        if key.lower() in runner.config.given:
             runner.notice(f"The given value of {key} is not used: --vary sets it.")
 
     instances = instance_cases(runner, files) if files else []
@@ -101,9 +101,9 @@ def grid(runner: Runner, lineup: _Lineup, vary: Vary | None, files: Files | None
 
 def instance_cases(runner: Runner, files: Files) -> list[FileCase]:
     """A case for each file, labelled `instance`: by its name, or its path if two share a name."""
-    choices = runner.choices
-    if choices.traces or choices.given:
-        unused = "--traces" if choices.traces else f"the setting {next(iter(choices.given))}"
+    config = runner.config
+    if config.traces or config.given:
+        unused = "--traces" if config.traces else f"the setting {next(iter(config.given))}"
         raise InputError(
             f"An instance file is a whole scenario, so {unused} would have no effect. "
             "Leave out that or --instance."

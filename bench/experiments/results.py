@@ -15,7 +15,7 @@ _ROOT = Path(__file__).parents[2]
 _OUTPUTS = ("*.csv", "*.md", "*.tex", "*.html", "figures/*", "studies/*/*")
 
 
-class Results(record.Results):
+class Results(record.ExperimentRecord):
     """The runs of `run`, `sweep` or `suite`. It displays as its leaderboard.
 
     Args:

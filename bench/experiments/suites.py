@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from bench.analysis.wording import count
-from bench.experiments.choices import Choices, Runner
+from bench.experiments.config import RunConfig, Runner
 from bench.experiments.describe import describe_cases, describe_experiment, options_in
 from bench.experiments.lineups import BUILT_IN, RIVALS
 from bench.experiments.results import Results, save
 from bench.logs import showing_notices
-from bench.runs.entrants import Lineup, SchedulerLike
+from bench.runs.entrants import SchedulerLike, SchedulerSet
 from bench.runs.experiment import Case
-from bench.runs.previews import Previews
+from bench.runs.summaries import ScenarioSummaries
 from envs.errors import InputError, unknown_name
 from envs.traces import years
 from envs.traces.hourly import WEEK
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 def suite(
-    schedulers: Lineup | None = None,
+    schedulers: SchedulerSet | None = None,
     *,
     track: str | Sequence[str] | None = None,
     tracks: str | Sequence[str] | None = None,
@@ -73,9 +73,9 @@ def suite(
     """
     if track and tracks:
         raise InputError("`track` and `tracks` mean the same. Give all tracks to one of them.")
-    choices = Choices.of(out, schedulers, settings, traces, seeds, quick, jobs, cluster, timeout)
+    config = RunConfig.of(out, schedulers, settings, traces, seeds, quick, jobs, cluster, timeout)
     with showing_notices():
-        return run_suite(choices, track or tracks, baseline)
+        return run_suite(config, track or tracks, baseline)
 
 
 def choose_tracks(given: str | Sequence[str] | None) -> list[str]:
@@ -88,20 +88,20 @@ def choose_tracks(given: str | Sequence[str] | None) -> list[str]:
 
 
 def run_suite(
-    choices: Choices, tracks: str | Sequence[str] | None, baseline: str | None
+    config: RunConfig, tracks: str | Sequence[str] | None, baseline: str | None
 ) -> Results:
     """As `suite`."""
-    runner = Runner(choices)
+    runner = Runner(config)
     for key, remedy in (("preset", "Pick worlds with --track."), ("prices_start", "Use `sweep`.")):
-        if key in choices.given:
+        if key in config.given:
             raise InputError(f"The suite chooses each scenario's {key} itself. {remedy}")
-    usual = _QUICK_SCENARIOS if choices.quick else _SCENARIOS
-    seeds, tracks = choices.seed_list(usual), choose_tracks(tracks)
+    usual = _QUICK_SCENARIOS if config.quick else _SCENARIOS
+    seeds, tracks = config.seed_list(usual), choose_tracks(tracks)
     lineup = runner.line_up(BUILT_IN, *RIVALS, "offline", baseline=baseline)
     by_track, notes = {}, {}
     for track in tracks:
         by_track[track], notes[track] = _scenarios(runner, track, seeds)
-    changed = [*choices.given, *["seeds"] * (seeds != list(range(usual)))]
+    changed = [*config.given, *["seeds"] * (seeds != list(range(usual)))]
     if any(own[0].traces.given for own in by_track.values()):
         changed.append("the models, edges or jobs")
     if changed:
@@ -109,14 +109,17 @@ def run_suite(
             f"This is not the standard suite, since {', '.join(changed)} changed. Its numbers do "
             "not compare with the standard one's."
         )
-    if choices.quick:
+    if config.quick:
         runner.notice(
             f"This is a reduced run (--quick): {count(len(seeds), 'small scenario')} in "
             "each track. It is a first look; do not quote its numbers."
         )
     for note in filter(None, notes.values()):
         runner.notice(note)
-    by_track = {track: runner.fairly(own, lineup, retune=track) for track, own in by_track.items()}
+    by_track = {
+        track: runner.apply_tuned_options(own, lineup, retune=track)
+        for track, own in by_track.items()
+    }
     cases = [case for own in by_track.values() for case in own]
     _log.info(
         f"Suite {VERSION}: {count(len(cases), 'scenario')}, {count(len(lineup), 'scheduler')}."
@@ -124,10 +127,10 @@ def run_suite(
 
     evaluation = runner.evaluate(cases, lineup)
     described = {
-        track: _describe_track(own, lineup, evaluation.previews) | {"note": notes[track]}
+        track: _describe_track(own, lineup, evaluation.summaries) | {"note": notes[track]}
         for track, own in by_track.items()
     }
-    manifest = describe_experiment(runner, "suite", cases, lineup, baseline, evaluation.previews)
+    manifest = describe_experiment(runner, "suite", cases, lineup, baseline, evaluation.summaries)
     manifest |= {
         "suite": {"version": f"{VERSION} (modified)" if changed else VERSION, "tracks": described},
         "seeds": seeds,
@@ -139,7 +142,7 @@ def run_suite(
         "left_out": {},
         **runner.closing(),
     }
-    return save(choices.out, manifest, evaluation)
+    return save(config.out, manifest, evaluation)
 
 
 def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[Case], str]:
@@ -170,9 +173,9 @@ def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[C
 
 
 def _describe_track(
-    cases: Sequence[Case], lineup: Mapping[str, SchedulerLike], previews: Previews
+    cases: Sequence[Case], lineup: Mapping[str, SchedulerLike], summaries: ScenarioSummaries
 ) -> dict[str, Any]:
-    return describe_cases(cases, previews) | {
+    return describe_cases(cases, summaries) | {
         "scenarios": [{"week": case.labels["week"], "seed": case.seed} for case in cases],
         "weeks": _weeks(cases),
         "options": options_in(cases[0], lineup),

@@ -5,17 +5,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bench.analysis.claims.cast import Cast
+from bench.analysis.claims.paper_schedulers import PaperSchedulers
 from bench.analysis.wording import count
 from bench.experiments import fedavg_jobs, horizons
-from bench.experiments.choices import Choices, Runner
+from bench.experiments.config import RunConfig, Runner
 from bench.experiments.describe import describe_experiment
 from bench.experiments.lineups import usual_for_sweep
 from bench.experiments.points import Files, Points, Vary, grid, papers_cross
 from bench.experiments.results import Results, save
 from bench.logs import showing_notices
 from bench.runs.backends import Job
-from bench.runs.entrants import Lineup, SchedulerLike
+from bench.runs.entrants import SchedulerLike, SchedulerSet
 from bench.runs.experiment import Case, over_seeds
 from bench.runs.manifest import FEDAVG_FIGURE, papers_proposed
 from bench.runs.metrics import scenario_warnings
@@ -27,7 +27,7 @@ _SEEDS, _REFERENCE_SEEDS = 3, 10
 
 
 def sweep(
-    schedulers: Lineup | None = None,
+    schedulers: SchedulerSet | None = None,
     *,
     settings: Settings | Mapping[str, Any] | None = None,
     traces: str | Path | None = None,
@@ -82,13 +82,13 @@ def sweep(
     """
     if instance and instances:
         raise InputError("`instance` and `instances` mean the same. Give all files to one of them.")
-    choices = Choices.of(out, schedulers, settings, traces, seeds, quick, jobs, cluster, timeout)
+    config = RunConfig.of(out, schedulers, settings, traces, seeds, quick, jobs, cluster, timeout)
     with showing_notices():
-        return run_sweep(choices, tasks, noise, vary, instance or instances, baseline, federate)
+        return run_sweep(config, tasks, noise, vary, instance or instances, baseline, federate)
 
 
 def run_sweep(
-    choices: Choices,
+    config: RunConfig,
     tasks: Sequence[int] | None = None,
     noise: Sequence[float] | None = None,
     vary: Vary | None = None,
@@ -97,38 +97,38 @@ def run_sweep(
     federate: bool = True,
 ) -> Results:
     """As `sweep`."""
-    runner, cross = Runner(choices), not (vary or files)
+    runner, cross = Runner(config), not (vary or files)
     if not cross and (tasks is not None or noise is not None):
         axis = "tasks" if tasks is not None else "noise"
         remedy = "Leave it out." if files else f"Write --vary {axis}=VALUE,VALUE instead."
         raise InputError(f"--vary and --instance replace the axis of --{axis}. {remedy}")
-    papers = cross and not choices.settings().wired
+    papers = cross and not config.settings().wired
     lineup = runner.line_up(usual_for_sweep(papers), "offline", baseline=baseline)
     points = papers_cross(runner, tasks, noise) if cross else grid(runner, lineup, vary, files)
-    seeds = choices.seed_list(1 if files else _SEEDS)
-    most_seeds = choices.seed_list(_REFERENCE_SEEDS) if papers and not choices.quick else seeds
+    seeds = config.seed_list(1 if files else _SEEDS)
+    most_seeds = config.seed_list(_REFERENCE_SEEDS) if papers and not config.quick else seeds
     # A point of a grid equals `run`, so there a scheduler has just the options that it was given.
-    cases = runner.fairly(points.cases, lineup, retune=cross)
+    cases = runner.apply_tuned_options(points.cases, lineup, retune=cross)
     centre = next(case for case in cases if points.reference.items() <= case.labels.items())
     _announce(runner, points, len(lineup), len(seeds), len(most_seeds))
 
     training: dict[str, Job] = {}
     left_out: dict[str, str] = {}
     if papers and isinstance(centre, Case):
-        if why_not := fedavg_jobs.why_no_curves(centre, choices.traces, federate):
+        if why_not := fedavg_jobs.why_no_curves(centre, config.traces, federate):
             runner.notice(left_out.setdefault(FEDAVG_FIGURE, why_not))
         else:
-            training = fedavg_jobs.training_jobs(choices.traces, choices.quick)
+            training = fedavg_jobs.training_jobs(config.traces, config.quick)
     seeded = [
         each
         for case in cases
         for each in over_seeds([case], most_seeds if case is centre else seeds)
     ]
-    evaluation = runner.evaluate(seeded, lineup, regret=True, beside=training)
-    curves, federated = fedavg_jobs.join_curves(evaluation.beside)
+    evaluation = runner.evaluate(seeded, lineup, regret=True, extra_jobs=training)
+    curves, federated = fedavg_jobs.join_curves(evaluation.extra_jobs)
 
     manifest = describe_experiment(
-        runner, points.experiment, [centre, *cases], lineup, baseline, evaluation.previews
+        runner, points.experiment, [centre, *cases], lineup, baseline, evaluation.summaries
     )
     timed_run, proposed = None, papers_proposed(manifest)
     if papers and isinstance(centre, Case) and proposed and proposed not in evaluation.failures:
@@ -157,7 +157,7 @@ def run_sweep(
         "left_out": left_out,
         **runner.closing(),
     }
-    return save(choices.out, manifest, evaluation, timed_run, curves)
+    return save(config.out, manifest, evaluation, timed_run, curves)
 
 
 def _on_shorter_horizons(
@@ -172,7 +172,7 @@ def _on_shorter_horizons(
     if not cases or centre.traces.jobs:  # a user's own jobs cannot be shrunk with the horizon
         return []
     _log.info("Running the paper's schedulers on shorter horizons, for regret and fit.")
-    cast = {name: lineup[name] for name in Cast.of(manifest["specs"]).online}
+    cast = {name: lineup[name] for name in PaperSchedulers.of(manifest["specs"]).online}
     runs = runner.evaluate(over_seeds(cases, seeds), cast, regret=True, bound=False).runs
     return [row for frames, own in runs.groupby("frames") for row in horizons.rows(own, frames)]
 

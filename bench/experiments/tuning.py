@@ -11,7 +11,7 @@ import pandas as pd
 
 from bench.analysis.tables import write_csv
 from bench.experiments import lineups
-from bench.experiments.choices import Choices, Runner
+from bench.experiments.config import RunConfig, Runner
 from bench.experiments.fairness import nearest_track, open_to_tuning
 from bench.experiments.points import Files, instance_cases
 from bench.experiments.suites import choose_tracks
@@ -40,7 +40,7 @@ class Tuning:
 
 
 def tune(
-    choices: Choices,
+    config: RunConfig,
     trials: int | None = None,
     tracks: Sequence[str] | None = None,
     files: Files | None = None,
@@ -52,13 +52,13 @@ def tune(
     best values the built-in schedulers' own for the track.
     """
     require_extra("tune", "tune", "optuna")
-    runner = Runner(choices)
-    trials = (8 if choices.quick else 64) if trials is None else trials
+    runner = Runner(config)
+    trials = (8 if config.quick else 64) if trials is None else trials
     if trials < 1:
         raise InputError("--trials must be 1 or more.")
-    if tracks and (files or "preset" in choices.given):
+    if tracks and (files or "preset" in config.given):
         raise InputError("--track chooses the world. Leave out --preset and --instance.")
-    if write and (choices.quick or not tracks):
+    if write and (config.quick or not tracks):
         raise InputError("--write replaces a track's tuned values. Give --track, without --quick.")
     spaces = {spec: _search_space(spec) for spec in runner.line_up(lineups.TUNED)}
     if write:
@@ -79,8 +79,8 @@ def tune(
         searches.append(table.assign(track=track, provenance=provenance))
         bests.append(best.assign(track=track, provenance=provenance))
         result = Tuning(pd.concat(searches, ignore_index=True), pd.concat(bests, ignore_index=True))
-        write_csv(result.trials, choices.out / "trials.csv")
-        write_csv(result.best, choices.out / "best.csv")
+        write_csv(result.trials, config.out / "trials.csv")
+        write_csv(result.best, config.out / "best.csv")
         if write:
             for row in best.itertuples():
                 # The values that it had may be better than any trial's.
@@ -211,9 +211,9 @@ def _worlds(
     runner: Runner, tracks: Sequence[str] | None, files: Files | None
 ) -> dict[str, tuple[Sequence[AnyCase], str]]:
     """The cases and their provenance, by the track whose tuned values a search starts from."""
-    choices, reduced = runner.choices, " Reduced run." * runner.quick
+    config, reduced = runner.config, " Reduced run." * runner.quick
     if files:
-        seeds = [FIRST_TUNING_SEED + seed for seed in choices.seed_list(1)]
+        seeds = [FIRST_TUNING_SEED + seed for seed in config.seed_list(1)]
         cases = over_seeds(instance_cases(runner, files), seeds)
         _log.warning("Tuning on instance files: do not evaluate the result on the same ones.")
         names = dict.fromkeys(case.labels["instance"] for case in cases)
@@ -221,8 +221,8 @@ def _worlds(
     if tracks:
         chosen = {track: runner.world(preset=track) for track in choose_tracks(tracks)}
     else:
-        chosen = {nearest_track(choices.settings()): runner.world()}
-    count = len(choices.seed_list(2 if choices.quick else 8))
+        chosen = {nearest_track(config.settings()): runner.world()}
+    count = len(config.seed_list(2 if config.quick else 8))
     return {
         track: (
             _tuning_cases(runner, settings, count),

@@ -14,11 +14,11 @@ from bench.analysis.pooling import at_each_point
 from bench.analysis.tables import write_csv
 from bench.report import terminal
 from bench.report.boards import Standings
-from bench.report.choices import Choices
 from bench.report.markup import to_latex, to_markdown
+from bench.report.options import ReportOptions
 from bench.report.page import leaderboard_html, render_page
 from bench.report.terminal import leaderboard_text
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 from envs.files import atomic_path
 
 __all__ = ["leaderboard_html", "leaderboard_text", "print_summary", "publish"]
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 
 def publish(
-    results: Results,
+    results: ExperimentRecord,
     out: str | Path,
     *,
     schedulers: Sequence[str] | None = None,
@@ -54,7 +54,7 @@ def publish(
     from bench.report.figures import draw_figures, figures_of
     from bench.report.figures.view import View
 
-    out, choices = Path(out), Choices(schedulers, labels, width, mathtext, baseline)
+    out, choices = Path(out), ReportOptions(schedulers, labels, width, mathtext, baseline)
     view, standings = View(results, choices), Standings(results, choices)
     tables = {
         "runs": results.runs,
@@ -84,10 +84,10 @@ def publish(
     _write_text(page, out / "report.html")
 
 
-def print_summary(results: Results, **choices: Any) -> None:
+def print_summary(results: ExperimentRecord, **choices: Any) -> None:
     """Print a command's closing tables. `choices` are the keywords of `publish`."""
     columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else terminal.WIDE
-    text = terminal.summary(results, Choices(**choices), columns)
+    text = terminal.summary(results, ReportOptions(**choices), columns)
     encoding = sys.stdout.encoding or "utf-8"
     try:
         text.encode(encoding)

@@ -8,10 +8,10 @@ from bench.analysis.leaderboard import leaderboard
 from bench.analysis.pooling import by_track, pooled, small_bounds, with_variants
 from bench.analysis.tables import at, failures
 from bench.report.cells import BLANK, Board, Table, number_format, plus_minus
-from bench.report.choices import Choices
 from bench.report.columns import DISPENSABLE, Row, columns_of
 from bench.report.headline import headline
-from bench.runs.record import Results
+from bench.report.options import ReportOptions
+from bench.runs.record import ExperimentRecord
 
 _FAILED = "(failed)"
 _WEIGHS = {
@@ -27,9 +27,9 @@ _SCORE = "Score is cost plus penalties for work left undone."
 class Standings:
     """The ranking of the schedulers that a reader asked for, and the words that go with it."""
 
-    def __init__(self, results: Results, choices: Choices | None = None) -> None:
+    def __init__(self, results: ExperimentRecord, choices: ReportOptions | None = None) -> None:
         self._manifest = results.manifest
-        self._design, self._choices = Design.of(results), choices or Choices()
+        self._design, self._choices = Design.of(results), choices or ReportOptions()
         self._choices.check(self._design)
         self._suite = self._design.kind == "suite"
         self.ranking = leaderboard(results, self._choices.baseline, self._choices.schedulers)

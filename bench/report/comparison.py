@@ -11,11 +11,11 @@ from bench.analysis.comparison import BY_BILL, BY_WORK, Difference, Pair, pairs
 from bench.analysis.pooling import by_track
 from bench.analysis.statistics import Estimate
 from bench.report.cells import Table, plus_minus, signed_format
-from bench.report.choices import Choices
 from bench.report.figures.view import View
+from bench.report.options import ReportOptions
 from bench.report.terminal import render
 from bench.report.worst_case import worst_case
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 
 _PARTS = {
     "energy_cost": "Energy",
@@ -30,7 +30,7 @@ _PARTS = {
 }
 
 
-def compare(results: Results, a: str, b: str, out: str | Path, **choices: Any) -> str:
+def compare(results: ExperimentRecord, a: str, b: str, out: str | Path, **choices: Any) -> str:
     """Compare two schedulers on the scenarios that both finished.
 
     Args:
@@ -48,7 +48,7 @@ def compare(results: Results, a: str, b: str, out: str | Path, **choices: Any) -
         InputError: A name is unknown, both are the same, no scenario was finished by both, or a
             label or the width is not valid.
     """
-    view = View(results, Choices(**choices))
+    view = View(results, ReportOptions(**choices))
     parts: list[str | Table] = []
     for pair in pairs(results, a, b):
         parts += [*_overall(view, pair), *worst_case(view, pair, Path(out) / "compare")]

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from bench.report.choices import Choices
 from bench.report.figures import drawable
 from bench.report.figures.view import LeftOutError, View
-from bench.runs.record import Results
+from bench.report.options import ReportOptions
+from bench.runs.record import ExperimentRecord
 from envs.errors import InputError, unknown_name
 
 
 def draw(
-    results: Results,
+    results: ExperimentRecord,
     name: str = "week",
     *,
     schedulers: Sequence[str] | None = None,
@@ -47,7 +47,7 @@ def draw(
     >>> float(figure.get_figwidth())
     3.5
     """
-    view = View(results, Choices(schedulers, labels, width, mathtext, baseline))
+    view = View(results, ReportOptions(schedulers, labels, width, mathtext, baseline))
     entries = {entry.name: entry for entry in drawable(view)}
     if name not in entries:
         raise unknown_name("figure", name, entries)

@@ -8,12 +8,12 @@ import pandas as pd
 
 from bench.analysis import wording
 from bench.analysis.claims import claims
-from bench.analysis.claims.cast import SPECS, Cast
 from bench.analysis.claims.findings import DEPENDS, FAILS, FINDINGS, Finding
+from bench.analysis.claims.paper_schedulers import SPECS, PaperSchedulers
 from bench.analysis.claims.verdicts import HOLDS, INCONCLUSIVE, NOT_MEASURED
 from bench.analysis.design import Design
 from bench.report.cells import Table
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 
 _BLANK = "-"
 _VERBS = {
@@ -24,14 +24,14 @@ _VERBS = {
 }
 
 
-def findings(results: Results, *, with_tuned: bool = True) -> list[dict[str, Any]]:
+def findings(results: ExperimentRecord, *, with_tuned: bool = True) -> list[dict[str, Any]]:
     """Each measured finding: its statement, outcome, open reading, our figures and its claims.
 
     `tuned` has the figures of the repaired and tuned PROPOSED, if that ran beside the paper's.
     They take as long again to work out.
     """
     design = Design.of(results)
-    cast = Cast.of(design.specs)
+    cast = PaperSchedulers.of(design.specs)
     if not (design.is_papers and "proposed" in cast.names):
         return []
     table = claims(results, cast)
@@ -63,7 +63,7 @@ def _figures(finding: Finding, table: pd.DataFrame) -> str:
     return "; ".join(parts) or _BLANK
 
 
-def for_terminal(results: Results) -> list[str | Table]:
+def for_terminal(results: ExperimentRecord) -> list[str | Table]:
     """Paragraphs and tables, in order. There are none if no finding was measured."""
     found = findings(results, with_tuned=False)
     if not found:
@@ -83,7 +83,7 @@ def for_terminal(results: Results) -> list[str | Table]:
     ]
 
 
-def for_page(results: Results) -> dict[str, Any] | None:
+def for_page(results: ExperimentRecord) -> dict[str, Any] | None:
     """`findings` in findings.html.jinja. Its `lead` stands under the page's headline."""
     found = findings(results)
     return {"lead": _lead(found), "who": _who(results), "rows": found} if found else None
@@ -100,9 +100,9 @@ def _lead(found: list[dict[str, Any]]) -> str:
     return f"Of the paper's {measured_here} measured here, {wording.listed(parts)}."
 
 
-def _who(results: Results) -> str:
+def _who(results: ExperimentRecord) -> str:
     """Which rows stand for the paper's schedulers."""
-    cast = Cast.of(Design.of(results).specs)
+    cast = PaperSchedulers.of(Design.of(results).specs)
     own = [
         f"{role.upper()} is {name}"
         for role, name in cast.names.items()

@@ -13,14 +13,14 @@ from bench.analysis import wording
 from bench.analysis.design import Design
 from bench.report import findings
 from bench.report.boards import Standings
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 
 if TYPE_CHECKING:
     from bench.report.figures.view import Entry
 
 
 def render_page(
-    results: Results,
+    results: ExperimentRecord,
     standings: Standings,
     entries: Sequence["Entry"],
     out: Path,
@@ -56,7 +56,7 @@ def render_page(
     )
 
 
-def leaderboard_html(results: Results) -> str:
+def leaderboard_html(results: ExperimentRecord) -> str:
     """The leaderboard and any failed runs, as a fragment for a notebook."""
     standings = Standings(results)
     template = _template("board.html.jinja")

@@ -15,15 +15,15 @@ from bench.analysis import wording
 from bench.report import findings
 from bench.report.boards import Standings
 from bench.report.cells import Board, Table
-from bench.report.choices import Choices
-from bench.runs.record import Results
+from bench.report.options import ReportOptions
+from bench.runs.record import ExperimentRecord
 
 WIDE = 200  # columns that the whole leaderboard needs; a pipe or file gets them
 _NARROW_CELL = 20  # letters
 _MOST_POINTS = 24  # more are left to the page and points.csv
 
 
-def summary(results: Results, choices: Choices, columns: int = WIDE) -> str:
+def summary(results: ExperimentRecord, choices: ReportOptions, columns: int = WIDE) -> str:
     """The leaderboard, the points that it pools, the paper's claims and any failed runs."""
     standings = Standings(results, choices)
     parts = _board_parts(standings.board(), columns)
@@ -33,7 +33,7 @@ def summary(results: Results, choices: Choices, columns: int = WIDE) -> str:
     return render([*parts, *findings.for_terminal(results), *_failures(standings)], columns)
 
 
-def leaderboard_text(results: Results, columns: int = 120) -> str:
+def leaderboard_text(results: ExperimentRecord, columns: int = 120) -> str:
     """The leaderboard and any failed runs."""
     standings = Standings(results)
     return render([*_board_parts(standings.board(), columns), *_failures(standings)], columns)

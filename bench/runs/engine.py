@@ -20,10 +20,10 @@ from bench.runs.backends import Execution, Job, Outcome, run_jobs
 from bench.runs.entrants import Entrant
 from bench.runs.experiment import AnyCase, Case, Experiment, FileCase, tasks_and_noise
 from bench.runs.identity import digest, instance_key, scenario_key
-from bench.runs.previews import Previews
 from bench.runs.record import Run
 from bench.runs.sources import digest_sources, find_sources
 from bench.runs.store import Store
+from bench.runs.summaries import ScenarioSummaries
 from bench.runs.table import Entry, assemble
 from envs.errors import DataWarning
 from envs.limits import require_memory
@@ -45,8 +45,8 @@ class Evaluation:
     series: dict[str, dict[str, np.ndarray]]  # by the `run` column
     entries: list[Entry]  # where each row is stored
     failures: dict[str, str]  # a message, by the scheduler or shared job that failed
-    beside: list[Run]  # of the experiment's other jobs, those that finished
-    previews: Previews  # of its generated cases
+    extra_jobs: list[Run]  # of the experiment's other jobs, those that finished
+    summaries: ScenarioSummaries  # of its generated cases
     found: dict[str, Run]  # the reused runs, by key, as they were read
 
     @property
@@ -62,10 +62,10 @@ def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evalu
     """
     lineups = _line_ups(experiment)
     plan = _Plan(experiment, execution)
-    previews = Previews(stored := Store(store))
-    workers = plan.check(previews)
+    summaries = ScenarioSummaries(stored := Store(store))
+    workers = plan.check(summaries)
     stored.open_for_writing()
-    previews.save()
+    summaries.save()
     default_offline = Entrant.of("offline")
     for entrant in dict.fromkeys([*chain.from_iterable(lineups), default_offline]):
         entrant.prepare(experiment.quick)
@@ -93,9 +93,9 @@ def evaluate(experiment: Experiment, store: Path, execution: Execution) -> Evalu
     found = plan.carry_out(stored, workers)
     entries = [plan.settle(entry) for entry in entries]
     runs, series = assemble(entries, plan.finished.__getitem__)
-    keys_beside = [job.key for job in experiment.beside.values()]
-    beside = [plan.finished[key] for key in keys_beside if key in plan.finished]
-    return Evaluation(runs, series, entries, plan.failures(), beside, previews, found)
+    extra_keys = [job.key for job in experiment.extra_jobs.values()]
+    extra_jobs = [plan.finished[key] for key in extra_keys if key in plan.finished]
+    return Evaluation(runs, series, entries, plan.failures(), extra_jobs, summaries, found)
 
 
 def _line_ups(experiment: Experiment) -> list[list[Entrant]]:
@@ -130,14 +130,14 @@ class _Plan:
         self._pickled = cache(pickle.dumps)
         self._recipe = cache(_recipe)
         self._optima_code = digest_sources(find_sources([in_worker.frame_optima.__module__]))
-        self._beside = list(experiment.beside.values())
-        self._jobs = {job.key: job for job in self._beside}
-        self._names = {job.key: name for name, job in experiment.beside.items()}
+        self._extra_jobs = list(experiment.extra_jobs.values())
+        self._jobs = {job.key: job for job in self._extra_jobs}
+        self._names = {job.key: name for name, job in experiment.extra_jobs.items()}
         self._errors: dict[str, str] = {}
         self._warned: set[str] = set()
         self.finished: dict[str, Run] = {}
 
-    def check(self, previews: Previews) -> int:
+    def check(self, summaries: ScenarioSummaries) -> int:
         """Raise if the settings, the traces or the machine will not do; else count the workers."""
         generated = [case for case in self._cases if isinstance(case, Case)]
         files = [case.instance for case in self._cases if isinstance(case, FileCase)]
@@ -145,14 +145,14 @@ class _Plan:
             [scenario_bytes(case.settings) for case in generated]
             + [scenario_bytes(_LEAST) + _COPIES * file.dense_bytes for file in files]
         )
-        workers = min(self._execution.workers(each), len(self._cases) * 3 + len(self._beside))
+        workers = min(self._execution.workers(each), len(self._cases) * 3 + len(self._extra_jobs))
         if self._execution.remote:
             from bench.runs.backends.cluster import require_cluster
 
             require_cluster(str(self._execution.cluster))
         elif workers > 1:
             require_memory(workers * each, f"{workers} workers", "Use fewer with --jobs.")
-        self._warn([text for case in generated for text in previews.of(case).warnings])
+        self._warn([text for case in generated for text in summaries.of(case).warnings])
         return workers
 
     def add_run(self, case: AnyCase, entrant: Entrant) -> str:
@@ -167,7 +167,7 @@ class _Plan:
         exempt = entrant.is_offline and entrant.name == "offline"
         timeout = None if exempt else self._execution.timeout
         set_up = partial(_SET_UPS.get(self._measures, in_worker.set_up_run), recipe, entrant.name)
-        inputs = (self._data(case), entrant.parcel)
+        inputs = (self._data(case), entrant.payload)
         self._jobs.setdefault(key, Job(key, set_up, inputs, recipe.key, timeout))
         return key
 
@@ -229,9 +229,11 @@ class _Plan:
                 yield from run_jobs([job], 1)
         elif self._execution.remote:  # the other jobs read this machine's files
             yield from run_jobs(
-                [job for job in jobs if job not in self._beside], workers, self._execution.cluster
+                [job for job in jobs if job not in self._extra_jobs],
+                workers,
+                self._execution.cluster,
             )
-            yield from run_jobs([job for job in jobs if job in self._beside], workers)
+            yield from run_jobs([job for job in jobs if job in self._extra_jobs], workers)
         else:
             yield from run_jobs(jobs, workers, self._execution.cluster)
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bench.runs.failures import blaming, describe_failure
+from bench.runs.failures import describe_failure, wrap_errors
 from bench.runs.identity import identify, sources_of
-from bench.runs.shipping import pack
+from bench.runs.serialization import pack
 from bench.runs.sources import Source
 from envs.errors import InputError, unknown_name
 from schedulers import Scheduler
@@ -19,10 +19,10 @@ from schedulers.registry import make_scheduler, with_options
 # A name with options, "file.py:Class", a class, or an object.
 SchedulerLike = str | type[Scheduler | Offline] | Scheduler | Offline
 # One of these, several, or several under names of the caller's choice.
-Lineup = SchedulerLike | Sequence[SchedulerLike] | Mapping[str, SchedulerLike]
+SchedulerSet = SchedulerLike | Sequence[SchedulerLike] | Mapping[str, SchedulerLike]
 
 
-def name_all(given: Lineup) -> dict[str, SchedulerLike]:
+def name_all(given: SchedulerSet) -> dict[str, SchedulerLike]:
     """Each scheduler once, under a name of its own."""
     if isinstance(given, Mapping):
         return {str(name): scheduler for name, scheduler in given.items()}
@@ -75,7 +75,7 @@ def construct(given: SchedulerLike, options: Mapping[str, Any] | None = None) ->
             f"{given!r} is not a scheduler. Give a name, 'file.py:Class', a subclass of "
             "schedulers.Scheduler, or an object of one."
         )
-    with blaming(name_of(given), InputError):
+    with wrap_errors(name_of(given), InputError):
         if isinstance(given, str):
             return make_scheduler(with_options(given, **options) if options else given)
         if not isinstance(given, type):
@@ -88,14 +88,14 @@ def construct(given: SchedulerLike, options: Mapping[str, Any] | None = None) ->
 
 @dataclass(eq=False)
 class Entrant:
-    """One scheduler of an evaluation. `prepare` fills in `key` and `parcel`, or else `error`."""
+    """One scheduler of an evaluation. `prepare` fills in `key` and `payload`, or else `error`."""
 
     name: str
     scheduler: Any
     handed_over: bool  # as an object, whose attributes the caller may have set
     sources: dict[str, Source]  # as they were when it was loaded, should they be edited meanwhile
     key: str = ""
-    parcel: bytes = b""
+    payload: bytes = b""
     error: str | None = None
 
     @classmethod
@@ -114,7 +114,7 @@ class Entrant:
         try:
             self.scheduler.prepare(quick)
             self.key, sources = identify(self.scheduler, self.sources, with_state=self.handed_over)
-            self.parcel = pack(self.scheduler, sources)
+            self.payload = pack(self.scheduler, sources)
         except InputError:
             raise
         except (Exception, SystemExit) as error:

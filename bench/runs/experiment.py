@@ -72,7 +72,7 @@ class Experiment:
     # A schedule adds the series `rounds`, by frame and task.
     measures: Literal["score", "schedule", "time", "memory"] = "score"
     # Other work, by name, that shares this machine's workers and the store. Each gives a `Run`.
-    beside: Mapping[str, Job] = field(default_factory=dict)
+    extra_jobs: Mapping[str, Job] = field(default_factory=dict)
 
 
 def over_seeds(cases: Iterable[SomeCase], seeds: Sequence[int]) -> list[SomeCase]:

@@ -45,7 +45,7 @@ def describe_failure(error: BaseException) -> str:
 
 
 @contextmanager
-def blaming(name: str, kind: type[Exception] = RunError) -> Iterator[None]:
+def wrap_errors(name: str, kind: type[Exception] = RunError) -> Iterator[None]:
     """Turn whatever the scheduler `name` raises into `kind`, with the user's line."""
     try:
         yield

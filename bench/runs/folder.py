@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from bench.runs.identity import digest
 from bench.runs.manifest import upgrade
-from bench.runs.record import Results, Run
+from bench.runs.record import ExperimentRecord, Run
 from bench.runs.store import DamagedRunError, Store, keeping_finished_runs, strict_json
 from bench.runs.table import Entry, assemble
 from envs.errors import InputError
@@ -50,7 +50,7 @@ def write_manifest(
         partial.write_text(strict_json(document, indent=1) + "\n", encoding="utf-8")
 
 
-def read_results(folder: Path, known: Mapping[str, Run] | None = None) -> Results:
+def read_results(folder: Path, known: Mapping[str, Run] | None = None) -> ExperimentRecord:
     """`known` has runs that were just read from the folder's store, by key."""
     path, store = Path(folder, _MANIFEST), Store(Path(folder, STORE))
     again = "Run the sweep again: it reuses every run that is sound."
@@ -72,7 +72,7 @@ def read_results(folder: Path, known: Mapping[str, Run] | None = None) -> Result
         if manifest["format"] == 1:
             manifest = upgrade(manifest, runs)
         timed, curves = index["timings"], index["training_curves"]
-        return Results(
+        return ExperimentRecord(
             runs,
             series,
             manifest,

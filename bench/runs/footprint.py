@@ -11,16 +11,16 @@ from bench.runs import in_worker
 from bench.runs.record import Run
 
 
-def set_up(recipe: in_worker.Recipe, name: str, data: bytes, parcel: bytes) -> Callable[[], Run]:
+def set_up(recipe: in_worker.Recipe, name: str, data: bytes, payload: bytes) -> Callable[[], Run]:
     """As `in_worker.set_up_run`. The peak is the run's own only if the process is fresh."""
     importlib.import_module("scipy.cluster.hierarchy")  # or a clustered run is timed loading it
     in_worker.warm_up()
     idle = psutil.Process().memory_info().rss
-    timed = in_worker.set_up_run(recipe, name, data, parcel)
+    timed = in_worker.set_up_run(recipe, name, data, payload)
 
     def measured() -> Run:
         run = timed()
-        return Run(run.figures | {"peak_bytes": peak_bytes(), "idle_bytes": idle}, run.series)
+        return Run(run.metrics | {"peak_bytes": peak_bytes(), "idle_bytes": idle}, run.series)
 
     return measured
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from bench.runs.metrics import measure
 from bench.runs.record import Run
-from bench.runs.shipping import unpack
+from bench.runs.serialization import unpack
 from envs.scenario import Scenario
 from envs.settings import Settings
 from envs.storage.instance import read_instance
@@ -34,21 +34,21 @@ class Recipe:
     seed: int
 
 
-def set_up_run(recipe: Recipe, name: str, data: bytes, parcel: bytes) -> Callable[[], Run]:
+def set_up_run(recipe: Recipe, name: str, data: bytes, payload: bytes) -> Callable[[], Run]:
     scenario = _scenario(recipe, data)
-    scheduler = _warmed_up(parcel, zoned=scenario.system.zones > 1)
+    scheduler = _warmed_up(payload, zoned=scenario.system.zones > 1)
     return lambda: measure(scenario, scheduler, name=name, seed=recipe.seed)[0]
 
 
 def set_up_with_schedule(
-    recipe: Recipe, name: str, data: bytes, parcel: bytes
+    recipe: Recipe, name: str, data: bytes, payload: bytes
 ) -> Callable[[], Run]:
     scenario = _scenario(recipe, data)
-    scheduler = _warmed_up(parcel, zoned=scenario.system.zones > 1)
+    scheduler = _warmed_up(payload, zoned=scenario.system.zones > 1)
 
     def with_schedule() -> Run:
-        run, ledger = measure(scenario, scheduler, name=name, seed=recipe.seed)
-        return Run(run.figures, run.series | {"rounds": ledger.rounds})
+        run, schedule = measure(scenario, scheduler, name=name, seed=recipe.seed)
+        return Run(run.metrics, run.series | {"rounds": schedule.rounds})
 
     return with_schedule
 
@@ -64,17 +64,17 @@ def warm_up() -> None:
     _rehearse(make_scheduler("proposed"), "paper")
 
 
-def _warmed_up(parcel: bytes, zoned: bool) -> Any:
+def _warmed_up(payload: bytes, zoned: bool) -> Any:
     """The scheduler, once a copy of a built-in one has loaded the kernels of its own."""
     warm_up()
-    kind = type(scheduler := unpack(parcel))
+    kind = type(scheduler := unpack(payload))
     # OFFLINE has none, and with some options it takes long on any scenario.
     if kind.__module__.startswith("schedulers.") and not isinstance(scheduler, Offline):
         modes = (each for each in option_values(scheduler).values() if type(each) is str)
         if (variant := (kind, zoned, *modes)) not in _rehearsed:
             _rehearsed.add(variant)
             with suppress(Exception):  # options may suit only the real scenario, whose run will say
-                _rehearse(unpack(parcel), "emergency" if zoned else "paper")
+                _rehearse(unpack(payload), "emergency" if zoned else "paper")
     return scheduler
 
 

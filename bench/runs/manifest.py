@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from bench.runs.entrants import changed_options
-from bench.runs.previews import Preview
 from bench.runs.store import plain
+from bench.runs.summaries import ScenarioSummary
 from envs.errors import InputError
 from envs.settings import Settings
 from envs.traces import Traces
@@ -59,7 +59,7 @@ def papers_proposed(manifest: Mapping[str, Any]) -> str | None:
 
 
 def describe_world(
-    preview: Preview, settings: Settings | None, traces: Traces | None
+    preview: ScenarioSummary, settings: Settings | None, traces: Traces | None
 ) -> dict[str, Any]:
     """What a manifest says of one scenario. An instance file's has no settings."""
     labels = {

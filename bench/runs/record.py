@@ -12,14 +12,14 @@ SCORING_VERSION = 1
 
 @dataclass(frozen=True)
 class Run:
-    """One scheduler on one scenario. `docs/formats.md` describes every key."""
+    """One scheduler on one scenario. `docs/reference/formats.md` describes every key."""
 
-    figures: dict[str, Any]  # one row of runs.csv: numbers, text or None
+    metrics: dict[str, Any]  # one row of runs.csv: numbers, text or None
     series: dict[str, np.ndarray]  # numeric arrays, by frame, kind of task, bin or call
 
 
 @dataclass(frozen=True)
-class Results:
+class ExperimentRecord:
     """The runs of one sweep."""
 
     runs: pd.DataFrame  # runs.csv; a failed run has `status` "failed", an `error` and no figures

@@ -73,7 +73,7 @@ class Store:
             raise DamagedRunError(f"The stored run {path} is {reason}.") from None
 
     def save(self, key: str, run: Run) -> None:
-        header = {"format": FORMAT, "key": key, "figures": run.figures, "series": list(run.series)}
+        header = {"format": FORMAT, "key": key, "figures": run.metrics, "series": list(run.series)}
         with (
             keeping_finished_runs(self.folder),
             atomic_path(self._path(key)) as partial,

@@ -55,9 +55,9 @@ def assemble(
             run = read(entry.run)
             if entry.optima is not None:
                 run = with_regret(run, read(entry.optima).series["cost"])
-            row, series[row_id] = dict(run.figures), run.series
+            row, series[row_id] = dict(run.metrics), run.series
         if entry.offline is not None and row.get("lower_bound") is None:
-            row["lower_bound"] = read(entry.offline).figures["lower_bound"]
+            row["lower_bound"] = read(entry.offline).metrics["lower_bound"]
         bound = row.get("lower_bound") or 0
         row["ratio"] = row.get("score", math.nan) / bound if bound > 0 else math.nan
         for name in ("scheduler", "seed", "tasks", "noise", "weighs", "in_paper"):

@@ -33,7 +33,9 @@ def read_arrays(
                 warnings.warn(message, DataWarning, stacklevel=3)
             missing = [name for name in names if f"{name}.npy" not in archive.namelist()]
             if missing:
-                raise InputError(f"{path} lacks {', '.join(missing)}. See docs/formats.md.")
+                raise InputError(
+                    f"{path} lacks {', '.join(missing)}. See docs/reference/formats.md."
+                )
             sizes = {name: _declared_numbers(archive, name, path) for name in names}
             largest = max(sizes, key=lambda name: sizes[name])
             # Eight bytes a number, and room for one working copy.

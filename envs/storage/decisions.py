@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from envs.errors import InputError
-from envs.ledger import Ledger
 from envs.limits import require_memory
 from envs.observations import Routes
 from envs.scenario import Scenario
+from envs.schedule import Schedule
 from envs.simulator import replay
 from envs.storage.arrays import read_arrays, write_arrays
 from envs.storage.instance import dense_bytes
@@ -30,24 +30,24 @@ def require_room_for_decisions(scenario: Scenario) -> None:
     )
 
 
-def write_decisions(ledger: Ledger, path: Path | str) -> None:
-    """Write the plan in `ledger`, which must have kept its routes."""
-    if ledger.routes is None:
-        raise ValueError("This ledger has no routes. Run with keep_routes=True.")
-    require_room_for_decisions(ledger.scenario)
-    system = ledger.scenario.system
-    routes = np.array([slot.to_dense(system.edges, system.models) for slot in ledger.routes])
-    whole = ledger.rounds.astype(int)
+def write_decisions(schedule: Schedule, path: Path | str) -> None:
+    """Write the plan in `schedule`, which must have kept its routes."""
+    if schedule.routes is None:
+        raise ValueError("This schedule has no routes. Run with keep_routes=True.")
+    require_room_for_decisions(schedule.scenario)
+    system = schedule.scenario.system
+    routes = np.array([slot.to_dense(system.edges, system.models) for slot in schedule.routes])
+    whole = schedule.rounds.astype(int)
     write_arrays(
         Path(path),
         {
-            "rounds": whole if np.array_equal(whole, ledger.rounds) else ledger.rounds,
-            "routes": routes.reshape(_shapes(ledger.scenario)["routes"]),
+            "rounds": whole if np.array_equal(whole, schedule.rounds) else schedule.rounds,
+            "routes": routes.reshape(_shapes(schedule.scenario)["routes"]),
         },
     )
 
 
-def score_decisions(scenario: Scenario, path: Path | str, relaxed: bool = False) -> Ledger:
+def score_decisions(scenario: Scenario, path: Path | str, relaxed: bool = False) -> Schedule:
     """Referee a decisions file. `relaxed` admits fractional rounds."""
     shapes = _shapes(scenario)
     arrays = read_arrays(Path(path), shapes, others="Decisions are rounds and routes alone.")

@@ -107,7 +107,7 @@ class _StoredTraffic:
 
 
 def read_instance(path: Path | str) -> Scenario:
-    """Read an instance file of format 1 or 2. docs/formats.md lists its arrays.
+    """Read an instance file of format 1 or 2. docs/reference/formats.md lists its arrays.
 
     Args:
         path: A NumPy `.npz` file.
@@ -126,7 +126,7 @@ def read_instance(path: Path | str) -> Scenario:
         arrays = read_arrays(Path(path), _ARRAYS, ["format"], others=advice)
     else:
         needed = [name for name in _ZONED_ARRAYS if name not in _CARBON]
-        advice = "docs/formats.md lists the arrays of an instance."
+        advice = "docs/reference/formats.md lists the arrays of an instance."
         arrays = read_arrays(Path(path), needed, ["format", *_CARBON], others=advice)
     return from_arrays(arrays, str(path))
 

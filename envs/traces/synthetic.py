@@ -1,4 +1,4 @@
-"""The built-in traces: synthetic, with the statistics of the real ones (docs/data.md).
+"""The built-in traces: synthetic, with the statistics of the real ones.
 
 A function of time takes `hours`, local hours counted from a Sunday at 00:00. Each component has a
 stream to itself, so a longer horizon or more sites extend a draw and never change it.

@@ -1,4 +1,4 @@
-"""Four synthetic grid zones, with the statistics of four real ones in 2022 (docs/model.md).
+"""Four synthetic grid zones, with the statistics of four real ones in 2022.
 
 The logarithm of each series is a level, a daily shape, a weekend effect, and four kinds of
 wandering. Zones wander together, and prices and carbon with their zone's load. A fifth zone is

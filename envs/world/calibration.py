@@ -7,7 +7,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.settings import Settings
 from envs.world.network import Network
-from envs.world.survey import Reference
+from envs.world.round_costs import Reference
 
 
 @dataclass(frozen=True)

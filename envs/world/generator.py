@@ -13,7 +13,7 @@ from envs.world.calibration import calibrate, event_caps, size_capacity
 from envs.world.memory import scenario_bytes
 from envs.world.network import SECONDS_PER_FRAME, Network
 from envs.world.own import given_or, own_tasks, warn_of_the_impossible, workloads_of
-from envs.world.survey import survey
+from envs.world.round_costs import round_costs
 from envs.world.traffic import GeneratedTraffic
 from envs.world.training import TaskPool, Timeline, calibration_tasks
 
@@ -62,7 +62,7 @@ def build_scenario(
     reference_tasks, capacity_tasks = calibration_tasks(settings, len(inputs.jobs))
     pool_size = max(settings.tasks, reference_tasks, capacity_tasks)
     pool = TaskPool(settings, network, inputs.arrivals, pool_size, seed, listed)
-    reference, actual = survey(settings, network, pool, settings.tasks, seed)
+    reference, actual = round_costs(settings, network, pool, settings.tasks, seed)
 
     money = 100 if settings.cost_unit == "cents" else 1
     carbon_price = settings.carbon_price * money / _KG_PER_TONNE

@@ -1,4 +1,4 @@
-"""Forecasts of tariffs and events, from the past and what is announced. See docs/planning.md."""
+"""Forecasts of tariffs and events, from the past and what is announced."""
 
 from schedulers.forecast.events import EventForecast
 from schedulers.forecast.tariffs import TariffForecast

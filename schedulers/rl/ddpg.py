@@ -52,9 +52,9 @@ class ActorLearner(Learner):
         return self.model.actor
 
     def score(self, week: Scenario, network: Network | None) -> float:
-        ledger, _ = simulate(week, self.player(network=network), name="rl")
-        penalties = ledger.dropped @ week.system.drop_penalty
-        return float(ledger.inference_cost.sum() + penalties.sum())
+        schedule, _ = simulate(week, self.player(network=network), name="rl")
+        penalties = schedule.dropped @ week.system.drop_penalty
+        return float(schedule.inference_cost.sum() + penalties.sum())
 
     def choices(self, week: Scenario, noise: float) -> list[tuple[np.ndarray, ...]]:
         """What the actor chooses in each slot of `week`, when it explores."""

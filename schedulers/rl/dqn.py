@@ -13,9 +13,9 @@ import torch
 from gymnasium.spaces import Discrete
 from stable_baselines3 import DQN
 
-from envs.ledger import Ledger
 from envs.observations import Frame, Routes, Slot
 from envs.scenario import Scenario
+from envs.schedule import Schedule
 from envs.simulator import simulate
 from schedulers.costs import rounds_behind
 from schedulers.rl.agent import ROUNDS_ACTIONS, Agent
@@ -111,8 +111,10 @@ class RoundsLearner(Learner):
             self.model.q_net_target.load_state_dict(self.model.q_net.state_dict())
 
     def score(self, week: Scenario, network: Network | None) -> float:
-        ledger, _ = simulate(week, self._player(network), name="rl")
-        return float(ledger.training_cost.sum() + ledger.unfinished @ week.tasks.shortfall_penalty)
+        schedule, _ = simulate(week, self._player(network), name="rl")
+        return float(
+            schedule.training_cost.sum() + schedule.unfinished @ week.tasks.shortfall_penalty
+        )
 
     def explore(self, week: Scenario) -> Transitions:
         tasks, player = week.tasks, self._player(self.network())
@@ -121,14 +123,16 @@ class RoundsLearner(Learner):
         late = self.random.random(len(tasks)) < _LATE_STARTERS
         first_frames = late * self.random.integers(tasks.arrival, tasks.deadline + 1)
         player.first_frames = first_frames[np.argsort(tasks.arrival, kind="stable")]
-        ledger, _ = simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
-        return self._transitions(ledger, player.choices)
+        schedule, _ = simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
+        return self._transitions(schedule, player.choices)
 
     def _player(self, network: Network | None) -> _Player:
         return _Player(costs=self._costs, guard=self.method.guard, network=network)
 
-    def _transitions(self, ledger: Ledger, choices: list[tuple[np.ndarray, ...]]) -> Transitions:
-        week, tasks = ledger.scenario, ledger.scenario.tasks
+    def _transitions(
+        self, schedule: Schedule, choices: list[tuple[np.ndarray, ...]]
+    ) -> Transitions:
+        week, tasks = schedule.scenario, schedule.scenario.tasks
         columns = [np.concatenate(column) for column in zip(*choices, strict=True)]
         by_task = np.argsort(columns[1], kind="stable")
         frame, ids, left, features, actions = (column[by_task] for column in columns)
@@ -141,7 +145,7 @@ class RoundsLearner(Learner):
             cost = week.round_cost[frame, task]
         else:  # a channel drawn anew each frame would only add noise to what was not seen
             cost = (week.tariff[frame] * energy).sum(axis=1) + delay_cost
-        share = ledger.rounds[frame, task] / left
+        share = schedule.rounds[frame, task] / left
         due = frame == tasks.deadline[task]
         rewards = share * (1 - cost / usual)
         rewards += due * (1 - share) * (1 - tasks.shortfall_penalty[task] / usual)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bench.analysis.claims.cast import SPECS
+from bench.analysis.claims.paper_schedulers import SPECS
 from bench.analysis.tables import at
 from bench.experiments.horizons import rows
 from tests.bench.made_up import FACTORS, FRAMES, made_up_results

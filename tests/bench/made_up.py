@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 
 FRAMES = 48
 WORKLOADS = ["MNIST LeNet-5", "MNIST CNN", "CIFAR-10 LeNet-5", "CIFAR-10 CNN"]
@@ -81,7 +81,7 @@ def made_up_results(factors=FACTORS, seeds=3, tasks=(100, 300), noise=(-174.0, -
         for (name, factor), seed, point in itertools.product(factors.items(), range(seeds), points)
     ]
     rounds = np.arange(11)
-    return Results(
+    return ExperimentRecord(
         runs=pd.DataFrame(figures for figures, _ in runs),
         series={figures["run"]: series for figures, series in runs},
         manifest={
@@ -141,7 +141,7 @@ def made_up_experiment(kind, points, factor, names=("even", "mine", "offline"), 
         "reference": {},
         "baseline": None,
     }
-    return Results(pd.DataFrame(rows), series, usual | described | manifest)
+    return ExperimentRecord(pd.DataFrame(rows), series, usual | described | manifest)
 
 
 def with_failures(results, query, error="It broke."):
@@ -159,7 +159,7 @@ def with_failures(results, query, error="It broke."):
 
 @pytest.fixture(scope="session")
 def make_results():
-    """Builds Results; `factors` gives each scheduler's cost over the lower bound."""
+    """Builds ExperimentRecord; `factors` gives each scheduler's cost over the lower bound."""
     return made_up_results
 
 

@@ -12,7 +12,11 @@ from scipy import stats
 from schedulers.tuned import TRACKS
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "results/reference/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "results/reference/README.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
+]
 
 
 def blocks(page, language):
@@ -32,7 +36,9 @@ def test_the_readme_s_make_commands_install_and_then_run(command):
     assert re.search(r"pip install.*python -m (bench sweep|bench suite|pytest)", printed, re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/writing-a-scheduler.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/how-to/write-a-scheduler.md", "docs/getting-started/tutorial.md"]
+)
 def test_a_new_user_s_commands(page, cli, write, tiny_options):
     """As printed, but on a tiny scenario and without federated training."""
     Path("my.py").write_text(blocks(page, "python")[0])
@@ -69,7 +75,10 @@ def rankings(page):
 
 @pytest.mark.parametrize(
     ("page", "folders"),
-    [("README.md", ["real-suite"]), ("docs/results.md", ["real-suite", "synthetic-suite"])],
+    [
+        ("README.md", ["real-suite"]),
+        ("docs/background/results.md", ["real-suite", "synthetic-suite"]),
+    ],
 )
 def test_the_rankings_are_those_of_the_reference_runs(page, folders):
     for printed, folder in zip(rankings(page), folders, strict=True):

@@ -26,7 +26,7 @@ def seconds(work, scenario):
     if work == "comparator":
         assert frame_optima(scenario).any()
     else:
-        assert measure(scenario, make_scheduler(work), name="", seed=0)[0].figures["energy"] > 0
+        assert measure(scenario, make_scheduler(work), name="", seed=0)[0].metrics["energy"] > 0
     return time.process_time() - began
 
 

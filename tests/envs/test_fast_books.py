@@ -51,9 +51,9 @@ def test_the_referee_rejects_just_what_the_dense_limits_do():
         used = y * arrays["request_gflop"] * arrays["energy_per_gflop"][:, None]
         zone, in_zone = arrays["zone"], scenario.system.in_zone
         imported = (used.sum(axis=2) * (zone[:, None] != zone)).sum(axis=0) @ in_zone
-        assert referee.ledger.hosted_energy[0] == pytest.approx(in_zone.T @ used.sum(axis=0))
-        assert referee.ledger.imported_energy[0] == pytest.approx(imported)
-        assert referee.ledger.dropped[0] == pytest.approx(slot[1].sum(0) - y.sum(axis=(0, 1)))
+        assert referee.schedule.hosted_energy[0] == pytest.approx(in_zone.T @ used.sum(axis=0))
+        assert referee.schedule.imported_energy[0] == pytest.approx(imported)
+        assert referee.schedule.dropped[0] == pytest.approx(slot[1].sum(0) - y.sum(axis=(0, 1)))
     assert len(met) == 6
 
 
@@ -67,11 +67,13 @@ def test_a_breach_names_the_task_and_not_its_place_among_those_that_run():
 def test_sums_over_entries_are_the_sums_over_whole_tables(seed):
     scenario = from_arrays(with_zones(random_instance(seed, frames=9, tasks=12)))
     tasks, entries = scenario.tasks, scenario.tasks.entries
-    ledger, _ = simulate(scenario, make_scheduler("lyno"), name="")
+    schedule, _ = simulate(scenario, make_scheduler("lyno"), name="")
     assert np.array_equal((entries.frame, entries.task), np.nonzero(tasks.window))
     assert tasks.energy_at_pace == pytest.approx(tasks.energy_of(tasks.pace))
-    assert ledger.task_cost == pytest.approx(ledger.training_cost.sum(axis=0))
-    assert ledger.cost == pytest.approx(ledger.training_cost.sum(1) + ledger.inference_cost.sum(1))
-    behind = np.maximum(np.cumsum(tasks.pace - ledger.rounds, axis=0), 0)
-    assert ledger.fit == pytest.approx(np.linalg.norm(behind, axis=1), abs=1e-9)
-    assert ledger.fit.any()
+    assert schedule.task_cost == pytest.approx(schedule.training_cost.sum(axis=0))
+    assert schedule.cost == pytest.approx(
+        schedule.training_cost.sum(1) + schedule.inference_cost.sum(1)
+    )
+    behind = np.maximum(np.cumsum(tasks.pace - schedule.rounds, axis=0), 0)
+    assert schedule.fit == pytest.approx(np.linalg.norm(behind, axis=1), abs=1e-9)
+    assert schedule.fit.any()

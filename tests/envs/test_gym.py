@@ -72,12 +72,12 @@ def test_rewards_add_up_to_the_score_of_the_same_policy_as_a_scheduler(level):
 
     scarce = SIZE | {"training_headroom": 0.1, "inference_headroom": 0.8}
     _, rewards, info = episode(make(level, **scarce), options={"scenario_seed": 5})
-    ledger, _ = simulate(build_scenario(Settings(**scarce), seed=5), Acting(), name="acting")
-    assert ledger.unfinished.any()
-    assert ledger.dropped.any()
+    schedule, _ = simulate(build_scenario(Settings(**scarce), seed=5), Acting(), name="acting")
+    assert schedule.unfinished.any()
+    assert schedule.dropped.any()
     assert len(rewards) == {"Frame": 24, "Slot": 48}[level]
-    assert info["totals"] == ledger.totals()
-    assert -rewards.sum() * info["reward_unit"] == pytest.approx(ledger.totals()["score"])
+    assert info["totals"] == schedule.totals()
+    assert -rewards.sum() * info["reward_unit"] == pytest.approx(schedule.totals()["score"])
 
 
 def test_reset_leaves_nothing_of_the_last_episode(level):

@@ -74,10 +74,12 @@ def test_relaxed_admits_fractions_and_nothing_else():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_books_agree_with_the_dense_formulas(seed):
     a = random_instance(seed)
-    run, ledger = measure(from_arrays(a), make_scheduler("lyno"), name="", seed=0, keep_routes=True)
+    run, schedule = measure(
+        from_arrays(a), make_scheduler("lyno"), name="", seed=0, keep_routes=True
+    )
     x, y = (
-        ledger.rounds,
-        np.reshape([slot.to_dense(4, 2) for slot in ledger.routes], a["delay"].shape),
+        schedule.rounds,
+        np.reshape([slot.to_dense(4, 2) for slot in schedule.routes], a["delay"].shape),
     )
     inference = np.einsum("tdjkn,k,n->t", y, a["energy_per_gflop"], a["request_gflop"])
     waiting = a["inference_delay_weight"] * (y * a["delay"]).sum()
@@ -90,7 +92,7 @@ def test_the_books_agree_with_the_dense_formulas(seed):
         "fit": np.linalg.norm(undone),
         "efficiency": (y * a["accuracy"]).sum() / (a["price"] @ inference + waiting),
     }
-    assert {key: run.figures[key] for key in expected} == pytest.approx(expected)
+    assert {key: run.metrics[key] for key in expected} == pytest.approx(expected)
     histogram = np.histogram(a["delay"] / a["slo"], bins=20, range=(0, 1), weights=y)[0]
     assert run.series["slo_histogram"] == pytest.approx(histogram)
 

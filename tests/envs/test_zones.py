@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench.experiments.cases import random_instance, with_zones
-from bench.runs.metrics import ledger_run, measure, with_regret
+from bench.runs.metrics import measure, schedule_run, with_regret
 from envs import (
     DataWarning,
     InputError,
@@ -64,8 +64,8 @@ def frame_at(index, **changes):
 
 def test_every_figure_by_hand():
     # Zone 0 serves everything: 6 a frame, 2 of them for zone 1.
-    ledger = books([3, 0, 1, 2], hosts=(0, 1, 0), cap=caps(t1=[INF, 1.0]))
-    run = with_regret(ledger_run(ledger.scenario, ledger, "", 0), np.full(4, 10.0))
+    schedule = books([3, 0, 1, 2], hosts=(0, 1, 0), cap=caps(t1=[INF, 1.0]))
+    run = with_regret(schedule_run(schedule.scenario, schedule, "", 0), np.full(4, 10.0))
     bill = (9 * 1 + 6 * 2 + 7 * 3 + 8 * 4) + (9 * 10 + 3 * 12 + 6 * 13)
     emissions = 30 * 0.5 + 18 * 2
     cost = bill + 2 * emissions + 0.5 * 6 + 4 * 0.4
@@ -77,7 +77,7 @@ def test_every_figure_by_hand():
         "event_baseline": 2 + 2 * 3, "event_energy_given_up": 8, "event_relief": 1,
         "cap_bound_share": 1, "capacity_bound_share": 0,
     }  # fmt: skip
-    assert {name: run.figures[name] for name in expected} == pytest.approx(expected)
+    assert {name: run.metrics[name] for name in expected} == pytest.approx(expected)
     series = {name: values.tolist() for name, values in run.series.items()}
     assert series["fit"] == [0, 1, 2, 2]
     assert series["penalty"] == [0, 0, 0, 2000]
@@ -94,8 +94,8 @@ def test_every_figure_by_hand():
 
 
 def test_energy_given_up_is_less_what_was_used():
-    ledger = books([2, 1, 2, 3], cap=caps(t1=[INF, 5.0]))
-    figures = ledger_run(ledger.scenario, ledger, "", 0).figures
+    schedule = books([2, 1, 2, 3], cap=caps(t1=[INF, 5.0]))
+    figures = schedule_run(schedule.scenario, schedule, "", 0).metrics
     assert (figures["event_energy_given_up"], figures["event_relief"]) == (3, 3 / 8)
 
 
@@ -103,7 +103,7 @@ def test_without_carbon_data_emissions_are_undefined():
     given = {name: each for name, each in arrays().items() if not name.endswith("carbon")}
     with pytest.warns(DataWarning, match="carbon_price is not used"):
         scenario = from_arrays(given)
-    figures = measure(scenario, make_scheduler("even"), name="", seed=0)[0].figures
+    figures = measure(scenario, make_scheduler("even"), name="", seed=0)[0].metrics
     assert (figures["emissions"], figures["carbon_cost"]) == (None, 0)
 
 
@@ -156,8 +156,10 @@ def test_notice_shows_exactly_the_announced_frames():
 
 @pytest.mark.parametrize(("notice", "first"), [(0, [0, 6]), (1, [6, 0])])
 def test_routing_follows_the_latest_known_tariffs(notice, first):
-    ledger, _ = simulate(from_arrays(arrays(price_notice=notice)), make_scheduler("even"), name="")
-    assert ledger.hosted_energy[:2, :, 0].tolist() == [first, [6, 0]]
+    schedule, _ = simulate(
+        from_arrays(arrays(price_notice=notice)), make_scheduler("even"), name=""
+    )
+    assert schedule.hosted_energy[:2, :, 0].tolist() == [first, [6, 0]]
 
 
 @pytest.mark.parametrize(("slo", "kept"), [(0.2, 0), (0.07, 1.15 * 2)])
@@ -187,10 +189,10 @@ class Idle(Scheduler):
     ],
 )
 def test_the_weakest_guard_knows_the_limit_and_the_announced_events(changes, expected):
-    ledger, _ = simulate(from_arrays(arrays(**changes)), Idle(guard=1e-14), name="")
-    assert ledger.rounds.ravel().cumsum() == pytest.approx(np.cumsum(expected), abs=1)
-    assert ledger.unfinished.sum() == 0
-    assert (ledger.rounds[0] == 0) == (expected[0] == 0)
+    schedule, _ = simulate(from_arrays(arrays(**changes)), Idle(guard=1e-14), name="")
+    assert schedule.rounds.ravel().cumsum() == pytest.approx(np.cumsum(expected), abs=1)
+    assert schedule.unfinished.sum() == 0
+    assert (schedule.rounds[0] == 0) == (expected[0] == 0)
 
 
 def test_one_budget_bounds_the_sum_over_zones():
@@ -198,8 +200,8 @@ def test_one_budget_bounds_the_sum_over_zones():
         def route_requests(self, slot):
             return self.route(slot, price=0.0, budget=3.0)
 
-    ledger, _ = simulate(from_arrays(arrays()), Thrifty(), name="")
-    assert ledger.inference_energy.ravel() == pytest.approx([3] * 4)
+    schedule, _ = simulate(from_arrays(arrays()), Thrifty(), name="")
+    assert schedule.inference_energy.ravel() == pytest.approx([3] * 4)
 
 
 @pytest.mark.parametrize("zones", [1, 3])

@@ -73,8 +73,10 @@ def test_lyno_waits_longer_as_its_energy_queue_grows():
 
 def test_as_printed_proposed_gives_each_slot_an_even_share_of_the_energy():
     week = one_task(50.0, 3, cap=np.full(FRAMES, 30.0), round_energy=np.zeros((FRAMES, 1)))
-    ledger, _ = simulate(week, make_scheduler("proposed[literal=true]"), name="", keep_routes=True)
-    energy = [routed_energy(week.system, routes).item() for routes in ledger.routes[:3]]
+    schedule, _ = simulate(
+        week, make_scheduler("proposed[literal=true]"), name="", keep_routes=True
+    )
+    energy = [routed_energy(week.system, routes).item() for routes in schedule.routes[:3]]
     assert energy == pytest.approx([10, 10, 10])
 
 
@@ -91,8 +93,8 @@ def test_rl_shifts_the_price_up_to_favour_the_frugal_host(shift, energy):
         def act(self, observation):
             return np.array([shift, 0])
 
-    ledger, _ = simulate(one_task(10.0), Shifting(), name="")
-    assert ledger.inference_energy == pytest.approx(energy)
+    schedule, _ = simulate(one_task(10.0), Shifting(), name="")
+    assert schedule.inference_energy == pytest.approx(energy)
 
 
 @pytest.mark.parametrize("preset", ["fleet", "emergency"])
@@ -100,6 +102,6 @@ def test_all_run_on_the_presets_and_do_nearly_all_the_work(preset):
     week = build_scenario(Settings(preset=preset, edges=16, tasks=30, slots=1), seed=1_500_000)
     for spec in VARIANTS:
         scheduler = make_scheduler(f"{spec[:-1]},tuned={preset},guard=0.5]")
-        ledger, _ = simulate(week, scheduler, name=spec)
-        assert ledger.unfinished.sum() < 0.1 * week.tasks.rounds.sum(), spec
-        assert ledger.dropped.sum() < 0.05 * ledger.requests.sum(), spec
+        schedule, _ = simulate(week, scheduler, name=spec)
+        assert schedule.unfinished.sum() < 0.1 * week.tasks.rounds.sum(), spec
+        assert schedule.dropped.sum() < 0.05 * schedule.requests.sum(), spec

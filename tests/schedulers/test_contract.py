@@ -72,7 +72,7 @@ def test_the_unit_of_cost_changes_nothing(spec, scale):
     costs = [name for name in arrays if name.endswith(("price", "penalty", "weight"))]
     scaled = arrays | {name: arrays[name] * scale for name in costs}
     plain, other = (
-        measure(from_arrays(each), maker(spec)(), name=spec, seed=0)[0].figures["score"]
+        measure(from_arrays(each), maker(spec)(), name=spec, seed=0)[0].metrics["score"]
         for each in (arrays, scaled)
     )
     # As printed, the gradient is not normalised, so its steps do depend on the unit.

@@ -59,16 +59,16 @@ def share(rounds, frames):
 @each_scheduler
 @pytest.mark.parametrize("costs", ["last", "current"])
 def test_rounds_go_to_the_hours_of_low_prices(name, costs):
-    ledger = play(world(price=WAVE[48:], past_price=WAVE[:48]), name, f"costs={costs}")
-    assert share(ledger.rounds, CHEAP) > 0.65
-    assert not ledger.unfinished.any()
+    schedule = play(world(price=WAVE[48:], past_price=WAVE[:48]), name, f"costs={costs}")
+    assert share(schedule.rounds, CHEAP) > 0.65
+    assert not schedule.unfinished.any()
 
 
 @each_scheduler
 def test_rounds_go_to_the_frames_with_a_good_channel(name):
     channel = np.tile(WAVE[48:, None], TASKS)
-    ledger = play(world(round_energy=channel, round_delay=5 * channel), name, "costs=current")
-    assert share(ledger.rounds, CHEAP) > 0.65
+    schedule = play(world(round_energy=channel, round_delay=5 * channel), name, "costs=current")
+    assert share(schedule.rounds, CHEAP) > 0.65
 
 
 @each_scheduler
@@ -92,8 +92,8 @@ def test_an_announced_tariff_counts(name):
     [("proposed", "kernel"), *((n, r) for n in ("oasdr", "lyno", "rl") for r in ("kernel", "own"))],
 )
 def test_requests_go_to_the_cheap_zone(name, routing):
-    ledger = play(zoned(np.column_stack([WAVE, 2 - WAVE])), name, f"routing={routing}")
-    energy = ledger.hosted_energy.sum(axis=2)
+    schedule = play(zoned(np.column_stack([WAVE, 2 - WAVE])), name, f"routing={routing}")
+    energy = schedule.hosted_energy.sum(axis=2)
     assert share(energy[:, 0], CHEAP) > 0.8
     assert share(energy[:, 1], ~CHEAP) > 0.8
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench.experiments.cases import CORNERS, random_instance, with_tasks, with_zones
-from bench.runs.metrics import ledger_run, measure, with_regret
+from bench.runs.metrics import measure, schedule_run, with_regret
 from envs import InputError, RunError, Settings, build_scenario, read_instance
 from envs.storage.decisions import score_decisions
 from envs.storage.instance import from_arrays, to_arrays
@@ -26,7 +26,7 @@ COSTS = (
 
 def figures(scenario, options):
     spec = f"offline[{options}]"
-    return measure(scenario, make_scheduler(spec), name=spec, seed=0)[0].figures
+    return measure(scenario, make_scheduler(spec), name=spec, seed=0)[0].metrics
 
 
 @pytest.fixture
@@ -87,8 +87,8 @@ def test_the_frame_optima_of_each_case(case, name):
 @pytest.mark.parametrize("name", ["two-days", "tight", "zones/tight"])
 def test_the_referee_reproduces_the_cases(case, shared, name):
     scenario, expected = case(name)
-    ledger = score_decisions(scenario, shared / f"cases/{name}.decisions.npz")
-    found = with_regret(ledger_run(scenario, ledger, name, 0), frame_optima(scenario)).figures
+    schedule = score_decisions(scenario, shared / f"cases/{name}.decisions.npz")
+    found = with_regret(schedule_run(scenario, schedule, name, 0), frame_optima(scenario)).metrics
     for key, value in expected["decisions"].items():
         margin = 1e-3 * found["cost"] if key == "regret" else 0
         assert found[key] == pytest.approx(value, rel=1e-6, abs=margin), key

@@ -33,8 +33,8 @@ def two_hosts(**changes):
     return from_arrays(random_instance(0, frames, 1, 2, 1, 0) | plain | changes)
 
 
-def far_share(ledger):
-    return np.array([routes.requests @ (routes.host == 1) / 10 for routes in ledger.routes])
+def far_share(schedule):
+    return np.array([routes.requests @ (routes.host == 1) / 10 for routes in schedule.routes])
 
 
 @pytest.mark.parametrize("name", ["proposed", "even", "greedy", "planner"])
@@ -52,23 +52,23 @@ def test_it_keeps_the_contract(spec):
 @pytest.mark.parametrize(("budget", "far"), [(2, 0), (1.2, 0.2), (0.8, 0.8), (0.1, 1)])
 def test_oasdr_takes_the_least_delay_that_its_budget_allows(budget, far):
     # Average hosts use 1.5, so a share s on the far host keeps the budget if 2 - s = 1.5 x budget.
-    ledger = play(two_hosts(), f"oasdr[routing=own,budget={budget}]")
-    assert far_share(ledger).mean() == pytest.approx(far, abs=0.04)
-    assert not ledger.dropped.any()
+    schedule = play(two_hosts(), f"oasdr[routing=own,budget={budget}]")
+    assert far_share(schedule).mean() == pytest.approx(far, abs=0.04)
+    assert not schedule.dropped.any()
 
 
 def test_lyno_goes_by_cost_at_a_high_v_and_by_its_queues_at_a_low_one():
     # The far host saves 0.9 a request. After a slot there, its toll is 1.5 x (10 / 20) / v.
     assert far_share(play(two_hosts(), "lyno[routing=own,v=0.9,budget=9]")).min() == 1
     for v in (0.8, 1e-9):
-        ledger = play(two_hosts(), f"lyno[routing=own,v={v},budget=9]")
-        assert far_share(ledger)[:4].tolist() == [1, 0, 1, 0]
-        assert not ledger.dropped.any()
+        schedule = play(two_hosts(), f"lyno[routing=own,v={v},budget=9]")
+        assert far_share(schedule)[:4].tolist() == [1, 0, 1, 0]
+        assert not schedule.dropped.any()
 
 
 def test_lynos_hosts_may_have_a_v_of_their_own():
-    ledger = play(two_hosts(), "lyno[routing=own,v=1000,host_v=0.8,budget=9]")
-    assert far_share(ledger)[:4].tolist() == [1, 0, 1, 0]
+    schedule = play(two_hosts(), "lyno[routing=own,v=1000,host_v=0.8,budget=9]")
+    assert far_share(schedule)[:4].tolist() == [1, 0, 1, 0]
     with pytest.raises(InputError, match="host_v needs routing=own"):
         make_scheduler("lyno[host_v=1]")
 
@@ -130,5 +130,5 @@ def test_the_repair_turns_to_frugal_hosts_before_it_drops():
 @pytest.mark.parametrize("seed", range(10))
 def test_any_split_is_made_legal_in_zones(seed):
     week = from_arrays(with_zones(random_instance(seed, edges=7, slots=3), seed=seed))
-    ledger = play(week, "rl[routing=own,routes=random]")
-    assert ledger.dropped.sum() < ledger.requests.sum()
+    schedule = play(week, "rl[routing=own,routes=random]")
+    assert schedule.dropped.sum() < schedule.requests.sum()

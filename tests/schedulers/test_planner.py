@@ -71,7 +71,7 @@ def test_the_planner_beats_the_others_and_leaves_no_more_undone_than_even(channe
     settings = Settings(edges=20, slots=1, tasks=100, reference_tasks=100, capacity_tasks=170)
     weeks = [build_scenario(settings.replace(channel=channel), seed=seed) for seed in range(4)]
     runs = pd.DataFrame(
-        measure(week, make_scheduler(spec), name=spec, seed=0)[0].figures
+        measure(week, make_scheduler(spec), name=spec, seed=0)[0].metrics
         for spec in ("planner", "even", "proposed[costs=current]", "lyno[costs=current]")
         for week in weeks
     ).groupby("scheduler")
@@ -93,6 +93,6 @@ def test_an_unforeseen_event_before_a_deadline_leaves_nothing_undone():
 
     def undone(spec):
         run = measure(from_arrays(arrays), make_scheduler(spec), name=spec, seed=0)[0]
-        return run.figures["unfinished_rounds"]
+        return run.metrics["unfinished_rounds"]
 
     assert undone("planner") == 0 < undone("planner[events=false]")

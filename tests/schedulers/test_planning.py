@@ -44,11 +44,11 @@ def run(spec, arrays):
 
 @pytest.mark.parametrize("spec", [HALF_THE_HOURS, *PLANNERS])
 def test_work_goes_to_each_zones_cheap_hours_and_requests_to_the_cheap_zone(spec):
-    ledger = run(spec, day())
-    assert not ledger.unfinished.any()
-    assert ledger.rounds[12:, 0].sum() >= 70
-    assert ledger.rounds[:12, 1].sum() >= 70
-    assert ledger.hosted_energy[2:10, 0].sum() == ledger.hosted_energy[14:22, 1].sum() == 0
+    schedule = run(spec, day())
+    assert not schedule.unfinished.any()
+    assert schedule.rounds[12:, 0].sum() >= 70
+    assert schedule.rounds[:12, 1].sum() >= 70
+    assert schedule.hosted_energy[2:10, 0].sum() == schedule.hosted_energy[14:22, 1].sum() == 0
 
 
 def test_a_lower_threshold_runs_in_fewer_hours():
@@ -70,8 +70,8 @@ def test_it_runs_ahead_of_an_announced_event(spec):
 def test_announced_prices_overrule_the_past(spec):
     tariffs = np.where(HOUR[:, None] < 0, WAVE, WAVE[:, ::-1] ** 2)
     tariffs[-24:-22] = 9  # so the change does not show at once
-    ledger = run(spec, day(tariffs, price_notice=24, event_notice=24))
-    assert ledger.rounds[:12, 0].sum() == ledger.rounds[12:, 1].sum() == 80
+    schedule = run(spec, day(tariffs, price_notice=24, event_notice=24))
+    assert schedule.rounds[:12, 0].sum() == schedule.rounds[12:, 1].sum() == 80
 
 
 def test_the_planner_uses_notice_in_one_zone_without_a_limit_too():

@@ -86,8 +86,8 @@ def test_even_keeps_to_a_fractional_pace():
 
 
 def test_greedy_fills_the_most_frugal_host_first():
-    ledger, _ = simulate(instance(capacity=[3.0, 10.0]), make_scheduler("greedy"), name="")
-    assert ledger.inference_energy.sum() == pytest.approx(2 * (3 * 1 + 1 * 2))
+    schedule, _ = simulate(instance(capacity=[3.0, 10.0]), make_scheduler("greedy"), name="")
+    assert schedule.inference_energy.sum() == pytest.approx(2 * (3 * 1 + 1 * 2))
 
 
 def test_oasdr_trades_delay_for_energy_once_its_budget_is_spent():

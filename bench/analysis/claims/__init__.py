@@ -5,15 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from bench.analysis.claims.cast import Cast
 from bench.analysis.claims.catalogue import CLAIMS
 from bench.analysis.claims.evidence import Evidence, NotMeasuredError
 from bench.analysis.claims.findings import FINDING_OF
 from bench.analysis.claims.growth import HORIZON_COLUMNS
+from bench.analysis.claims.paper_schedulers import PaperSchedulers
 from bench.analysis.claims.verdicts import Measurement, judge
 from bench.analysis.design import Design
 from bench.analysis.tables import Series, at
-from bench.runs.record import Results
+from bench.runs.record import ExperimentRecord
 
 __all__ = ["claims", "horizon_runs", "judge_claims"]
 
@@ -23,7 +23,7 @@ _COLUMNS = (
 )
 
 
-def claims(results: Results, cast: Cast | None = None) -> pd.DataFrame:
+def claims(results: ExperimentRecord, cast: PaperSchedulers | None = None) -> pd.DataFrame:
     """The claims as one sweep bears them out. Only the paper's experiment has any."""
     design = Design.of(results)
     if not design.is_papers:
@@ -31,14 +31,14 @@ def claims(results: Results, cast: Cast | None = None) -> pd.DataFrame:
     return judge_claims(
         results.runs,
         results.series,
-        cast or Cast.of(design.specs),
+        cast or PaperSchedulers.of(design.specs),
         reference=design.reference,
         timings=results.timings,
         horizons=horizon_runs(results),
     )
 
 
-def horizon_runs(results: Results) -> pd.DataFrame:
+def horizon_runs(results: ExperimentRecord) -> pd.DataFrame:
     """The runs at the reference point, on each horizon in `frames`; none if only one was run."""
     columns = ["frames", *HORIZON_COLUMNS]
     shorter = pd.DataFrame(results.manifest.get("horizons") or [], columns=columns)
@@ -52,14 +52,14 @@ def horizon_runs(results: Results) -> pd.DataFrame:
 
 
 def judge_claims(
-    runs: pd.DataFrame, series: Series, cast: Cast | None = None, **more: Any
+    runs: pd.DataFrame, series: Series, cast: PaperSchedulers | None = None, **more: Any
 ) -> pd.DataFrame:
     """One row per claim. One that the runs cannot speak to is "not measured".
 
     The arguments are those of `Evidence`. Without a `cast`, the names are taken for specs.
-    `docs/claims.md` describes the columns and the rules.
+    `docs/background/claims.md` describes the columns and the rules.
     """
-    cast = cast or Cast.of({name: name for name in runs["scheduler"]})
+    cast = cast or PaperSchedulers.of({name: name for name in runs["scheduler"]})
     evidence, rows = Evidence(runs, series, cast, **more), []
     for claim in CLAIMS:
         try:

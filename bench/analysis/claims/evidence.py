@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bench.analysis.claims import paper
-from bench.analysis.claims.cast import Cast
 from bench.analysis.claims.growth import growth_of
+from bench.analysis.claims.paper_schedulers import PaperSchedulers
 from bench.analysis.claims.verdicts import Measurement
 from bench.analysis.statistics import percent_change
 from bench.analysis.tables import SCENARIO, Series, at, finished, offline_name
@@ -25,13 +25,13 @@ class NotMeasuredError(Exception):
 
 
 class Evidence:
-    """A table of runs, asked one claim's question at a time. Schedulers go by `Cast`'s keys."""
+    """A table of runs, asked one claim's question at a time."""
 
     def __init__(
         self,
         runs: pd.DataFrame,
         series: Series,
-        cast: Cast,
+        cast: PaperSchedulers,
         *,
         reference: Mapping[str, Any] | None = None,
         timings: Mapping[str, np.ndarray] | None = None,

@@ -1,8 +1,8 @@
-"""Studies: each answers one question with a figure and a table. See `docs/studies.md`."""
+"""Studies: each answers one question with a figure and a table."""
 
 from typing import Any
 
-from bench.experiments.choices import Choices
+from bench.experiments.config import RunConfig
 from bench.experiments.studies import (
     ablation,
     horizon,
@@ -31,16 +31,16 @@ STUDIES = {
 }
 
 
-def run_study(name: str, choices: Choices) -> dict[str, Any]:
+def run_study(name: str, config: RunConfig) -> dict[str, Any]:
     """Run a study, write `out/studies/NAME/`, and return what its study.json holds."""
     if name not in STUDIES:
         raise unknown_name("study", name, STUDIES)
     study = STUDIES[name]
-    if choices.schedulers and not study.takes_schedulers:
+    if config.schedulers and not study.takes_schedulers:
         others = ", ".join(other for other, each in STUDIES.items() if each.takes_schedulers)
         raise InputError(
             f"The study {name} chooses its own schedulers. Leave out --scheduler, "
             f"which is for {others}."
         )
-    context = Context(study, choices)
+    context = Context(study, config)
     return write_study(name, study.question, study.conduct(context), context)

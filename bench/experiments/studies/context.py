@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bench.experiments.axes import Axes
-from bench.experiments.choices import QUICK_SETTINGS, Choices, Runner
+from bench.experiments.config import QUICK_SETTINGS, RunConfig, Runner
 from bench.experiments.studies.means import with_shares
-from bench.runs.entrants import Lineup
+from bench.runs.entrants import SchedulerSet
 from bench.runs.experiment import Case, over_seeds
 from envs.errors import InputError
 from envs.settings import Settings
@@ -48,13 +48,11 @@ class Study:
 class Context(Runner):
     """A runner with a study's settings and seeds."""
 
-    def __init__(self, study: Study, choices: Choices) -> None:
-        super().__init__(choices)
+    def __init__(self, study: Study, config: RunConfig) -> None:
+        super().__init__(config)
         self._defaults = {**study.defaults, **(study.quick_defaults if self.quick else {})}
-        self.settings = self.settings_under(choices.given.get("preset"))
-        self.seeds = choices.seed_list(
-            min(study.seeds, _QUICK_SEEDS) if self.quick else study.seeds
-        )
+        self.settings = self.settings_under(config.given.get("preset"))
+        self.seeds = config.seed_list(min(study.seeds, _QUICK_SEEDS) if self.quick else study.seeds)
         self.traces = self.traces_for(self.settings)
         self.series: dict[str, dict[str, np.ndarray]] = {}
         if self.quick:
@@ -91,13 +89,13 @@ class Context(Runner):
                 return list(cases[:number])
         return list(cases)
 
-    def run(self, cases: Sequence[Case], lineup: Lineup, **how: Any) -> pd.DataFrame:
+    def run(self, cases: Sequence[Case], lineup: SchedulerSet, **how: Any) -> pd.DataFrame:
         """Every scheduler on every case and seed. The column `case` numbers the cases."""
         numbered = [
             replace(case, labels={**case.labels, "case": n}) for n, case in enumerate(cases)
         ]
         evaluation = self.evaluate(
-            over_seeds(self.fairly(numbered, lineup), self.seeds), lineup, **how
+            over_seeds(self.apply_tuned_options(numbered, lineup), self.seeds), lineup, **how
         )
         self.series |= evaluation.series
         return with_shares(evaluation.runs)

@@ -30,7 +30,7 @@ def _cases(context: Context) -> list[Case]:
 
 def _conduct(context: Context) -> Findings:
     settings, cases = context.settings, _cases(context)
-    if context.choices.execution.cluster or (context.choices.execution.jobs or 1) > 1:
+    if context.config.execution.cluster or (context.config.execution.jobs or 1) > 1:
         context.notice("--jobs and --cluster are not used: each run is timed alone, here.")
     if settings.slots < (usual := Settings().slots):
         context.notice(

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bench.analysis.claims import judge_claims, paper, verdicts
-from bench.analysis.claims.cast import SPECS, Cast
 from bench.analysis.claims.evidence import SAME_WORK
 from bench.analysis.claims.findings import FINDINGS
+from bench.analysis.claims.paper_schedulers import SPECS, PaperSchedulers
 from bench.analysis.statistics import estimate
 from bench.analysis.tables import at
 from bench.experiments.studies import display, nearest
@@ -37,7 +37,7 @@ _STYLES = {
 def _tabulate(context: Context) -> tuple[pd.DataFrame, list[str]]:
     """A row for each trial and each V of LYNO, and the keys of the figures that they have."""
     base, lineup = context.settings, context.line_up([*SPECS.values(), _TUNED], "offline")
-    cast = Cast.of({name: name for name in lineup})
+    cast = PaperSchedulers.of({name: name for name in lineup})
     keys = [key for key in TARGETS if key.removeprefix("cost_vs_") in (*cast.names, "ratio")]
     tried = {
         trial.name: (trial, base.replace(**trial.changes)) for trial in trials(base, context.quick)
@@ -72,7 +72,7 @@ def _row(
     trial: Trial,
     settings: Settings,
     runs: pd.DataFrame,
-    cast: Cast,
+    cast: PaperSchedulers,
     context: Context,
     keys: list[str],
 ) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def _cases(context: Context) -> list[Case]:
     fine = {name: {"gap": _FINE_GAP} for name in ("offline", f"offline{_BLIND}")}
     return [
         case if case.settings.wired else replace(case, options={**case.options, **fine})
-        for case in context.fairly(cases, _LINEUP)
+        for case in context.apply_tuned_options(cases, _LINEUP)
     ]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bench.analysis.claims.cast import TUNED, Cast
+from bench.analysis.claims.paper_schedulers import TUNED, PaperSchedulers
 from bench.report.figures.view import Drawing, View
 from plots import Panel
 
@@ -15,7 +15,7 @@ class Lineup:
     """The paper's six schedulers and any that the user named; or just those that a reader chose."""
 
     def __init__(self, view: View) -> None:
-        self.cast = Cast.of(view.design.specs)
+        self.cast = PaperSchedulers.of(view.design.specs)
         names = list(view.design.specs)
         papers = {name: role.upper() for role, name in self.cast.names.items()}
         papers |= {view.offline: "OFFLINE"} if view.offline else {}

@@ -19,8 +19,8 @@ from bench.analysis.tables import (
     unfold,
     with_all_seeds,
 )
-from bench.report.choices import Choices
-from bench.runs.record import Results
+from bench.report.options import ReportOptions
+from bench.runs.record import ExperimentRecord
 from plots import Panel, draw_panels
 
 COMPLETION = ["rounds_completed", "requests_completed"]
@@ -58,11 +58,11 @@ class Entry:
 class View:
     """The finished runs that a reader asked for, less the points at which a scheduler failed."""
 
-    def __init__(self, results: Results, choices: Choices | None = None) -> None:
+    def __init__(self, results: ExperimentRecord, choices: ReportOptions | None = None) -> None:
         self.results = results
         self.manifest = results.manifest
         self.design: Design = Design.of(results)
-        self.choices = choices or Choices()
+        self.choices = choices or ReportOptions()
         self.choices.check(self.design)
         self.money = wording.money(self.manifest)
         self._done = with_all_seeds(results.runs, self.design.axes)

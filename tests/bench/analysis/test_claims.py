@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from bench.analysis.claims import claims, judge_claims
-from bench.analysis.claims.cast import Cast
 from bench.analysis.claims.findings import FINDINGS
+from bench.analysis.claims.paper_schedulers import PaperSchedulers
 from bench.analysis.claims.verdicts import Measurement, Rule, judge
 from bench.analysis.tables import at
 from bench.report import findings
@@ -212,7 +212,7 @@ def test_the_cast_goes_by_class_and_prefers_the_papers_variants():
         "theirs": "oasdr[routing=own]",
         "rl": "rl[costs=current]",
     }
-    cast = Cast.of(specs)
+    cast = PaperSchedulers.of(specs)
     assert cast.names == {"proposed": "printed", "oasdr": "theirs", "lyno": "lyno"}
     assert (cast.stand_ins, cast.with_tuned().names["proposed"]) == ({"lyno"}, "tuned")
     assert "LYNO" in cast.caveat("proposed", "lyno")

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from bench.experiments.axes import Axes
-from bench.experiments.choices import QUICK_SETTINGS, Choices
+from bench.experiments.config import QUICK_SETTINGS, RunConfig
 from envs import InputError, Settings
 
 TASKS, NOISE = [100, 200, 300, 400, 500], [-174, -169, -164, -159, -154]
@@ -46,7 +46,7 @@ def test_a_wired_world_sweeps_only_tasks_unless_the_user_set_them():
 
 
 def test_quick_sizes_yield_to_the_preset_and_to_settings():
-    settings = Choices(
+    settings = RunConfig(
         Path(), given={"preset": "metro", "edges": 7, "bandwidth": 1e6}, quick=True
     ).settings()
     assert (settings.edges, settings.slots) == (7, QUICK_SETTINGS["slots"])
@@ -56,4 +56,4 @@ def test_quick_sizes_yield_to_the_preset_and_to_settings():
 @pytest.mark.parametrize("seeds", [0, -1, 2_000_000, [1_000_000], [-1], []])
 def test_reserved_and_impossible_seeds_are_refused(seeds):
     with pytest.raises(InputError, match="seeds"):
-        Choices(Path(), seeds=seeds).seed_list(3)
+        RunConfig(Path(), seeds=seeds).seed_list(3)

@@ -13,9 +13,9 @@ import pytest
 from scipy import stats
 
 import bench
-from bench.analysis.claims.cast import SPECS
+from bench.analysis.claims.paper_schedulers import SPECS
 from bench.cli.study import print_study
-from bench.experiments.choices import Choices
+from bench.experiments.config import RunConfig
 from bench.experiments.studies import STUDIES, output, run_study
 from bench.experiments.studies.context import Context
 from bench.experiments.studies.means import UNDONE
@@ -66,7 +66,7 @@ def study(tmp_path_factory, prices):
     out = tmp_path_factory.mktemp("out")
 
     def choose(name):
-        return Choices(
+        return RunConfig(
             out,
             LINEUPS.get(name),
             TINY | MORE_OVERRIDES.get(name, {}) | {"preset": "made-to-fit"},
@@ -90,7 +90,7 @@ def study(tmp_path_factory, prices):
         folder = out / "studies" / name
         table = pd.read_csv(folder / f"{name}.csv")
         return SimpleNamespace(
-            record=record, table=table, texts=texts, folder=folder, choices=choose(name), out=out
+            record=record, table=table, texts=texts, folder=folder, config=choose(name), out=out
         )
 
     return run
@@ -108,7 +108,7 @@ def direct(spec, seed, **changes):
 
 
 def by_seed(spec, figure, **changes):
-    return np.array([direct(spec, seed, **changes).figures[figure] for seed in SEEDS])
+    return np.array([direct(spec, seed, **changes).metrics[figure] for seed in SEEDS])
 
 
 def gap_closed(spec, **changes):
@@ -138,7 +138,7 @@ def test_a_fitted_preset_is_marked_on_every_figure_and_table(study, name, capsys
     for text in (" ".join(made.texts), *made.table["provenance"], page, capsys.readouterr().out):
         assert mark in text
         assert "ynthetic" in text
-        assert ("Reduced run." in text) == made.choices.quick
+        assert ("Reduced run." in text) == made.config.quick
     assert {"Rounds undone (%)", "Requests dropped (%)"} <= set(made.record["table"][0])
     assert (made.folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
 
@@ -310,24 +310,24 @@ def test_weeks_takes_the_weeks_of_zones_from_their_files(made_up_prices, tmp_pat
 
     monkeypatch.setattr(Context, "run", run)
     with pytest.raises(InputError, match=r"^2024-01-07 2024-01-14$"):
-        run_study("weeks", Choices(tmp_path, given=given, traces=traces))
+        run_study("weeks", RunConfig(tmp_path, given=given, traces=traces))
 
 
 def test_a_wired_world_is_not_run_twice_as_two_channels(tmp_path):
-    context = Context(STUDIES["ablation"], Choices(tmp_path, given={"preset": "fleet"}))
+    context = Context(STUDIES["ablation"], RunConfig(tmp_path, given={"preset": "fleet"}))
     assert [case.labels for case in context.channels()] == [{"channel": "wired"}]
 
 
 def test_scale_measures_each_run_and_resumes(study, monkeypatch):
     made, spec = study("scale"), "proposed[clusters=4]"
     found = row(made.table, edges=5, scheduler=spec)
-    exact, clustered = (direct(each, 0, edges=5, tasks=500).figures for each in ("proposed", spec))
+    exact, clustered = (direct(each, 0, edges=5, tasks=500).metrics for each in ("proposed", spec))
     assert found["percent_cost_change"] == pytest.approx(
         100 * (clustered["cost"] / exact["cost"] - 1), abs=1e-6
     )
     assert found["peak_megabytes"] >= found["idle_megabytes"] > 20
     monkeypatch.setattr("bench.runs.engine.run_jobs", None)  # a second run would fail on this
-    assert run_study("scale", made.choices) == made.record
+    assert run_study("scale", made.config) == made.record
 
 
 def test_peak_memory_counts_what_was_freed_and_not_the_parent():
@@ -372,7 +372,7 @@ def test_a_failed_run_exits_with_1_and_the_study_joins_the_report(
 
 
 @pytest.mark.parametrize(
-    ("name", "choices", "message"),
+    ("name", "config", "message"),
     [
         ("week", {}, "Did you mean 'weeks'"),
         ("repairs", {"schedulers": ["even"]}, "Leave out --scheduler"),
@@ -380,9 +380,9 @@ def test_a_failed_run_exits_with_1_and_the_study_joins_the_report(
         ("sensitivity", {"given": {"preset": "fleet"}}, "a wired world has none"),
     ],
 )
-def test_bad_input_is_refused_before_anything_is_written(name, choices, message, tmp_path):
+def test_bad_input_is_refused_before_anything_is_written(name, config, message, tmp_path):
     with pytest.raises(InputError, match=message):
-        run_study(name, Choices(tmp_path, **choices))
+        run_study(name, RunConfig(tmp_path, **config))
     assert not list(tmp_path.iterdir())
 
 

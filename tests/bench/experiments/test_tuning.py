@@ -4,7 +4,7 @@ import pytest
 
 import bench
 from bench.experiments import tuning
-from bench.experiments.choices import Choices, Runner
+from bench.experiments.config import RunConfig, Runner
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure
 from envs import InputError, Settings, build_scenario, read_instance, write_instance
@@ -28,8 +28,8 @@ class Mine(Scheduler):
 
 
 def tune(specs, folder, traces=None):
-    choices = Choices(folder, specs, SMALL.model_dump(), traces, 2, execution=Execution(jobs=1))
-    return tuning.tune(choices, trials=4)
+    config = RunConfig(folder, specs, SMALL.model_dump(), traces, 2, execution=Execution(jobs=1))
+    return tuning.tune(config, trials=4)
 
 
 def test_everyone_gets_the_same_trials_on_reserved_seeds(tmp_path):
@@ -47,7 +47,7 @@ def test_everyone_gets_the_same_trials_on_reserved_seeds(tmp_path):
         seed = FIRST_TUNING_SEED + index
         scenario = build_scenario(SMALL.replace(tasks=tasks), seed=seed)
         own, offline = (
-            measure(scenario, make_scheduler(spec), name=spec, seed=seed)[0].figures
+            measure(scenario, make_scheduler(spec), name=spec, seed=seed)[0].metrics
             for spec in (lyno.spec, "offline")
         )
         ratios.append(own["score"] / offline["lower_bound"])
@@ -67,7 +67,7 @@ def test_a_scheduler_with_nothing_to_tune_is_told_how(tmp_path):
 
 def zone_starts(traces, **more):
     given = {"edges": 4, "zones": 2, "frames": 168, "slots": 1, "carbon_price": 0} | more
-    runner = Runner(Choices(traces, given=given, traces=traces, seeds=4))
+    runner = Runner(RunConfig(traces, given=given, traces=traces, seeds=4))
     [(cases, _)] = tuning._worlds(runner, ["fleet"], None).values()
     assert [case.seed - FIRST_TUNING_SEED for case in cases] == [0, 1, 2, 3]
     return [case.settings.prices_start for case in cases]
@@ -104,7 +104,7 @@ def test_the_best_values_become_the_track_s(tmp_path, tuned_file, cli):
 def test_tuning_on_an_instance_scores_that_file(tmp_path):
     scenario = build_scenario(SMALL.replace(frames=12, tasks=5), seed=3)
     write_instance(scenario, path := tmp_path / "a.npz")
-    choices = Choices(tmp_path, ["even"], execution=Execution(jobs=1))
-    best = tuning.tune(choices, trials=1, files=[path]).best.iloc[0]
+    config = RunConfig(tmp_path, ["even"], execution=Execution(jobs=1))
+    best = tuning.tune(config, trials=1, files=[path]).best.iloc[0]
     alone = bench.run([best["spec"], "offline"], read_instance(path), regret=False)
     assert best["ratio"] == alone.runs["ratio"][0]

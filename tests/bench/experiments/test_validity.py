@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bench
-from bench.experiments.choices import Choices
+from bench.experiments.config import RunConfig
 from bench.experiments.controls import BlindEven, BlindOffline
 from bench.experiments.studies import run_study
 from bench.experiments.studies.validity import percent_overlong
@@ -34,7 +34,9 @@ def test_a_blind_control_does_the_same_when_zones_swap_prices(kind):
 
 
 def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
-    record = run_study("validity", Choices(tmp_path, given=SMALL, seeds=1, execution=Execution(1)))
+    record = run_study(
+        "validity", RunConfig(tmp_path, given=SMALL, seeds=1, execution=Execution(1))
+    )
     assert not record["failures"]
     assert "Emissions (kg)" in record["table"][0]
     table = pd.read_csv(tmp_path / "studies/validity/validity.csv").set_index(
@@ -43,7 +45,7 @@ def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
 
     def score(scheduler, **changes):
         week = bench.make_scenario(preset="emergency", **SMALL, **changes)
-        return run(scheduler, week)[0].figures["score"]
+        return run(scheduler, week)[0].metrics["score"]
 
     even = make_scheduler("even[tuned=emergency]")
     events = 100 * (score(even) / score(even, event_share=0) - 1)

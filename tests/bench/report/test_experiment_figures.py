@@ -8,9 +8,9 @@ from PIL import Image
 
 import bench
 from bench.analysis.tables import at
-from bench.report.choices import Choices
 from bench.report.figures import drawable, figures_of
 from bench.report.figures.view import View
+from bench.report.options import ReportOptions
 from envs.errors import InputError
 from tests.bench.made_up import made_up_experiment
 from tests.bench.report.reading import caption, names
@@ -22,7 +22,7 @@ RATIOS = {"even": [1.2, 1.4, 1.3], MINE: [1.1, 1.1, 1.4], "greedy": [3.0, 5.0, 4
 
 
 def draw(results, name, **choices):
-    view = View(results, Choices(**choices))
+    view = View(results, ReportOptions(**choices))
     return next(entry for entry in drawable(view) if entry.name == name).drawing(view)
 
 

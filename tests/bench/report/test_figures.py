@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.analysis.claims.cast import SPECS, TUNED
+from bench.analysis.claims.paper_schedulers import SPECS, TUNED
 from bench.analysis.tables import at
-from bench.report.choices import Choices
 from bench.report.figures.paper import FIGURES
 from bench.report.figures.view import LeftOutError, View
+from bench.report.options import ReportOptions
 from plots.canvas import sheet
 from tests.bench.like_the_paper import like_the_paper
 from tests.bench.made_up import FACTORS
@@ -23,7 +23,7 @@ NOT_BY_SCHEDULER = ("4e-training-loss", "4h-run-time", "training-progress")
 
 def draw(results, name, **choices):
     (entry,) = (entry for entry in FIGURES if entry.name.startswith(name))
-    return entry.draw(View(results, Choices(**choices)), entry.title)
+    return entry.draw(View(results, ReportOptions(**choices)), entry.title)
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from bench.report import figures
-from bench.report.choices import Choices
 from bench.report.figures.view import View
+from bench.report.options import ReportOptions
 from plots.files import save_figure
 
 FEW = {"proposed": 1.2, "even": 1.3, "offline": 1.0}
@@ -27,7 +27,7 @@ def redraw(monkeypatch, tmp_path):
             save_figure(figure, table, stem, made_from)
 
         monkeypatch.setattr(figures, "save_figure", save)
-        figures.draw_figures(View(results, Choices(**choices)), tmp_path)
+        figures.draw_figures(View(results, ReportOptions(**choices)), tmp_path)
         return tuple(saved)
 
     return draw

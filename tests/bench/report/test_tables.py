@@ -9,8 +9,8 @@ from bench.analysis import wording
 from bench.analysis.leaderboard import leaderboard
 from bench.report import leaderboard_html, leaderboard_text, print_summary
 from bench.report.boards import Standings
-from bench.report.choices import Choices
 from bench.report.markup import to_latex, to_markdown
+from bench.report.options import ReportOptions
 from tests.bench.made_up import made_up_experiment
 from tests.bench.report.reading import caption
 
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def cells_of(results, **choices):
-    return Standings(results, Choices(**choices)).board()
+    return Standings(results, ReportOptions(**choices)).board()
 
 
 def row_of(results, name):

@@ -158,7 +158,7 @@ def test_an_installed_scheduler_is_found_by_its_entry_point(point, tmp_path, wri
     entrant = engine.Entrant.of("mine")
     entrant.prepare(quick=True)
     assert "plugin" in entrant.sources
-    assert pickle.loads(entrant.parcel)[0] == {}  # it is installed, so it need not travel
+    assert pickle.loads(entrant.payload)[0] == {}  # it is installed, so it need not travel
     done = evaluate([point], "mine", tmp_path, bound=False)
     assert 'plugin.py", line 4' in done.failures["mine"]
 
@@ -195,7 +195,7 @@ def test_a_stored_scenario_is_not_built_again_but_warns_again(point, tmp_path, m
         warnings.warn("A gap was filled.", DataWarning, stacklevel=1)
         return build_scenario(*arguments)
 
-    monkeypatch.setattr("bench.runs.previews.build_scenario", build)
+    monkeypatch.setattr("bench.runs.summaries.build_scenario", build)
     for _ in range(2):
         with pytest.warns(DataWarning, match="gap was filled"):
             evaluate([point, point.replace(tasks=3)], [], tmp_path, seeds=(0, 1), bound=False)
@@ -217,7 +217,7 @@ def test_a_built_in_scheduler_is_rehearsed_on_a_copy_once(preset, monkeypatch):
 
     monkeypatch.setattr(in_worker, "measure", watched)
     for _ in range(2):
-        in_worker.set_up_run(recipe, "planner", pickle.dumps(Traces()), planner.parcel)()
+        in_worker.set_up_run(recipe, "planner", pickle.dumps(Traces()), planner.payload)()
     names, zones, schedulers = zip(*finished, strict=True)
     assert names == ("rehearsal", "planner", "planner")
     assert (len(set(zones)), len(set(map(id, schedulers)))) == (1, 3)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.runs.metrics import ledger_run, measure
+from bench.runs.metrics import measure, schedule_run
 from envs import Routes
 from envs.simulator import replay
 from envs.storage.instance import from_arrays
@@ -33,13 +33,13 @@ def one_edge(**changes):
 def run_of(first, second=(0, 1, 1, 0), served=(1, 1, 1, 5), **changes):
     scenario, here = one_edge(**changes), np.zeros(1, int)
     routes = [Routes(here, here, here, np.array([float(each)])) for each in served]
-    return ledger_run(scenario, replay(scenario, np.c_[first, second], routes, name=""), "", 0)
+    return schedule_run(scenario, replay(scenario, np.c_[first, second], routes, name=""), "", 0)
 
 
 def test_the_example_is_the_first_task_to_arrive():
     run = run_of([3, 0, 0, 1])
     assert run.series["example_rounds"][:, 0].tolist() == [3, 0, 0, 1]
-    assert run.figures["last_arrival"] == 1
+    assert run.metrics["last_arrival"] == 1
 
 
 def test_penalties_fall_in_the_frame_of_the_drop_or_the_deadline():
@@ -49,13 +49,13 @@ def test_penalties_fall_in_the_frame_of_the_drop_or_the_deadline():
 
 @pytest.mark.parametrize(("rounds", "share"), [([2, 0, 0, 2], 1), ([3, 0, 0, 1], 0)])
 def test_a_host_is_full_when_training_and_requests_together_fill_it(rounds, share):
-    assert run_of(rounds).figures["capacity_bound_share"] == share
+    assert run_of(rounds).metrics["capacity_bound_share"] == share
 
 
 @pytest.mark.parametrize(("rounds", "share"), [([3, 0, 0, 1], 1), ([1, 1, 1, 1], 0)])
 def test_a_cap_binds_when_training_takes_what_it_leaves(rounds, share):
     cap = [4.2, np.inf, np.inf, np.inf]
-    assert run_of(rounds, cap=cap).figures["cap_bound_share"] == share
+    assert run_of(rounds, cap=cap).metrics["cap_bound_share"] == share
 
 
 def test_the_guard_s_share_is_of_the_rounds_that_it_added():
@@ -64,7 +64,7 @@ def test_the_guard_s_share_is_of_the_rounds_that_it_added():
             return self.fit(frame, frame.rounds_left * (frame.task_ids == 1))
 
     run = measure(one_edge(capacity=[50]), OnlyTheSecond(), name="", seed=0)[0]
-    assert run.figures["forced_share"] == pytest.approx(4 / 6)
+    assert run.metrics["forced_share"] == pytest.approx(4 / 6)
 
 
 def test_offline_reports_its_bound_and_its_distance_above_it():
@@ -73,5 +73,5 @@ def test_offline_reports_its_bound_and_its_distance_above_it():
             solution, solver = super().solve(scenario)
             return replace(solution, lower_bound=7), solver
 
-    figures = measure(one_edge(), Loose(), name="", seed=0)[0].figures
+    figures = measure(one_edge(), Loose(), name="", seed=0)[0].metrics
     assert [figures[key] for key in ("score", "lower_bound", "gap")] == pytest.approx([14, 7, 0.5])

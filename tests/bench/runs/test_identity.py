@@ -7,7 +7,7 @@ import pytest
 
 from bench.runs import identity
 from bench.runs.entrants import Entrant
-from bench.runs.shipping import pack, unpack
+from bench.runs.serialization import pack, unpack
 from bench.runs.sources import Source, find_sources
 from envs import RunError, Settings, load_traces
 from envs.traces import Traces
@@ -84,7 +84,7 @@ def test_an_edit_after_loading_does_not_pass_for_the_code_that_ran(write):
 def test_a_worker_refuses_code_of_ours_that_is_not_the_key_s():
     entrant = Entrant.of("even")
     entrant.prepare(quick=True)
-    assert type(unpack(entrant.parcel)) is type(entrant.scheduler)
+    assert type(unpack(entrant.payload)) is type(entrant.scheduler)
     edited = {"schedulers.even": Source(entrant.sources["schedulers.even"].path, b"earlier text")}
     with pytest.raises(RunError, match=r"schedulers\.even was edited"):
         unpack(pack(entrant.scheduler, edited))

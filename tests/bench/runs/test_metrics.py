@@ -9,7 +9,7 @@ from schedulers import make_scheduler
 def warnings_for(settings, traces=None):
     scenario = build_scenario(settings, traces)
     names = ("offline", "proposed")
-    rows = [measure(scenario, make_scheduler(name), name=name, seed=0)[0].figures for name in names]
+    rows = [measure(scenario, make_scheduler(name), name=name, seed=0)[0].metrics for name in names]
     return scenario_warnings(pd.DataFrame(rows))
 
 
@@ -22,7 +22,7 @@ def test_the_ends_of_the_default_sweep_are_worth_running(request, real, point):
 
 def test_offline_drops_no_request_just_because_its_gap_allows_it(shared):
     scenario = build_scenario(Settings(tasks=400), load_traces(shared / "traces", Settings()), 2)
-    assert measure(scenario, make_scheduler("offline"), name="", seed=2)[0].figures["penalty"] == 0
+    assert measure(scenario, make_scheduler("offline"), name="", seed=2)[0].metrics["penalty"] == 0
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ RUN = Run(
 
 
 def same(one, other):
-    return one.figures == other.figures and all(
+    return one.metrics == other.metrics and all(
         np.array_equal(one.series[name], other.series[name]) for name in one.series | other.series
     )
 

@@ -1,4 +1,4 @@
-"""The presets fleet and emergency, held to the rules that docs/model.md gives for them."""
+"""The presets fleet and emergency, held to the rules that the manual gives for them."""
 
 import numpy as np
 import pytest

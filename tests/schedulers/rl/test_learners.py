@@ -118,12 +118,12 @@ def test_the_returns_of_the_tasks_add_up_to_the_referees_score(monkeypatch):
         else:
             assert np.array_equal(new.next_features[row], new.features[row + 1])
 
-    tasks, ledger = week.tasks, ledgers[0]
+    tasks, schedule = week.tasks, ledgers[0]
     price = np.abs(np.append(week.system.past_price, week.price)).mean()
     usual = price * tasks.round_energy + week.system.training_delay_weight * tasks.round_delay
-    score = ledger.training_cost.sum(axis=0) + ledger.unfinished * tasks.shortfall_penalty
+    score = schedule.training_cost.sum(axis=0) + schedule.unfinished * tasks.shortfall_penalty
     expected = 1 - score / (tasks.rounds * usual.mean(axis=0))
-    assert ledger.unfinished.any()
+    assert schedule.unfinished.any()
     np.testing.assert_allclose(returns, expected[np.argsort(tasks.arrival, kind="stable")])
 
 

@@ -13,7 +13,7 @@ from envs.world.generator import build_scenario
 
 
 @dataclass(frozen=True)
-class Preview:
+class ScenarioSummary:
     """What only building a scenario tells."""
 
     starts: dict[str, str]
@@ -22,20 +22,20 @@ class Preview:
     warnings: list[str]
 
     @classmethod
-    def of(cls, scenario: Scenario, said: Iterable[str] = ()) -> "Preview":
+    def of(cls, scenario: Scenario, said: Iterable[str] = ()) -> "ScenarioSummary":
         zones = list(scenario.system.zone_names) if scenario.system.zones > 1 else []
         return cls(dict(scenario.starts), scenario.currency, zones, list(dict.fromkeys(said)))
 
 
-class Previews:
+class ScenarioSummaries:
     """One for each set of settings and traces. They are kept, since a year takes long to build."""
 
     def __init__(self, store: Store) -> None:
-        self._store = Store(store.folder / ".previews")
-        self._known: dict[str, Preview] = {}
+        self._store = Store(store.folder / ".summaries")
+        self._known: dict[str, ScenarioSummary] = {}
         self._unsaved: list[str] = []
 
-    def of(self, case: Case) -> Preview:
+    def of(self, case: Case) -> ScenarioSummary:
         """It raises `InputError` if the scenario cannot be built. Nothing is written."""
         # Warnings name files, which a scenario's key leaves out.
         key = digest(scenario_key(case.settings, 0, case.traces), case.traces.checksums)
@@ -44,7 +44,7 @@ class Previews:
                 self._known[key] = _build(case)
                 self._unsaved.append(key)
             else:
-                self._known[key] = Preview(**stored.figures)
+                self._known[key] = ScenarioSummary(**stored.metrics)
         return self._known[key]
 
     def save(self) -> None:
@@ -55,7 +55,7 @@ class Previews:
             self._store.save(key, Run(asdict(self._known[key]), {}))
 
 
-def _build(case: Case) -> Preview:
+def _build(case: Case) -> ScenarioSummary:
     with warnings.catch_warnings(record=True) as caught:
         scenario = build_scenario(case.settings, case.traces, case.seed)
-    return Preview.of(scenario, (str(item.message) for item in caught))
+    return ScenarioSummary.of(scenario, (str(item.message) for item in caught))

@@ -9,7 +9,7 @@ from envs.errors import InputError
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReportOptions:
     """The keywords of `publish` and `draw`. They change what is shown, and no number."""
 
     schedulers: Sequence[str] | None = None  # None leaves the choice to each figure

@@ -11,7 +11,7 @@ from typing import Any
 from bench.experiments.fairness import nearest_track, open_to_tuning, tuning_warnings
 from bench.runs.backends import Execution
 from bench.runs.engine import Evaluation, evaluate
-from bench.runs.entrants import Lineup, SchedulerLike, construct, name_all
+from bench.runs.entrants import SchedulerLike, SchedulerSet, construct, name_all
 from bench.runs.experiment import AnyCase, Case, Experiment, SomeCase, require_evaluation_seeds
 from bench.runs.folder import STORE
 from envs.errors import InputError, unknown_name
@@ -30,11 +30,11 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Choices:
+class RunConfig:
     """The options that sweeps, the suite, studies and tuning share."""
 
     out: Path
-    schedulers: Lineup | None = None
+    schedulers: SchedulerSet | None = None
     given: Mapping[str, Any] = field(default_factory=dict)  # settings, and perhaps a preset
     traces: Path | None = None
     seeds: int | Sequence[int] | None = None
@@ -45,13 +45,13 @@ class Choices:
     def of(
         cls,
         out: str | Path,
-        schedulers: Lineup | None,
+        schedulers: SchedulerSet | None,
         settings: Settings | Mapping[str, Any] | None,
         traces: str | Path | None,
         seeds: int | Sequence[int] | None,
         quick: bool,
         *execution: Any,
-    ) -> "Choices":
+    ) -> "RunConfig":
         """From the arguments of a public function. `execution` is jobs, cluster and timeout."""
         if isinstance(settings, Settings):
             presets = PRESETS[settings.preset].values if settings.preset else {}
@@ -87,8 +87,8 @@ class Choices:
 class Runner:
     """Makes the experiments of one command and runs them. It keeps the notices and failures."""
 
-    def __init__(self, choices: Choices) -> None:
-        self.choices, self.quick, self.out = choices, choices.quick, choices.out
+    def __init__(self, config: RunConfig) -> None:
+        self.config, self.quick, self.out = config, config.quick, config.out
         self.notices: list[str] = []
         self.failures: list[str] = []
         self._traces: dict[tuple[str, bool], Traces] = {}
@@ -106,21 +106,21 @@ class Runner:
         reading |= {"zones", "request_counts"}
         key = settings.model_dump_json(include=reading), bool(settings.carbon_price)
         if key not in self._traces:
-            self._traces[key] = load_traces(self.choices.traces, settings)
+            self._traces[key] = load_traces(self.config.traces, settings)
             _log.info(self._traces[key].describe())
             if (given := self._traces[key].given) and given not in self.notices:
                 self.notices.append(given)
         return self._traces[key]
 
     def world(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
-        """As `Choices.settings`, with as many edges and tasks as the user's own tables hold."""
-        sizes = self.own_sizes(self.choices.settings(defaults, **changes))
-        return self.choices.settings(defaults, **sizes | changes)
+        """As `RunConfig.settings`, with as many edges and tasks as the user's own tables hold."""
+        sizes = self.own_sizes(self.config.settings(defaults, **changes))
+        return self.config.settings(defaults, **sizes | changes)
 
     def own_sizes(self, settings: Settings) -> dict[str, int]:
         """The settings that the user's own tables imply, but for those that the user gave."""
         sizes = table_sizes(settings, self.traces_for(settings))
-        return {name: size for name, size in sizes.items() if name not in self.choices.given}
+        return {name: size for name, size in sizes.items() if name not in self.config.given}
 
     def sources(self) -> dict[str, dict[str, Any]]:
         """`Traces.sources` of all that was read. A kind is real only if it was so everywhere."""
@@ -167,7 +167,7 @@ class Runner:
         self, usual: Sequence[str], *needed: str, baseline: str | None = None
     ) -> dict[str, SchedulerLike]:
         """The user's schedulers or else those of `usual` that can run here, and then `needed`."""
-        given = self.choices.schedulers
+        given = self.config.schedulers
         lineup = name_all(self._available(usual) if given is None else given)
         has_offline = any(isinstance(construct(each), Offline) for each in lineup.values())
         for spec in self._available(needed):
@@ -182,8 +182,8 @@ class Runner:
             raise InputError(f"--baseline must be one that runs. {error} --scheduler adds one.")
         return lineup
 
-    def fairly(
-        self, cases: Sequence[SomeCase], lineup: Lineup, retune: bool | str = True
+    def apply_tuned_options(
+        self, cases: Sequence[SomeCase], lineup: SchedulerSet, retune: bool | str = True
     ) -> list[SomeCase]:
         """The cases with the tuned options of the track `retune`, or of their nearest, or as given.
 
@@ -209,10 +209,10 @@ class Runner:
             fair.append(case)
         return fair
 
-    def evaluate(self, cases: Sequence[AnyCase], lineup: Lineup, **how: Any) -> Evaluation:
+    def evaluate(self, cases: Sequence[AnyCase], lineup: SchedulerSet, **how: Any) -> Evaluation:
         """Run an `Experiment`, of which `how` gives the other fields."""
         experiment = Experiment(cases, name_all(lineup), self.quick, **how)
-        evaluation = evaluate(experiment, self.out / STORE, self.choices.execution)
+        evaluation = evaluate(experiment, self.out / STORE, self.config.execution)
         self.failures += evaluation.failures.values()
         return evaluation
 

@@ -51,9 +51,9 @@ def pack(scheduler: object, sources: Mapping[str, Source]) -> bytes:
     return pickle.dumps((own, ours, lines, stream.getvalue()))
 
 
-def unpack(parcel: bytes) -> Any:
+def unpack(payload: bytes) -> Any:
     """In a worker: a fresh copy of the object, whose modules can be imported from now on."""
-    sources, ours, lines, pickled = pickle.loads(parcel)
+    sources, ours, lines, pickled = pickle.loads(payload)
     require_same_code(ours)
     _IMPORTER.offer(sources)
     for path, text in lines.items():

@@ -15,7 +15,7 @@ TUNED = "PROPOSED, repaired and tuned"
 
 
 @dataclass(frozen=True)
-class Cast:
+class PaperSchedulers:
     """The name that each of the paper's online schedulers has in a table of runs.
 
     Where a sweep lacks one, the same scheduler with its default options stands in.
@@ -26,7 +26,7 @@ class Cast:
     tuned: str | None = None  # the name of `proposed` with its default options
 
     @classmethod
-    def of(cls, specs: Mapping[str, str | None]) -> "Cast":
+    def of(cls, specs: Mapping[str, str | None]) -> "PaperSchedulers":
         """From the built-in scheduler behind each name, which is None for a user's class."""
 
         def named(wanted: str) -> str | None:
@@ -42,7 +42,7 @@ class Cast:
         """Every name in the cast."""
         return list(dict.fromkeys(filter(None, (*self.names.values(), self.tuned))))
 
-    def with_tuned(self) -> "Cast | None":
+    def with_tuned(self) -> "PaperSchedulers | None":
         """The cast with the tuned PROPOSED in the lead, if that is another one."""
         if self.tuned in (None, self.names.get("proposed")):
             return None

@@ -80,7 +80,7 @@ def book(
     books: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     frame: int,
 ) -> tuple[float, float]:
-    """Add legal routes to a ledger's `books`. Returns the requests that came, and the accurate."""
+    """Add legal routes to a schedule's `books`. Returns all requests and accurate ones."""
     source, host, model, requests = routes
     request_gflop, energy_per_gflop, zone, accuracy, slo = system
     hosted_energy, imported_energy, inference_delay, dropped, histogram = books

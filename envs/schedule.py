@@ -8,7 +8,7 @@ from envs.scenario import Scenario
 SLO_BINS = 20
 
 
-class Ledger:
+class Schedule:
     """What was done in each frame. Only the referee writes here."""
 
     def __init__(self, scenario: Scenario, keep_routes: bool) -> None:

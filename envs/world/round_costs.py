@@ -48,7 +48,7 @@ class Reference:
         return (most[:tasks, None] * round_gflop[:tasks]).max(axis=0)
 
 
-def survey(
+def round_costs(
     settings: Settings, network: Network, pool: TaskPool, own_tasks: int, seed: int
 ) -> tuple[Reference, Round]:
     """The reference, and (frames, own tasks, ...) rounds at this run's own noise."""
