@@ -3,7 +3,7 @@
 import logging
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,9 @@ _QUICK_EDGES_PER_ZONE, _QUICK_TASKS = 4, 30  # in a wired world, whose preset se
 MOST_SEEDS = 1000
 _log = logging.getLogger(__name__)
 
+# A cost or a metric of the user's: "file.py:function", or the function itself.
+FunctionLike = str | Callable[..., Any]
+
 
 @dataclass(frozen=True)
 class RunConfig:
@@ -40,6 +43,8 @@ class RunConfig:
     seeds: int | Sequence[int] | None = None
     quick: bool = False
     execution: Execution = field(default_factory=Execution)
+    costs: Sequence[FunctionLike] = ()
+    metrics: Sequence[FunctionLike] = ()
 
     @classmethod
     def of(
@@ -51,6 +56,8 @@ class RunConfig:
         seeds: int | Sequence[int] | None,
         quick: bool,
         *execution: Any,
+        costs: FunctionLike | Sequence[FunctionLike] | None = None,
+        metrics: FunctionLike | Sequence[FunctionLike] | None = None,
     ) -> "RunConfig":
         """From the arguments of a public function. `execution` is jobs, cluster and timeout."""
         if isinstance(settings, Settings):
@@ -58,9 +65,8 @@ class RunConfig:
             values = settings.model_dump(exclude_unset=True).items()
             settings = {key: value for key, value in values if (key, value) not in presets.items()}
         folder = None if traces is None else Path(traces)
-        return cls(
-            Path(out), schedulers, settings or {}, folder, seeds, quick, Execution(*execution)
-        )
+        how, functions = Execution(*execution), map(_listed, (costs, metrics))
+        return cls(Path(out), schedulers, settings or {}, folder, seeds, quick, how, *functions)
 
     def settings(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
         """`defaults` or the reduced sizes, the preset, the given settings, `changes`: last wins."""
@@ -82,6 +88,10 @@ class RunConfig:
         chosen = list(range(seeds) if isinstance(seeds, int) else dict.fromkeys(map(int, seeds)))
         require_evaluation_seeds(chosen)
         return chosen
+
+
+def _listed(given: FunctionLike | Sequence[FunctionLike] | None) -> tuple[FunctionLike, ...]:
+    return (given,) if isinstance(given, str) or callable(given) else tuple(given or ())
 
 
 class Runner:
