@@ -1,13 +1,17 @@
-"""Each built-in scheduler's score on a small synthetic week of the paper's world.
+"""Each built-in scheduler's score on a small synthetic scenario of each track.
 
-A change that moves one of these changes published results: see docs/development/contributing.md.
+A change that moves one of these scores also changes published results: see
+docs/development/contributing.md.
 """
 
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 import bench
+from envs.simulator import simulate
+from schedulers import make_scheduler
 
 SCORES = {
     "even": 2.856048895e-03,
@@ -31,6 +35,27 @@ SCORES = {
     "offline[gap=1e-7,solver=highs]": 1.898521216e-03,
 }
 
+# On `fleet` and `emergency`, with each track's tuned options. Computed with release 0.2.
+ZONED_SCORES = {
+    "even": (9.045195410, 9.396558776),
+    "greedy": (10.41658244, 10.73380944),
+    "proposed": (9.231430320, 9.383767985),
+    "proposed[costs=current]": (9.231430320, 9.383767985),
+    "oasdr": (8.651528039, 9.493960142),
+    "oasdr[costs=current]": (8.706079756, 9.488744028),
+    "oasdr[routing=own]": (8.649599994, 9.237124418),
+    "lyno": (8.724221793, 9.318834668),
+    "lyno[costs=current]": (8.801318858, 9.332094763),
+    "lyno[routing=own]": (8.721582777, 9.316140577),
+    "rl": (8.748841384, 9.256425585),
+    "rl[costs=current]": (8.558393185, 9.272878504),
+    "rl[routing=own]": (8.836419973, 9.304219047),
+    "threshold": (8.372174185, 8.954719352),
+    "mpc": (8.388602883, 8.960663999),
+    "planner": (8.346606507, 8.879813132),
+}
+ZONED_OPTIMA = {"fleet": 8.166058482, "emergency": 8.661997165}
+
 
 @pytest.fixture(scope="module")
 def week():
@@ -43,3 +68,26 @@ def test_a_scheduler_keeps_its_score(spec, week, monkeypatch):
     monkeypatch.chdir(Path(__file__).parent / "fixtures" / "files-format-1")
     score = bench.run(spec, week, regret=False).runs["score"].item()
     assert score == pytest.approx(SCORES[spec], rel=1e-6)
+
+
+@cache
+def small_scenario(track):
+    sizes = {"edges": 8, "frames": 60, "slots": 1, "tasks": 16, "window_min": 24, "window_max": 72}
+    return bench.make_scenario(2_000_000, preset=track, **sizes)
+
+
+def tuned_score(spec, track):
+    spec = f"{spec[:-1]},tuned={track}]" if "[" in spec else f"{spec}[tuned={track}]"
+    return simulate(small_scenario(track), make_scheduler(spec), name=spec)[0].totals()["score"]
+
+
+@pytest.mark.parametrize("spec", ZONED_SCORES)
+def test_a_scheduler_keeps_its_scores_with_several_zones(spec):
+    scores = [tuned_score(spec, track) for track in ("fleet", "emergency")]
+    assert scores == pytest.approx(ZONED_SCORES[spec], rel=1e-6)
+
+
+@pytest.mark.parametrize("track", ZONED_OPTIMA)
+def test_offline_keeps_its_optimum_with_several_zones(track):
+    solution = make_scheduler("offline[gap=1e-7,solver=highs]").solve(small_scenario(track))[0]
+    assert solution.lower_bound == pytest.approx(ZONED_OPTIMA[track], rel=1e-6)
