@@ -4,6 +4,7 @@ import importlib
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -74,3 +75,12 @@ def test_a_program_written_for_the_first_release_still_runs(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(ROOT)}
     printed = subprocess.check_output([sys.executable, program], cwd=tmp_path, env=environment)
     assert b"Every name worked." in printed
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_program_written_for_release_0_2_still_runs(tmp_path, monkeypatch, capsys, caplog):
+    monkeypatch.chdir(tmp_path)
+    for logger in ("bench", "envs", "envs.progress", "schedulers"):
+        caplog.set_level("ERROR", logger)  # so that pytest restores the levels that it sets
+    runpy.run_path(str(FILES.parent / "program_of_0_2.py"), run_name="__main__")
+    assert "Every name worked." in capsys.readouterr().out
