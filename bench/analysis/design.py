@@ -1,4 +1,4 @@
-"""What an experiment was: its axes, which rows faced the same scenario, and who took part."""
+"""The design of an experiment: its axes, its schedulers, and which runs share a scenario."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ REPAIRED_AND_TUNED = "repaired and tuned"
 
 @dataclass(frozen=True)
 class Design:
-    """The shape of a table of runs, whichever command made it."""
+    """How a table of runs is laid out, whichever command made it."""
 
     kind: str  # "paper" (the cross of tasks and noise), "grid", "instances", "suite" or "run"
     axes: dict[str, list[Any]]  # by column of the runs
@@ -22,40 +22,47 @@ class Design:
     wired: bool
     specs: dict[str, str | None]  # the built-in scheduler behind each name; None for a user's
     option_axes: dict[str, list[str]]  # the axes that are options, and whose
-    baseline: str | None  # whom the experiment was asked to pair the others with
+    baseline: str | None  # the scheduler that the others are compared with
+    users: list[str]  # the schedulers that the report leads with and highlights
+    user_metrics: list[str]  # columns of the runs
+    ratio_column: str  # the leaderboard's main ratio: "total_ratio", or the mean "ratio"
 
     @classmethod
     def of(cls, results: ExperimentRecord) -> "Design":
-        """Read it from the manifest, or from the runs where that is silent."""
+        """Read the design from the manifest, and from the runs where the manifest lacks a key."""
         manifest, runs = results.manifest, results.runs
         wired = bool(manifest.get("wired"))
         reference = _without_noise(manifest.get("reference") or {}, wired)
         axes = manifest.get("axes") or {axis: sorted(set(runs[axis])) for axis in reference}
         names = dict.fromkeys([*manifest["schedulers"], *runs["scheduler"]])
+        specs = {name: _spec(name, results) for name in names}
         design = cls(
             kind=manifest.get("experiment") or ("paper" if reference else "run"),
             axes=_without_noise(axes, wired),
             reference=reference,
             wired=wired,
-            specs={name: _spec(name, results) for name in names},
+            specs=specs,
             option_axes=manifest.get("option_axes") or {},
             baseline=manifest.get("baseline"),
+            users=_users(manifest, specs),
+            user_metrics=list(manifest.get("metrics") or ()),
+            ratio_column="total_ratio" if _suite_version(manifest) >= 2 else "ratio",
         )
         return design if "baseline" in manifest else replace(design, baseline=design.proposed)
 
     @property
     def is_papers(self) -> bool:
-        """Whether this is the paper's experiment, in its world: only then do its claims apply."""
+        """Whether this is the paper's own experiment, to which the paper's claims apply."""
         return self.kind == "paper" and not self.wired
 
     @property
     def scenario(self) -> list[str]:
-        """The columns in which rows agree if they are to be paired."""
+        """The columns that identify one run of a scheduler: the seed and every axis."""
         return ["seed", *self.axes]
 
     @property
     def world(self) -> list[str]:
-        """`scenario` without the schedulers' options, which do not change what is faced."""
+        """The columns that identify a scenario: `scenario` without the schedulers' options."""
         return [column for column in self.scenario if column not in self.option_axes]
 
     @property
@@ -90,7 +97,7 @@ class Design:
         return _parts(spec) if spec else (None, set())
 
     def remark(self, scheduler: str, variant: str) -> str:
-        """What tables add to PROPOSED's name, since by default it is not as the paper prints it."""
+        """How this variant of PROPOSED differs from the paper's; empty for other schedulers."""
         built_in, options = self.built_in(scheduler)
         options |= _parts(variant)[1]
         if built_in != "proposed" or "literal=true" in options:
@@ -104,12 +111,24 @@ class Design:
         return name
 
     def unit(self, runs: pd.DataFrame) -> str:
-        """The column whose values are independent draws, over which an interval is taken.
+        """The column whose values are the independent samples of a confidence interval.
 
-        Seeds within one week or instance share too much to count as several.
+        Seeds within one week or instance are too alike to count as separate samples.
         """
         column = {"suite": "week", "instances": "instance"}.get(self.kind)
         return column if column in self.axes and runs[column].nunique() > 1 else "seed"
+
+
+def _users(manifest: Mapping[str, Any], specs: Mapping[str, str | None]) -> list[str]:
+    """The user's own classes or, if there are none, the one scheduler that a suite was run for."""
+    own = [name for name, spec in specs.items() if spec is None]
+    named = [name for name in manifest.get("named") or () if name != "offline"]
+    return own or (named if manifest.get("suite") and len(named) == 1 else [])
+
+
+def _suite_version(manifest: Mapping[str, Any]) -> int:
+    """The number in a version such as 2 or "2 (modified)", or 0 if this is not a suite."""
+    return int(str((manifest.get("suite") or {}).get("version", 0)).split()[0])
 
 
 def _without_noise(by_axis: Mapping[str, Any], wired: bool) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""The schedulers of an experiment, ranked: at its reference point, or on each track of a suite."""
+"""The ranking of an experiment's schedulers, at its reference point or on each track of a suite."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from bench.analysis.design import Design
 from bench.analysis.pooling import by_track, by_unit, find_variant, with_variants
-from bench.analysis.statistics import estimate, percent_change
+from bench.analysis.statistics import estimate, percent_change, ratio_of_sums
 from bench.analysis.tables import at, paired
 from bench.runs.record import ExperimentRecord
 
@@ -22,6 +22,51 @@ _MEANS = (
 )
 _VERSUS = ("score_vs_baseline", "percent_vs_baseline")
 _LEAD = ["lead", "lead_low", "lead_high"]
+BESIDE_THE_BILL = ("peak_grid_energy", "event_payment")
+
+# The manual's reference page is generated from this.
+LEADERBOARD_COLUMNS = {
+    "track": "The track of the suite. Other experiments do not have this column.",
+    "rank": "1 for the best online scheduler. Empty for OFFLINE, and for a scheduler that did not "
+    "finish every scenario.",
+    "scheduler": "The scheduler's name, as in runs.csv.",
+    "weighs": "Which training costs the scheduler uses: those of the `current` frame, of the "
+    "`last` frame, `none`, or all of them in `hindsight`.",
+    "in_paper": "Whether the scheduler is one of the paper's six, with any options.",
+    "seeds": "The number of seeds on which the scheduler finished every scenario.",
+    "missing_seeds": "The number of seeds on which a run failed, was skipped or has not finished.",
+    "total_ratio": "The total score divided by the total lower bound, over all weeks, instances or "
+    "seeds. Its interval is Fieller's, and is empty if the total bound is too uncertain.",
+    "ratio": "The mean of each scenario's score divided by its lower bound. Empty if any bound is "
+    "missing or not positive.",
+    "rounds_completed": "The mean share of training rounds that were completed, from 0 to 1.",
+    "requests_completed": "The mean share of inference requests that were served, from 0 to 1.",
+    "score_vs_proposed": "The mean of the score minus PROPOSED's score on the same scenario.",
+    "percent_vs_proposed": "The mean of that difference as a percentage of PROPOSED's score.",
+    "baseline": "The scheduler that the others are compared with, if there is one.",
+    "score_vs_baseline": "The mean of the score minus the baseline's score on the same scenario.",
+    "percent_vs_baseline": "The mean of that difference as a percentage of the baseline's score.",
+    "variant": "The scheduler's name with the options that a grid varied, such as `lyno[v=3]`.",
+    "remark": "For PROPOSED, `repaired` if it has our modifications, or `repaired and tuned` if "
+    "it also has our step sizes.",
+    "worst_ratio": "In a suite, the highest ratio of any week.",
+    "worst_week": "In a suite, the week with that ratio.",
+    "ranked_by": "The column that decides the rank: `total_ratio`, `ratio` or `score`.",
+    "unit": "What counts as one independent sample: a `seed`, a `week` or an `instance`.",
+    "units": "The number of those samples.",
+    "lead": "The next scheduler's value of `ranked_by` minus this scheduler's value.",
+    "tied_with_next": "True if a paired t test at the 5% level finds no significant lead.",
+    "METRIC": "Any other column is the mean of the column of runs.csv with the same name. This "
+    "includes each part of the cost, and each cost or metric of your own.",
+    "NAME_low, NAME_high": "The ends of the 95% confidence interval of the column NAME.",
+    "provenance": "The suite's version, and whether the data is synthetic, the run was reduced or "
+    "the results are incomplete.",
+}
+
+
+def score_parts(columns: Iterable[str]) -> list[str]:
+    """The columns that add up to the score: every cost term among `columns`, and the penalty."""
+    return [*(name for name in columns if name.endswith("_cost")), "penalty"]
 
 
 def leaderboard(
@@ -29,11 +74,12 @@ def leaderboard(
     baseline: str | None = None,
     schedulers: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """One row per scheduler (and track), best first.
+    """Rank the schedulers: one row for each (on each track), best first.
 
-    Only an online scheduler that finished on every seed has a rank. After those come OFFLINE,
-    then the schedulers with seeds missing, whose figures are means of the seeds that they have.
+    Only an online scheduler that finished every scenario has a rank. OFFLINE follows, and then the
+    schedulers with seeds missing, whose values are means over the seeds that they have.
     `baseline` replaces the experiment's own, and `schedulers` are ranked without the others.
+    `LEADERBOARD_COLUMNS` describes the columns.
     """
     design = Design.of(results)
     runs = with_variants(results.runs, design)
@@ -55,38 +101,73 @@ def leaderboard(
 
 
 def _ranking(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """The leaderboard of one track."""
     unit = design.unit(runs)
     order = {name: number for number, name in enumerate(design.specs)}
     runs = runs.sort_values("scheduler", key=lambda names: names.map(order), kind="stable")
-    rows, draws = [], {}
+    more = [name for name in (*score_parts(runs), *BESIDE_THE_BILL) if name not in _MEANS]
+    averaged = [*_WITH_INTERVALS, *_MEANS, *_VERSUS, *more, *design.user_metrics, "lower_bound"]
+    scenarios = runs.drop_duplicates(design.world)["seed"].value_counts()
+    rows, later, samples = [], {}, {}
     for variant, own in runs.groupby("variant", sort=False):
-        sound = own["status"].eq("ok").groupby(own["seed"]).transform("all")
-        draws[variant] = by_unit(own[sound], [unit], [*_WITH_INTERVALS, *_MEANS, *_VERSUS])
-        rows.append(_row(own, own.loc[sound, "seed"].nunique(), draws[variant], design))
+        finished = own["status"].eq("ok").groupby(own["seed"]).transform("sum")
+        complete = own[finished == own["seed"].map(scenarios)]
+        samples[variant] = sample = by_unit(complete, [unit], averaged)
+        seeds = complete["seed"].nunique()
+        rows.append(_row(own, seeds, len(scenarios) - seeds, sample, design))
+        later[variant] = (
+            _with_ends("total_ratio", ratio_of_sums(sample["score"], sample["lower_bound"]))
+            | sample[more].mean(skipna=False).to_dict()
+        )
+        for name in design.user_metrics:
+            later[variant] |= _with_ends(name, estimate(sample[name]))
     board = pd.DataFrame(rows).astype({"in_paper": "boolean"})
+    added = pd.DataFrame.from_dict(later, orient="index")
     online = (board["missing_seeds"] == 0) & (board["weighs"] != "hindsight")
-    # Where scenarios differ in size, the largest would decide a ranking by score.
-    by_ratio = design.pools and online.any() and board.loc[online, "ratio"].notna().all()
-    key = "ratio" if by_ratio else "score"
-    board.insert(0, "rank", board[key].where(online).rank(method="min").astype("Int64"))
+    values = board.join(added, on="variant")
+    # Where scenarios differ in size, a score says little to a reader, and the largest decides.
+    by_ratio = design.pools and online.any() and values[design.ratio_column][online].notna().all()
+    key = design.ratio_column if by_ratio else "score"
+    board.insert(0, "rank", values[key].where(online).rank(method="min").astype("Int64"))
     board = board.sort_values(["missing_seeds", "rank", "score"], ignore_index=True)
     board = board.assign(ranked_by=key, unit=unit, units=runs[unit].nunique())
-    ranked = [draws[variant][key] for variant in board.loc[board["rank"].notna(), "variant"]]
-    leads = [tuple(estimate(second - first)) for first, second in pairwise(ranked)]
-    board = board.join(pd.DataFrame(leads, columns=_LEAD, dtype=float))
-    tied = ~(board["lead_low"] > 0)
-    return board.assign(tied_with_next=tied.astype("boolean").where(board["lead"].notna()))
+    ranked = [samples[variant] for variant in board.loc[board["rank"].notna(), "variant"]]
+    leads = [paired_difference(second, first, key) for first, second in pairwise(ranked)]
+    board = board.join(pd.DataFrame([lead for lead, _ in leads], columns=_LEAD, dtype=float))
+    tied = pd.Series([not significant for _, significant in leads], dtype="boolean")
+    return board.assign(tied_with_next=tied).join(added, on="variant")
 
 
-def _row(runs: pd.DataFrame, seeds: int, draws: pd.DataFrame, design: Design) -> dict[str, Any]:
-    """One variant's figures. `draws` has a row for each seed, week or instance that it finished."""
-    first = runs.sort_values("weighs").iloc[0]  # a failed run may not say what it weighs
+def paired_difference(
+    first: pd.DataFrame, second: pd.DataFrame, key: str
+) -> tuple[tuple[float, float, float], bool]:
+    """`first` minus `second` in `key` with its interval, and whether that is significant.
+
+    Each table has a row for each week, instance or seed. Two total ratios share their denominator,
+    so they differ exactly if the total scores do: the test is the paired t test on the scores.
+    """
+    if key == "total_ratio":
+        differences = first["score"] - second["score"]
+        found, test = ratio_of_sums(differences, second["lower_bound"]), estimate(differences)
+    else:
+        found = test = estimate(first[key] - second[key])
+    return found, bool(test.low > 0 or test.high < 0)
+
+
+def _with_ends(column: str, found: tuple[float, float, float]) -> dict[str, float]:
+    return dict(zip((column, f"{column}_low", f"{column}_high"), found, strict=True))
+
+
+def _row(
+    runs: pd.DataFrame, seeds: int, missing: int, sample: pd.DataFrame, design: Design
+) -> dict[str, Any]:
+    """One variant's means. `sample` has a row for each seed, week or instance that it finished."""
+    first = runs.sort_values("weighs").iloc[0]  # a failed run may have no value in `weighs`
     row = {column: first[column] for column in ("scheduler", "weighs", "in_paper")}
-    row |= {"seeds": seeds, "missing_seeds": runs["seed"].nunique() - seeds}
+    row |= {"seeds": seeds, "missing_seeds": missing}
     for column in (*_WITH_INTERVALS, *_MEANS, *_VERSUS):
-        row[column], low, high = estimate(draws[column])
-        if column not in _MEANS:
-            row |= {f"{column}_low": low, f"{column}_high": high}
+        found = estimate(sample[column])
+        row |= {column: found.mean} if column in _MEANS else _with_ends(column, found)
     row |= {
         "variant": first["variant"],
         "remark": design.remark(row["scheduler"], first["variant"]),

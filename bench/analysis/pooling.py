@@ -1,19 +1,52 @@
-"""From runs on many scenarios to one value per independent draw, which is what a t test needs."""
+"""Pooling runs on many scenarios into independent samples, as confidence intervals need."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from bench.analysis import wording
 from bench.analysis.design import Design
 from bench.analysis.statistics import summarise
 from bench.analysis.tables import at, with_completed
-from envs.errors import unknown_name
+from bench.runs.record import ExperimentRecord
+from envs.errors import InputError, unknown_name
 
-POINT_FIGURES = (
+POINT_METRICS = (
     *("score", "ratio", "cost", "emissions", "event_relief"),
     *("rounds_completed", "requests_completed"),
 )
+
+
+def comparable(
+    results: ExperimentRecord, schedulers: Collection[str] | None = None
+) -> ExperimentRecord:
+    """Restrict incomplete results to the scenarios that all of `schedulers` (default: all) ran.
+
+    A scheduler with no run on a track does not count there. A track on which the others have no
+    scenario in common keeps its runs, and the leaderboard then leaves those schedulers unranked.
+    """
+    if not results.manifest.get("incomplete"):
+        return results
+    design = Design.of(results)
+    runs = results.runs
+    if not any(len(part) for part in by_track(runs, design).values()):
+        raise InputError(
+            "This experiment was interrupted before any run of its main table had finished. "
+            "Repeat the command that started it, which continues from the finished runs."
+        )
+    variants = with_variants(runs, design)
+    if schedulers is not None:
+        variants = variants[variants["scheduler"].isin(schedulers)]
+    present = variants.groupby(design.world, dropna=False)["variant"].transform("size")
+    track = variants["track"] if design.kind == "suite" else np.zeros(len(variants))
+    common = present == variants.groupby(track)["variant"].transform("nunique")
+    ranked = common & common.index.isin(pd.concat(by_track(variants, design).values()).index)
+    kept = variants[common | ~ranked.groupby(track).transform("any")]
+    runs = runs.merge(kept[design.world].drop_duplicates(), on=design.world)
+    baseline = design.baseline if design.baseline in set(runs["scheduler"]) else None
+    return replace(results, runs=runs, manifest=results.manifest | {"baseline": baseline})
 
 
 def with_variants(runs: pd.DataFrame, design: Design, along: str = "") -> pd.DataFrame:
@@ -23,6 +56,7 @@ def with_variants(runs: pd.DataFrame, design: Design, along: str = "") -> pd.Dat
     those values would describe no scheduler. The option `along` stays an axis.
     """
     runs = with_completed(runs).assign(variant=runs["scheduler"])
+    runs = runs.assign(**{name: np.nan for name in design.user_metrics if name not in runs})
     for axis, owners in design.option_axes.items():
         if axis != along:
             option = axis.rpartition(".")[2]
@@ -89,12 +123,12 @@ def pooled(runs: pd.DataFrame, by: Sequence[str], unit: str, column: str) -> pd.
 
 
 def at_each_point(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
-    """A row per scheduler and point: `POINT_FIGURES`, with intervals over that point's seeds."""
+    """A row per scheduler and point: `POINT_METRICS`, with intervals over that point's seeds."""
     runs = with_completed(runs)
     points = runs.groupby(["scheduler", *design.axes], sort=False, dropna=False)
     table = points.size().reset_index(name="seeds")
     numbered = runs.assign(point=points.ngroup())
-    for column in POINT_FIGURES:
+    for column in (*POINT_METRICS, *(name for name in design.user_metrics if name in runs)):
         found = summarise(numbered, ["point"], column)[["mean", "low", "high"]]
         table[[column, f"{column}_low", f"{column}_high"]] = found.to_numpy()
     return table

@@ -1,4 +1,4 @@
-"""Means over seeds with 95% t intervals, and exponents of growth."""
+"""Means and ratios of sums with their 95% confidence intervals, and exponents of growth."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from envs.errors import unknown_name
 
 
 class Estimate(NamedTuple):
-    """A mean and its 95% interval. The ends are NaN when there is one seed."""
+    """A value and its 95% interval. The ends are NaN if the samples give no interval."""
 
     mean: float
     low: float
@@ -25,15 +25,41 @@ def _half_width(deviation: ArrayLike, count: ArrayLike, among: int = 1) -> np.nd
 
 
 def estimate(values: ArrayLike, among: int = 1) -> Estimate:
-    """The mean of one value per seed. It is undefined (NaN) if any of them is.
+    """The mean of independent samples, with Student's t interval. It is NaN if any sample is.
 
-    As one `among` several, its interval is widened so that all hold together (Bonferroni).
+    `among` is the number of intervals that must all hold together (Bonferroni's correction).
     """
     sample = np.asarray(values, float)
     if sample.size < 2:
         return Estimate(float(sample[0]) if sample.size else np.nan, np.nan, np.nan)
     mean, half = float(sample.mean()), float(_half_width(sample.std(ddof=1), sample.size, among))
     return Estimate(mean, mean - half, mean + half)
+
+
+def ratio_of_sums(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
+    """The sum of `numerators` divided by the sum of `denominators`, with Fieller's interval.
+
+    Each pair is one independent sample. The interval holds every r for which a t test accepts that
+    `numerators - r * denominators` has mean zero. It is unbounded, and given as NaN, unless the
+    mean denominator is significantly above zero. The ratio is NaN unless their sum is positive.
+
+    >>> [round(value, 3) for value in ratio_of_sums([11, 13, 16, 12], [10, 11, 14, 11])]
+    [1.13, 1.062, 1.193]
+    """
+    top, bottom = np.asarray(numerators, float), np.asarray(denominators, float)
+    if not bottom.sum() > 0:
+        return Estimate(np.nan, np.nan, np.nan)
+    ratio = float(top.sum() / bottom.sum())
+    if top.size < 2:
+        return Estimate(ratio, np.nan, np.nan)
+    # With r = ratio + d, the test accepts where a d^2 + 2 b d - c <= 0.
+    spread = np.cov([top - ratio * bottom, bottom]) / bottom.mean() ** 2
+    (c, b), (_, uncertainty) = _half_width(1.0, top.size) ** 2 * spread
+    a = 1 - uncertainty
+    if not a > 0:
+        return Estimate(ratio, np.nan, np.nan)
+    centre, half = ratio - b / a, np.sqrt(b * b + a * c) / a
+    return Estimate(ratio, float(centre - half), float(centre + half))
 
 
 def summarise(table: pd.DataFrame, by: Sequence[str], value: str) -> pd.DataFrame:
@@ -69,7 +95,7 @@ def summarise(table: pd.DataFrame, by: Sequence[str], value: str) -> pd.DataFram
 
 
 def percent_change(value: pd.Series, base: pd.Series) -> pd.Series:
-    """How far `value` lies above `base`, in percent of its size: costs can be negative."""
+    """`value` minus `base`, as a percentage of the absolute `base`, which may be negative."""
     return 100 * (value - base) / base.abs().where(base != 0)
 
 
@@ -83,7 +109,7 @@ def growth_exponent(sizes: ArrayLike, values: ArrayLike) -> float:
 
 
 def jackknife(statistic: Callable[[np.ndarray], float], count: int) -> np.ndarray:
-    """One value per seed, whose `estimate` is a statistic of all seeds and its jackknife interval.
+    """Jackknife pseudo-values, centred so that `estimate` gives the statistic of all seeds.
 
     `statistic` is given the positions of the seeds to use.
     """

@@ -1,4 +1,4 @@
-"""Picking runs out of a sweep's table, pairing them by seed, and writing tables."""
+"""Selecting and pairing rows of the table of runs, and writing tables as CSV."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -18,11 +18,12 @@ _NUMBERS = (
     *("rounds", "unfinished_rounds", "requests", "dropped_requests", "forced_share"),
     *("last_arrival", "emissions", "carbon_cost", "decision_seconds", "route_seconds"),
     *("event_baseline", "event_energy_given_up", "event_relief"),
+    *("lower_bound", "penalty", "peak_grid_energy", "event_payment"),
 )
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write `table` whole or not at all. Its text stays text when a spreadsheet opens it."""
+    """Write `table` atomically, with text escaped so that a spreadsheet runs no formula."""
     from plots.files import csv_bytes  # matplotlib takes a while to import
 
     with atomic_path(path) as partial:
@@ -30,12 +31,12 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def finished(runs: pd.DataFrame) -> pd.DataFrame:
-    """`with_completed`, for the runs that did not fail."""
+    """The runs that did not fail, with the columns of `with_completed`."""
     return with_completed(runs[runs["status"] == "ok"] if "status" in runs else runs)
 
 
 def with_completed(runs: pd.DataFrame) -> pd.DataFrame:
-    """`runs` with every figure, and `rounds_completed` and `requests_completed` (0 to 1)."""
+    """`runs` with every metric, and `rounds_completed` and `requests_completed` (0 to 1)."""
     runs = runs.reindex(columns=list(dict.fromkeys([*runs, *_NUMBERS, "weighs", "in_paper"])))
     runs = runs.astype(dict.fromkeys(_NUMBERS, float))
     return runs.assign(
@@ -63,7 +64,7 @@ def at(runs: pd.DataFrame, **values: Any) -> pd.DataFrame:
 
 
 def with_all_seeds(runs: pd.DataFrame, axes: Iterable[str]) -> pd.DataFrame:
-    """`finished`, without the points at which a scheduler failed: their means compare with none."""
+    """The finished runs, without the points at which the same scheduler failed on a seed."""
     sound = runs["status"].eq("ok")
     points = [runs[column] for column in ("scheduler", *axes)]
     return finished(runs[sound.groupby(points, dropna=False).transform("all")])

@@ -107,6 +107,19 @@ def intervals(number: int, unit: str = "seed") -> str:
     return f"Means of {number} {unit}s with 95% t intervals."
 
 
+def ratio_method(column: str) -> str:
+    """How a suite's main ratio, "total_ratio" or "ratio", and its interval are computed."""
+    if column == "total_ratio":
+        return (
+            "The ratio is the total score over all weeks divided by the total of OFFLINE's lower "
+            "bounds, with Fieller's 95% confidence interval."
+        )
+    return (
+        "The ratio is the score divided by OFFLINE's lower bound, as a mean over the weeks with "
+        "its 95% t interval."
+    )
+
+
 def pooling(kind: str, unit: str, pools: bool) -> str:
     """What follows `intervals` if a unit is more than one scenario. It starts with a space."""
     if unit != "seed":
@@ -116,9 +129,9 @@ def pooling(kind: str, unit: str, pools: bool) -> str:
 
 
 def provenance(manifest: Mapping[str, Any]) -> str:
-    """What a reader must know before quoting a number: fitted, reduced, synthetic.
+    """What a reader must know before quoting a number, such as that the data is synthetic.
 
-    It reads the keys `fitted`, `quick` and `traces` (which is `Traces.sources`), and each track's.
+    It reads the keys `incomplete`, `fitted`, `quick` and `traces` (which is `Traces.sources`).
     """
     origins = {name: _origin(track.get("traces")) for name, track in _tracks(manifest).items()}
     if len(set(origins.values())) > 1:
@@ -126,7 +139,9 @@ def provenance(manifest: Mapping[str, Any]) -> str:
     else:
         data = next(iter(origins.values()), _origin(manifest.get("traces")))
     fitted = "Fitted preset: chosen to match the paper. " if manifest.get("fitted") else ""
-    return fitted + ("Reduced run. " if manifest["quick"] else "") + data
+    part = manifest.get("incomplete")
+    incomplete = f"Incomplete: {part['finished']:,} of {part['planned']:,} runs. " if part else ""
+    return incomplete + fitted + ("Reduced run. " if manifest["quick"] else "") + data
 
 
 def signature(manifest: Mapping[str, Any]) -> str:

@@ -35,6 +35,7 @@ def publish(
     width: float | None = None,
     mathtext: bool = False,
     baseline: str | None = None,
+    bare_figures: bool = False,
 ) -> None:
     """Write the CSV files, the printed leaderboards, figures/ and report.html.
 
@@ -54,7 +55,10 @@ def publish(
     from bench.report.figures import draw_figures, figures_of
     from bench.report.figures.view import View
 
-    out, choices = Path(out), ReportOptions(schedulers, labels, width, mathtext, baseline)
+    out, choices = (
+        Path(out),
+        ReportOptions(schedulers, labels, width, mathtext, baseline, bare_figures),
+    )
     view, standings = View(results, choices), Standings(results, choices)
     tables = {
         "runs": results.runs,

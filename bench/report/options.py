@@ -17,6 +17,7 @@ class ReportOptions:
     width: float | None = None  # inches
     mathtext: bool = False
     baseline: str | None = None
+    bare_figures: bool = False  # no title or caption inside a figure
 
     def __post_init__(self) -> None:
         if isinstance(self.schedulers, str):
