@@ -93,14 +93,14 @@ def leaderboard(
         runs = runs[runs["scheduler"].isin(schedulers)]
     boards = []
     for track, part in by_track(runs, design).items():
-        board = _ranking(part, design).assign(baseline=baseline)
+        board = _ranking(part, design, baseline)
         if track:
             board.insert(0, "track", track)
         boards.append(board)
     return pd.concat(boards, ignore_index=True)
 
 
-def _ranking(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
+def _ranking(runs: pd.DataFrame, design: Design, baseline: str | None) -> pd.DataFrame:
     """The leaderboard of one track."""
     unit = design.unit(runs)
     order = {name: number for number, name in enumerate(design.specs)}
@@ -135,7 +135,7 @@ def _ranking(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
     leads = [paired_difference(second, first, key) for first, second in pairwise(ranked)]
     board = board.join(pd.DataFrame([lead for lead, _ in leads], columns=_LEAD, dtype=float))
     tied = pd.Series([not significant for _, significant in leads], dtype="boolean")
-    return board.assign(tied_with_next=tied).join(added, on="variant")
+    return board.assign(tied_with_next=tied, baseline=baseline).join(added, on="variant")
 
 
 def paired_difference(

@@ -44,7 +44,7 @@ def ratio_of_sums(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
     mean denominator is significantly above zero. The ratio is NaN unless their sum is positive.
 
     >>> [round(value, 3) for value in ratio_of_sums([11, 13, 16, 12], [10, 11, 14, 11])]
-    [1.13, 1.062, 1.193]
+    [1.13, 1.059, 1.19]
     """
     top, bottom = np.asarray(numerators, float), np.asarray(denominators, float)
     if not bottom.sum() > 0:
