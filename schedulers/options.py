@@ -110,7 +110,9 @@ class Tunable(Configurable):
 
     tuned_as: ClassVar[str]  # its name in that file
 
-    tuned: Track = option("paper", "Whose tuned options to use: paper, fleet or emergency.")
+    tuned: Track = option(
+        "paper", "Track whose tuned options to use: paper, fleet, emergency or utility."
+    )
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

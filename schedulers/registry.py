@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import importlib
 import importlib.metadata
-import re
 import sys
 import types
 from pathlib import Path
@@ -16,6 +15,7 @@ from envs.errors import InputError, MissingExtraError, unknown_name
 from schedulers.base import Scheduler
 from schedulers.offline import Offline
 from schedulers.options import describe_options
+from schedulers.spec_syntax import parse_spec, with_options  # noqa: F401
 
 ENTRY_POINT_GROUP = "edgeflex.schedulers"
 
@@ -31,31 +31,6 @@ _BUILT_IN = {
     "planner": "schedulers.planner:Planner",
     "offline": "schedulers.offline:Offline",
 }
-
-
-def parse_spec(spec: str) -> tuple[str, dict[str, str]]:
-    """Split `lyno[costs=current,v=3]` into the name and the options, which stay text."""
-    match = re.fullmatch(r"(.+\.py:[^\[\]]*|[^\[\]]+)(?:\[([^\[\]]*)\])?", spec.strip())
-    if match is None:
-        raise InputError(
-            f"Cannot read the scheduler {spec!r}. Write name, name[option=value] or file.py:Class."
-        )
-    options: dict[str, str] = {}
-    for item in filter(str.strip, (match[2] or "").split(",")):
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if not equals:
-            raise InputError(f"The option {key!r} in {spec!r} has no value. Write {key}=VALUE.")
-        if key in options:
-            raise InputError(f"The option {key!r} is given twice in {spec!r}.")
-        options[key] = value
-    return match[1].strip(), options
-
-
-def with_options(spec: str, **options: object) -> str:
-    """`spec` with more options."""
-    name, given = parse_spec(spec)
-    text = ",".join(f"{key}={value}" for key, value in {**given, **options}.items())
-    return f"{name}[{text}]" if text else name
 
 
 def scheduler_classes() -> dict[str, type[Scheduler | Offline]]:
