@@ -18,7 +18,10 @@ def _allowance(limit: np.ndarray | float, usual: np.ndarray | float) -> np.ndarr
 
 
 class Referee:
-    """Takes a frame's rounds and then its slots' routes, in order, and books what is legal."""
+    """Checks decisions against the hard limits, and writes the legal ones to a `Schedule`.
+
+    For each frame, call `train`, then optionally `use_batteries`, then `route` for each slot.
+    """
 
     def __init__(
         self, scenario: Scenario, name: str, *, relaxed: bool = False, keep_routes: bool = False
@@ -29,7 +32,9 @@ class Referee:
         self.frame = 0
         self.slot: int | None = None  # None until the frame's rounds are in
         self.rounds_left = tasks.rounds.astype(float)
-        self.energy_used = np.zeros(system.zones)
+        self.energy_used = np.zeros(system.zones)  # of this frame's caps: servers and batteries
+        self.stored_energy = np.zeros(system.edges)
+        self._batteries_are_due = False
         self.load = np.zeros(system.edges)  # GFLOP so far in this frame
         self.training_load = np.zeros(system.edges)
         self._name = name
@@ -39,6 +44,7 @@ class Referee:
 
         self._usual_requests = float(system.expected_demand.mean()) or 1.0
         self._energy_allowance = _allowance(scenario.zone_cap, scenario.baseline.mean(axis=0))
+        self._usual_edge_energy = float(scenario.baseline.sum(axis=1).mean()) / system.edges
         usual_load = float(system.capacity.mean())
         self._slot_allowance = _allowance(system.capacity, usual_load)
         self._frame_allowance = system.slots * self._slot_allowance
@@ -57,16 +63,43 @@ class Referee:
         self.rounds_left[running] -= rounds
         self.energy_used = rounds @ tasks.zone_round_energy[self.frame, running]
         self.load = self.training_load = rounds @ tasks.round_gflop[running]
-        self._check_frame()
-        self.schedule.rounds[self.frame, running] = rounds
+        # The batteries are decided next, and what they give out makes room under a cap.
+        self._check_frame(np.clip(self.stored_energy, 0, system.battery_power) @ system.in_zone)
+        schedule, frame = self.schedule, self.frame
+        schedule.rounds[frame, running] = rounds
+        schedule.zone_training_energy[frame] = self.energy_used
+        schedule.server_energy[frame] = rounds @ self.scenario.round_edge_energy(frame, running)
+        self._batteries_are_due = True
         self._full_beside_training = self._full - self.training_load / system.slots
         self.slot = 0
+
+    def use_batteries(self, battery: np.ndarray) -> None:
+        """Book the energy into each edge's battery in this frame. Negative values discharge."""
+        if not self._batteries_are_due:
+            raise RuntimeError("Batteries are decided once per frame, between rounds and routes.")
+        system, usual = self.scenario.system, self._usual_edge_energy
+        self.slot, self._batteries_are_due = None, False  # so that an error names no slot
+        self._require_finite(battery, "the battery's values")
+        power, size = system.battery_power, system.battery_energy
+        self._check(abs(battery) - power, _allowance(power, usual) - power, "battery power", "edge")
+        stored = self.stored_energy + np.minimum(battery, system.battery_efficiency * battery)
+        slack = _allowance(size, usual) - size
+        self._check(-stored, slack, "a battery gives out no more than it stores", "edge")
+        self._check(stored - size, slack, "a battery stores no more than battery_energy", "edge")
+        self.energy_used = self.energy_used + battery @ system.in_zone
+        self._check_frame()
+        self.stored_energy, self.schedule.battery[self.frame], self.slot = stored, battery, 0
+
+    def inference_energy(self) -> np.ndarray:
+        """(edges,) The energy of the requests that were served so far in the latest frame."""
+        return (self.load - self.training_load) * self.scenario.system.energy_per_gflop
 
     def route(self, routes: Routes, demand: np.ndarray, replica_delay: np.ndarray) -> None:
         """Book this slot's `routes`, given the slot's true demand and delays."""
         if self.slot is None:
             raise RuntimeError("A frame's rounds are decided before its routes.")
         system, schedule, frame = self.scenario.system, self.schedule, self.frame
+        self._batteries_are_due = False
         arrays = self._private_copy(routes)
         delay = np.empty(len(arrays[0]))
         if not slot_accounting.find_delays(
@@ -100,6 +133,8 @@ class Referee:
             schedule.routes.append(Routes(*arrays))
         self.slot += 1
         if self.slot == system.slots:
+            schedule.server_energy[frame] += self.inference_energy()
+            schedule.stored_energy[frame] = np.clip(self.stored_energy, 0, system.battery_energy)
             self.frame, self.slot = frame + 1, None
 
     def reject(self, limit: str, detail: str) -> NoReturn:
@@ -194,13 +229,14 @@ class Referee:
             self.reject("delay is within the SLO", f"{route}; the excess is {late:.6g} s")
         return (source[legal], host[legal], model[legal], requests[legal]), delay[legal]
 
-    def _check_frame(self) -> None:
+    def _check_frame(self, from_batteries: np.ndarray | float = 0.0) -> None:
         system, cap = self.scenario.system, self.scenario.zone_cap[self.frame]
         limit = system.slots * system.capacity
         self._check(self.load - limit, self._frame_allowance - limit, "capacity per frame", "edge")
-        if (broken := self.energy_used > self._energy_allowance[self.frame]).any():
+        used = self.energy_used - from_batteries
+        if (broken := used > self._energy_allowance[self.frame]).any():
             zone = broken.argmax()
-            excess = f"the excess is {self.energy_used[zone] - cap[zone]:.6g} over {cap[zone]:.6g}"
+            excess = f"the excess is {used[zone] - cap[zone]:.6g} over {cap[zone]:.6g}"
             self.reject("energy cap", excess + f" in {system.zone_names[zone]}" * (len(cap) > 1))
 
     def _require_finite(self, values: np.ndarray, what: str) -> None:

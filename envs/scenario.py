@@ -1,4 +1,4 @@
-"""One whole horizon, future included. Only the referee and OFFLINE may hold one."""
+"""A scenario: the whole horizon, including the future. Only the referee and OFFLINE see one."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -6,15 +6,21 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from envs.observations import FrozenArrays, System
+from envs.costs import CostTerm, Rates, terms_of
+from envs.observations import FrozenArrays, System, edge_shares, frozen_zeros, unset
 from envs.settings import Settings
 
 
+def tariff_of(price: np.ndarray, carbon: np.ndarray | None, carbon_price: float) -> np.ndarray:
+    """The tariff: the price of energy plus the charge for its carbon."""
+    return price if carbon is None else price + carbon_price * carbon
+
+
 def mean_tariff(
-    zone: np.ndarray, price: np.ndarray, carbon: np.ndarray | None, carbon_price: float
+    zone: np.ndarray, price: np.ndarray, carbon: np.ndarray | None = None, carbon_price: float = 0
 ) -> np.ndarray:
-    """(frames,) The mean over edges, from their `zone` and (frames, zones) prices and carbon."""
-    tariff = price if carbon is None else price + carbon_price * carbon
+    """(frames,) The tariff averaged over edges, from their `zone` and (frames, zones) arrays."""
+    tariff = tariff_of(price, carbon, carbon_price)
     return tariff @ (np.bincount(zone, minlength=tariff.shape[1]) / len(zone))
 
 
@@ -142,41 +148,96 @@ class Traffic(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Scenario(FrozenArrays):
-    """A generated week or an instance file: nothing downstream tells them apart.
+    """Everything about one problem instance: servers, tasks, requests, prices and events.
 
-    Get one from `bench.make_scenario`, `build_scenario` or `read_instance`. With several zones,
-    `price` and `cap` have a column for each; `zone_price` and `zone_cap` always have.
+    Get one from `bench.make_scenario`, `build_scenario` or `read_instance`. A generated scenario
+    and one from a file are used in the same way.
+
+    Attributes:
+        system: What schedulers know from the start.
+        tasks: All training tasks, with arrays such as `arrival`, `deadline` and `rounds`.
+        traffic: The requests and their delays, frame by frame.
+        price: (frames,) The price of energy, or (frames, zones) if there are several zones.
+            `zone_price` always has the second shape.
+        cap: The cap on energy, shaped like `price`, and infinite outside events. See `zone_cap`.
+        settings: The settings that generated the scenario, or None for an instance file.
+        currency: The currency of the prices, or None for an instance file.
+        starts: Where in each trace the scenario begins.
+        carbon: (frames, zones) Emissions per unit of energy, or None without carbon data.
+        past_price: (past frames, zones) The prices before frame 0. See `zone_past_price`.
+        past_carbon: (past frames, zones) The carbon intensity before frame 0.
+        event_price: (frames, zones) The extra price of grid energy during events.
+        site_load: (frames, edges) The other load behind each meter, minus solar.
+        price_forecast: (frames, price_notice, zones) The prices that are announced in each frame,
+            for that frame and the following ones. None means that announcements are exact.
+        carbon_forecast: The same for carbon intensity.
+        extra_costs: The user's own cost terms.
     """
 
     system: System
     tasks: Tasks
     traffic: Traffic
-    price: np.ndarray  # (frames,) per unit of energy
-    cap: np.ndarray  # (frames,) inf outside events
-    settings: Settings | None = None  # the rest is absent from an instance file
+    price: np.ndarray
+    cap: np.ndarray
+    settings: Settings | None = None
     currency: str | None = None
     starts: dict[str, str] = field(default_factory=dict)
-    carbon: np.ndarray | None = None  # (frames, zones) emissions per unit of energy
-    past_price: np.ndarray | None = None  # (past, zones); by default the system's
-    past_carbon: np.ndarray | None = None  # (past, zones), if there is `carbon`
+    carbon: np.ndarray | None = None
+    past_price: np.ndarray | None = None
+    past_carbon: np.ndarray | None = None
+    event_price: np.ndarray = field(default_factory=unset)
+    site_load: np.ndarray = field(default_factory=unset)
+    price_forecast: np.ndarray | None = None
+    carbon_forecast: np.ndarray | None = None
+    extra_costs: tuple[CostTerm, ...] = ()
 
     def __post_init__(self) -> None:
+        system = self.system
         self._set(price=_without_a_lone_zone(self.price, 2), cap=_without_a_lone_zone(self.cap, 2))
+        self._default_to_zeros((system.frames, system.zones), "event_price")
+        self._default_to_zeros((system.frames, system.edges), "site_load")
+        self._set(event_price=_by_zone(self.event_price, 2))
         super().__post_init__()
+
+    @cached_property
+    def metered(self) -> bool:
+        """Whether there is a demand charge, a battery, an event price or a site load."""
+        system = self.system
+        return bool(
+            system.has_demand_charge
+            or system.has_batteries
+            or self.event_price.any()
+            or self.site_load.any()
+        )
+
+    @property
+    def frames_are_independent(self) -> bool:
+        """Whether a frame's cost depends on its own decisions alone, so that regret is defined."""
+        return not (self.rates.peak.any() or self.system.has_batteries or self.extra_costs)
+
+    @cached_property
+    def rates(self) -> Rates:
+        """The sum of the rates of all linear cost terms."""
+        return Rates.total((term.rates(self) for term in terms_of(self)), self)
 
     @property
     def zone_price(self) -> np.ndarray:
-        """(frames, zones)"""
+        """(frames, zones) The price of energy."""
         return _by_zone(self.price, 2)
 
     @property
     def zone_cap(self) -> np.ndarray:
-        """(frames, zones)"""
+        """(frames, zones) The cap on the energy of servers and batteries."""
         return _by_zone(self.cap, 2)
 
     @property
+    def zone_carbon(self) -> np.ndarray:
+        """(frames, zones) The carbon intensity, or zeros if there is no data."""
+        return frozen_zeros(*self.zone_price.shape) if self.carbon is None else self.carbon
+
+    @property
     def zone_past_price(self) -> np.ndarray:
-        """(past, zones)"""
+        """(past frames, zones) The prices before frame 0."""
         if self.past_price is None or (self.system.zones == 1 and self.carbon is None):
             return self.system.past_price[:, None]
         return self.past_price
@@ -184,9 +245,7 @@ class Scenario(FrozenArrays):
     @cached_property
     def tariff(self) -> np.ndarray:
         """(frames, zones) The price plus the charge for carbon."""
-        if self.carbon is None:
-            return self.zone_price
-        return self.zone_price + self.system.carbon_price * self.carbon
+        return tariff_of(self.zone_price, self.carbon, self.system.carbon_price)
 
     @cached_property
     def baseline(self) -> np.ndarray:
@@ -200,12 +259,21 @@ class Scenario(FrozenArrays):
 
     @cached_property
     def round_cost(self) -> np.ndarray:
-        """(frames, tasks) The cost of one round."""
-        delay_cost = self.system.training_delay_weight * self.tasks.round_delay
-        return np.einsum("tz,tiz->ti", self.tariff, self.tasks.zone_round_energy) + delay_cost
+        """(frames, tasks) The cost of one round's energy and delay, without any demand charge."""
+        rates = self.rates
+        energy_cost = np.einsum("tz,tiz->ti", rates.grid_energy, self.tasks.zone_round_energy)
+        return energy_cost + rates.rounds
 
     def round_cost_at(self, frame: np.ndarray, task: np.ndarray) -> np.ndarray:
-        """`round_cost[frame, task]`, without that table."""
-        tasks = self.tasks
-        energy_cost = (self.tariff[frame] * tasks.zone_round_energy[frame, task]).sum(axis=-1)
-        return energy_cost + self.system.training_delay_weight * tasks.round_delay[frame, task]
+        """`round_cost[frame, task]`, without making that table."""
+        rates, energy = self.rates, self.tasks.zone_round_energy[frame, task]
+        return (rates.grid_energy[frame] * energy).sum(axis=-1) + rates.rounds[frame, task]
+
+    def round_edge_energy(self, frame: int | np.ndarray, task: np.ndarray) -> np.ndarray:
+        """(..., edges) The energy of one round at each edge, for indices of frames and tasks."""
+        energy = self.tasks.zone_round_energy[frame, task]
+        return energy[..., self.system.zone] * self._edge_shares[task]
+
+    @cached_property
+    def _edge_shares(self) -> np.ndarray:
+        return edge_shares(self.system, self.tasks.round_gflop)

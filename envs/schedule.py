@@ -1,20 +1,41 @@
-"""The referee's books for one run, and every total that follows from them."""
+"""What a run decided and used, and the costs that follow from it."""
+
+import copy
 
 import numpy as np
 
-from envs.observations import Routes
+from envs.costs import terms_of
+from envs.observations import Routes, frozen
 from envs.scenario import Scenario
 
 SLO_BINS = 20
 
 
 class Schedule:
-    """What was done in each frame. Only the referee writes here."""
+    """The decisions of one run, and the energy that they used. Only the referee writes to it.
+
+    Cost terms, metrics, decision files and figures all read a schedule. Energy is in the
+    scenario's unit, which is kWh in a generated scenario.
+
+    Attributes:
+        scenario: The scenario that was run.
+        rounds: (frames, tasks) The training rounds of each task.
+        battery: (frames, edges) Energy put into each battery. Negative values are energy taken out.
+        stored_energy: (frames, edges) The energy in each battery at the end of the frame.
+        server_energy: (frames, edges) The energy of each edge's training and inference.
+        dropped: (frames, models) The requests that were not served.
+        inference_delay: (frames, models) The total delay of the served requests, in seconds.
+        routes: The `Routes` of each slot in turn, or None if the run did not keep them.
+    """
 
     def __init__(self, scenario: Scenario, keep_routes: bool) -> None:
         system = scenario.system
         self.scenario = scenario
         self.rounds = np.zeros((system.frames, len(scenario.tasks)))
+        self.battery = np.zeros((system.frames, system.edges))
+        self.stored_energy = np.zeros((system.frames, system.edges))
+        self.server_energy = np.zeros((system.frames, system.edges))
+        self.zone_training_energy = np.zeros((system.frames, system.zones))
         self.hosted_energy = np.zeros((system.frames, system.zones, system.models))
         self.imported_energy = np.zeros((system.frames, system.zones))  # for other zones' requests
         self.inference_delay = np.zeros((system.frames, system.models))
@@ -23,72 +44,101 @@ class Schedule:
         self.host_was_full = np.zeros((system.frames, system.slots), dtype=bool)
         self.accurate_requests = 0.0
         self.slo_histogram = np.zeros(SLO_BINS)
-        self.routes: list[Routes] | None = [] if keep_routes else None  # slot after slot
+        self.routes: list[Routes] | None = [] if keep_routes else None
+
+    def read_only(self) -> "Schedule":
+        """The same schedule for a user's function, which cannot change a score by writing to it."""
+        other = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(other, name, frozen(value))
+        return other
+
+    @property
+    def grid_energy(self) -> np.ndarray:
+        """(frames, edges) What each meter records: server energy, battery and site load."""
+        return self.server_energy + self.battery + self.scenario.site_load
+
+    @property
+    def running_peak(self) -> np.ndarray:
+        """(frames, edges) The highest grid energy up to and including each frame, at least 0."""
+        return np.maximum.accumulate(np.maximum(self.grid_energy, 0), axis=0)
 
     @property
     def inference_energy(self) -> np.ndarray:
-        """(frames, models)"""
+        """(frames, models) The energy of serving each model's requests."""
         return self.hosted_energy.sum(axis=1)
 
     @property
-    def zone_training_energy(self) -> np.ndarray:
-        """(frames, zones)"""
-        return self.scenario.tasks.energy_of(self.rounds)
-
-    @property
     def training_energy(self) -> np.ndarray:
-        """(frames,)"""
+        """(frames,) The energy of all training."""
         return self.zone_training_energy.sum(axis=1)
 
     @property
     def zone_energy(self) -> np.ndarray:
-        """(frames, zones)"""
+        """(frames, zones) The servers' energy in each zone."""
         return self.zone_training_energy + self.hosted_energy.sum(axis=2)
 
     @property
+    def zone_grid_energy(self) -> np.ndarray:
+        """(frames, zones) The grid energy of each zone."""
+        scenario = self.scenario
+        if not scenario.metered:
+            return self.zone_energy
+        return self.zone_energy + (self.battery + scenario.site_load) @ scenario.system.in_zone
+
+    @property
     def energy(self) -> np.ndarray:
-        """(frames,)"""
+        """(frames,) The energy of all servers."""
         return self.zone_energy.sum(axis=1)
 
     @property
     def emissions(self) -> float | None:
-        """Over the horizon; None without carbon data."""
+        """The emissions of all grid energy, or None if the scenario has no carbon data."""
         carbon = self.scenario.carbon
-        return None if carbon is None else float((carbon * self.zone_energy).sum())
+        return None if carbon is None else float((carbon * self.zone_grid_energy).sum())
 
     @property
     def training_cost(self) -> np.ndarray:
-        """(frames, tasks) Energy and delay."""
+        """(frames, tasks) The cost of training's energy and delay."""
         return self.rounds * self.scenario.round_cost
 
     @property
     def task_cost(self) -> np.ndarray:
-        """(tasks,) `training_cost` summed over frames, without that table."""
-        _, task, cost = self._training_bills()
+        """(tasks,) The cost of each task's energy and delay over the whole horizon."""
+        frame, task = np.nonzero(self.rounds)
+        cost = self.rounds[frame, task] * self.scenario.round_cost_at(frame, task)
         return np.bincount(task, cost, len(self.scenario.tasks)).astype(float)
 
     @property
     def inference_cost(self) -> np.ndarray:
-        """(frames, models) Energy and delay."""
-        delay_cost = self.scenario.system.inference_delay_weight * self.inference_delay
-        return np.einsum("tz,tzn->tn", self.scenario.tariff, self.hosted_energy) + delay_cost
+        """(frames, models) The cost of inference's energy and delay."""
+        rates = self.scenario.rates
+        energy_cost = np.einsum("tz,tzn->tn", rates.grid_energy, self.hosted_energy)
+        return energy_cost + rates.request_delay * self.inference_delay
 
     @property
     def cost(self) -> np.ndarray:
-        """(frames,)"""
-        frame, _, cost = self._training_bills()
-        return np.bincount(frame, cost, len(self.rounds)) + self.inference_cost.sum(axis=1)
+        """(frames,) The sum of all cost terms."""
+        return np.sum([term.by_frame(self) for term in terms_of(self.scenario)], axis=0)
 
     @property
     def unfinished(self) -> np.ndarray:
-        """(tasks,) Rounds not run. What is left by rounding error in a relaxed plan is none."""
+        """(tasks,) The rounds that were not run, ignoring rounding error in a fractional plan."""
         needed = self.scenario.tasks.rounds
         left = needed - self.rounds.sum(axis=0)
         return np.where(left > 1e-12 * needed, left, 0.0)
 
     @property
+    def penalty(self) -> np.ndarray:
+        """(frames,) The penalties for dropped requests, and for tasks due unfinished."""
+        system, tasks = self.scenario.system, self.scenario.tasks
+        due = np.bincount(tasks.deadline, self.unfinished * tasks.shortfall_penalty, system.frames)
+        return self.dropped @ system.drop_penalty + due
+
+    @property
     def fit(self) -> np.ndarray:
-        """(frames,) The norm of how far the tasks are behind their pace after each frame."""
+        """(frames,) The paper's fit: the norm of how many rounds each task is behind its pace."""
         tasks = self.scenario.tasks
         behind, noise, norms = np.zeros(len(tasks)), 1e-12 * tasks.rounds, []
         for frame, rounds in enumerate(self.rounds):
@@ -99,30 +149,17 @@ class Schedule:
             norms.append(late @ late)
         return np.sqrt(norms)
 
-    def _training_bills(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The frame, the task and the cost, wherever rounds were run."""
-        frame, task = np.nonzero(self.rounds)
-        return frame, task, self.rounds[frame, task] * self.scenario.round_cost_at(frame, task)
-
     def totals(self) -> dict[str, float]:
-        """The figures of the whole horizon."""
-        system, tasks = self.scenario.system, self.scenario.tasks
-        energy_cost = (self.scenario.zone_price * self.zone_energy).sum()
-        carbon_cost = system.carbon_price * (self.emissions or 0.0)
-        training_delay_cost = system.training_delay_weight * np.vdot(self.rounds, tasks.round_delay)
-        inference_delay_cost = system.inference_delay_weight * self.inference_delay.sum()
-        cost = energy_cost + carbon_cost + training_delay_cost + inference_delay_cost
-        penalty = (self.dropped @ system.drop_penalty).sum()
-        penalty += self.unfinished @ tasks.shortfall_penalty
+        """The score and its parts over the whole horizon, under their names in `runs.csv`."""
+        parts = {term.column: term.total(self) for term in terms_of(self.scenario)}
+        cost, penalty = sum(parts.values()), float(self.penalty.sum())
         return {
-            "cost": float(cost),
-            "energy_cost": float(energy_cost),
-            "carbon_cost": float(carbon_cost),
-            "training_delay_cost": float(training_delay_cost),
-            "inference_delay_cost": float(inference_delay_cost),
-            "penalty": float(penalty),
-            "score": float(cost + penalty),
+            "cost": cost,
+            **parts,
+            "penalty": penalty,
+            "score": cost + penalty,
             "dropped_requests": float(self.dropped.sum()),
             "unfinished_rounds": float(self.unfinished.sum()),
             "fit": float(self.fit[-1]),
+            "peak_grid_energy": float(self.running_peak[-1].sum()),
         }

@@ -1,16 +1,17 @@
 """Plays a scenario to an online scheduler, showing it only the present and the past."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from envs.by_task import in_task_order
-from envs.observations import Frame, Routes, Slot, System
+from envs.observations import Frame, Routes, Slot, System, frozen, frozen_zeros
 from envs.progress import Progress
 from envs.referee import Referee
-from envs.scenario import Entries, Scenario, mean_tariff
+from envs.scenario import Entries, Scenario, mean_tariff, tariff_of
 from envs.schedule import Schedule
 from envs.streams import stream
 
@@ -21,11 +22,16 @@ class Policy(Protocol):
     def start(self, system: System, random: np.random.Generator) -> None: ...
     def observe(self, frame: Frame) -> None: ...
     def plan_rounds(self, frame: Frame) -> np.ndarray: ...
+    def plan_battery(self, frame: Frame, rounds: np.ndarray) -> np.ndarray: ...
     def route_requests(self, slot: Slot) -> Routes | np.ndarray: ...
 
 
 class Simulator:
-    """One run, step by step: `frame`, `train`, then `slot` and `route` for each slot."""
+    """One run, step by step.
+
+    For each frame, call `frame`, `train` and optionally `use_batteries`. Then call `slot` and
+    `route` for each of its slots.
+    """
 
     def __init__(self, scenario: Scenario, name: str, *, keep_routes: bool = False) -> None:
         self._scenario = scenario
@@ -35,8 +41,8 @@ class Simulator:
         self._carbon = np.zeros(self._prices.shape)
         if scenario.carbon is not None and scenario.past_carbon is not None:
             self._carbon = np.vstack([scenario.past_carbon, scenario.carbon])
-        self._tariffs = self._prices + system.carbon_price * self._carbon
-        self._mean_tariff = mean_tariff(system.zone, self._tariffs, None, 0)
+        self._tariffs = tariff_of(self._prices, self._carbon, system.carbon_price)
+        self._mean_tariff = mean_tariff(system.zone, self._tariffs)
         self._last_delay: np.ndarray | None = None
         # Ids go by arrival, since a position in the scenario would tell how many are to come.
         self._by_arrival = np.argsort(scenario.tasks.arrival, kind="stable")
@@ -47,6 +53,8 @@ class Simulator:
         self._frame_capacity = system.slots * system.capacity
         self._demand = self._even_capacity = self._cap = np.empty(0)  # of the present frame
         self._slot: Slot | None = None
+        self._peak = frozen_zeros(system.edges)
+        self._fixed_energy = np.empty(0)  # this frame's grid energy, apart from inference
 
     @property
     def schedule(self) -> Schedule:
@@ -66,7 +74,8 @@ class Simulator:
         ids = self._open_ids()
         rows = self._by_arrival[ids]
         now = len(scenario.zone_past_price) + index
-        announced = slice(now, now + scenario.system.price_notice)
+        prices, carbon = self._announced(index)
+        later = slice(index + 1, index + 1 + scenario.system.event_notice)
         energy = tasks.zone_round_energy[index, rows]
         return Frame(
             index=index,
@@ -88,25 +97,44 @@ class Simulator:
             zone_prices=self._prices[:now],
             zone_carbon=self._carbon[:now],
             zone_tariffs=self._tariffs[:now],
-            announced_prices=self._prices[announced],
-            announced_carbon=self._carbon[announced],
-            announced_tariffs=self._tariffs[announced],
-            announced_caps=scenario.zone_cap[index + 1 :][: scenario.system.event_notice],
+            announced_prices=prices,
+            announced_carbon=carbon,
+            announced_tariffs=tariff_of(prices, carbon, scenario.system.carbon_price),
+            announced_caps=scenario.zone_cap[later],
             last_delay=self._last_delay,
+            event_price=scenario.event_price[index],
+            announced_event_prices=scenario.event_price[later],
+            past_event_prices=self._past(scenario.event_price),
+            site_load=scenario.site_load[index],
+            past_site_load=self._past(scenario.site_load),
+            stored_energy=self.schedule.stored_energy[max(index - 1, 0)],
+            peak_grid_energy=self._peak,
+            last_inference_energy=self._referee.inference_energy(),
+            system=scenario.system,
         )
 
-    def train(self, rounds: np.ndarray) -> None:
-        """Run `rounds`, one number for each open task."""
+    def train(self, rounds: np.ndarray) -> np.ndarray:
+        """Run `rounds`, one number for each open task. Returns them as the referee booked them."""
         ids = self._open_ids()
         rows = self._by_arrival[ids]
         rounds = in_task_order(rounds, ids, self._scenario.tasks.kind[rows])
         everyone = np.zeros(len(self._scenario.tasks))
         everyone[rows] = self._numbers(rounds, rows.shape, "one number per open task")
         self._referee.train(everyone)
-        system, referee = self._scenario.system, self._referee
-        self._demand = self._scenario.traffic.demand(referee.frame)
+        scenario, referee, index = self._scenario, self._referee, self._referee.frame
+        system = scenario.system
+        self._demand = scenario.traffic.demand(index)
         self._even_capacity = np.maximum(system.capacity - referee.training_load / system.slots, 0)
-        self._cap = self._scenario.zone_cap[referee.frame]
+        self._cap = scenario.zone_cap[index]
+        self._fixed_energy = self.schedule.server_energy[index] + scenario.site_load[index]
+        return self.schedule.rounds[index, rows].astype(int)
+
+    def use_batteries(self, battery: np.ndarray) -> None:
+        """Put `battery`, one amount of energy for each edge, into the batteries."""
+        edges = self._scenario.system.edges
+        battery = self._numbers(battery, (edges,), "plan_battery gives one number per edge")
+        self._referee.use_batteries(battery)
+        self._fixed_energy = self._fixed_energy + battery
 
     def slot(self) -> Slot:
         referee, system = self._referee, self._scenario.system
@@ -125,6 +153,8 @@ class Simulator:
                 zone_energy_left=energy,
                 capacity_left=left,
                 capacity=np.minimum(self._even_capacity, left),
+                grid_energy=self._fixed_energy + referee.inference_energy(),
+                peak_grid_energy=self._peak,
             )
         return self._slot
 
@@ -136,6 +166,26 @@ class Simulator:
             routes = Routes.from_dense(self._numbers(routes, shape, "routes by edge, host, model"))
         self._referee.route(routes, slot.demand, slot.replica_delay)
         self._slot, self._last_delay = None, slot.replica_delay
+        if not self.in_frame:
+            grid_energy = self._fixed_energy + self._referee.inference_energy()
+            self._peak = frozen(np.maximum(self._peak, grid_energy))
+
+    def _announced(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The prices and the carbon intensity that are announced in a frame."""
+        scenario = self._scenario
+        now = len(scenario.zone_past_price) + index
+        ahead = slice(now, now + scenario.system.price_notice)
+        prices, carbon = self._prices[ahead], self._carbon[ahead]
+        if scenario.price_forecast is not None:
+            prices = scenario.price_forecast[index, : len(prices)]
+        if scenario.carbon_forecast is not None:
+            carbon = scenario.carbon_forecast[index, : len(carbon)]
+        return prices, carbon
+
+    def _past(self, series: np.ndarray) -> np.ndarray:
+        """The earlier frames of a meter's series. Without meters there is nothing to copy."""
+        past = series[: self._referee.frame]
+        return past if self._scenario.metered else frozen_zeros(*past.shape)
 
     def _open_ids(self) -> np.ndarray:
         ids = self._windows.task[self._windows.in_frame(self._referee.frame)]
@@ -153,26 +203,57 @@ class Simulator:
         return numbers
 
 
-def simulate(
-    scenario: Scenario, policy: Policy, *, name: str, seed: int = 0, keep_routes: bool = False
-) -> tuple[Schedule, dict[str, np.ndarray]]:
-    """Run `policy` to the end. Returns the books, and its seconds per "plan" and "route" call."""
-    simulator = Simulator(scenario, name, keep_routes=keep_routes)
-    planning, routing = [], []
-    policy.start(scenario.system, stream(seed, "scheduler"))
-    for _ in Progress(name).over(range(scenario.system.frames), "frame"):
+@dataclass(frozen=True, eq=False)
+class PlayedFrame:
+    """What a scheduler saw and decided in one frame, and how many seconds each decision took."""
+
+    frame: Frame
+    rounds: np.ndarray
+    slots: list[Slot]
+    plan_seconds: float
+    route_seconds: list[float]
+
+
+def play(
+    simulator: Simulator, policy: Policy, *, seed: int = 0, keep_slots: bool = False
+) -> Iterator[PlayedFrame]:
+    """Run `policy` from the start, pausing after each frame."""
+    system = simulator.schedule.scenario.system
+    policy.start(system, stream(seed, "scheduler"))
+    while not simulator.done:
         frame = simulator.frame()
         began = time.perf_counter()
         policy.observe(frame)
-        rounds = policy.plan_rounds(frame)
-        planning.append(time.perf_counter() - began)
-        simulator.train(rounds)
+        wanted = policy.plan_rounds(frame)
+        plan_seconds = time.perf_counter() - began
+        rounds = simulator.train(wanted)
+        if system.has_batteries:
+            began = time.perf_counter()
+            battery = policy.plan_battery(frame, rounds.copy())
+            plan_seconds += time.perf_counter() - began
+            simulator.use_batteries(battery)
+        played = PlayedFrame(frame, rounds, [], plan_seconds, [])
         while simulator.in_frame:
             slot = simulator.slot()
             began = time.perf_counter()
             routes = policy.route_requests(slot)
-            routing.append(time.perf_counter() - began)
+            played.route_seconds.append(time.perf_counter() - began)
             simulator.route(routes)
+            if keep_slots:
+                played.slots.append(slot)
+        yield played
+
+
+def simulate(
+    scenario: Scenario, policy: Policy, *, name: str, seed: int = 0, keep_routes: bool = False
+) -> tuple[Schedule, dict[str, np.ndarray]]:
+    """Run `policy` to the end. Returns its schedule, and the seconds of each "plan" and "route"."""
+    simulator = Simulator(scenario, name, keep_routes=keep_routes)
+    frames, planning, routing = play(simulator, policy, seed=seed), [], []
+    for _ in Progress(name).over(range(scenario.system.frames), "frame"):
+        played = next(frames)
+        planning.append(played.plan_seconds)
+        routing += played.route_seconds
     return simulator.schedule, {"plan": np.array(planning), "route": np.array(routing)}
 
 
@@ -180,16 +261,21 @@ def replay(
     scenario: Scenario,
     rounds: np.ndarray,
     routes: Iterable[Routes],
+    battery: np.ndarray | None = None,
     *,
     name: str,
     relaxed: bool = False,
     keep_routes: bool = False,
 ) -> Schedule:
-    """Referee a finished plan: `rounds` of shape (frames, tasks), and routes slot after slot."""
+    """Referee a finished plan: (frames, tasks) rounds, each slot's routes, and (frames, edges)
+    energy into the batteries, which are idle by default.
+    """
     referee = Referee(scenario, name, relaxed=relaxed, keep_routes=keep_routes)
     slots = iter(routes)
     for frame in Progress(name).over(range(scenario.system.frames), "refereeing frame"):
         referee.train(np.asarray(rounds[frame], dtype=float))
+        if battery is not None:
+            referee.use_batteries(np.asarray(battery[frame], dtype=float))
         for slot, demand in enumerate(scenario.traffic.demand(frame)):
             referee.route(next(slots), demand, scenario.traffic.replica_delay(frame, slot))
     return referee.schedule

@@ -8,7 +8,9 @@ from envs.errors import DataWarning
 
 _HOOKS = (
     "plan_rounds",
+    "plan_battery",
     "route_requests",
+    "unsupported",
     "reset",
     "prepare",
     "fingerprint",

@@ -34,7 +34,7 @@ def read_arrays(
             missing = [name for name in names if f"{name}.npy" not in archive.namelist()]
             if missing:
                 raise InputError(
-                    f"{path} lacks {', '.join(missing)}. See docs/reference/formats.md."
+                    f"{path} lacks {', '.join(missing)}. See docs/reference/instance-files.md."
                 )
             sizes = {name: _declared_numbers(archive, name, path) for name in names}
             largest = max(sizes, key=lambda name: sizes[name])

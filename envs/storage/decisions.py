@@ -19,6 +19,7 @@ def _shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:
     return {
         "rounds": (system.frames, len(scenario.tasks)),
         "routes": (system.frames, system.slots, system.edges, system.edges, system.models),
+        "battery": (system.frames, system.edges),
     }
 
 
@@ -43,6 +44,7 @@ def write_decisions(schedule: Schedule, path: Path | str) -> None:
         {
             "rounds": whole if np.array_equal(whole, schedule.rounds) else schedule.rounds,
             "routes": routes.reshape(_shapes(schedule.scenario)["routes"]),
+            **({"battery": schedule.battery} if system.has_batteries else {}),
         },
     )
 
@@ -50,11 +52,13 @@ def write_decisions(schedule: Schedule, path: Path | str) -> None:
 def score_decisions(scenario: Scenario, path: Path | str, relaxed: bool = False) -> Schedule:
     """Referee a decisions file. `relaxed` admits fractional rounds."""
     shapes = _shapes(scenario)
-    arrays = read_arrays(Path(path), shapes, others="Decisions are rounds and routes alone.")
+    advice = "A decisions file holds rounds, routes and optionally battery."
+    arrays = read_arrays(Path(path), ["rounds", "routes"], ["battery"], others=advice)
     for name, shape in shapes.items():
-        if arrays[name].shape != shape:
+        if name in arrays and arrays[name].shape != shape:
             raise InputError(
                 f"{path}: {name} has shape {arrays[name].shape}, but this instance needs {shape}."
             )
     routes = (Routes.from_dense(slot) for frame in arrays["routes"] for slot in frame)
-    return replay(scenario, arrays["rounds"], routes, name=Path(path).name, relaxed=relaxed)
+    battery, name = arrays.get("battery"), Path(path).name
+    return replay(scenario, arrays["rounds"], routes, battery, name=name, relaxed=relaxed)

@@ -15,7 +15,7 @@ from envs.scenario import Scenario, Tasks, mean_tariff
 from envs.settings import MAX_EDGES, MAX_FRAMES, MAX_SLOTS, MAX_TASKS
 from envs.storage.arrays import read_arrays, write_arrays
 
-FORMAT = 2
+FORMAT = 3
 
 _AXES = {
     "T": ("frames", 1, MAX_FRAMES),
@@ -25,6 +25,7 @@ _AXES = {
     "I": ("tasks", 0, MAX_TASKS),
     "P": ("past prices", 1, 10**7),
     "Z": ("zones", 1, MAX_EDGES),
+    "L": ("announced frames", 1, 10**7),
 }
 _RULES: dict[str, tuple[str, Callable[[np.ndarray], Any]]] = {
     "finite": ("finite", np.isfinite),
@@ -35,6 +36,7 @@ _RULES: dict[str, tuple[str, Callable[[np.ndarray], Any]]] = {
     "limit": ("a whole number, not negative, or inf", lambda a: (a >= 0) & (a == np.rint(a))),
     "kind": ("a whole number from 0 to 999", lambda a: (a >= 0) & (a < 1000) & (a == np.rint(a))),
     "flag": ("0 or 1", lambda a: (a == 0) | (a == 1)),
+    "efficiency": ("above 0 and at most 1", lambda a: (a > 0) & (a <= 1)),
     "share": ("from 0 to 1", lambda a: (a >= 0) & (a <= 1)),
 }
 _ARRAYS = {
@@ -75,7 +77,29 @@ _ZONED_ARRAYS = _ARRAYS | {
     "price_notice": ("", "count"),
     "event_notice": ("", "count"),
 }
+_EDGE_METERS = {
+    "demand_charge": ("J", "amount"),
+    "battery_energy": ("J", "amount"),
+    "battery_power": ("J", "amount"),
+    "battery_efficiency": ("J", "efficiency"),
+    "battery_wear": ("J", "amount"),
+}
+_METER_SERIES = {"event_price": ("TZ", "amount"), "site_load": ("TJ", "finite")}
+_FORECASTS = {"price_forecast": ("TLZ", "finite"), "carbon_forecast": ("TLZ", "amount")}
+_FORMATS = {
+    1: _ARRAYS,
+    2: _ZONED_ARRAYS,
+    3: _ZONED_ARRAYS | _EDGE_METERS | _METER_SERIES | _FORECASTS,
+}
 _CARBON = ("carbon", "past_carbon")  # absent where there is no data
+_OPTIONAL = (*_CARBON, *_FORECASTS)
+_UNUSED_ADVICE = {
+    1: "Format 1 has no such array. Zones, carbon, max_rounds and notices need format 2, and "
+    "meters, batteries and forecasts need format 3.",
+    2: "Format 2 has no such array. Meters, batteries and forecasts need format 3. "
+    "docs/reference/instance-files.md lists the arrays of each format.",
+    3: "docs/reference/instance-files.md lists the arrays of an instance.",
+}
 _STORED_AS = {"count": int, "kind": int, "flag": bool}
 _SYSTEM = (
     "energy_per_gflop", "capacity", "hosts", "accuracy", "request_gflop", "slo", "drop_penalty",
@@ -107,7 +131,7 @@ class _StoredTraffic:
 
 
 def read_instance(path: Path | str) -> Scenario:
-    """Read an instance file of format 1 or 2. docs/reference/formats.md lists its arrays.
+    """Read an instance file of any format. docs/reference/instance-files.md lists its arrays.
 
     Args:
         path: A NumPy `.npz` file.
@@ -119,20 +143,21 @@ def read_instance(path: Path | str) -> Scenario:
         InputError: The file is missing, damaged or too large, or an array is absent or malformed.
     """
     version = read_arrays(Path(path), ["format"])["format"]
-    if version.size != 1 or version.item() not in (1, FORMAT):
-        raise InputError(f"{path}: format is {version}, and this edgeflex reads formats 1 and 2.")
-    if version.item() == 1:
-        advice = "Format 1 has no such array. Zones, carbon, max_rounds and notices need format 2."
-        arrays = read_arrays(Path(path), _ARRAYS, ["format"], others=advice)
-    else:
-        needed = [name for name in _ZONED_ARRAYS if name not in _CARBON]
-        advice = "docs/reference/formats.md lists the arrays of an instance."
-        arrays = read_arrays(Path(path), needed, ["format", *_CARBON], others=advice)
+    if version.size != 1 or version.item() not in _FORMATS:
+        raise InputError(
+            f"{path}: format is {version}, and this edgeflex reads formats 1 to {FORMAT}."
+        )
+    names, advice = _FORMATS[version.item()], _UNUSED_ADVICE[version.item()]
+    needed = [name for name in names if name not in _OPTIONAL]
+    optional = ["format", *(name for name in names if name in _OPTIONAL)]
+    arrays = read_arrays(Path(path), needed, optional, others=advice)
     return from_arrays(arrays, str(path))
 
 
 def write_instance(scenario: Scenario, path: Path | str) -> None:
-    """Write a scenario as an instance file: of format 1 if that can hold it, else of format 2.
+    """Write a scenario as an instance file, in the oldest format that can hold it.
+
+    A file holds no code, so it leaves out the user's own cost terms.
 
     Args:
         scenario: A generated one, or one that was read.
@@ -150,7 +175,13 @@ def write_instance(scenario: Scenario, path: Path | str) -> None:
     4
     """
     arrays = to_arrays(scenario)
-    write_arrays(Path(path), {"format": FORMAT if "zone" in arrays else 1, **arrays})
+    write_arrays(Path(path), {"format": _format_of(arrays), **arrays})
+
+
+def _format_of(arrays: dict[str, Any]) -> int:
+    if any(name in arrays for name in _FORMATS[3].keys() - _FORMATS[2].keys()):
+        return 3
+    return 2 if "zone" in arrays else 1
 
 
 def dense_bytes(system: System) -> float:
@@ -174,8 +205,13 @@ def to_arrays(scenario: Scenario) -> dict[str, Any]:
         "delay": np.array([traffic.dense_delay(frame) for frame in range(system.frames)]),
     }
     terms = {name: getattr(system, name) for name in _TERMS}
+    forecasts = {name: each for name in _FORECASTS if (each := getattr(scenario, name)) is not None}
+    if scenario.metered or forecasts:
+        arrays |= {name: getattr(system, name) for name in _EDGE_METERS}
+        arrays |= {name: getattr(scenario, name) for name in _METER_SERIES} | forecasts
     limited = np.isfinite(scenario.tasks.round_limit).any()
-    if system.zones == 1 and scenario.carbon is None and not (limited or any(terms.values())):
+    zoned = system.zones > 1 or scenario.carbon is not None or limited or any(terms.values())
+    if not zoned and _format_of(arrays) == 1:
         return arrays
     if scenario.carbon is not None:
         arrays |= {name: getattr(scenario, name) for name in _CARBON}
@@ -192,7 +228,7 @@ def to_arrays(scenario: Scenario) -> dict[str, Any]:
 
 
 def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario:
-    """Check the arrays of an instance and make its scenario. With `zone`, it is of format 2."""
+    """Check the arrays of an instance and make its scenario. Their names tell the format."""
     arrays = _checked(given, origin)
     frames = len(arrays["price"])
     wrong = (arrays["deadline"] < arrays["arrival"]) | (arrays["deadline"] >= frames)
@@ -212,14 +248,14 @@ def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario
         terms["zone_names"] = tuple(f"zone {each}" for each in range(past_price.shape[1]))
         past_carbon = arrays.get("past_carbon")
         past_price = mean_tariff(arrays["zone"], past_price, past_carbon, terms["carbon_price"])
-    terms |= {name: arrays[name] for name in _SYSTEM}
+    terms |= {name: arrays[name] for name in (*_SYSTEM, *_EDGE_METERS) if name in arrays}
     system = System(past_price=past_price, **terms)
     tasks = Tasks(
         kind=arrays["task_kind"],
         max_rounds=arrays.get("max_rounds"),
         **{name: arrays[name] for name in _TASKS},
     )
-    return Scenario(
+    scenario = Scenario(
         system,
         tasks,
         _StoredTraffic(system, arrays["demand"], arrays["delay"]),
@@ -228,7 +264,37 @@ def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario
         carbon=arrays.get("carbon"),
         past_price=arrays["past_price"] if "zone" in arrays else None,
         past_carbon=arrays.get("past_carbon"),
+        **{name: arrays[name] for name in (*_METER_SERIES, *_FORECASTS) if name in arrays},
     )
+    _check_forecasts(scenario, origin)
+    if scenario.metered:
+        _check_meters(scenario, origin)
+    return scenario
+
+
+def _check_meters(scenario: Scenario, origin: str) -> None:
+    system, tasks = scenario.system, scenario.tasks
+    computes = (tasks.round_gflop * system.energy_per_gflop) @ system.in_zone > 0
+    unmetered = (tasks.zone_round_energy * tasks.window[..., None]).any(axis=0) & ~computes
+    if unmetered.any():
+        task, zone = np.argwhere(unmetered)[0]
+        raise InputError(
+            f"{origin}: task {task} has round_energy in zone {zone}, but computes nothing there. "
+            "A round's energy is divided among a zone's meters in proportion to round_gflop * "
+            "energy_per_gflop, so that product must be above 0 at one of the zone's edges."
+        )
+
+
+def _check_forecasts(scenario: Scenario, origin: str) -> None:
+    notice = scenario.system.price_notice
+    for name in _FORECASTS:
+        if (forecast := getattr(scenario, name)) is not None and forecast.shape[1] != notice:
+            raise InputError(
+                f"{origin}: {name} has {forecast.shape[1]} announced frames, but price_notice is "
+                f"{notice}. Its shape must be (frames, price_notice, zones)."
+            )
+    if scenario.carbon_forecast is not None and scenario.carbon is None:
+        raise InputError(f"{origin} has carbon_forecast, but lacks carbon and past_carbon.")
 
 
 def _check_zones(arrays: dict[str, np.ndarray], origin: str) -> None:
@@ -251,8 +317,8 @@ def _check_zones(arrays: dict[str, np.ndarray], origin: str) -> None:
 def _checked(given: dict[str, Any], origin: str) -> dict[str, np.ndarray]:
     sizes: dict[str, tuple[int, str]] = {}
     arrays: dict[str, np.ndarray] = {}
-    for name, (axes, rule) in (_ZONED_ARRAYS if "zone" in given else _ARRAYS).items():
-        if name in _CARBON and name not in given:
+    for name, (axes, rule) in _FORMATS[_format_of(given)].items():
+        if name in _OPTIONAL and name not in given:
             continue
         array = np.asarray(given[name], dtype=float)
         if not axes and array.size == 1:

@@ -19,8 +19,10 @@ class Router:
     def __init__(self, solver: RoutingSolver = "kernel", clusters: int = 1) -> None:
         self._solver = solver
         self._clusters = clusters
-        self._layout: Layout | None = None
+        self._layouts: dict[int, Layout] = {}  # by the number of price tiers at each edge
+        self._groups: np.ndarray | None = None
         self._duals = Duals.cold(0, 0)
+        self._tiers = 1
 
     @property
     def multiplier(self) -> np.ndarray:
@@ -30,7 +32,7 @@ class Router:
     @property
     def rent(self) -> np.ndarray:
         """(edges,) What one more GFLOP of capacity would have saved in the last slot."""
-        return self._duals.rent
+        return self._duals.rent.reshape(self._tiers, -1)[-1]
 
     def route(
         self,
@@ -39,25 +41,43 @@ class Router:
         budget: float | np.ndarray,
         total: float = np.inf,
         toll: float | np.ndarray = 0.0,
+        limit: np.ndarray | None = None,
+        surcharge: np.ndarray | None = None,
     ) -> Routes:
         """Minimise energy at each zone's `price`, plus delay cost and drop penalties.
 
         Each zone's energy stays within its `budget`, and their sum within `total`. `toll` is a
-        further cost per GFLOP at each host.
+        further cost per GFLOP at each host. Energy beyond an edge's `limit` costs its `surcharge`
+        more, or is forbidden if there is no surcharge.
         """
-        system = slot.system
-        if self._layout is None:
-            groups = group_edges(slot, self._clusters) if self._clusters > 1 else None
-            self._layout = Layout(system, groups=groups)
-            self._duals = Duals.cold(system.edges, system.zones)
-        problem = self._layout.problem(slot.demand, [slot.replica_delay], slot.capacity)
+        system, rate, capacity = slot.system, slot.system.energy_per_gflop, slot.capacity
         prices, limits = np.empty(system.zones), np.empty(system.zones + 1)
         prices[:], limits[:-1], limits[-1] = price, budget, total
-        charge = prices[problem.zone] * problem.rate + toll
+        charge = prices[system.zone] * rate + toll
+        if limit is not None:
+            most = np.divide(limit, rate, out=np.full(system.edges, np.inf), where=rate > 0)
+            capacity = np.minimum(capacity, most)
+            if surcharge is not None:
+                capacity = np.append(capacity, slot.capacity - capacity)
+                charge = np.append(charge, charge + surcharge * rate)
+        elif surcharge is not None:
+            charge += surcharge * rate
+        layout = self._layout(slot, len(capacity) // system.edges)
+        problem = layout.problem(slot.demand, [slot.replica_delay], capacity)
         if self._solver == "highs":
             from schedulers.routing.reference import solve_with_highs
 
             plan = solve_with_highs(problem, charge, limits)
         else:
             plan, self._duals = kernel.solve(problem, charge, limits, self._duals)
-        return self._layout.routes(plan.source, plan.destination, plan.flow)
+        return layout.routes(plan.source, plan.destination, plan.flow)
+
+    def _layout(self, slot: Slot, tiers: int) -> Layout:
+        system = slot.system
+        if not self._layouts and self._clusters > 1:
+            self._groups = group_edges(slot, self._clusters)
+        if tiers not in self._layouts:
+            self._layouts[tiers] = Layout(system, groups=self._groups, tiers=tiers)
+        if len(self._duals.rent) != tiers * system.edges:
+            self._duals, self._tiers = Duals.cold(tiers * system.edges, system.zones), tiers
+        return self._layouts[tiers]

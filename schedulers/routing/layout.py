@@ -15,19 +15,28 @@ class Layout:
     With `groups`, a request may go only to hosts in its edge's group, unless that group has no host
     of the model. A frame has one more source per edge: its training load, which may sit in any of
     the edge's slots (the paper's z) and cannot be dropped.
+
+    With `tiers` above 1, each edge of a single slot is that many destinations, so that its load can
+    have a price that rises in steps. Destinations are then (tier, edge).
     """
 
     def __init__(
-        self, system: System, *, whole_frame: bool = False, groups: np.ndarray | None = None
+        self,
+        system: System,
+        *,
+        whole_frame: bool = False,
+        groups: np.ndarray | None = None,
+        tiers: int = 1,
     ) -> None:
         self._system = system
         self.slots = system.slots if whole_frame else 1
         edges, models, slots = system.edges, system.models, self.slots
         groups = np.zeros(edges, dtype=int) if groups is None else groups
         count = groups.max() + 1
-        replica_key = system.replica_model * count + groups[system.replica_edge]
-        self._replicas = np.argsort(replica_key, kind="stable")
-        bounds = np.searchsorted(replica_key[self._replicas], np.arange(models * count + 1))
+        replica_key = np.tile(system.replica_model * count + groups[system.replica_edge], tiers)
+        order = np.argsort(replica_key, kind="stable")
+        tier, self._replicas = np.divmod(order, max(len(system.replica_edge), 1))
+        bounds = np.searchsorted(replica_key[order], np.arange(models * count + 1))
         first_key = np.arange(models) * count
         key = first_key + groups[:, None]
         hosted = bounds[key + 1] > bounds[key]
@@ -38,7 +47,7 @@ class Layout:
         lengths = np.tile((self._end - self._begin).ravel(), slots)
         self._arcs_per_slot = int((self._end - self._begin).sum())
         row_target = (self._begin.ravel() + slot * len(self._replicas)).ravel()
-        targets = (system.replica_edge[self._replicas] + slot * edges).ravel()
+        targets = (system.replica_edge[self._replicas] + (slot + tier) * edges).ravel()
         drop_cost = np.tile(system.drop_penalty / system.request_gflop, slots * edges)
         if whole_frame:
             lengths = np.append(lengths, np.full(edges, slots))
@@ -49,7 +58,7 @@ class Layout:
         self._blank = (np.zeros(row_start[-1]), row_start, row_target, targets)
         self._drop_cost = drop_cost
         zone, rate = system.zone.astype(np.int64), system.energy_per_gflop.astype(float)
-        self._places = (np.tile(zone, slots), np.tile(rate, slots))
+        self._places = (np.tile(zone, slots * tiers), np.tile(rate, slots * tiers))
         self._per_second = system.inference_delay_weight / system.request_gflop
 
     def problem(
