@@ -31,6 +31,7 @@ class Findings:
     layout: Mapping[str, Any] = field(default_factory=dict)  # keywords for `draw_panels`
     conclusion: str = ""
     facts: Mapping[str, Any] = field(default_factory=dict)  # more keys of study.json
+    more_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # like `shown`, by title
 
 
 @dataclass(frozen=True)
