@@ -30,7 +30,7 @@ def test_offline_drops_no_request_just_because_its_gap_allows_it(shared):
     [
         ({"inference_headroom": 0.2}, "Even OFFLINE"),
         ({"inference_headroom": 0.2}, "drops over"),
-        ({"training_headroom": 0.1}, "rounds undone"),
+        ({"training_headroom": 0.1}, "rounds unfinished"),
         ({"event_inference": 50}, "cap binds"),
         ({"inference_headroom": 100}, "ever full"),
     ],

@@ -53,7 +53,7 @@ def test_other_languages_number_types_are_read(tmp_path):
     ("changes", "message"),
     [
         ({"slo": None}, "lacks slo"),
-        ({"format": 3}, "format is 3"),
+        ({"format": 4}, "format is 4"),
         ({"cap": np.ones(9)}, "cap has 9 frames, but price has 10"),
         ({"price": np.ones(9)}, "but price has 9"),
         ({"hosts": np.ones(4)}, r"hosts has shape \(4,\).*edges, models"),
