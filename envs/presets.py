@@ -1,4 +1,4 @@
-"""Named sets of settings."""
+"""Presets: named sets of settings."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,9 +6,11 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Preset:
+    """A description, and the settings that differ from the defaults."""
+
     description: str
     values: dict[str, Any]
-    fitted: bool = False  # chosen to match the paper's results, so no evidence for them
+    fitted: bool = False  # chosen to match the paper's results, so it cannot confirm them
 
 
 _FLEET = {
@@ -35,7 +37,7 @@ _FLEET = {
     "round_rule": "window",
     "round_limit": True,
     "local_share": 0.75,
-    "calibrate_on": "own",
+    "calibrate_tasks": "own",
     "reference_tasks": 120,  # the middle of a sweep's axis
     "training_share": 0.5,
     "training_delay_ratio": 0.0,
@@ -53,17 +55,41 @@ _FLEET = {
 }
 
 PRESETS = {
-    "paper": Preset("The defaults: the paper's scenario as we read it.", {}),
+    "paper": Preset(
+        "Our interpretation of the paper's scenario: 50 edges with radio links in one grid zone. "
+        "These are the default settings.",
+        {},
+    ),
     "fleet": Preset(
-        "Wired edges in four grid zones, with carbon, rounds that take time, and deep events.",
+        "32 wired edges in four grid zones, with present-day models and a carbon price. It mainly "
+        "tests how a scheduler responds to prices.",
         _FLEET,
     ),
     "emergency": Preset(
-        "The fleet with events in 15% of frames, 50 to 80% deep.",
+        "The fleet under severe demand response: events in 15% of the frames, which cut a zone's "
+        "energy by 50 to 80%.",
         {**_FLEET, "event_share": 0.15, "event_cut_min": 0.5, "event_cut_max": 0.8},
     ),
+    "utility": Preset(
+        "A smaller fleet that pays a full electricity bill: a demand charge, and a high price "
+        "during rare events. Every edge has a battery.",
+        {
+            **_FLEET,
+            "edges": 16,
+            "tasks": 60,
+            "reference_tasks": 60,
+            "demand_charge": 12.0,
+            "event_share": 0.02,
+            "event_price": 1.0,
+            "battery_hours": 2.0,
+            # At fleet's 20, abandoning work can be cheaper than raising a peak.
+            "penalty_ratio": 100.0,
+            "calibrate_on": "past",
+        },
+    ),
     "metro": Preset(
-        "Present-day sizes: ResNets on accelerators, 40 MHz links, a fixed frequency plan.",
+        "The paper's scenario with present-day hardware: ResNets on accelerators, 40 MHz radio "
+        "links and a fixed frequency plan.",
         {
             "workloads": "resnet",
             "bandwidth": 40e6,
@@ -79,12 +105,14 @@ PRESETS = {
         },
     ),
     "paper-fit": Preset(
-        "Fitted to the paper by its missing numbers alone: less training, and looser SLOs.",
+        "Fitted to the paper's results by changing only values that the paper omits: less "
+        "training, and looser latency limits.",
         {"training_share": 0.08, "slo_scale": 5.0},
         fitted=True,
     ),
     "paper-refit": Preset(
-        "Fitted to the paper by its readings too: the nearest setting of `study sensitivity`.",
+        "Fitted to the paper's results by also changing our interpretation of it. This is the "
+        "closest match that `study sensitivity` found.",
         {"training_share": 0.08, "shared_bands": "all", "slo_rule": "slot"},
         fitted=True,
     ),

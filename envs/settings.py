@@ -1,4 +1,4 @@
-"""Every number of a generated scenario, and the ways to set one."""
+"""The settings of a generated scenario, and how they are read from files and the command line."""
 
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,7 @@ def _setting(default: Any, description: str, **bounds: Any) -> Any:
 
 
 def _count_or_names(given: Any) -> int | tuple[str, ...]:
-    """Zones as a number or a list, or as the text of either: 4, `a,b` or `["a", "b"]`."""
+    """Parse `zones`: a number, a list, or the text of either, such as `a,b` or `["a", "b"]`."""
     if isinstance(given, str):
         if given.strip().lstrip("+-").replace(".", "", 1).isdecimal():
             given = float(given)
@@ -48,9 +48,9 @@ def _count_or_names(given: Any) -> int | tuple[str, ...]:
 
 
 class Settings(TraceSettings):
-    """Every number of a generated scenario; the paper's by default. Immutable.
+    """The parameters of a generated scenario. The defaults are the paper's. Immutable.
 
-    A `_min` and `_max` pair bounds a uniform draw.
+    Values are sampled uniformly between each pair of `_min` and `_max` settings.
 
     Args:
         **values: Any of the settings that `python -m bench list` prints. `preset` supplies the
@@ -66,117 +66,360 @@ class Settings(TraceSettings):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    preset: str | None = _setting(None, "The preset that these settings started from.")
-    edges: int = _setting(50, "Edge servers.", ge=1, le=MAX_EDGES)
-    frames: int = _setting(168, "Hourly frames.", ge=1, le=MAX_FRAMES)
-    slots: int = _setting(12, "Slots per frame.", ge=1, le=MAX_SLOTS)
-    tasks: int = _setting(300, "Training tasks.", ge=0, le=MAX_TASKS)
+    preset: str | None = _setting(
+        None, "Name of the preset that supplies the settings that you do not give."
+    )
+    edges: int = _setting(50, "Number of edge servers.", ge=1, le=MAX_EDGES)
+    frames: int = _setting(
+        168, "Length of the horizon, in frames of one hour.", ge=1, le=MAX_FRAMES
+    )
+    slots: int = _setting(
+        12, "Number of slots in a frame. Requests are routed once in each slot.", ge=1, le=MAX_SLOTS
+    )
+    tasks: int = _setting(300, "Number of federated training tasks.", ge=0, le=MAX_TASKS)
     workloads: Literal["paper", "resnet", "fleet"] = _setting(
-        "paper", "The four models: paper, resnet or fleet."
+        "paper",
+        "The set of four models that are trained and served: `paper` (small CNNs), `resnet` or "
+        "`fleet`. A models/ table replaces it.",
     )
 
     zones: Annotated[int | tuple[str, ...], BeforeValidator(_count_or_names)] = _setting(
-        1, "Grid zones: a count, or the names of folders in zones/."
+        1, "The grid zones, as a number or as the names of folders in zones/."
     )
-    carbon_price: float = _setting(0.0, "Charge for emissions, per tonne of CO2e.", ge=0, le=1e9)
+    carbon_price: float = _setting(
+        0.0, "Charge for emissions, in the prices' currency per tonne of CO2e.", ge=0, le=1e9
+    )
     price_notice: int = _setting(
-        0, "Frames of prices known ahead: 1 is this frame's.", ge=0, le=MAX_FRAMES
+        0,
+        "Number of frames whose prices and carbon intensities are announced, counting the current "
+        "frame. With 0, schedulers see only earlier frames.",
+        ge=0,
+        le=MAX_FRAMES,
     )
-    event_notice: int = _setting(0, "Later frames whose caps are known.", ge=0, le=MAX_FRAMES)
-    round_limit: bool = _setting(False, "Allow only the rounds that fit in their hour.")
+    forecast_error: float = _setting(
+        0.0,
+        "Error of the announced prices and carbon intensities: the standard deviation of "
+        "log(forecast / true value) at 24 hours ahead, so 0.1 is about 10%. It grows with the "
+        "square root of the lead time, and needs a price_notice of 2 or more.",
+        ge=0,
+        le=3,
+    )
+    event_notice: int = _setting(
+        0,
+        "Number of frames by which events, with their caps and prices, are announced in advance.",
+        ge=0,
+        le=MAX_FRAMES,
+    )
+    round_limit: bool = _setting(
+        False, "Whether a task is limited to the rounds that fit in a frame's hour."
+    )
 
-    energy_per_gflop_min: float = _setting(0.04, "An edge's energy, mWh per GFLOP.", gt=0)
-    energy_per_gflop_max: float = _setting(0.08, "Its upper end.", gt=0)
-    energy_per: Literal["gflop", "flop"] = _setting("gflop", "flop reads those two as per FLOP.")
-    speed_min: float = _setting(0.2, "An edge's speed on one request, GFLOP/s.", gt=0)
-    speed_max: float = _setting(1.0, "Its upper end.", gt=0)
-    propagation_per_km: float = _setting(1.0, "One-way delay, ms per km.", ge=0)
-    propagation_limit: float = _setting(70.0, "Distances shrink to keep it under this, ms.", gt=0)
-    propagation_jitter: float = _setting(0.3, "Its spread by slot and direction.", ge=0, le=1)
+    energy_per_gflop_min: float = _setting(
+        0.04, "Lowest energy that an edge uses for computing, in mWh per GFLOP.", gt=0
+    )
+    energy_per_gflop_max: float = _setting(
+        0.08, "Highest energy that an edge uses for computing, in mWh per GFLOP.", gt=0
+    )
+    energy_per: Literal["gflop", "flop"] = _setting(
+        "gflop",
+        "Unit of work in energy_per_gflop_min and energy_per_gflop_max: `gflop`, or `flop` as the "
+        "paper words it.",
+    )
+    speed_min: float = _setting(
+        0.2, "Lowest speed of an edge on one request or round, in GFLOP/s.", gt=0
+    )
+    speed_max: float = _setting(
+        1.0, "Highest speed of an edge on one request or round, in GFLOP/s.", gt=0
+    )
+    propagation_per_km: float = _setting(
+        1.0, "One-way propagation delay between edges, in ms per km.", ge=0
+    )
+    propagation_limit: float = _setting(
+        70.0,
+        "Longest mean one-way propagation delay, in ms. All distances are scaled down if one "
+        "would exceed it.",
+        gt=0,
+    )
+    propagation_jitter: float = _setting(
+        0.3,
+        "Largest relative variation of propagation delay between slots and directions, so 0.3 is "
+        "30% either way.",
+        ge=0,
+        le=1,
+    )
 
-    links: Literal["radio", "wired"] = _setting("radio", "radio, or wired: no noise, no energy.")
-    link_rate: float = _setting(1e9, "Rate of a wired link, bit/s.", ge=1, le=1e15)
-    noise: float = _setting(-174.0, "Noise density, dBm/Hz.", ge=-250, le=-50)
-    bandwidth: float = _setting(25e3, "Bandwidth of a link, Hz.", ge=1, le=1e12)
-    power_min: float = _setting(2.0, "Transmit power, dBm.", ge=-50, le=100)
-    power_max: float = _setting(20.0, "Its upper end.", ge=-50, le=100)
-    gain_min: float = _setting(-95.0, "Channel gain, dB.", ge=-200, le=0)
-    gain_max: float = _setting(-90.0, "Its upper end.", ge=-200, le=0)
-    band_share_min: float = _setting(0.1, "Share of the edges on a shared band.", ge=0, le=1)
-    band_share_max: float = _setting(0.2, "Its upper end.", ge=0, le=1)
+    links: Literal["radio", "wired"] = _setting(
+        "radio",
+        "Kind of link between edges: `radio`, or `wired`, which has no noise and uses no energy.",
+    )
+    link_rate: float = _setting(1e9, "Data rate of a wired link, in bit/s.", ge=1, le=1e15)
+    noise: float = _setting(
+        -174.0, "Noise power density of the radio links, in dBm/Hz.", ge=-250, le=-50
+    )
+    bandwidth: float = _setting(25e3, "Bandwidth of a radio link, in Hz.", ge=1, le=1e12)
+    power_min: float = _setting(2.0, "Lowest transmit power of an edge, in dBm.", ge=-50, le=100)
+    power_max: float = _setting(20.0, "Highest transmit power of an edge, in dBm.", ge=-50, le=100)
+    gain_min: float = _setting(-95.0, "Lowest channel gain of a radio link, in dB.", ge=-200, le=0)
+    gain_max: float = _setting(-90.0, "Highest channel gain of a radio link, in dB.", ge=-200, le=0)
+    band_share_min: float = _setting(
+        0.1,
+        "Smallest fraction of the edges that share a radio band and interfere with each other.",
+        ge=0,
+        le=1,
+    )
+    band_share_max: float = _setting(
+        0.2,
+        "Largest fraction of the edges that share a radio band and interfere with each other.",
+        ge=0,
+        le=1,
+    )
     shared_bands: Literal["one", "all"] = _setting(
-        "one", "one band is shared; or all are, so that every receiver hears interference."
+        "one",
+        "With `one`, only one band is shared. With `all`, every edge is on a shared band and "
+        "hears interference.",
     )
     channel: Literal["varying", "fixed-plan", "steady"] = _setting(
-        "varying", "varying; fixed-plan keeps the band plan; steady also keeps powers and gains."
+        "varying",
+        "What is redrawn in each frame: powers, gains and band assignment (`varying`), only "
+        "powers and gains (`fixed-plan`), or nothing (`steady`).",
     )
 
     clients: int | None = _setting(
-        None, "Clients per task: 30, or 4 with local_share; fewer in a small network.", ge=1
+        None,
+        "Number of edges that train each task. The default is 30, or 4 if local_share is above 0, "
+        "and fewer in a small network.",
+        ge=1,
     )
-    local_share: float = _setting(0.0, "Share of tasks with all clients in one zone.", ge=0, le=1)
-    local_steps: int = _setting(5, "Local steps per round.", ge=1, le=10_000)
-    batch_size: int = _setting(64, "Samples per local step.", ge=1, le=10**6)
-    rounds: int | None = _setting(None, "Rounds per task: by round_rule.", ge=1, le=10**9)
+    local_share: float = _setting(
+        0.0, "Fraction of the tasks whose clients are all in one zone.", ge=0, le=1
+    )
+    local_steps: int = _setting(
+        5, "Number of gradient steps that a client takes in a round.", ge=1, le=10_000
+    )
+    batch_size: int = _setting(64, "Number of samples in a local gradient step.", ge=1, le=10**6)
+    rounds: int | None = _setting(
+        None,
+        "Number of rounds that every task needs. By default, round_rule decides.",
+        ge=1,
+        le=10**9,
+    )
     round_rule: Literal["bound", "window"] = _setting(
-        "bound", "bound is the paper's; window is a share of the rounds that the window could hold."
+        "bound",
+        "How many rounds a task needs: the paper's convergence `bound`, or a fraction of the "
+        "rounds that fit in the task's `window`.",
     )
-    window_fill_min: float = _setting(0.3, "That share.", gt=0, le=1)
-    window_fill_max: float = _setting(0.7, "Its upper end.", gt=0, le=1)
-    window_min: int = _setting(24, "A task's window in frames, scaled below 168 frames.", ge=1)
-    window_max: int = _setting(68, "Its upper end.", ge=1)
+    window_fill_min: float = _setting(
+        0.3,
+        "With round_rule=window, the smallest fraction of the rounds that fit in its window that "
+        "a task needs.",
+        gt=0,
+        le=1,
+    )
+    window_fill_max: float = _setting(
+        0.7,
+        "With round_rule=window, the largest fraction of the rounds that fit in its window that a "
+        "task needs.",
+        gt=0,
+        le=1,
+    )
+    window_min: int = _setting(
+        24,
+        "Shortest window from a task's arrival to its deadline, in frames. It is scaled down for "
+        "horizons under 168 frames.",
+        ge=1,
+    )
+    window_max: int = _setting(
+        68,
+        "Longest window from a task's arrival to its deadline, in frames. It is scaled down for "
+        "horizons under 168 frames.",
+        ge=1,
+    )
 
-    host_share_min: float = _setting(0.2, "Share of a zone that hosts a model.", ge=0, le=1)
-    host_share_max: float = _setting(0.3, "Its upper end.", ge=0, le=1)
-    least_hosts: int = _setting(4, "Fewest hosts of a model in a zone.", ge=1)
-    accuracy_min: float = _setting(0.85, "A model's accuracy on a host.", ge=0, le=1)
-    accuracy_max: float = _setting(0.99, "Its upper end.", ge=0, le=1)
-    slo_scale: float = _setting(1.0, "Multiplies every model's SLO.", gt=0)
-    slo_rule: Literal["model", "slot"] = _setting("model", "An SLO is its model's, or a slot long.")
+    host_share_min: float = _setting(
+        0.2, "Smallest fraction of a zone's edges that host a given model.", ge=0, le=1
+    )
+    host_share_max: float = _setting(
+        0.3, "Largest fraction of a zone's edges that host a given model.", ge=0, le=1
+    )
+    least_hosts: int = _setting(
+        4, "Minimum number of edges that host a given model in each zone.", ge=1
+    )
+    accuracy_min: float = _setting(
+        0.85, "Lowest accuracy of a model on a host, from 0 to 1.", ge=0, le=1
+    )
+    accuracy_max: float = _setting(
+        0.99, "Highest accuracy of a model on a host, from 0 to 1.", ge=0, le=1
+    )
+    slo_scale: float = _setting(
+        1.0,
+        "Factor on every model's service-level objective (SLO), the longest delay allowed for a "
+        "request.",
+        gt=0,
+    )
+    slo_rule: Literal["model", "slot"] = _setting(
+        "model", "Whether each `model` has its own SLO, or every SLO is one `slot` long."
+    )
     demand_split: Literal["requests", "compute"] = _setting(
-        "requests", "What the models have equal shares of: requests or compute."
+        "requests", "Whether the models get equal shares of the `requests` or of the `compute`."
     )
     demand_shape: Literal["counts", "flattened"] = _setting(
-        "counts", "counts; or flattened, the root of the counts over their mean, plus 0.2."
+        "counts",
+        "Shape of demand over time: the request `counts` themselves, or `flattened`, which is 0.2 "
+        "plus the square root of the counts divided by their mean.",
     )
     request_counts: Literal["rescaled", "expected", "exact"] = _setting(
-        "rescaled", "Counts in requests/ are rescaled, the expected demand, or the exact demand."
+        "rescaled",
+        "How the counts in requests/ are used: `rescaled` to match training_share, unscaled as "
+        "the `expected` number of random arrivals, or as the `exact` demand, which schedulers "
+        "then know in advance.",
     )
-    demand_jitter: float = _setting(0.1, "Spread of demand by edge and frame.", ge=0, le=1)
+    demand_jitter: float = _setting(
+        0.1,
+        "Largest relative variation of the request rate between edges and frames, so 0.1 is 10% "
+        "either way.",
+        ge=0,
+        le=1,
+    )
 
-    cost_unit: Literal["main", "cents"] = _setting("main", "The currency's main unit, or cents.")
-    objective: Literal["weighted", "unweighted"] = _setting(
-        "weighted", "weighted; or unweighted, which adds seconds to money as the paper does."
+    cost_unit: Literal["main", "cents"] = _setting(
+        "main", "Unit of all costs: the currency's `main` unit, or `cents`."
     )
-    calibrate_on: Literal["reference", "own"] = _setting(
-        "reference", "Set scales by reference_tasks and capacity_tasks, or by this run's own tasks."
+    objective: Literal["weighted", "unweighted"] = _setting(
+        "weighted",
+        "With `weighted`, delay is converted to money by calibrated weights. With `unweighted`, "
+        "seconds are added directly to money, as in the paper.",
+    )
+    calibrate_on: Literal["horizon", "past"] = _setting(
+        "horizon",
+        "Which tariffs set the scale of penalties and delay weights: those of the `horizon`, which "
+        "reveals their mean to schedulers, or those of the `past`, up to a week before frame 0.",
+    )
+    calibrate_tasks: Literal["reference", "own"] = _setting(
+        "reference",
+        "Which tasks set the scale of demand and capacity: `reference` takes reference_tasks and "
+        "capacity_tasks, and `own` takes the scenario's own tasks.",
     )
     sizing: Literal["network", "zone"] = _setting(
-        "network", "Size hosts for the whole network's requests, or for their own zone's."
+        "network",
+        "Whether a host's capacity is sized for its share of the whole `network`'s requests, or "
+        "of its own `zone`'s.",
     )
-    reference_tasks: int = _setting(300, "Tasks at the calibration point.", ge=1, le=MAX_TASKS)
-    reference_noise: float = _setting(-174.0, "Noise at the calibration point.", ge=-250, le=-50)
-    capacity_tasks: int = _setting(500, "Tasks that capacity is sized for.", ge=1, le=MAX_TASKS)
-    training_share: float = _setting(0.3, "Training's share of the energy.", ge=0.001, le=0.999)
-    training_delay_ratio: float = _setting(1.0, "Training's delay cost over energy cost.", ge=0)
-    inference_delay_ratio: float = _setting(1.0, "The same for inference.", ge=0)
-    inference_headroom: float = _setting(1.5, "Capacity over peak inference load.", ge=0)
-    training_headroom: float = _setting(2.0, "Capacity over peak training load at pace.", ge=0)
-    penalty_ratio: float = _setting(100.0, "A penalty over that work's mean cost.", ge=0)
-    event_share: float = _setting(0.2, "Share of frames with a cap.", ge=0, le=1)
+    reference_tasks: int = _setting(
+        300,
+        "Number of tasks per week at which a scenario is calibrated, and the centre of a sweep's "
+        "task axis.",
+        ge=1,
+        le=MAX_TASKS,
+    )
+    reference_noise: float = _setting(
+        -174.0, "Noise density at which a scenario is calibrated, in dBm/Hz.", ge=-250, le=-50
+    )
+    capacity_tasks: int = _setting(
+        500,
+        "Number of tasks per week that capacity is sized for, if calibrate_tasks=reference.",
+        ge=1,
+        le=MAX_TASKS,
+    )
+    training_share: float = _setting(
+        0.3,
+        "Fraction of the energy that training takes at an even pace. The number of requests is "
+        "scaled to match.",
+        ge=0.001,
+        le=0.999,
+    )
+    training_delay_ratio: float = _setting(
+        1.0, "Typical cost of training's delay, as a multiple of the cost of its energy.", ge=0
+    )
+    inference_delay_ratio: float = _setting(
+        1.0, "Typical cost of a request's delay, as a multiple of the cost of its energy.", ge=0
+    )
+    inference_headroom: float = _setting(
+        1.5,
+        "Capacity provided for inference, as a multiple of an edge's peak expected inference load.",
+        ge=0,
+    )
+    training_headroom: float = _setting(
+        2.0,
+        "Capacity provided for training, as a multiple of an edge's peak training load at an even "
+        "pace.",
+        ge=0,
+    )
+    penalty_ratio: float = _setting(
+        100.0,
+        "Penalty for a dropped request or an unfinished round, as a multiple of the usual cost of "
+        "that work.",
+        ge=0,
+    )
+    event_share: float = _setting(
+        0.2,
+        "Fraction of each zone's frames that are demand-response events. They are the frames with "
+        "the highest grid load. An events/ table replaces them.",
+        ge=0,
+        le=1,
+    )
     event_rule: Literal["training", "baseline"] = _setting(
-        "training", "What an event cuts: training's energy, or the zone's whole baseline."
+        "training",
+        "What an event's cut applies to: the energy of `training` at an even pace, or the zone's "
+        "whole `baseline`, which includes inference.",
     )
-    event_cut_min: float = _setting(0.3, "The cut in the mildest event.", ge=0, le=1)
-    event_cut_max: float = _setting(0.9, "The cut at the grid's peak.", ge=0, le=1)
-    event_inference: float = _setting(1.15, "A cap's allowance over expected inference.", ge=0)
+    event_cut_min: float = _setting(
+        0.3, "Fraction of the energy (see event_rule) that the mildest event cuts.", ge=0, le=1
+    )
+    event_cut_max: float = _setting(
+        0.9,
+        "Fraction of the energy (see event_rule) that the event with the highest grid load cuts.",
+        ge=0,
+        le=1,
+    )
+    event_inference: float = _setting(
+        1.15,
+        "With event_rule=training, the energy that a cap allows for inference, as a multiple of "
+        "the expected inference energy.",
+        ge=0,
+    )
+
+    demand_charge: float = _setting(
+        0.0,
+        "Charge on each edge's highest hourly load, in the prices' currency per kW-month. It is "
+        "scaled to the length of the horizon, with 730 hours in a month.",
+        ge=0,
+        le=1e9,
+    )
+    event_price: float = _setting(
+        0.0, "Extra price of energy during events, in the prices' currency per kWh.", ge=0, le=1e9
+    )
+    site_load: float = _setting(
+        0.0,
+        "Constant load behind each edge's meter besides its server, such as cooling, as a multiple "
+        "of the edge's usual load. A negative value stands for on-site generation.",
+        ge=-1e6,
+        le=1e6,
+    )
+    battery_hours: float = _setting(
+        0.0,
+        "Size of each edge's battery, in hours of discharge at full power. 0 means no battery.",
+        ge=0,
+        le=1e6,
+    )
+    battery_power: float = _setting(
+        1.0,
+        "Limit on a battery's charging and discharging, as a multiple of its edge's usual load.",
+        ge=0,
+        le=1e6,
+    )
+    battery_efficiency: float = _setting(
+        0.86, "Fraction of the energy put into a battery that can be taken out again.", gt=0, le=1
+    )
+    battery_wear: float = _setting(
+        0.05, "Cost of battery wear, in the prices' currency per kWh taken out.", ge=0, le=1e9
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {**_preset_values(given.get("preset")), **given}
+        return {**_preset_values(given.get("preset")), **with_current_names(given)}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -197,8 +440,14 @@ class Settings(TraceSettings):
 
     @property
     def wired(self) -> bool:
-        """Whether the links are wires, on which noise and the other radio settings do nothing."""
+        """Whether the links are wired, in which case the radio settings have no effect."""
         return self.links == "wired"
+
+    @property
+    def metered(self) -> bool:
+        """Whether these settings add a demand charge, an event price, site load or batteries."""
+        batteries = self.battery_hours and self.battery_power
+        return bool(self.demand_charge or self.event_price or self.site_load or batteries)
 
     @property
     def zone_count(self) -> int:
@@ -220,8 +469,8 @@ class Settings(TraceSettings):
         """A copy with some settings changed.
 
         Args:
-            **changes: New values. Changing `preset` lays that preset's values over the present
-                ones, and undoes none of an earlier preset's. For another world, start from
+            **changes: New values. Changing `preset` applies that preset's values on top of the
+                current ones, and does not undo an earlier preset. To switch presets, start from
                 `Settings(preset=...)`.
 
         Returns:
@@ -231,7 +480,22 @@ class Settings(TraceSettings):
             InputError: A name is unknown, or a value is not allowed.
         """
         given = {key: getattr(self, key) for key in self.model_fields_set}
-        return _validate({**given, **_preset_values(changes.get("preset")), **changes})
+        preset = _preset_values(changes.get("preset"))
+        return _validate({**given, **preset, **with_current_names(changes)})
+
+
+def with_current_names(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Translate settings that were written for release 0.2 or earlier.
+
+    There, `calibrate_on` took the values that `calibrate_tasks` takes now.
+
+    >>> with_current_names({"calibrate_on": "own", "edges": 8})
+    {'edges': 8, 'calibrate_tasks': 'own'}
+    """
+    current = dict(values)
+    if current.get("calibrate_on") in ("reference", "own"):
+        current["calibrate_tasks"] = current.pop("calibrate_on")
+    return current
 
 
 def load_settings(
@@ -246,7 +510,7 @@ def load_settings(
         config: A TOML file of `key = value` lines.
         overrides: `KEY=VALUE` texts, as `--set` takes them.
         preset: The name of a preset.
-        base: Values that stand in for the defaults.
+        base: Values that replace the defaults.
 
     Returns:
         The checked settings.
@@ -258,14 +522,15 @@ def load_settings(
     (4, 4, 4, 4)
     """
     given = given_settings(config, overrides, preset)
-    return _validate({**(base or {}), **_preset_values(given.get("preset")), **given})
+    base = with_current_names(base or {})
+    return _validate({**base, **_preset_values(given.get("preset")), **given})
 
 
 def given_settings(
     config: Path | str | None, overrides: Sequence[str] | None, preset: str | None
 ) -> dict[str, Any]:
-    """What the user wrote, unchecked, and without the preset's values."""
-    given = _read_config(Path(config)) if config is not None else {}
+    """The settings that the user gave, before validation and without the preset's values."""
+    given = with_current_names(_read_config(Path(config))) if config is not None else {}
     conditions: dict[str, list[str]] = {}
     for override in overrides or ():
         key, equals, value = override.partition("=")
@@ -275,7 +540,7 @@ def given_settings(
         if key.endswith("_where") and value:  # repeatable, as the flag --where is
             conditions.setdefault(key, []).append(value)
             value = ",".join(conditions[key])
-        given[key] = value
+        given |= with_current_names({key: value})
     if preset is not None:
         given["preset"] = preset
     return given

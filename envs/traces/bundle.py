@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from envs.traces.own.sheet import plain
 from envs.traces.own.summary import summarise
 from envs.traces.regions import ZONE_KINDS, Markets, Zone
 from envs.traces.settings import FILE_KINDS, Options, TraceSettings, parse_start
+
+_Holder = TypeVar("_Holder", "Traces", Zone)
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,8 +230,11 @@ class Traces:
         self, settings: TraceSettings, zones: tuple[Zone, ...], frames: int, seed: int
     ) -> Markets:
         carbon = self._uses_carbon(settings, zones)
+        traces = self
+        if getattr(settings, "calibrate_on", None) == "past":
+            traces, zones = _without_interpolation(self), tuple(map(_without_interpolation, zones))
         if not zones:
-            return self._one_market(settings, frames, carbon, seed)
+            return traces._one_market(settings, frames, carbon, seed)
         hour = self._synthetic_start(settings) % WEEK
         return regions.cut(zones, settings, frames, hour, carbon, seed)
 
@@ -361,6 +366,16 @@ class Traces:
             elif kind != "prices" or first_hour(self.jobs) is None:
                 effect = "sets only the weekday and hour" if kind == "prices" else "has no effect"
                 warn(f"{kind}_start {effect}, because --traces holds no dated file of {kind}.")
+
+
+def _without_interpolation(holder: _Holder) -> _Holder:
+    """Fill gaps in prices and carbon with the last value, as interpolation reveals the next."""
+    held: dict[str, Any] = {}
+    for kind in ("prices", "carbon"):
+        if (series := getattr(holder, kind)) is not None:
+            known = np.where(series.filled, 0, np.arange(len(series)))
+            held[kind] = replace(series, values=series.values[np.maximum.accumulate(known)])
+    return replace(holder, **held)
 
 
 def _content(data: object) -> Iterator[bytes]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.settings import Settings
+from envs.traces.hourly import DAY, warn
 from envs.world.network import Network
 from envs.world.round_costs import Reference
 
@@ -19,20 +20,34 @@ class Scales:
     shortfall_penalty: np.ndarray  # (tasks,)
 
 
+def typical_tariff(settings: Settings, past: np.ndarray, horizon: np.ndarray) -> float:
+    """The mean absolute tariff that scales all costs, from two (frames, zones) arrays."""
+    if settings.calibrate_on == "horizon":
+        if not horizon.any():
+            raise InputError(
+                "Every price in the horizon is 0, so costs have no scale. Use other prices."
+            )
+        return float(np.abs(horizon).mean())
+    remedy = "Add earlier prices, set a later prices_start, or use --set calibrate_on=horizon."
+    if not past.any():
+        raise InputError(f"Every price before frame 0 is 0, so costs have no scale. {remedy}")
+    if len(past) < DAY:
+        warn(
+            f"Penalties and delay weights are scaled by only {len(past)} h of prices before frame "
+            f"0, which may not be typical. {remedy}"
+        )
+    return float(np.abs(past).mean())
+
+
 def calibrate(
     settings: Settings,
     network: Network,
     reference: Reference,
     tasks: int,
     counts: np.ndarray,
-    tariff: np.ndarray,
+    mean_price: float,
 ) -> Scales:
     """Scale the world to the first `tasks` tasks, given (frames, edges) unscaled requests."""
-    mean_price = float(np.abs(tariff).mean())
-    if mean_price == 0:
-        raise InputError(
-            "Every price in the horizon is 0, so costs have no scale. Use other prices."
-        )
     if counts.sum() == 0:
         raise InputError(
             "The edges have no requests in the horizon. Use more frames or other data."

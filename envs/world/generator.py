@@ -9,8 +9,10 @@ from envs.scenario import Scenario, Tasks, mean_tariff
 from envs.settings import Settings
 from envs.traces import Inputs, Traces, load_traces
 from envs.traces.bundle import choose_stations
-from envs.world.calibration import calibrate, event_caps, size_capacity
+from envs.world.calibration import calibrate, event_caps, size_capacity, typical_tariff
+from envs.world.forecasts import announced_forecasts
 from envs.world.memory import scenario_bytes
+from envs.world.meter import meter_of, usual_load
 from envs.world.network import SECONDS_PER_FRAME, Network
 from envs.world.own import given_or, own_tasks, warn_of_the_impossible, workloads_of
 from envs.world.round_costs import round_costs
@@ -73,10 +75,15 @@ def build_scenario(
         None if series is None else _by_zone(series) / _GRAMS_PER_KG
         for series in (inputs.carbon, inputs.past_carbon)
     )
-    tariff = price if carbon is None else price + carbon_price * carbon
+    tariff, past_tariff = price, past_price
+    if carbon is not None and past_carbon is not None:
+        tariff, past_tariff = price + carbon_price * carbon, past_price + carbon_price * past_carbon
+    mean_price = typical_tariff(settings, past_tariff, tariff)
 
     counts = _edge_counts(settings, inputs, seed)
-    scales = calibrate(settings, network, reference, reference_tasks, counts.sum(axis=1), tariff)
+    scales = calibrate(
+        settings, network, reference, reference_tasks, counts.sum(axis=1), mean_price
+    )
     requests = counts * scales.requests_per_count
     capacity = size_capacity(
         settings,
@@ -93,6 +100,8 @@ def build_scenario(
             for e in inputs.edges
         ],
     )
+    training = reference.at_pace(reference.round.energy, reference_tasks)
+    usual = usual_load(network, capacity, requests, training)
     system = System(
         energy_per_gflop=network.energy_per_gflop,
         capacity=capacity,
@@ -111,6 +120,7 @@ def build_scenario(
         carbon_price=carbon_price,
         price_notice=settings.price_notice,
         event_notice=settings.event_notice,
+        **meter_of(settings, usual, money),
     )
     own = slice(settings.tasks)
     tasks = Tasks(
@@ -137,6 +147,7 @@ def build_scenario(
     )
     if inputs.caps is not None:
         cap = np.where(np.isnan(_by_zone(inputs.caps)), cap, _by_zone(inputs.caps))
+    price_forecast, carbon_forecast = announced_forecasts(settings, price, carbon, seed)
     return Scenario(
         system,
         tasks,
@@ -149,6 +160,10 @@ def build_scenario(
         carbon=carbon,
         past_price=past_price,
         past_carbon=past_carbon,
+        event_price=np.isfinite(cap) * settings.event_price * money,
+        site_load=np.tile(settings.site_load * usual, (settings.frames, 1)),
+        price_forecast=price_forecast,
+        carbon_forecast=carbon_forecast,
     )
 
 

@@ -24,5 +24,6 @@ def scenario_bytes(settings: Settings, models: int = 0) -> float:
         + (8 + 2 * zones) * pool * Timeline.of(settings).longest
         + 6 * pool * edges
         + 4 * frames * edges
+        + 4 * frames * settings.price_notice * zones * bool(settings.forecast_error)
     )
     return _PROCESS_BYTES + 8 * numbers

@@ -48,7 +48,7 @@ class Round:
 
 def calibration_tasks(settings: Settings, listed: int = 0) -> tuple[int, int]:
     """How many tasks set the scales, and how many size the capacity, if the user `listed` some."""
-    if settings.calibrate_on == "own":
+    if settings.calibrate_tasks == "own":
         count = settings.tasks or listed or settings.reference_tasks
         return count, count
     if listed:

@@ -61,3 +61,19 @@ def test_a_bad_file_is_named(tmp_path, text, message):
     (tmp_path / "my.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_settings(tmp_path / "my.toml")
+
+
+def test_calibrate_on_keeps_its_old_values_apart_from_its_new_ones(tmp_path):
+    def both(settings):
+        return settings.calibrate_on, settings.calibrate_tasks
+
+    assert both(load_settings(overrides=["calibrate_on=past"], preset="fleet")) == ("past", "own")
+    assert both(Settings(calibrate_on="own")) == ("horizon", "own")
+    assert both(Settings(preset="utility", calibrate_on="reference")) == ("past", "reference")
+    assert both(Settings(calibrate_on="past").replace(calibrate_on="own")) == ("past", "own")
+    assert both(Settings(**Settings().model_dump() | {"calibrate_on": "own"})) == ("horizon", "own")
+    assert both(load_settings(base={"calibrate_on": "own"}, preset="metro")) == ("horizon", "own")
+    (tmp_path / "old.toml").write_text('calibrate_on = "own"')
+    assert both(load_settings(tmp_path / "old.toml", ["calibrate_on=past"])) == ("past", "own")
+    twice = ["calibrate_on=past", "calibrate_on=own"]
+    assert both(load_settings(overrides=twice)) == ("past", "own")
