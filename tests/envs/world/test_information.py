@@ -20,9 +20,8 @@ SMALL = {"edges": 4, "tasks": 3, "reference_tasks": 3, "capacity_tasks": 3, "slo
 class Observer(Scheduler):
     """Trains at an even pace, and keeps a copy of every number that it is shown."""
 
-    def __init__(self):
-        super().__init__()
-        self.seen = []
+    def reset(self):
+        self.seen = [(0, numbers_in(self.system))]
 
     def plan_rounds(self, frame):
         self.seen.append((frame.index, numbers_in(frame)))
@@ -31,7 +30,8 @@ class Observer(Scheduler):
 
 def numbers_in(observation):
     fields = {f.name: getattr(observation, f.name) for f in dataclasses.fields(observation)}
-    return {name: np.asarray(value).tobytes() for name, value in fields.items()}
+    fields.pop("system", None)
+    return {name: np.asarray(value).tolist() for name, value in fields.items()}
 
 
 def write_markets(folder, settings, changed_from=FRAMES, missing=None, history=HISTORY):
@@ -61,7 +61,7 @@ def first_difference(folder, settings, changed_from, missing=None):
         traces = load_traces(write_markets(folder / name, settings, start, missing), settings)
         observer = Observer()
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            simulate(build_scenario(settings, traces), observer)
+            simulate(build_scenario(settings, traces), observer, name="observer")
         seen.append(observer.seen)
     return next(one[0] for one, other in zip(*seen, strict=True) if one != other)
 
