@@ -1,4 +1,4 @@
-"""The relaxed optimum at full size, by Benders' decomposition.
+"""The relaxed optimum by Benders' decomposition, for scenarios whose frames are independent.
 
 Once the rounds are fixed, the frames' routing problems are independent. Each one's duals give a
 cut: a linear lower bound on its score as a function of the rounds. The master picks rounds under
@@ -6,19 +6,17 @@ the cuts so far, so each pass yields both a legal plan and a lower bound.
 """
 
 import itertools
-import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from envs.observations import Routes
 from envs.progress import Progress
 from envs.scenario import Scenario
 from schedulers.lp import LinearProgram
 from schedulers.offline.frames import FrameSolver
 from schedulers.offline.master import Master, training_load
+from schedulers.offline.solution import Solution, warn_of_open_gap
 from schedulers.reserve import Reserve
 from schedulers.routing.plans import Plan
 
@@ -28,16 +26,9 @@ _FINEST = 1e-12
 _GAP_WITH_DROPS, _PASSES_WITH_DROPS = 1e-3, 6
 
 
-@dataclass(frozen=True)
-class Solution:
-    rounds: np.ndarray  # (frames, tasks)
-    routes: Iterable[Routes]  # slot after slot, to be read once
-    lower_bound: float
-
-
 @dataclass
 class _StoppingRule:
-    """How near the bound a plan must be."""
+    """Decides how close to the lower bound a plan must be."""
 
     scenario: Scenario
     gap: float
@@ -82,6 +73,8 @@ def decompose(
     """
     system, tasks, entries = scenario.system, scenario.tasks, scenario.tasks.entries
     round_cost, progress = scenario.round_cost_at(entries.frame, entries.task), Progress(name)
+    rate = scenario.rates.grid_energy
+    site_cost = float((rate[:, system.zone] * scenario.site_load).sum())
     solver = FrameSolver(scenario, max(gap / 4, 10 * _FINEST))
     rounds = _opening_rounds(scenario, most)
     solved = [
@@ -91,7 +84,7 @@ def decompose(
     plans = [plan for plan, _ in solved]
     cuts = [cut for _, frame_cuts in solved for cut in frame_cuts]
     floor = np.array([max(cut.constant for cut in frame_cuts) for _, frame_cuts in solved])
-    sizes = np.abs(scenario.tariff * [plan.energy for plan in plans]).sum(axis=1)
+    sizes = np.abs(rate * [plan.energy for plan in plans]).sum(axis=1)
     sizes += np.bincount(
         entries.frame, np.abs(tasks.even_pace[entries.task] * round_cost), system.frames
     )
@@ -102,9 +95,9 @@ def decompose(
     rule = _StoppingRule(scenario, gap, float(sizes.sum()), of_cost)
     for passes in range(_MOST_PASSES):
         routing = np.array([plan.score for plan in plans])
-        undone = np.maximum(tasks.rounds - np.bincount(entries.task, rounds, len(tasks)), 0)
+        unfinished = np.maximum(tasks.rounds - np.bincount(entries.task, rounds, len(tasks)), 0)
         score = rounds @ round_cost + routing.sum()
-        score += undone @ tasks.shortfall_penalty
+        score += unfinished @ tasks.shortfall_penalty + site_cost
         if score < best_score:
             best, best_score = (rounds, plans), score
         aim = rule.aim(best_score, best[1], passes)
@@ -113,12 +106,12 @@ def decompose(
         progress.say(f"pass {passes + 1}, choosing rounds")
         master.add_cuts(cuts)
         previous, (rounds, estimates) = rounds, master.solve()
-        bound = max(bound, master.lower_bound())
+        bound = max(bound, master.lower_bound() + site_cost)
         if best_score - bound <= aim:
             break
         changed = np.unique(entries.frame[~np.isclose(rounds, previous, rtol=1e-13, atol=0)])
         if not len(changed) or not cuts:
-            # The master has nothing new to say, so what is left is the frames' own inexactness.
+            # The master's answer has not changed, so the rest of the gap is inexact routing.
             if solver.tolerance <= _FINEST:
                 break
             solver.tolerance /= 10
@@ -131,11 +124,7 @@ def decompose(
             cuts += [cut for cut in new if cut.constant + cut.slope @ own > estimates[frame]]
     progress.end(f"gap {rule.gap_at(best_score, bound):.3%}")
     if best_score - bound > max(rule.allowed(best_score), 1e-9 * abs(best_score)):
-        warnings.warn(
-            f"The optimum is certain only to {best_score - bound:.3g} of a score of "
-            f"{best_score:.6g}, short of the gap of {gap:g}. The lower bound still holds.",
-            stacklevel=2,
-        )
+        warn_of_open_gap(best_score, bound, gap)
     routes = itertools.chain.from_iterable(map(solver.routes, best[1]))
     table = np.zeros((system.frames, len(tasks)))
     table[entries.frame, entries.task] = best[0]
@@ -143,7 +132,7 @@ def decompose(
 
 
 def _opening_rounds(scenario: Scenario, most: np.ndarray) -> np.ndarray:
-    """Pace, cut to what is legal and to the cap less inference: a place for useful first cuts."""
+    """An even pace, reduced to leave room for inference. It gives useful first cuts."""
     system, tasks, entries = scenario.system, scenario.tasks, scenario.tasks.entries
     rounds = np.minimum(tasks.even_pace[entries.task], most)
     room = np.maximum(scenario.zone_cap - 0.9 * Reserve(system).zone_inference_energy, 0)

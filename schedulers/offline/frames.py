@@ -1,4 +1,6 @@
-"""The subproblem of the decomposition: one frame's best routing around its training."""
+"""The subproblem of Benders' decomposition: one frame's best routing, given its training."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,13 +17,21 @@ _LARGE_FRAME = 1000
 _TRIES_AT_SHARES = 2
 
 
+def frame_layout(scenario: Scenario) -> Layout:
+    """The arcs of a whole frame, with delay at the price that the cost terms put on it."""
+    system = scenario.system
+    if scenario.rates.request_delay != system.inference_delay_weight:
+        system = replace(system, inference_delay_weight=scenario.rates.request_delay)
+    return Layout(system, whole_frame=True)
+
+
 class FrameSolver:
-    """Routes a frame to within `tolerance` of its best score, relatively."""
+    """Routes a frame to within a relative `tolerance` of its best score."""
 
     def __init__(self, scenario: Scenario, tolerance: float) -> None:
         self.tolerance = tolerance
         self._scenario = scenario
-        self._layout = Layout(scenario.system, whole_frame=True)
+        self._layout = frame_layout(scenario)
         self._is_host = scenario.system.hosts.any(axis=1)
         self._latest = Duals.cold(scenario.system.edges, scenario.system.zones)
         self._first_slots: dict[int, Duals] = {}
@@ -29,7 +39,7 @@ class FrameSolver:
         self._curves: dict[int, Curves] = {}  # of large frames, while they give good shares
 
     def solve(self, frame: int, rounds: np.ndarray) -> tuple[Plan, list[Cut]]:
-        """The routing beside the `rounds` of the frame's entries, and cuts: the last is tight."""
+        """Route around the `rounds` of the frame's entries. Returns the plan and its cuts."""
         scenario, system, tasks = self._scenario, self._scenario.system, self._scenario.tasks
         open_tasks = tasks.entries.task[tasks.entries.in_frame(frame)]
         gflop, energy = tasks.round_gflop[open_tasks], tasks.zone_round_energy[frame, open_tasks]
@@ -38,13 +48,13 @@ class FrameSolver:
         delays = (scenario.traffic.replica_delay(frame, slot) for slot in range(system.slots))
         demand = scenario.traffic.demand(frame)
         problem = self._layout.problem(demand, delays, system.capacity, load)
-        price = scenario.tariff[frame][problem.zone] * problem.rate
+        price = scenario.rates.grid_energy[frame][problem.zone] * problem.rate
         cap = scenario.zone_cap[frame]
         budget = np.maximum(cap - rounds @ energy, 0)
         plan, met = self._route(frame, problem, price, load, budget)
 
         def cut(duals: Duals) -> Cut:
-            """Training pays the rent of its edge's cheapest slot, and multipliers on its energy."""
+            """Training pays for capacity in its edge's cheapest slot, and for capped energy."""
             rent = duals.rent.reshape(-1, len(load)).min(axis=0)
             constant = duals.bound(np.append(cap, np.inf)) - rent @ load
             return Cut(frame, float(constant), gflop @ rent + energy @ duals.multiplier[:-1])
@@ -52,7 +62,7 @@ class FrameSolver:
         return plan, [cut(duals) for duals in met]
 
     def routes(self, plan: Plan) -> list[Routes]:
-        """A frame's plan, slot by slot."""
+        """Split a frame's plan into the routes of each slot."""
         system = self._scenario.system
         slot_of = plan.destination // system.edges
         return [
@@ -68,7 +78,7 @@ class FrameSolver:
         load: np.ndarray,
         budget: np.ndarray,
     ) -> tuple[Plan, list[Duals]]:
-        """Slot by slot, which is sooner, and then all at once if that is too coarse."""
+        """Route slot by slot, which is quicker, and then all at once if that is too inexact."""
         met, limits = [], np.append(budget, np.inf)
         if (duals := self._capped.pop(frame, None)) is None:
             plans, each = self._slot_by_slot(problem, price, load, self._first_slots.get(frame))
@@ -144,7 +154,7 @@ def _energies(plans: list[Plan]) -> np.ndarray:
 
 
 def _join_duals(slots: list[Duals], load: np.ndarray) -> Duals:
-    """The whole frame's duals, from those of its slots with no cap and training spread evenly.
+    """The whole frame's duals, from those of slots routed with no cap and even training.
 
     Moving training to its edge's cheapest slot could save at most the difference in rent.
     """

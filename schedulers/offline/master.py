@@ -1,4 +1,4 @@
-"""The master problem of the decomposition: all rounds, and one estimate per frame for routing."""
+"""The master problem of Benders' decomposition: the rounds, and each frame's cost of routing."""
 
 from dataclasses import dataclass
 
@@ -121,7 +121,7 @@ class Master:
     def _row(
         self, frame: int, weights: np.ndarray, limit: float, estimate: bool = False
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """`weights` @ the frame's rounds <= `limit`, less the frame's estimate in a cut."""
+        """The row `weights @ rounds <= limit` for a frame. A cut also subtracts its estimate."""
         columns, values = (
             self._entries.start[frame] + np.flatnonzero(weights),
             weights[weights != 0],
@@ -143,7 +143,7 @@ class Master:
             self._blocks.append((block, np.array(limits)))
 
     def _made_legal(self, rounds: np.ndarray) -> np.ndarray:
-        """Take back what the solver's tolerance let past a limit."""
+        """Scale down any rounds that exceed a limit by the solver's tolerance."""
         tasks = self._scenario.tasks
 
         def shrink(used: np.ndarray, limit: np.ndarray) -> np.ndarray:
