@@ -1,4 +1,4 @@
-"""The round costs that a scheduler weighs: the last frame's, or with `costs=current` this one's."""
+"""The costs of a round as the paper's schedulers see them, and helpers that they share."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -34,17 +34,17 @@ class TaskTable:
 
 @dataclass(frozen=True)
 class RoundCosts:
-    """Per round of each open task. A task with nothing to weigh yet is not `known`."""
+    """The cost of one round of each open task. `known` is false before any has been seen."""
 
     energy: np.ndarray
     delay_cost: np.ndarray
-    mean_energy: np.ndarray  # over the frames weighed so far
+    mean_energy: np.ndarray  # over the frames seen so far
     mean_delay_cost: np.ndarray
     known: np.ndarray
     zone_share: np.ndarray  # (tasks, zones) of a round's energy
-    tariff: np.ndarray  # (zones,) the latest known
-    mean_tariff: np.ndarray  # (zones,) absolute, over all so far
-    mean_price: float  # the same of the mean over edges
+    tariff: np.ndarray  # (zones,) the latest known, plus this frame's event price
+    mean_tariff: np.ndarray  # (zones,) the mean absolute tariff so far
+    mean_price: float  # the same, for the mean tariff over edges
 
     @property
     def price(self) -> np.ndarray:
@@ -52,7 +52,7 @@ class RoundCosts:
         return self.zone_share @ self.tariff
 
     def relative(self, energy_weight: float = 1.0, surcharge: float = 0.0) -> np.ndarray:
-        """Each cost over its task's mean cost at the mean price; 1 where it is not known."""
+        """Each task's cost divided by its mean cost at the mean price, or 1 if not known."""
         cost = (energy_weight * self.price + surcharge) * self.energy + self.delay_cost
         usual_price = self.zone_share @ self.mean_tariff
         usual = energy_weight * usual_price * self.mean_energy + self.mean_delay_cost
@@ -60,10 +60,10 @@ class RoundCosts:
 
 
 class CostWeigher(Scheduler):
-    """A scheduler with the option `costs`. It finds what it may weigh in `self.round_costs`."""
+    """A scheduler with the option `costs`. `self.round_costs` holds the costs that it may use."""
 
     costs: Literal["last", "current"] = option(
-        "last", "Weigh the last frame's channel, or current."
+        "last", "Whose radio conditions set a round's cost: the last frame's or the current one's."
     )
 
     @property
@@ -81,18 +81,18 @@ class CostWeigher(Scheduler):
         ids = frame.task_ids
         delay_cost = self.system.training_delay_weight * frame.round_delay
         now = np.column_stack([frame.round_energy, delay_cost, np.ones(len(ids))])
-        weighed = now if self.costs == "current" else self._latest[ids]
+        seen = now if self.costs == "current" else self._latest[ids]
         self._latest[ids] = now
-        self._sums[ids] += weighed
+        self._sums[ids] += seen
         energy, delay, count = self._sums[ids].T
         self.round_costs = RoundCosts(
-            energy=weighed[:, 0],
-            delay_cost=weighed[:, 1],
+            energy=seen[:, 0],
+            delay_cost=seen[:, 1],
             mean_energy=energy / np.maximum(count, 1),
             mean_delay_cost=delay / np.maximum(count, 1),
             known=count > 0,
             zone_share=self._zone_share(frame),
-            tariff=frame.latest_tariff,
+            tariff=frame.latest_tariff + frame.event_price,
             mean_tariff=np.abs(frame.zone_tariffs).mean(axis=0),
             mean_price=float(np.abs(frame.prices).mean()),
         )
@@ -110,6 +110,13 @@ class CostWeigher(Scheduler):
         """The frame's expected inference energy, plus training at pace on a usual channel."""
         training = frame.pace @ self.round_costs.mean_energy
         return float(self._reserve.inference_energy[frame.index] + training)
+
+
+def by_task_id(frame: Frame, values: np.ndarray) -> np.ndarray:
+    """The `values` of the open tasks, each at its task id, with NaN for the other tasks."""
+    table = np.full(frame.task_ids.max(initial=0) + 1, np.nan)
+    table[frame.task_ids] = values
+    return table
 
 
 def routed_load(system: System, routes: Routes) -> np.ndarray:

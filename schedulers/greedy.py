@@ -13,7 +13,7 @@ from schedulers.reserve import zone_budgets
 
 
 class Greedy(Tunable, Scheduler):
-    """Every round as soon as it fits; each request to the most frugal legal edge with room."""
+    """Runs every round as early as possible, and sends requests to the most efficient edges."""
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "greedy"
@@ -27,7 +27,7 @@ class Greedy(Tunable, Scheduler):
     def reset(self) -> None:
         system = self.system
         rate = system.energy_per_gflop[system.replica_edge]
-        self._frugal_first = np.lexsort((rate, system.replica_model))
+        self._efficient_first = np.lexsort((rate, system.replica_model))
         self._model_start = np.searchsorted(system.replica_model, np.arange(system.models + 1))
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
@@ -37,8 +37,8 @@ class Greedy(Tunable, Scheduler):
         system = self.system
         legal = slot.replica_delay <= system.slo[system.replica_model]
         source, host, model, gflop = _fill(
-            legal[:, self._frugal_first].copy(),
-            system.replica_edge[self._frugal_first],
+            legal[:, self._efficient_first].copy(),
+            system.replica_edge[self._efficient_first],
             self._model_start,
             slot.demand * system.request_gflop,
             slot.capacity.copy(),

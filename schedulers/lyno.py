@@ -9,6 +9,7 @@ from envs.observations import Frame, Routes, Slot
 from schedulers.costs import (
     CostWeigher,
     OwnRouting,
+    by_task_id,
     rounds_behind,
     routed_energy,
     routed_load,
@@ -20,45 +21,62 @@ from schedulers.reserve import zone_budgets
 
 
 class Lyno(Tunable, CostWeigher):
-    """Drift-plus-penalty on both timescales, with queues for each task's backlog and for energy.
+    """Lyapunov drift-plus-penalty, with virtual queues for each task's backlog and for energy.
 
-    A frame minimises v x cost - backlog x rounds + energy queue x energy. That is linear, so a task
-    runs flat out or not at all. Backlogs are in frames of pace, and start from a place-holder of
-    v x `threshold`, which lets a task work ahead when it is cheap.
+    Each frame minimises v * cost - backlog * rounds + energy queue * energy. This is linear, so a
+    task runs either at full speed or not at all. A backlog is measured in frames of even pace. It
+    starts from a place-holder of v * `threshold`, which lets a task work ahead when costs are low.
 
-    With `routing=own`, each host has a queue too, and a slot minimises v x cost + queue x load.
+    With `routing=own`, each host also has a queue, and each slot minimises v * cost + queue * load.
+
+    It records `energy_queue` (in frames of usual energy), `backlog` (by task id) and, with
+    `routing=own`, `host_queue` (GFLOP at each edge).
     """
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "lyno"
 
     routing: OwnRouting = option(  # type: ignore[assignment]
-        "kernel", "Algorithm 3 by kernel or highs; or own: with a queue for each host."
+        "kernel", "kernel or highs solves Algorithm 3. own adds a virtual queue for each host."
     )
     guard: float = guard_option(TUNED)
-    v: float = option(TUNED, "Weight of cost against the queues.", gt=0, search=(1, 1000), log=True)
+    v: float = option(
+        TUNED, "The weight of cost relative to the queues.", gt=0, search=(1, 1000), log=True
+    )
     threshold: float = option(
-        TUNED, "Relative cost at which a task on pace runs.", ge=0, search=(0, 1.5)
+        TUNED,
+        "A task that is on pace runs when its cost, divided by its mean cost, is below this.",
+        ge=0,
+        search=(0, 1.5),
     )
     burst: float = option(
         TUNED,
-        "A task's rate when it runs, over its pace.",
+        "A task's speed when it runs, as a multiple of its even pace.",
         ge=1,
         search=(1.2, 50),
         log=True,
     )
-    budget: float = option(TUNED, "Long-term energy, over the usual.", ge=0, search=(0.7, 1.3))
+    budget: float = option(
+        TUNED,
+        "The long-term energy budget, as a multiple of the usual energy.",
+        ge=0,
+        search=(0.7, 1.3),
+    )
     host_v: float | None = option(
-        None, "With routing=own, weight of cost against the hosts' queues. Default: v.", gt=0
+        None,
+        "With routing=own, the weight of cost relative to the hosts' queues. The default is v.",
+        gt=0,
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.host_v is not None and self.routing != "own":
-            raise InputError("The option host_v needs routing=own: Algorithm 3 has no queues.")
+            raise InputError(
+                "The option host_v needs routing=own, because Algorithm 3 has no queues."
+            )
 
     def reset(self) -> None:
-        self._queue = 0.0  # energy over the budget so far
+        self._queue = 0.0  # the energy used above the budget so far
         self._usual_energies: list[float] = []
         self._overuse = 0.0
         self._surcharge = 0.0
@@ -73,6 +91,9 @@ class Lyno(Tunable, CostWeigher):
         self._surcharge = costs.mean_price * queue / self.v
 
         backlog = self.v * self.threshold + rounds_behind(frame) / frame.pace
+        self.record(energy_queue=queue, backlog=by_task_id(frame, backlog))
+        if self.routing == "own":
+            self.record(host_queue=self._host_queues)
         runs = backlog > self.v * costs.relative(surcharge=self._surcharge)
         rounds = self.fit(frame, runs * np.ceil(self.burst * frame.pace))
         allowed = min(self.budget * self._usual_energies[-1], frame.cap)
@@ -89,9 +110,10 @@ class Lyno(Tunable, CostWeigher):
         return routes
 
     def _drift_plus_penalty(self, slot: Slot, price: np.ndarray) -> Routes:
-        """A host's queue takes in what is routed to it, and drains by what training leaves it.
+        """Route with a queue for each host, which grows by its load and drains by its capacity.
 
-        Queues count in slots of the host's capacity, and cost in a GFLOP's usual energy cost.
+        Queues are measured in slots of the host's capacity, and cost in units of the usual energy
+        cost of one GFLOP.
         """
         system, queues = self.system, self._host_queues
         usual_cost = self.round_costs.mean_price * system.energy_per_gflop.mean()

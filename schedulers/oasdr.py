@@ -11,28 +11,37 @@ from schedulers.options import TUNED, Tunable, option
 
 
 class Oasdr(Tunable, CostWeigher):
-    """Least delay, under a long-term budget for energy cost that a virtual queue enforces.
+    """Minimises delay under a long-term budget for energy cost, which a virtual queue enforces.
 
-    Each frame minimises delay cost + (queue / v) x energy cost. A quadratic term holds a task near
+    Each frame minimises delay cost + (queue / v) * energy cost. A quadratic term keeps a task near
     the rate that finishes it on time, and the fractional rounds are rounded at random.
 
-    With `routing=own`, requests take the least delay that keeps inference within `budget`, by a
-    queue of their own that moves every slot.
+    With `routing=own`, requests take the routes with the least delay that keep inference within
+    `budget`. A second queue, which is updated in every slot, enforces that.
     """
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "oasdr"
 
     routing: OwnRouting = option(  # type: ignore[assignment]
-        "kernel", "Algorithm 3 by kernel or highs; or own: least delay within the budget."
+        "kernel", "kernel or highs solves Algorithm 3. own minimises delay within the budget."
     )
     guard: float = guard_option(TUNED)
-    v: float = option(TUNED, "Weight of delay against the queue.", gt=0, search=(1, 300), log=True)
+    v: float = option(
+        TUNED, "The weight of delay relative to the queue.", gt=0, search=(1, 300), log=True
+    )
     budget: float = option(
-        TUNED, "Over the usual energy at the mean price.", ge=0, search=(0.2, 1.2)
+        TUNED,
+        "The budget, as a multiple of the cost of the usual energy at the mean price.",
+        ge=0,
+        search=(0.2, 1.2),
     )
     response: float = option(
-        TUNED, "How far rounds follow their cost.", ge=0, search=(0.05, 30), log=True
+        TUNED,
+        "How strongly a task's speed responds to the cost of its rounds.",
+        ge=0,
+        search=(0.05, 30),
+        log=True,
     )
 
     def reset(self) -> None:
@@ -67,8 +76,10 @@ class Oasdr(Tunable, CostWeigher):
         return routes
 
     def _least_delay(self, slot: Slot) -> Routes:
-        """Energy counts for nothing until routes cost more than `budget` times what they would on
-        average hosts. The queue's gain is fixed, so that no tuning can loosen the budget.
+        """Route for the least delay, and ignore energy until its cost exceeds the budget.
+
+        The budget is `budget` times what the same requests would cost on average hosts. The
+        queue's gain is fixed, so that tuning cannot loosen the budget.
         """
         system, costs = self.system, self.round_costs
         charge = costs.tariff[system.zone] * system.energy_per_gflop

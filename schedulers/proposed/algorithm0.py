@@ -1,4 +1,4 @@
-"""Algorithm 0: the control loop."""
+"""Algorithm 0 of the paper: the control loop that calls Algorithms 1 to 3."""
 
 import time
 from typing import ClassVar
@@ -7,7 +7,7 @@ import numpy as np
 
 from envs.errors import InputError, unknown_name
 from envs.observations import Frame, Routes, Slot
-from schedulers.costs import CostWeigher, TaskTable
+from schedulers.costs import CostWeigher, TaskTable, by_task_id
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
 from schedulers.proposed.algorithm1 import ascend, descend
@@ -15,44 +15,53 @@ from schedulers.proposed.algorithm2 import round_pairwise
 from schedulers.reserve import Reserve
 from schedulers.routing.algorithm3 import Router
 
-# What the default does that the printed algorithm does not.
+# Our modifications of the algorithm as the paper prints it.
 REPAIRS = {
-    "cap": "Step 7 keeps this frame's cap, not the last frame's.",
+    "cap": "Step 7 respects this frame's cap instead of the last frame's.",
     "reserve": "Training leaves energy and capacity for inference.",
-    "slots": "Slots share what energy is left by their demand, not evenly (equation 8).",
+    "slots": "Slots share the remaining energy by demand instead of evenly (equation 8).",
     "dual": "Equation 6 counts the rounds that ran, not the fractional ones.",
-    "guard": "The deadline guard.",
+    "guard": "The deadline guard is on.",
     "pace": "A task's pace counts its deadline's frame; section 3.3 has one frame fewer.",
     "gradient": "Each task's cost is divided by its mean cost so far.",
-    "steps": "Tuned step sizes, not T^(-1/3).",
+    "steps": "The step sizes are tuned instead of T^(-1/3).",
 }
 
 
 class Proposed(Tunable, CostWeigher):
-    """The paper's Algorithms 0 to 3, repaired and tuned: primal-dual steps, rounding and routing.
+    """The paper's primal-dual method (Algorithms 0 to 3), with our modifications and tuning.
 
-    Its tuned primal step is over a thousand times the paper's, so that most of a task's rounds run
-    two frames after it arrives, whatever they cost. `printed_steps=true` has the paper's steps.
+    Its tuned primal step is more than a thousand times the paper's. As a result, most of a task's
+    rounds run two frames after it arrives, whatever they cost. `printed_steps=true` uses the
+    paper's step sizes.
+
+    It records `dual`, the dual variable of each open task, by task id.
     """
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "proposed"
 
     guard: float = guard_option(TUNED)
-    alpha: float = option(TUNED, "Primal step.", gt=0, search=(0.02, 300), log=True)
-    mu: float = option(TUNED, "Dual step.", gt=0, search=(1e-4, 2), log=True)
+    alpha: float = option(TUNED, "The primal step size.", gt=0, search=(0.02, 300), log=True)
+    mu: float = option(TUNED, "The dual step size.", gt=0, search=(1e-4, 2), log=True)
     printed_steps: bool = option(False, "Use the paper's T^(-1/3) for both steps.")
-    literal: bool = option(False, "As printed, with only what the hard limits force.")
-    repairs: str = option("", f"With literal=true, repairs to keep: {'+'.join(REPAIRS)}.")
-    clusters: int = option(1, "Route within this many groups of edges.", ge=1)
+    literal: bool = option(
+        False, "Run the algorithm as printed, changed only where a hard limit requires it."
+    )
+    repairs: str = option("", f"With literal=true, the modifications to keep: {'+'.join(REPAIRS)}.")
+    clusters: int = option(
+        1, "Divide the edges into this many groups, and route within each group.", ge=1
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         kept = set(filter(None, self.repairs.split("+")))
         for name in sorted(kept - set(REPAIRS)):
-            raise unknown_name("repair", name, REPAIRS)
+            raise unknown_name("modification", name, REPAIRS)
         if kept and not self.literal:
-            raise InputError("The option repairs needs literal=true: the default has them all.")
+            raise InputError(
+                "The option repairs needs literal=true, because the default has them all."
+            )
         self._repairs = kept if self.literal else set(REPAIRS)
         if "guard" not in self._repairs:
             self.guard = 0.0
@@ -112,4 +121,5 @@ class Proposed(Tunable, CostWeigher):
         most = np.minimum(frame.rounds_left, frame.max_rounds)
         fractional = descend(previous, gradient, dual, alpha, energy, room, most)
         self._dual[ids], self._fractional[ids] = dual, fractional
+        self.record(dual=by_task_id(frame, dual))
         return fractional
