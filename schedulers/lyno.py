@@ -6,6 +6,7 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.observations import Frame, Routes, Slot
+from schedulers.base import Scheduler
 from schedulers.costs import (
     CostWeigher,
     OwnRouting,
@@ -91,9 +92,9 @@ class Lyno(Tunable, CostWeigher):
         self._surcharge = costs.mean_price * queue / self.v
 
         backlog = self.v * self.threshold + rounds_behind(frame) / frame.pace
-        self.record(energy_queue=queue, backlog=by_task_id(frame, backlog))
+        Scheduler.record(self, energy_queue=queue, backlog=by_task_id(frame, backlog))
         if self.routing == "own":
-            self.record(host_queue=self._host_queues)
+            Scheduler.record(self, host_queue=self._host_queues)
         runs = backlog > self.v * costs.relative(surcharge=self._surcharge)
         rounds = self.fit(frame, runs * np.ceil(self.burst * frame.pace))
         allowed = min(self.budget * self._usual_energies[-1], frame.cap)
@@ -105,7 +106,7 @@ class Lyno(Tunable, CostWeigher):
         if self.routing == "own":
             routes = self._drift_plus_penalty(slot, price)
         else:
-            routes = self.route(slot, price)
+            routes = self.route_below_peaks(slot, price)
         self._overuse += routed_energy(self.system, routes).sum()
         return routes
 

@@ -93,6 +93,6 @@ class Roro(Tunable, Scheduler):
         usual = self._sums[frame.task_ids].T / (frame.index - frame.arrival + 1)
         past = frame.zone_tariffs[-self.recent :] @ usual[:-1] + usual[-1]
         low, high = np.quantile(past, [self.low, self.high], axis=0)
-        # The paper needs L > 0. Every round must be bought, so raising all costs changes no optimum.
+        # The paper needs L > 0. Every round must be bought, so a shift changes no optimum.
         shift = np.maximum(0.01 * (high - low) - low, 0)
         return cost + shift, low + shift, high + shift

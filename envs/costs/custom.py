@@ -104,7 +104,7 @@ class CustomCost(CostTerm):
             ) from error
 
     def _evaluate(self, arrays: Sequence[np.ndarray], scenario: "Scenario") -> float:
-        result = self._call([array.copy() for array in arrays], scenario, "arrays")
+        result = self._call([np.array(array) for array in arrays], scenario, "arrays")
         value = np.asarray(getattr(result, "value", result))
         if value.size != 1:
             raise InputError(

@@ -46,7 +46,7 @@ class Offline(Configurable):
     method: Literal["auto", "decomposition", "whole"] = option(
         "auto",
         "decomposition, or whole for one large problem in PuLP. auto uses whole for integer, for "
-        "cbc, and for a gap below 0.001 on a small scenario with peaks, batteries or your own cost.",
+        "cbc, and for a gap below 0.001 on a small case with peaks, batteries or your own cost.",
     )
 
     def __post_init__(self) -> None:

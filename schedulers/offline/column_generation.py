@@ -95,7 +95,7 @@ def generate_columns(
         """The relative gap between `solution` and the bound."""
         return max(solution.score - bound - rounding_error, 0) / (abs(solution.score) or _FINEST)
 
-    bound, best_duals, tolerance = -np.inf, None, _COARSEST
+    bound, best_duals, last_score, tolerance = -np.inf, None, np.inf, _COARSEST
     for passes in range(1, _MOST_PASSES + 1):
         columns = [*plans, *fallback]
         solution = master.solve(columns, tolerance)
@@ -119,8 +119,10 @@ def generate_columns(
         progress.say(f"pass {passes}, gap {excess(solution):.3%}, aiming for {gap:.3%}")
         if is_vertex and (excess(solution) <= gap or not found):
             break
-        if tolerance:
-            # Each frame's mixture stands in for the plans that had little weight.
+        # Each frame's mixture replaces the plans that had little weight. To rule out cycling, this
+        # happens only while the score is falling quickly.
+        if tolerance and last_score - solution.score > 0.1 * (solution.score - bound):
+            last_score = solution.score
             plans = [*itertools.compress(plans, solution.weights > 10 * tolerance), *mixtures]
         plans += found
         # Interior duals make better prices, but the final plan must be a vertex.

@@ -7,6 +7,7 @@ import numpy as np
 
 from envs.errors import InputError, unknown_name
 from envs.observations import Frame, Routes, Slot
+from schedulers.base import Scheduler
 from schedulers.costs import CostWeigher, TaskTable, by_task_id
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
@@ -95,7 +96,7 @@ class Proposed(Tunable, CostWeigher):
         if slot.index == 0:
             self._even_share = slot.zone_energy_left / self.system.slots
         budget = None if "slots" in self._repairs else self._even_share
-        routes = self.route(slot, budget=budget)
+        routes = self.route_below_peaks(slot, budget=budget)
         self.call_seconds["Algorithm 3"].append(time.perf_counter() - began)
         return routes
 
@@ -121,5 +122,5 @@ class Proposed(Tunable, CostWeigher):
         most = np.minimum(frame.rounds_left, frame.max_rounds)
         fractional = descend(previous, gradient, dual, alpha, energy, room, most)
         self._dual[ids], self._fractional[ids] = dual, fractional
-        self.record(dual=by_task_id(frame, dual))
+        Scheduler.record(self, dual=by_task_id(frame, dual))
         return fractional
