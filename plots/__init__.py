@@ -1,4 +1,4 @@
-"""Tables in, figures out. Nothing here runs a scheduler or touches pyplot's state."""
+"""Draws figures from tables. Nothing here runs a scheduler or changes pyplot's state."""
 
 from plots.files import save_figure
 from plots.panels import Panel, draw_panels

@@ -1,4 +1,4 @@
-"""The sheet that every figure is drawn on: print settings, title, footer, legend and safe text."""
+"""What all figures share: print settings, size, title, legend, caption and text wrapping."""
 
 import functools
 import io
@@ -8,6 +8,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
@@ -21,12 +22,13 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.textpath import text_to_path
 
 WIDTH = 7.2  # inches: both columns of a journal page
+COLUMN_WIDTH = 3.15  # inches: fits one column of LaTeX's article class and of IEEE and ACM styles
 SMALLEST_TEXT = 7  # points
 _WIDTHS = (3.0, 30.0)
 _NARROW = 5.0  # inches: below this, panels do not fit side by side
-_FONT = "DejaVu Sans"  # ships with matplotlib, so a figure looks the same on every machine
+FONT = "DejaVu Sans"  # ships with matplotlib, so a figure looks the same on every machine
 _PRINT = {
-    "font.family": _FONT,
+    "font.family": FONT,
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.spines.top": False,
@@ -56,19 +58,30 @@ _TITLE_TEXT = 10
 _LEGEND_KEY = 4.6  # ems that an entry's sample and padding take
 _LEGEND_GAP = 0.5 * SMALLEST_TEXT / 72  # inches between entries
 _FORMULA = re.compile(r"(\$[^$]+\$)")
-_JOINT = re.compile(r"(?<=[/:,_])|(?=\[)")
-_KEPT = "\0"  # stands for a formula while text is wrapped
+_BREAK_POINT = re.compile(r"(?<=[/:,_])|(?=\[)")
+_FORMULA_SLOT = "\0"  # stands for a formula while text is wrapped
 
-_width = ContextVar("width", default=WIDTH)
-_mathtext = ContextVar("mathtext", default=False)
+
+@dataclass(frozen=True)
+class _Format:
+    width: float = WIDTH
+    mathtext: bool = False
+    bare: bool = False
+
+
+_format = ContextVar("format", default=_Format())  # noqa: B039 (it is immutable)
+_in_print_settings = ContextVar("in_print_settings", default=False)
 
 
 class FigureError(ValueError):
     """A figure cannot be drawn as asked. The message says why."""
 
 
-class Sheet(Figure):
-    """A figure that a notebook shows by itself, without pyplot or `%matplotlib`."""
+class CaptionedFigure(Figure):
+    """A figure that knows its caption, and that a notebook displays without pyplot."""
+
+    caption = ""  # the title and the caption, as one paragraph of plain text
+    bare = False  # if true, they are not drawn, and `save_figure` writes them to a text file
 
     def draw(self, renderer: Any) -> None:
         # Ticks are made while drawing, and would take the user's settings.
@@ -85,39 +98,54 @@ class Sheet(Figure):
 @contextmanager
 def print_settings() -> Iterator[None]:
     """Draw with our settings, whatever the user's matplotlibrc says. Also a decorator."""
-    with matplotlib.style.context(["default", _PRINT]):
+    if _in_print_settings.get():  # applying the settings again would validate hundreds of keys
         yield
-
-
-def check_width(inches: float | None) -> None:
-    """Raise `FigureError` unless figures can be drawn this wide. None is the default width."""
-    least, most = _WIDTHS
-    if inches is not None and not least <= inches <= most:
-        raise FigureError(
-            f"A figure's width is in inches, from {least:g} to {most:g}, not {inches:g}. "
-            f"One column of a journal is about 3.5, and two are {WIDTH:g}."
-        )
+        return
+    token = _in_print_settings.set(True)
+    try:
+        with matplotlib.style.context(["default", _PRINT]):
+            yield
+    finally:
+        _in_print_settings.reset(token)
 
 
 @contextmanager
-def sheet(width: float | None = None, mathtext: bool = False) -> Iterator[None]:
-    """Figures made inside are `width` inches wide, and with `mathtext` typeset `$...$`.
+def figure_format(
+    width: float | None = None, mathtext: bool = False, bare: bool = False
+) -> Iterator[None]:
+    """Set the format of the figures that are created inside this context.
 
-    What is not given stays as an enclosing `sheet` set it.
+    An argument that is not given keeps the value of the enclosing context.
+
+    Args:
+        width: In inches. The default is two columns of a journal, or one column if `bare`.
+        mathtext: Whether `$...$` in a text is typeset as a formula.
+        bare: Whether to leave out the title and the caption.
+
+    Raises:
+        FigureError: If the width is out of range.
     """
-    check_width(width)
-    outer_width = _width.set(width or _width.get())
-    outer_mathtext = _mathtext.set(mathtext or _mathtext.get())
+    least, most = _WIDTHS
+    if width is not None and not least <= width <= most:
+        raise FigureError(
+            f"A figure's width is given in inches, from {least:g} to {most:g}, but got {width:g}. "
+            f"One column of a journal is about 3.5 inches wide, and two are {WIDTH:g}."
+        )
+    outer = _format.get()
+    width = width or (COLUMN_WIDTH if bare else outer.width)
+    token = _format.set(_Format(width, mathtext or outer.mathtext, bare or outer.bare))
     try:
         yield
     finally:
-        _width.reset(outer_width)
-        _mathtext.reset(outer_mathtext)
+        _format.reset(token)
+
+
+sheet = figure_format
 
 
 def width() -> float:
-    """Of the figure being made, in inches."""
-    return _width.get()
+    """The width of the figure being made, in inches."""
+    return _format.get().width
 
 
 def is_narrow() -> bool:
@@ -132,27 +160,27 @@ def letters(share: float = 1.0) -> int:
 
 @functools.cache
 def _drawable() -> frozenset[int]:
-    return frozenset(font_manager.get_font(font_manager.findfont(_FONT)).get_charmap())
+    return frozenset(font_manager.get_font(font_manager.findfont(FONT)).get_charmap())
 
 
 def plain(text: object, columns: int = 60) -> str:
     """Wrap `text` and keep it literal, with an escape where the font has no glyph.
 
-    Only inside `sheet(mathtext=True)` is `$...$` a formula, which is never split.
+    Only inside `figure_format(mathtext=True)` is `$...$` a formula, which is never split.
     """
     line = " ".join(str(text).split())
-    parts = _FORMULA.split(line) if _mathtext.get() else [line]
+    parts = _FORMULA.split(line) if _format.get().mathtext else [line]
     formulas = [_checked(formula) for formula in parts[1::2]]
-    words = _KEPT.join(map(_with_glyphs, parts[::2])).split(" ")
-    wrapped = textwrap.fill(" ".join(_in_pieces(word, columns) for word in words), columns)
-    literal = wrapped.replace("$", r"\$").split(_KEPT)
+    words = _FORMULA_SLOT.join(map(_with_glyphs, parts[::2])).split(" ")
+    wrapped = textwrap.fill(" ".join(_split_long_word(word, columns) for word in words), columns)
+    literal = wrapped.replace("$", r"\$").split(_FORMULA_SLOT)
     return "".join(words + formula for words, formula in zip(literal, [*formulas, ""], strict=True))
 
 
-def _in_pieces(word: str, columns: int) -> str:
-    """A word that no line can hold, such as "my/file.py:Class[v=3]", cut at its joints."""
+def _split_long_word(word: str, columns: int) -> str:
+    """Break a word that is longer than a line, such as "my/file.py:Class[v=3]", at punctuation."""
     pieces = [""]
-    for part in _JOINT.split(word):
+    for part in _BREAK_POINT.split(word):
         if pieces[-1] and len(pieces[-1] + part) > columns:
             pieces.append("")
         pieces[-1] += part
@@ -162,7 +190,7 @@ def _in_pieces(word: str, columns: int) -> str:
 def _with_glyphs(text: str) -> str:
     return "".join(
         letter
-        if ord(letter) in _drawable() and letter != _KEPT
+        if ord(letter) in _drawable() and letter != _FORMULA_SLOT
         else letter.encode("unicode_escape").decode()
         for letter in text
     )
@@ -179,12 +207,22 @@ def _checked(formula: str) -> str:
     return formula
 
 
+@functools.cache
+def _ems_across(text: str) -> float:
+    font = font_manager.FontProperties(family=FONT, size=100)
+    return text_to_path.get_text_width_height_descent(text, font, is_math_text(text))[0] / 100
+
+
 def inches_across(text: str, size: float = SMALLEST_TEXT) -> float:
-    """The width of the longest line of what `plain` returned."""
-    font = font_manager.FontProperties(family=_FONT, size=size)
-    measure = text_to_path.get_text_width_height_descent
-    lines = text.split("\n")
-    return max(measure(line, font, is_math_text(line))[0] for line in lines) / 72
+    """The width of the longest line of a text that `plain` returned."""
+
+    def ems(line: str) -> float:
+        if is_math_text(line):
+            return _ems_across(line)
+        # Summing cached widths is far quicker than a layout, and only ignores kerning.
+        return sum(_ems_across(f"|{letter}|") for letter in line) - len(line) * _ems_across("||")
+
+    return max(map(ems, text.split("\n"))) * size / 72
 
 
 def fitted(text: object, inches: float, size: float = SMALLEST_TEXT) -> str:
@@ -202,7 +240,7 @@ def _height(text: str, size: float = SMALLEST_TEXT) -> float:
 
 
 def _legend_columns(labels: Sequence[str]) -> int:
-    """The fewest columns that give the fewest rows that fit across the sheet."""
+    """The fewest columns that give the fewest rows that fit across the figure."""
     widths = np.array([inches_across(label) for label in labels]) + _LEGEND_KEY * SMALLEST_TEXT / 72
     for rows in range(1, len(labels)):
         columns = math.ceil(len(labels) / rows)
@@ -220,10 +258,11 @@ def new_figure(
 ) -> Figure:
     """A figure with `height` inches for axes, and under them the legend and then the caption.
 
-    The sheet grows with its title, legend and caption, so none can cover data or be clipped.
+    The figure grows with its title, legend and caption, so none can cover data or be clipped.
     """
     room = width() - 2 * _MARGIN
-    heading, caption = fitted(title, room, _TITLE_TEXT), fitted(note, room)
+    bare = _format.get().bare
+    heading, caption = ("", "") if bare else (fitted(title, room, _TITLE_TEXT), fitted(note, room))
     key_title = fitted(legend_title, room - 0.1)
     labels = [fitted(label, room - _LEGEND_KEY * SMALLEST_TEXT / 72) for _, label in legend]
     columns = _legend_columns(labels)
@@ -235,7 +274,10 @@ def new_figure(
     above = _height(heading, _TITLE_TEXT) + _MARGIN if heading else 0
     total = above + height + below
     layout = ConstrainedLayoutEngine(rect=(0, below / total, 1, height / total))
-    figure = Sheet(figsize=(width(), total), layout=layout)
+    figure = CaptionedFigure(figsize=(width(), total), layout=layout)
+    figure.bare = bare
+    full_stop = "." if title and not title.endswith((".", "?")) else ""
+    figure.caption = f"{title}{full_stop} {note}".strip()
     left = _MARGIN / width()
     figure.text(left, 1 - _MARGIN / total, heading, va="top", size=_TITLE_TEXT)
     figure.text(left, 0.04 / total, caption, va="bottom", size=SMALLEST_TEXT, color="#555555")

@@ -45,7 +45,7 @@ def draw_training(curves: pd.DataFrame, note: str, schedule: pd.DataFrame | None
     panels = [Panel(table, "round", "Round", label, y=y, kind="curves") for y, label in measures]
     if schedule is not None:
         timed = with_hours(table, schedule).dropna(subset="hour")
-        hour = "Hour, under the schedule of PROPOSED"
+        hour = "Hour in PROPOSED's schedule"
         panels += [Panel(timed, "hour", hour, label, y=y, kind="steps") for y, label in measures]
     return draw_panels(
         panels,

@@ -1,27 +1,32 @@
 """Saving a figure with the numbers that it shows."""
 
+import atexit
+import functools
 import hashlib
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
-from scipy.spatial import KDTree
 
-from plots.canvas import print_settings
+from plots.canvas import FONT, CaptionedFigure, print_settings
 
-SUFFIXES = (".png", ".pdf", ".csv")
+_SUFFIXES = (".png", ".pdf", ".csv", ".txt")  # only a bare figure has the last
 _DPI = 200
 _STAMP = "edgeflex"  # the key of a PNG file's text that says what it was made from
 _DIGITS = "%.8g"
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_COMMON_LETTERS = frozenset(map(chr, [*range(0x20, 0x7F), *range(0xA0, 0x100), 0x2212]))
 
 
 def _as_text(cell: object) -> object:
@@ -42,11 +47,53 @@ def csv_bytes(table: pd.DataFrame, float_format: str | None = None) -> bytes:
     return text.encode(errors="backslashreplace")
 
 
-def _avoid_ligatures(figure: Figure) -> None:
-    """From matplotlib 3.11, a ligature embeds the font in the PDF a second time, which is slow."""
-    for text in figure.findobj(Text):
-        if hasattr(text, "set_fontfeatures"):
-            text.set_fontfeatures(["-liga"])
+@functools.cache
+def _font_folder() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory(prefix="edgeflex-fonts-", ignore_cleanup_errors=True)
+    atexit.register(folder.cleanup)
+    return folder
+
+
+@functools.cache
+def _reduced_font(path: str) -> Path:
+    """A copy of a font with only `_COMMON_LETTERS`, which lasts as long as this process."""
+    from fontTools import subset
+
+    options = subset.Options(legacy_kern=True, glyph_names=True, notdef_outline=True, hinting=False)
+    options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
+    subsetter = subset.Subsetter(options)
+    subsetter.populate(text="".join(_COMMON_LETTERS))
+    reduced = Path(_font_folder().name, Path(path).name)
+    with subset.load_font(path, options) as font:
+        subsetter.subset(font)
+        font.save(reduced)
+    return reduced
+
+
+@contextmanager
+def _reduced_fonts(figure: Figure) -> Iterator[None]:
+    """Set the figure's text in reduced fonts, if they have all its letters.
+
+    Matplotlib parses the whole font for every PDF that embeds it, which takes as long as all the
+    rest of the drawing. A reduced copy is parsed in a fraction of that time.
+    """
+    texts = [text for text in figure.findobj(Text) if text.get_text()]
+    letters = {letter for text in texts for letter in text.get_text()} - {"\n"}
+    fonts = {text: text.get_fontproperties() for text in texts}
+    # Reduced and whole fonts have the same name, so one PDF must not mix them. A formula, or a
+    # text that the user added in another font, needs the whole one.
+    ours = all(font.get_family() == [FONT] and not font.get_file() for font in fonts.values())
+    if not (ours and letters <= _COMMON_LETTERS - {"$"}):
+        fonts = {}
+    try:
+        for text, font in fonts.items():
+            reduced = font.copy()
+            reduced.set_file(_reduced_font(str(font_manager.findfont(font))))
+            text.set_fontproperties(reduced)
+        yield
+    finally:
+        for text, font in fonts.items():
+            text.set_fontproperties(font)
 
 
 def _with_palette(rgba: np.ndarray) -> Image.Image:
@@ -57,7 +104,9 @@ def _with_palette(rgba: np.ndarray) -> Image.Image:
     codes, packed = pd.factorize(rgba.view(np.uint32).ravel())
     colours = packed.view(np.uint8).reshape(-1, 4)[:, :3]
     palette = colours[np.argsort(-np.bincount(codes), kind="stable")[:256]]
-    nearest = KDTree(palette).query(colours)[1].astype(np.uint8)
+    wide = palette.astype(np.int32)
+    # The squared distance to each palette colour, without the term that is the same for all.
+    nearest = ((wide**2).sum(axis=1) - colours @ (2 * wide.T)).argmin(axis=1).astype(np.uint8)
     picture = Image.fromarray(nearest[codes].reshape(rgba.shape[:2]))
     picture.putpalette(palette.tobytes())
     return picture
@@ -67,13 +116,14 @@ def _with_palette(rgba: np.ndarray) -> Image.Image:
 def save_figure(figure: Figure, table: pd.DataFrame, stem: str | Path, made_from: str = "") -> None:
     """Write a figure as PNG and PDF, and its numbers as CSV.
 
-    No file is replaced until all three are made.
+    A figure that was drawn with `bare_figures` also gets a .txt file with its caption. No file
+    is replaced until all of them have been made.
 
     Args:
         figure: What `draw_panels` or `bench.draw` returned.
         table: The numbers that it shows.
         stem: The files' path, to which .png, .pdf and .csv are added. Its folder is made.
-        made_from: Any text by which `plots.files.is_saved` will know these files.
+        made_from: A key that is stored in the PNG file, for `plots.files.is_saved` to compare.
 
     Raises:
         OSError: If the files cannot be written.
@@ -81,48 +131,55 @@ def save_figure(figure: Figure, table: pd.DataFrame, stem: str | Path, made_from
     stem = Path(stem)
     stem.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=stem.parent) as folder:
-        png, pdf, csv = (Path(folder, "figure" + suffix) for suffix in SUFFIXES)
-        _avoid_ligatures(figure)
+        png, pdf, csv, txt = files = files_of(Path(folder, "figure"))
         figure.set_dpi(_DPI)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
-        # Laying out is most of the work, and once serves both files.
-        figure.set_layout_engine(None)
+        figure.set_layout_engine(None)  # the PDF reuses this layout
         picture = _with_palette(np.asarray(canvas.buffer_rgba()))
-        figure.savefig(pdf, metadata={"CreationDate": None})
+        with _reduced_fonts(figure):
+            figure.savefig(pdf, metadata={"CreationDate": None})
         csv.write_bytes(csv_bytes(table, _DIGITS))
+        if isinstance(figure, CaptionedFigure) and figure.bare:
+            txt.write_text(figure.caption + "\n", encoding="utf-8", errors="backslashreplace")
         info = PngInfo()
-        info.add_text(_STAMP, _stamp(made_from, pdf, csv))
+        info.add_text(_STAMP, _stamp(made_from, pdf, csv, txt))
         picture.save(png, dpi=(_DPI, _DPI), pnginfo=info)
-        for made, target in zip((png, pdf, csv), files_of(stem), strict=True):
-            made.replace(target)
+        for made, target in zip(files, files_of(stem), strict=True):
+            if made.exists():
+                made.replace(target)
 
 
 def files_of(stem: Path) -> list[Path]:
-    """A figure's PNG, PDF and CSV files."""
-    return [stem.with_name(stem.name + suffix) for suffix in SUFFIXES]
+    """The paths of a figure's PNG, PDF, CSV and caption files."""
+    return [stem.with_name(stem.name + suffix) for suffix in _SUFFIXES]
 
 
 def is_saved(stem: Path, made_from: str) -> bool:
-    """Whether `save_figure` wrote all three files with this `made_from`, and none has changed."""
-    png, pdf, csv = files_of(stem)
+    """Whether `save_figure` wrote the files with this `made_from`, and none has changed since."""
+    png, *others = files_of(stem)
     try:
         with Image.open(png) as picture:
             stamp = picture.info.get(_STAMP)
             picture.verify()
-        return stamp == _stamp(made_from, pdf, csv)
-    except (OSError, SyntaxError):  # the latter is Pillow's word for a wrong checksum
+        return stamp == _stamp(made_from, *others)
+    except (OSError, SyntaxError):  # Pillow raises SyntaxError for a wrong checksum
         return False
 
 
 def _stamp(made_from: str, *files: Path) -> str:
-    return hashlib.sha256(made_from.encode() + b"".join(map(Path.read_bytes, files))).hexdigest()
+    contents = [file.read_bytes() for file in files if file.exists()]
+    return hashlib.sha256(made_from.encode() + b"".join(contents)).hexdigest()
 
 
 @print_settings()  # looking for text makes the ticks
 def fingerprint(figure: Figure, table: pd.DataFrame) -> str:
-    """What a figure that has not been drawn yet is made of: numbers, words, lines and size."""
+    """A digest of a figure's numbers, text, lines and size, computed without rendering it."""
     parts = [matplotlib.__version__, figure.get_size_inches().tolist()]
+    parts.append(getattr(figure, "caption", ""))
     parts += [text.get_text() for text in figure.findobj(Text)]
-    parts += [np.asarray(line.get_xydata()).tolist() for line in figure.findobj(Line2D)]
+    parts += [
+        (np.asarray(line.get_xydata()).tolist(), line.get_linewidth())
+        for line in figure.findobj(Line2D)
+    ]
     return hashlib.sha256(ascii(parts).encode() + csv_bytes(table, _DIGITS)).hexdigest()

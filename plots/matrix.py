@@ -16,7 +16,7 @@ MARGIN_INCHES = 1.4  # for the column names and the key
 
 
 def draw_matrix(axes: Axes, cells: pd.DataFrame, styles: Mapping[str, Style]) -> None:
-    """Mark each cell with the style of its word. The markers differ, so that grey print reads."""
+    """Mark each cell with the style of its word. The markers differ, for greyscale printing."""
     key = []
     for word, style in styles.items():
         rows, columns = np.nonzero(cells.to_numpy() == word)

@@ -52,7 +52,7 @@ class Panel:
         title: A heading over this panel.
         log_x: Whether the x axis is logarithmic.
         log_y: Whether the y axis is logarithmic.
-        y_marks: Heights of dotted lines across the panel, such as the paper's figure.
+        y_marks: Heights of dotted lines across the panel, such as a reference value.
         x_marks: Places of upright dotted lines.
         y_most: A value that `y` cannot pass, such as 100%. The axis then has no tick above it.
     """
@@ -94,8 +94,8 @@ def draw_panels(
         note: The caption.
         columns: Panels side by side. A figure that is too narrow for them has fewer.
         series: The column that names each line or bar.
-        styles: A `Style` for each series. By default they are taken for schedulers; for others
-            see `numbered_styles`.
+        styles: A `Style` for each series. By default the series are styled as schedulers. For
+            other series, see `numbered_styles`.
         labels: What the legend shows in place of a series' name.
         legend_title: A heading over the legend.
         above: One wide pair of axes over the grid: its height in inches, and what draws on it.
@@ -126,7 +126,7 @@ def draw_panels(
         )
         for name, style in styles.items()
     ]
-    with canvas.sheet(width, mathtext):
+    with canvas.figure_format(width, mathtext):
         fitting = 1 if canvas.is_narrow() else int(canvas.width() / _NARROWEST_PANEL)
         columns = min(columns, len(panels), fitting)
         rows = math.ceil(len(panels) / columns)
@@ -198,7 +198,7 @@ def _draw_panel(
             if not pd.api.types.is_numeric_dtype(table[panel.x]):
                 x, look = x + 0.6 * side, look | {"linestyle": "none"}
             axes.vlines(x, low, high, color=style.colour, linewidth=0.6, alpha=0.6)
-            axes.plot(x, y, zorder=3 - side, **look)
+            axes.plot(x, y, **({"zorder": 3 - side} | look))
             axes.plot([*x, *x], [*low, *high], "_", color=style.colour, markersize=5)
         else:
             _draw_curve(axes, (x, y, low, high), style, side + 0.5, panel.kind == "steps")
@@ -230,7 +230,9 @@ def _place(axes: Axes, panel: Panel, values: pd.Series, letters: int) -> np.ndar
         axes.xaxis.grid(False)
         return places.astype(float)
     points = np.unique(values)
-    if panel.kind == "lines" and len(points) <= _MOST_TICKS:
+    # Values such as 0, 0.01 and 1 are too close together for a tick at each.
+    spaced = panel.log_x or (np.diff(points) * letters >= 3.5 * np.ptp(points)).all()
+    if panel.kind == "lines" and len(points) <= _MOST_TICKS and spaced:
         axes.set_xticks(points, [f"{point:g}".replace("-", "\N{MINUS SIGN}") for point in points])
         axes.set_xticks([], minor=True)
     elif pd.api.types.is_integer_dtype(values) and not panel.log_x:
@@ -246,10 +248,13 @@ def _draw_curve(
         step: Literal["post"] | None = "post" if steps else None
         axes.fill_between(x, low, high, color=style.colour, alpha=0.08, linewidth=0, step=step)
     every = max(1, len(x) // _MARKERS_PER_CURVE)
+    marked = np.arange(len(x)) % every == int(phase * every)
+    known = np.pad(~np.isnan(y), 1)
+    isolated = known[1:-1] & ~known[:-2] & ~known[2:]  # no line would show these
     axes.plot(
         x,
         y,
-        markevery=(int(phase * every), every),
+        markevery=(marked | isolated).tolist(),
         drawstyle="steps-post" if steps else "default",
         **style.line(),
     )

@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import cycle, islice
 from typing import Any
@@ -18,7 +18,8 @@ class Style:
         colour: Any colour that matplotlib knows.
         marker: One of matplotlib's markers.
         hollow: Whether it has a dashed line, an open marker and a white, hatched bar.
-        hatch: One of matplotlib's hatches, which is to a bar what the marker is to a line.
+        hatch: One of matplotlib's hatch patterns, for its bars.
+        highlighted: Whether its line is thick and drawn over the others.
 
     >>> Style("#0072B2", "o", hollow=True).line()["linestyle"]
     '--'
@@ -28,6 +29,7 @@ class Style:
     marker: Marker
     hollow: bool = False
     hatch: str = ""
+    highlighted: bool = False
 
     def line(self) -> dict[str, Any]:
         """Keywords for `Axes.plot`."""
@@ -35,9 +37,11 @@ class Style:
             "color": self.colour,
             "linestyle": "--" if self.hollow else "-",
             "marker": self.marker,
-            "markersize": _STAR_SIZE if self.marker in (*_MARKERS, "*", "x") else _MARKER_SIZE,
+            "markersize": _STAR_SIZE
+            if self.marker in (*_MARKERS, *_THIN_MARKERS)
+            else _MARKER_SIZE,
             "markerfacecolor": "white" if self.hollow else self.colour,
-        }
+        } | ({"linewidth": 2.4, "zorder": 4} if self.highlighted else {})
 
     def bar(self) -> dict[str, Any]:
         """Keywords for `Axes.bar`."""
@@ -64,6 +68,8 @@ _BUILT_IN = {
     "rl": Style("#E69F00", "v"),
     "even": Style("#8C8C8C", "P"),
     "threshold": Style("#7F4F24", "x"),
+    "wait-awhile": Style("#5F7A00", "h"),
+    "roro": Style("#A50F2D", (5, 2, 0)),
     "mpc": Style("#7B52D3", "p"),
     "planner": Style("#56B4E9", "X"),
     "offline": Style("#000000", "*"),
@@ -74,6 +80,7 @@ _COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#
 _MARKERS: tuple[Marker, ...] = ((4, 1, 0), (6, 1, 0), (4, 1, 45), (8, 2, 0), "+", "1", "2")
 # One for each of those markers. None is upright, which a narrow bar could miss.
 _HATCHES = ("\\" * 5, "xxxx", "....", "-----", "++++", "ooo", "///")
+_THIN_MARKERS = ("*", "x", (5, 2, 0))
 _MARKER_SIZE, _STAR_SIZE = 4, 6  # points: a thin shape must be larger to be recognised
 _NUMBERED_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _SPARE = len(_COLOURS) * len(_MARKERS)
@@ -90,42 +97,43 @@ def _base(spec: str) -> tuple[str, bool]:
     return (f"{name}[{others}]" if others else name), True
 
 
-def _naturally(name: str) -> list[object]:
+def _natural_order(name: str) -> list[object]:
     """A key that sorts "v=3" before "v=10"."""
     parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", name)
     return [(float(part), part) if number % 2 else part for number, part in enumerate(parts)]
 
 
-def _in_turn(markers: Iterable[Marker]) -> Iterator[Style]:
-    """Styles without end. A marker always comes with the same hatch."""
+def _cycle_styles(markers: Iterable[Marker]) -> Iterator[Style]:
+    """An endless cycle of styles. A marker always comes with the same hatch."""
     for colour, marker, hatch in zip(cycle(_COLOURS), cycle(markers), cycle(_HATCHES)):
         yield Style(colour, marker, hatch=hatch)
 
 
 def _spare_styles(names: Iterable[str]) -> dict[str, Style]:
-    """For each name, the first style from its own on that has least in common with those taken."""
-    spare = list(islice(_in_turn(_MARKERS), _SPARE))
+    """Give each name the style that has least in common with those taken. Its hash breaks ties."""
+    spare = list(islice(_cycle_styles(_MARKERS), _SPARE))
     styles: dict[str, Style] = {}
 
     def likeness(style: Style) -> tuple[int, int]:
         shared = [(style.colour == s.colour) + (style.marker == s.marker) for s in styles.values()]
         return shared.count(2), sum(shared)
 
-    for name in sorted(names, key=_naturally):
+    for name in sorted(names, key=_natural_order):
         own = zlib.crc32(name.encode(errors="replace")) % _SPARE
         styles[name] = min(spare[own:] + spare[:own], key=likeness)
     return styles
 
 
-def scheduler_styles(specs: Iterable[str]) -> dict[str, Style]:
+def scheduler_styles(specs: Iterable[str], highlight: Container[str] = ()) -> dict[str, Style]:
     """A style for each scheduler.
 
-    A built-in scheduler always has the same one, and a `costs=current` variant is its base,
-    hollow. Any other's follows from its name, but moves on if an earlier name has its colour or
-    its marker, so that up to seven added schedulers differ in both, and in their bars' hatch.
+    A built-in scheduler always has the same style, and a `costs=current` variant has a hollow
+    version of it. Any other scheduler's style is derived from its name, and avoids the colours and
+    markers already in use. Up to seven added schedulers differ in colour, marker and hatch.
 
     Args:
         specs: The schedulers' names, as in the column `scheduler`.
+        highlight: The names of those to draw with a thick line.
 
     Returns:
         The styles by name, in legend order: the built-in ones first, variants beside them.
@@ -137,7 +145,7 @@ def scheduler_styles(specs: Iterable[str]) -> dict[str, Style]:
     styles = _BUILT_IN | _spare_styles({base for base, _ in bases.values()} - set(_BUILT_IN))
     order = list(styles)
     return {
-        spec: replace(styles[base], hollow=current)
+        spec: replace(styles[base], hollow=current, highlighted=spec in highlight)
         for spec, (base, current) in sorted(
             bases.items(), key=lambda item: (order.index(item[1][0]), item[1][1])
         )
@@ -156,4 +164,4 @@ def numbered_styles(names: Iterable[str]) -> dict[str, Style]:
     >>> list(numbered_styles(["MNIST", "CIFAR-10", "MNIST"]))
     ['MNIST', 'CIFAR-10']
     """
-    return dict(zip(dict.fromkeys(names), _in_turn(_NUMBERED_MARKERS), strict=False))
+    return dict(zip(dict.fromkeys(names), _cycle_styles(_NUMBERED_MARKERS), strict=False))

@@ -1,7 +1,7 @@
-"""The picture that explains a scheduler: when and where it uses energy, against tariff and cap."""
+"""The picture of a week: when and where each scheduler uses energy, with tariffs and caps."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,12 @@ from plots.style import scheduler_styles
 _HOME, _IMPORTED, _TRAINING = "#D4D4D4", "#E69F00", "#0072B2"
 _EVENT, _CAP = "#FBE3E0", "#B2182B"
 _LAYERS = {"home_energy": _HOME, "imported_energy": _IMPORTED, "training_energy": _TRAINING}
+_BATTERY = "#009E73"
+_METER_LINES = {
+    "site_load": ("Site load", {"color": "#8C510A", "linewidth": 0.6, "linestyle": ":"}),
+    "grid_energy": ("Grid energy", {"color": "#5E2B97", "linewidth": 0.7}),
+    "peak": ("Sum of the edges' peaks", {"color": "#5E2B97", "linewidth": 0.7, "linestyle": "--"}),
+}
 _SPIKE = 10  # times the median tariff, past which its scale is logarithmic
 # In inches. The panels are placed by hand, since laying out dozens takes seconds.
 _LEFT, _RIGHT, _GAP, _PANEL, _TEXT_LINE, _HOUR_AXIS = 0.8, 0.14, 0.16, 0.72, 0.125, 0.42
@@ -33,6 +39,7 @@ class WeekLabels:
     energy: str
     excess: str
     schedulers: Mapping[str, str]  # in place of their names
+    highlight: Container[str] = ()  # the schedulers whose headings are bold
 
 
 @dataclass(frozen=True)
@@ -56,7 +63,8 @@ def draw_week(table: pd.DataFrame, labels: WeekLabels, title: str = "", note: st
 
     The columns are scheduler, zone, hour (from 0), price, cap (inf outside events), baseline,
     training_energy, and the inference's home_energy and imported_energy. If the first scheduler's
-    rows have a column `excess`, it is drawn under the rest.
+    rows have a column `excess`, it is drawn under the rest. A scenario with meters also has the
+    columns grid_energy, peak, battery, site_load and event_price.
     """
     order = sorted(scheduler_styles(table["scheduler"]), key=lambda name: name == "offline")
     room = canvas.width() - _LEFT - _RIGHT + _GAP
@@ -71,21 +79,25 @@ def draw_week(table: pd.DataFrame, labels: WeekLabels, title: str = "", note: st
     figure = canvas.new_figure(height, title, note, _legend(table))
     _, bottom, _, tall = figure.get_layout_engine().get()["rect"]  # type: ignore[union-attr]
     figure.set_layout_engine(None)
-    sheet = figure.get_size_inches()
-    top = (bottom + tall) * sheet[1]
+    size = figure.get_size_inches()
+    top = (bottom + tall) * size[1]
+    energy_range = _energy_range(table)
     for row in rows:
         top -= row.above + _PANEL
         for number, cell in enumerate(row.cells):
             box = np.array([_LEFT + number * (across + _GAP), top, across, _PANEL])
-            axes = figure.add_axes(tuple(box / np.tile(sheet, 2)))
-            _draw_cell(axes, row.quantity, cell, table)
+            axes = figure.add_axes(tuple(box / np.tile(size, 2)))
+            _draw_cell(axes, row.quantity, cell, table, energy_range)
             _mark_hours(axes, cell, across, row.hours)
-            axes.tick_params(labelleft=number == 0)
-            if number == 0:
+            if number > 0:
+                axes.yaxis.set_visible(False)  # ticks take most of the time, and the row has them
+            else:
                 label = getattr(labels, row.quantity) + ", log" * (axes.get_yscale() == "log")
                 axes.set_ylabel(canvas.fitted(label, _PANEL + 0.2), size=7)
             if number < len(row.headings):
-                axes.set_title(row.headings[number], loc="left", pad=3, y=1)
+                bold = row.quantity == "energy" and cell["scheduler"].iloc[0] in labels.highlight
+                weight = "bold" if bold else "normal"
+                axes.set_title(row.headings[number], loc="left", pad=3, y=1, weight=weight)
         top -= _HOUR_AXIS * row.hours
     return figure
 
@@ -103,7 +115,7 @@ def _by_zone(
         rows.append(_Row("price", tariffs, [canvas.fitted(zone, across, 8) for zone in block]))
         for name, label in names.items():
             own = [cells[name, zone] for zone in block]
-            rows.append(_Row("energy", own, [canvas.fitted(label, whole, 8)]))
+            rows.append(_Row("energy", own, [canvas.fitted(label, whole, 9)]))
         if "excess" in table:
             rows.append(_Row("excess", tariffs, []))
         rows[-1] = replace(rows[-1], hours=True)
@@ -118,7 +130,7 @@ def _by_scheduler(
     rows = [_Row("price", [cells[order[0]]] * columns, [])]
     for start in range(0, len(order), columns):
         block = order[start : start + columns]
-        headings = [canvas.fitted(names[name], across, 8) for name in block]
+        headings = [canvas.fitted(names[name], across, 9) for name in block]
         last = start + columns >= len(order)
         rows.append(_Row("energy", [cells[name] for name in block], headings, hours=last))
     return rows
@@ -127,25 +139,53 @@ def _by_scheduler(
 def _legend(table: pd.DataFrame) -> list[tuple[Artist, str]]:
     zoned = table["zone"].nunique() > 1
     legend: list[tuple[Artist, str]] = [
-        (Patch(color=_HOME), "Inference served at home" if zoned else "Inference"),
-        *[(Patch(color=_IMPORTED), "Inference taken in from other zones")] * zoned,
+        (Patch(color=_HOME), "Inference for the same zone" if zoned else "Inference"),
+        *[(Patch(color=_IMPORTED), "Inference for other zones")] * zoned,
         (Patch(color=_TRAINING), "Training"),
     ]
+    if _has(table, "battery"):
+        legend.append((Patch(color=_BATTERY), "Battery (negative: discharging)"))
+    for column, (label, look) in _METER_LINES.items():
+        if _has(table, column):
+            legend.append((Line2D([], [], **look), label))
+    if _in_event(table).any():
+        legend.append((Patch(color=_EVENT), "Event"))
     if np.isfinite(table["cap"]).any():
-        legend += [(Line2D([], [], color=_CAP), "Cap"), (Patch(color=_EVENT), "Event")]
+        legend.append((Line2D([], [], color=_CAP), "Cap"))
         if table["baseline"].notna().any():
             legend.append((Line2D([], [], color="black", linewidth=0.6), "Baseline in an event"))
     return legend
 
 
-def _draw_cell(axes: Axes, quantity: str, cell: pd.DataFrame, table: pd.DataFrame) -> None:
+def _has(table: pd.DataFrame, column: str) -> bool:
+    return column in table and bool(table[column].any())
+
+
+def _in_event(table: pd.DataFrame) -> np.ndarray:
+    return np.asarray(np.isfinite(table["cap"]) | (table.get("event_price", 0) > 0))
+
+
+def _energy_range(table: pd.DataFrame) -> tuple[float, float]:
+    """The limits of the y axis that all the panels of energy share."""
+    meter = table.reindex(columns=["battery", *_METER_LINES]).fillna(0)
+    stacked = table[list(_LAYERS)].sum(axis=1) + meter["battery"].clip(lower=0)
+    limits = table.loc[np.isfinite(table["cap"]), ["cap", "baseline"]].max().max()
+    most = np.nanmax([stacked.max(), limits, meter.max().max()])
+    return 1.05 * min(0, meter.min().min()), 1.05 * most or 1
+
+
+def _draw_cell(
+    axes: Axes,
+    quantity: str,
+    cell: pd.DataFrame,
+    table: pd.DataFrame,
+    energy_range: tuple[float, float],
+) -> None:
     axes.grid(False)
     axes.yaxis.set_major_locator(MaxNLocator(3))
     if quantity == "energy":
         _draw_energy(axes, cell)
-        limits = table.loc[np.isfinite(table["cap"]), ["cap", "baseline"]].max().max()
-        used = table[list(_LAYERS)].sum(axis=1).max()
-        axes.set_ylim(0, 1.05 * np.fmax(used, limits) or 1)
+        axes.set_ylim(energy_range)
     else:
         hours = np.arange(len(cell) + 1)
         axes.stairs(cell[quantity], hours, baseline=None, color="black", linewidth=0.8)
@@ -172,22 +212,31 @@ def _scale(axes: Axes, values: pd.Series, spiky: bool) -> None:
 
 
 def _draw_energy(axes: Axes, week: pd.DataFrame) -> None:
-    hours, below = np.arange(len(week) + 1), np.zeros(len(week))
-    for column, fill in _LAYERS.items():
-        if week[column].any():
-            top = below + week[column].to_numpy()
-            # An outline would make a sliver of training look like more.
-            axes.fill_between(hours, [*below, 0], [*top, 0], step="post", color=fill, linewidth=0)
-            below = top
-    in_event = np.isfinite(week["cap"])
-    for column, ink, thickness in (("baseline", "black", 0.5), ("cap", _CAP, 0.9)):
-        ends = np.repeat(hours, 2)[1:-1], np.repeat(week[column].where(in_event), 2)
-        axes.plot(*ends, color=ink, linewidth=thickness, solid_capstyle="butt")
+    hours = np.repeat(np.arange(len(week) + 1), 2)[1:-1]  # the start and the end of each
+
+    def fill(bottom: np.ndarray, top: np.ndarray, colour: str) -> None:
+        # An outline would make a sliver of training look like more.
+        axes.fill_between(hours, bottom.repeat(2), top.repeat(2), color=colour, linewidth=0)
+
+    below = np.zeros(len(week))
+    for column, colour in _LAYERS.items():
+        if _has(week, column):
+            fill(below, below := below + week[column].to_numpy(), colour)
+    if _has(week, "battery"):
+        battery = week["battery"].to_numpy()
+        start = np.where(battery > 0, below, 0)
+        fill(start, start + battery, _BATTERY)
+    for column, (_, look) in _METER_LINES.items():
+        if _has(week, column):
+            axes.plot(hours, week[column].to_numpy().repeat(2), **look)
+    capped = np.isfinite(week["cap"].to_numpy())
+    for column, colour, thickness in (("baseline", "black", 0.5), ("cap", _CAP, 0.9)):
+        values = np.where(capped, week[column], np.nan).repeat(2)
+        axes.plot(hours, values, color=colour, linewidth=thickness, solid_capstyle="butt")
 
 
 def _mark_hours(axes: Axes, week: pd.DataFrame, across: float, labelled: bool) -> None:
-    in_event = np.isfinite(week["cap"].to_numpy())
-    changes = np.flatnonzero(np.diff(in_event, prepend=False, append=False)).reshape(-1, 2)
+    changes = np.flatnonzero(np.diff(_in_event(week), prepend=False, append=False)).reshape(-1, 2)
     axes.broken_barh(
         [(start, end - start) for start, end in changes],
         (0, 1),
@@ -198,6 +247,8 @@ def _mark_hours(axes: Axes, week: pd.DataFrame, across: float, labelled: bool) -
     unit = 24 if len(week) >= 48 else 6 if len(week) >= 12 else 1
     step = unit * math.ceil(len(week) / unit / (across / 0.3))
     axes.set_xlim(0, len(week))
-    axes.set_xticks(range(0, len(week), step))
-    axes.tick_params(labelbottom=labelled)
-    axes.set_xlabel("Hour" if labelled else "")
+    if labelled:
+        axes.set_xticks(range(0, len(week), step))
+        axes.set_xlabel("Hour")
+    else:
+        axes.xaxis.set_visible(False)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
+from bench.analysis.pooling import comparable
 from bench.report.figures import drawable
 from bench.report.figures.view import LeftOutError, View
 from bench.report.options import ReportOptions
@@ -20,18 +21,22 @@ def draw(
     width: float | None = None,
     mathtext: bool = False,
     baseline: str | None = None,
+    bare_figures: bool = False,
 ) -> Figure:
     """Draw one of the figures of a report.
 
     Args:
         results: What `run`, `sweep`, `suite` or `load_sweep` returned.
-        name: As in a sweep's `figures/`, such as "week", "4a-total-cost", "along-event_share" or
-            "profiles".
-        schedulers: The names of those to show.
-        labels: What to call some of them, by name.
-        width: In inches; 7.2 by default, and 3.5 for one column. No text is under 7 points.
-        mathtext: Whether `$...$` in a label is a formula.
-        baseline: Whom the others are paired with, in the figures along an axis.
+        name: The figure's name, as in a report's `figures/` folder. Examples are "week", "bill",
+            "peak-load", "recorded", "ranking", "4a-total-cost" and "along-event_share".
+        schedulers: The names of the schedulers to show. By default the figure chooses.
+        labels: A label to show in place of a scheduler's name, by name.
+        width: In inches. The default is 7.2, or 3.15 (one column) with `bare_figures`. Text is
+            never smaller than 7 points.
+        mathtext: Whether `$...$` in a label is typeset as a formula.
+        baseline: The scheduler that the others are compared with, in the figures along an axis.
+        bare_figures: Whether to leave out the title and the caption. Their text is always in the
+            figure's attribute `caption`.
 
     Returns:
         A matplotlib figure. A notebook shows it as it is, and its `savefig` writes it.
@@ -47,11 +52,12 @@ def draw(
     >>> float(figure.get_figwidth())
     3.5
     """
-    view = View(results, ReportOptions(schedulers, labels, width, mathtext, baseline))
-    entries = {entry.name: entry for entry in drawable(view)}
-    if name not in entries:
-        raise unknown_name("figure", name, entries)
+    options = ReportOptions(schedulers, labels, width, mathtext, baseline, bare_figures)
+    view = View(comparable(results, options.schedulers), options)
+    specs = {spec.name: spec for spec in drawable(view)}
+    if name not in specs:
+        raise unknown_name("figure", name, specs)
     try:
-        return entries[name].drawing(view).figure
+        return specs[name].drawing(view).figure
     except LeftOutError as reason:
         raise InputError(f"Figure {name} cannot be drawn: {reason}.") from None

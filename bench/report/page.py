@@ -16,13 +16,13 @@ from bench.report.boards import Standings
 from bench.runs.record import ExperimentRecord
 
 if TYPE_CHECKING:
-    from bench.report.figures.view import Entry
+    from bench.report.figures.view import FigureSpec
 
 
 def render_page(
     results: ExperimentRecord,
     standings: Standings,
-    entries: Sequence["Entry"],
+    entries: Sequence["FigureSpec"],
     out: Path,
     left_out: Mapping[str, str],
 ) -> str:

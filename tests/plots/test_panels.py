@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from plots import Panel, draw_panels, save_figure
-from plots.canvas import plain, sheet
+from plots.canvas import figure_format, plain
 from tests.plots.legibility import faults
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -44,7 +44,7 @@ def test_a_panel_without_values_says_undefined(table):
 
 
 @pytest.mark.parametrize("names", [["even"], [f"some/long/{'x' * 9 * n}.py:C" for n in range(16)]])
-def test_the_legend_and_footer_cover_nothing_and_stay_on_the_sheet(names):
+def test_the_legend_and_footer_cover_nothing_and_stay_on_the_page(names):
     panel = Panel(tidy(names), "x", "Tasks", "Cost", kind="curves")
     figure = draw_panels([panel] * 3, title="T", note="A long note. " * 40, legend_title="Key")
     FigureCanvasAgg(figure).draw()
@@ -134,7 +134,7 @@ def test_mathtext_is_typeset_only_on_request_and_a_formula_is_never_split():
 
     assert legend(mathtext=True) == r"Even, $\alpha = 1$, in \$"
     assert legend() == r"Even, \$\alpha = 1\$, in \$"
-    with sheet(mathtext=True):
+    with figure_format(mathtext=True):
         assert plain("so $a + b + c$ is", columns=2) == "so\n$a + b + c$\nis"
 
 

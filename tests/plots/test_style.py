@@ -4,8 +4,8 @@ from plots import numbered_styles, scheduler_styles
 
 BUILT_IN = [
     *("proposed[printed_steps=true]", "proposed", "greedy", "oasdr[routing=own]", "oasdr"),
-    *("lyno[routing=own]", "lyno", "rl[routing=own]", "rl", "even", "threshold", "mpc"),
-    *("planner", "offline"),
+    *("lyno[routing=own]", "lyno", "rl[routing=own]", "rl", "even", "threshold"),
+    *("wait-awhile", "roro", "mpc", "planner", "offline"),
 ]
 
 

@@ -1,4 +1,4 @@
-"""An experiment's figures, and drawing them all into a folder."""
+"""The figures of a report: which ones an experiment has, and saving them in a folder."""
 
 import hashlib
 from dataclasses import replace
@@ -6,24 +6,28 @@ from pathlib import Path
 
 import plots
 from bench.analysis import wording
-from bench.report.figures import along, paper, suite, weeks
-from bench.report.figures.view import Drawing, Entry, LeftOutError, View
+from bench.report.figures import along, bill, paper, suite, weeks
+from bench.report.figures.view import Drawing, FigureSpec, LeftOutError, View
+from bench.report.figures.weeks import draw_comparison
 from plots.files import files_of, fingerprint, is_saved, save_figure
 
-FIGURES = (*suite.FIGURES, *weeks.FIGURES, *paper.FIGURES)  # and one along each axis
+__all__ = ["FIGURES", "draw_comparison", "draw_figures", "drawable", "figures_of"]
+
+_GENERAL = (*suite.FIGURES, *bill.FIGURES, *weeks.FIGURES)
+FIGURES = (*_GENERAL, *paper.FIGURES)  # there is also one along each axis
 
 
-def figures_of(view: View) -> list[Entry]:
+def figures_of(view: View) -> list[FigureSpec]:
     """The figures that belong in this experiment's report, in the page's order."""
-    return [entry for entry in (*along.entries(view), *FIGURES) if entry.applies(view)]
+    return [spec for spec in (*along.specs(view), *FIGURES) if spec.applies(view)]
 
 
-def drawable(view: View) -> list[Entry]:
-    """Every figure that can be asked for by name. The paper's need its axes."""
+def drawable(view: View) -> list[FigureSpec]:
+    """Every figure that `bench.draw` knows by name."""
     numbered = paper.FIGURES
     if "tasks" not in view.design.reference or view.design.pools:
-        numbered = tuple(replace(entry, draw=_needs_the_papers_axes) for entry in numbered)
-    return [*along.entries(view), *suite.FIGURES, *weeks.FIGURES, *numbered]
+        numbered = tuple(replace(spec, draw=_needs_the_papers_axes) for spec in numbered)
+    return [*along.specs(view), *_GENERAL, *numbered]
 
 
 def _needs_the_papers_axes(view: View, title: str) -> Drawing:
@@ -33,24 +37,24 @@ def _needs_the_papers_axes(view: View, title: str) -> Drawing:
 def draw_figures(view: View, folder: Path) -> dict[str, str]:
     """Save every figure that there is data for, unless its files are up to date.
 
-    Returns why each other one was left out.
+    Returns a notice for each figure that was left out, by name.
     """
-    code, left_out, unchanged, changed = _code(), {}, set(), []
-    for entry in figures_of(view):
+    code, left_out, unchanged, changed = _source_digest(), {}, set(), []
+    for spec in figures_of(view):
         try:
-            drawing = entry.drawing(view)
+            drawing = spec.drawing(view)
         except LeftOutError as reason:
-            left_out[entry.name] = f"Figure {entry.name} is left out: {reason}."
+            left_out[spec.name] = f"Figure {spec.name} is left out: {reason}."
             continue
         table = drawing.table.assign(provenance=wording.signature(view.manifest))
         made_from = code + fingerprint(drawing.figure, table)
-        if is_saved(folder / entry.name, made_from):
-            unchanged.add(entry.name)
+        if is_saved(folder / spec.name, made_from):
+            unchanged.add(spec.name)
         else:
-            changed.append((drawing.figure, table, folder / entry.name, made_from))
-    # An earlier sweep's figures go first, so that none is left if this one stops halfway.
+            changed.append((drawing.figure, table, folder / spec.name, made_from))
+    # Delete outdated figures first, so that none remains if this run is interrupted.
     earlier = {path.stem for path in folder.glob(f"{along.PREFIX}*.csv")}
-    for name in (earlier | {entry.name for entry in FIGURES}) - unchanged:
+    for name in (earlier | {spec.name for spec in FIGURES}) - unchanged:
         for path in files_of(folder / name):
             path.unlink(missing_ok=True)
     for arguments in changed:
@@ -58,7 +62,7 @@ def draw_figures(view: View, folder: Path) -> dict[str, str]:
     return left_out
 
 
-def _code() -> str:
+def _source_digest() -> str:
     """A digest of the source that decides how figures look."""
     folders = (Path(__file__).parent, Path(plots.__file__).parent)
     sources = [path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py"))]

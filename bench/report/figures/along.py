@@ -11,48 +11,71 @@ from bench.analysis import wording
 from bench.analysis.pooling import find_variant, pooled
 from bench.analysis.statistics import percent_change
 from bench.analysis.tables import at, failures, paired
-from bench.report.figures.view import COMPLETION, Drawing, Entry, LeftOutError, View, cut_at_one
+from bench.report.figures.view import (
+    COMPLETION,
+    NOISE_LABEL,
+    RATIO_LABEL,
+    Drawing,
+    FigureSpec,
+    LeftOutError,
+    View,
+    clip_ratios,
+    failure_note,
+)
 from plots import Panel, draw_panels
 
 PREFIX = "along-"
 _MOST_NAMES = 6  # on an axis; more are numbered
-_WIDE_SPAN = 30  # of the largest value over the smallest, for a logarithmic axis
-_AXIS_LABELS = {"tasks": "Training tasks", "noise": "Noise density (dBm/Hz)"}
+_WIDE_SPAN = 30  # the axis is logarithmic if its largest value is this many times its smallest
+_FORECAST_ERROR = "forecast_error"
+_AXIS_LABELS = {
+    "tasks": "Training tasks",
+    "noise": NOISE_LABEL,
+    _FORECAST_ERROR: "Relative error of a 24-hour forecast",
+}
 
 
-def entries(view: View) -> list[Entry]:
-    """A figure for each axis. The paper's experiment has its own, and gets these on request."""
+def specs(view: View) -> list[FigureSpec]:
+    """A figure for each axis of the experiment."""
     design, found = view.design, {}
     for axis in design.axes if design.kind not in ("suite", "run") else ():
         name = PREFIX + re.sub(r"[^\w.-]", "_", axis)
         while name in found:
             name += "_"
-        found[name] = Entry(
+        found[name] = FigureSpec(
             name,
-            f"Score, ratio and completion by {axis}",
+            f"Results by {axis}",
             partial(_along, axis=axis),
-            "Lower is better for the score and the ratio, which count the penalties for work left "
-            "undone. The ratio takes out most of the spread between scenarios.",
+            "Lower is better for the score and the ratio, which both include the penalties for "
+            "unfinished work. The ratio is the score divided by OFFLINE's lower bound, so it "
+            "varies less between scenarios.",
             partial(_applies, axis=axis),
         )
     return list(found.values())
 
 
 def _applies(view: View, axis: str) -> bool:
+    """The paper's experiment has its own figures, and gets these only from `bench.draw`."""
     design = view.design
     return not design.is_papers and (design.kind != "paper" or len(design.axes[axis]) > 1)
 
 
 def _along(view: View, title: str, axis: str) -> Drawing:
     design, everyone = view.design, view.variants(axis)
-    quantities = _quantities(view)
-    if baseline := view.choices.baseline or design.baseline:
+    quantities = _quantities(view, everyone)
+    if axis == _FORECAST_ERROR:
+        # The scenarios differ only in their forecasts, so pairing them isolates the effect.
+        least, others = everyone[axis].min(), [key for key in design.world if key != axis]
+        theirs = paired(everyone, at(everyone, **{axis: least}), "score", ["variant", *others])
+        everyone["increase"] = percent_change(everyone["score"], theirs)
+        quantities = {"increase": f"Change in score from an error of {least:g} (%)"} | quantities
+    if baseline := view.options.baseline or design.baseline:
         # Along its own option, the baseline stays where the leaderboard has it.
         others = view.variants() if axis in design.option_axes else everyone
         baseline = find_variant(view.variants(), baseline)
         theirs = paired(everyone, at(others, variant=baseline), "score", design.world)
         everyone["versus"] = percent_change(everyone["score"], theirs)
-        quantities["versus"] = f"Score against {view.variant_labels(others)[baseline]} (%)"
+        quantities["versus"] = f"Score compared with {view.variant_labels(others)[baseline]} (%)"
     runs = view.shown(everyone)
     if runs["score"].isna().all():
         raise LeftOutError("no scheduler has a finished run")
@@ -68,30 +91,39 @@ def _along(view: View, title: str, axis: str) -> Drawing:
         if column in COMPLETION:
             table[["mean", "low", "high"]] = table[["mean", "low", "high"]].clip(0, 100).round(4)
         elif column == "ratio":
-            table = cut_at_one(table)
+            table = clip_ratios(table)
         if table["mean"].notna().any():
             table = table.rename(columns={"variant": "scheduler"}).assign(quantity=column)
             x_label = _AXIS_LABELS.get(axis, axis)
             most = 100 if column in COMPLETION else None
             panels.append(Panel(table, "place", x_label, label, log_x=log_x, y_most=most))
-    labels = view.variant_labels(runs)
+    # A panel in which every line lies at 100% says less than a sentence.
+    shown = [each for each in panels if not (each.y_most and each.table["mean"].eq(100).all())]
+    complete = "All work was completed. " * (len(panels) - len(shown) == len(COMPLETION))
     figure = draw_panels(
-        panels, title=title, note=_caption(view, runs, axis, unit, ticks), labels=labels
+        shown,
+        title=title,
+        note=complete + _caption(view, runs, axis, unit, ticks),
+        labels=view.variant_labels(runs),
+        styles=view.styles(runs["variant"]),
     )
     table = pd.concat(panel.table for panel in panels).rename(columns={"seeds": f"{unit}s"})
     table.insert(1, axis, table.pop("place").map(dict(zip(places, runs[axis], strict=True))))
     return Drawing(figure, table)
 
 
-def _quantities(view: View) -> dict[str, str]:
-    money, _, mass = wording.units(view.manifest)
+def _quantities(view: View, runs: pd.DataFrame) -> dict[str, str]:
+    """The columns to draw, each with the label of its y axis."""
+    money, energy, mass = wording.units(view.manifest)
     return {
         "score": f"Score ({money})",
-        "ratio": "Score over OFFLINE's bound",
-        "rounds_completed": "Rounds done (%)",
+        "ratio": RATIO_LABEL,
+        "rounds_completed": "Rounds completed (%)",
         "requests_completed": "Requests served (%)",
         "emissions": f"Emissions ({mass})",
-        "event_relief": "Given up in events (%)",
+        "event_relief": "Load reduction in events (%)",
+        **({"peak_grid_energy": f"Peak load ({energy} per hour)"} if view.has_meters(runs) else {}),
+        **{name: name for name in view.design.user_metrics},
     }
 
 
@@ -103,7 +135,7 @@ def _places(values: pd.Series, axis: str) -> tuple[pd.Series, str]:
     names = values.map(wording.setting)
     distinct = list(dict.fromkeys(names))
     if len(distinct) > _MOST_NAMES:
-        key = f"The values of {axis} are numbered in the order given; the CSV file names them."
+        key = f"The values of {axis} are numbered in the order given. The CSV file names them."
         return names.map(distinct.index) + 1, key
     stems = {name: PurePath(name).stem for name in distinct}
     short = axis == "instance" and len(set(stems.values())) == len(stems)
@@ -118,14 +150,13 @@ def _caption(view: View, runs: pd.DataFrame, axis: str, unit: str, key: str) -> 
         for name in design.pooled_axes
         if name != axis and len(design.axes[name]) > 1
     ]
-    failed = view.variant_labels(failures(runs)).values()
     parts = [
         key,
-        f"At {wording.point(fixed)}." if fixed else "",
+        f"Measured at {wording.point(fixed)}." if fixed else "",
         f"Each point is a mean over {wording.listed(spans)}." if spans else "",
         wording.intervals(runs[unit].nunique(), unit)
         + wording.pooling(design.kind, unit, bool(spans)),
-        f"Not drawn where a run failed: {', '.join(failed)}." if failed else "",
+        failure_note(view.variant_labels(failures(runs)).values()),
         wording.provenance(view.manifest),
     ]
     return " ".join(filter(None, parts))

@@ -3,59 +3,54 @@
 import pandas as pd
 
 from bench.analysis import wording
-from bench.analysis.leaderboard import leaderboard
 from bench.analysis.pooling import by_track, by_unit, small_bounds
 from bench.analysis.profiles import excess_over_best, online_runs, profile
-from bench.analysis.tables import failures
-from bench.report.figures.view import Drawing, Entry, LeftOutError, View
-from bench.report.headline import headline
+from bench.report.figures.view import Drawing, FigureSpec, LeftOutError, View, failure_note
 from plots import Panel, draw_panels
-from plots.standings import draw_standings
+from plots.ranking import draw_ranking
 
 _LEAST_EXCESS = 0.1  # percent, where the logarithmic axis starts
-_WIDE_SPAN = 3  # of the highest excess over the lowest, for a logarithmic axis
+_WIDE_SPAN = 3  # the axis is logarithmic if its largest value is this many times its smallest
 
 
-def ranking(view: View, title: str) -> Drawing:
-    runs = pd.concat(_tracks(view).values())
-    labels = view.variant_labels(runs)
-    board = leaderboard(view.results, schedulers=view.choices.schedulers)
+def _ranking(view: View, title: str) -> Drawing:
+    runs, board, column = (
+        pd.concat(_tracks(view).values()),
+        view.ranking(),
+        view.design.ratio_column,
+    )
     online = board[board["variant"].isin(board.loc[board["rank"].notna(), "variant"])]
-    if online["ratio"].isna().all():
+    if online[column].isna().all():
         raise LeftOutError("no online scheduler has a ratio for every week")
-    # A mean of the weeks that did not fail would flatter.
-    means = online[["ratio", "ratio_low", "ratio_high"]].where(online["rank"].notna())
-    table = online[["track", "variant", "rank", "units", "worst_ratio"]].join(means)
+    # A mean of only the weeks that did not fail would flatter a scheduler.
+    means = online[[column, f"{column}_low", f"{column}_high"]].where(online["rank"].notna())
+    table = online[["track", "scheduler", "rank", "units", "worst_ratio"]].join(means)
     table.columns = ["track", "scheduler", "rank", "draws", "worst", "mean", "low", "high"]
-    table = table.astype({"rank": float}).assign(label=table["scheduler"].map(labels))
-    usual_rank = table["rank"].fillna(len(labels)).groupby(table["scheduler"]).transform("mean")
-    order = table.assign(usual=usual_rank, place=pd.factorize(table["track"])[0])
-    table = table.loc[order.sort_values(["place", "usual", "scheduler"]).index]
+    table["label"] = online["label"]
     weeks = by_unit(runs, ["track", "variant", "week"], ["ratio"]).reset_index()
     weeks = weeks[weeks["variant"].isin(table["scheduler"])]
-    over = "/".join(f"{unit}s" for unit in online["unit"].unique())
-    failed = view.variant_labels(failures(runs)).values()
-    remarks = dict(zip(online["variant"], online["remark"], strict=True))
     note = (
-        f"Mean and 95% t interval over {over}; a thin tick is one week. The axes are stretched "
-        "near 1, the best possible with hindsight.",
-        headline(board, labels.__getitem__),
-        *(f"{labels[name]} is {remark}." for name, remark in remarks.items() if remark),
-        f"No mean where a run failed: {', '.join(failed)}." * bool(failed),
+        "0% is the lowest score possible with perfect knowledge of the future, and a ratio of 1.03 "
+        "is drawn at 3%.",
+        wording.ratio_method(column),
+        "A track with only one week has its interval over seeds."
+        * bool(online["unit"].eq("seed").any()),
+        "Each thin tick is one week, and an arrow stands for weeks beyond the axis.",
+        failure_note(board.loc[board["missing_seeds"] > 0, "label"]),
         small_bounds(view.results.runs, view.design),
         wording.signature(view.manifest),
     )
-    figure = draw_standings(
+    figure = draw_ranking(
         table,
         weeks.rename(columns={"variant": "scheduler"}),
-        "Score over OFFLINE's bound (lower is better)",
         title=title,
         note=" ".join(filter(None, note)),
+        highlight=view.highlighted,
     )
     return Drawing(figure, table)
 
 
-def profiles(view: View, title: str) -> Drawing:
+def _profiles(view: View, title: str) -> Drawing:
     panels, left_out = [], 0
     for track, runs in _tracks(view).items():
         excesses = excess_over_best(runs)
@@ -65,8 +60,8 @@ def profiles(view: View, title: str) -> Drawing:
                 Panel(
                     profile(excesses, _LEAST_EXCESS).assign(track=track),
                     "percent_above_best",
-                    "Score above the best (%)",
-                    "Weeks within it (%)",
+                    "Margin above the best score (%)",
+                    "Weeks within that margin (%)",
                     y="percent_of_weeks",
                     kind="steps",
                     title=track,
@@ -77,14 +72,14 @@ def profiles(view: View, title: str) -> Drawing:
         view,
         title,
         panels,
-        "The best is the lowest score on that scenario among the online schedulers shown. Every "
-        "week weighs the same, and a failed run is within no distance.",
-        f"Left out, with no positive best score: {wording.count(left_out, 'scenario')}."
+        "The best score is the lowest in that scenario among the online schedulers shown. All "
+        "weeks count equally, and failed runs count as unsolved.",
+        f"Left out because the best score is not positive: {wording.count(left_out, 'scenario')}."
         * (left_out > 0),
     )
 
 
-def by_week(view: View, title: str) -> Drawing:
+def _by_week(view: View, title: str) -> Drawing:
     panels = []
     for track, runs in _tracks(view).items():
         table = by_unit(online_runs(runs), ["variant", "week"], ["ratio"]).reset_index()
@@ -97,7 +92,7 @@ def by_week(view: View, title: str) -> Drawing:
                     table,
                     "number",
                     "Week of the track",
-                    "Above OFFLINE's bound (%)",
+                    "Above the optimum (%)",
                     y="percent_above_bound",
                     title=track,
                     log_y=0 < _WIDE_SPAN * excess.min() < excess.max(),
@@ -107,8 +102,8 @@ def by_week(view: View, title: str) -> Drawing:
         view,
         title,
         panels,
-        "The CSV file names the weeks. Seeds within a week are averaged; a gap is a failed run or "
-        "a week without a ratio.",
+        "The CSV file names the weeks. Seeds within a week are averaged. A gap means that a run "
+        "failed, or that the week has no ratio.",
     )
 
 
@@ -123,7 +118,14 @@ def _draw(view: View, title: str, panels: list[Panel], *remarks: str) -> Drawing
         raise LeftOutError("no online scheduler has a finished run to compare")
     note = " ".join(filter(None, (*remarks, wording.signature(view.manifest))))
     labels = view.variant_labels(view.variants())
-    figure = draw_panels(panels, title=title, note=note, columns=len(panels), labels=labels)
+    figure = draw_panels(
+        panels,
+        title=title,
+        note=note,
+        columns=2 if len(panels) == 4 else 3,
+        labels=labels,
+        styles=view.styles(name for panel in panels for name in panel.table["scheduler"]),
+    )
     return Drawing(figure, pd.concat(panel.table for panel in panels))
 
 
@@ -132,28 +134,28 @@ def _is_suite(view: View) -> bool:
 
 
 FIGURES = (
-    Entry(
+    FigureSpec(
         "ranking",
         "How far each scheduler is from the optimum",
-        ranking,
-        "Further left is better, and the first of each track is in bold. Intervals can overlap "
-        "where the paired test of the leaderboard tells two schedulers apart.",
+        _ranking,
+        "Further left is better, and the best value on each track is in bold. Two intervals can "
+        "overlap even if the leaderboard's paired test finds a significant difference.",
         _is_suite,
     ),
-    Entry(
+    FigureSpec(
         "profiles",
         "Performance profiles",
-        profiles,
-        "Higher and further left is better. The left end is how often a scheduler is the best, to "
-        "within 0.1%; where it reaches the top is its worst week.",
+        _profiles,
+        "Higher and further left is better. The left end of a line shows how often the scheduler "
+        "is the best, to within 0.1%. The line reaches 100% at the scheduler's worst margin.",
         _is_suite,
     ),
-    Entry(
+    FigureSpec(
         "ratio-by-week",
-        "The ratio, week by week",
-        by_week,
-        "Lower is better. A week that is hard for all moves every line; `compare` explains one "
-        "that is hard for a single scheduler.",
+        "Distance from the optimum, week by week",
+        _by_week,
+        "Lower is better. If a week is hard for only one scheduler, the command compare can show "
+        "why.",
         _is_suite,
     ),
 )

@@ -1,7 +1,10 @@
-"""A sweep as its figures see it: the runs that can be compared, with labels and footers."""
+"""What every figure starts from: the runs that can be compared, their labels and captions."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -19,15 +22,19 @@ from bench.analysis.tables import (
     unfold,
     with_all_seeds,
 )
+from bench.report.boards import Standings
 from bench.report.options import ReportOptions
 from bench.runs.record import ExperimentRecord
-from plots import Panel, draw_panels
+from envs.errors import InputError
+from plots import Panel, Style, canvas, draw_panels, scheduler_styles
 
 COMPLETION = ["rounds_completed", "requests_completed"]
+NOISE_LABEL = "Noise density (dBm/Hz)"
+RATIO_LABEL = "Ratio to the optimum"
 
 
 class LeftOutError(Exception):
-    """The sweep has nothing to draw this figure from. The message says why."""
+    """The results have nothing to draw this figure from. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -39,38 +46,86 @@ class Drawing:
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One figure of an experiment."""
+class FigureSpec:
+    """One figure of a report: its name, how to draw it and how to read it."""
 
     name: str  # the stem of its files
     title: str
     draw: Callable[["View", str], Drawing]
-    reading: str
-    # A figure that does not apply is not missed, so it gets no notice.
+    explanation: str  # shown above it in report.html
+    # A figure that does not apply to an experiment is omitted without a notice.
     applies: Callable[["View"], bool] = lambda view: view.design.kind == "paper"
 
     def drawing(self, view: "View") -> Drawing:
-        """This figure, on the sheet that the reader asked for."""
-        with view.choices.sheet():
+        """Draw this figure in the format that the report's options ask for."""
+        with view.figure_format():
             return self.draw(view, self.title)
 
 
 class View:
-    """The finished runs that a reader asked for, less the points at which a scheduler failed."""
+    """The runs that a report shows, without the points at which a scheduler failed."""
 
-    def __init__(self, results: ExperimentRecord, choices: ReportOptions | None = None) -> None:
+    def __init__(self, results: ExperimentRecord, options: ReportOptions | None = None) -> None:
         self.results = results
         self.manifest = results.manifest
         self.design: Design = Design.of(results)
-        self.choices = choices or ReportOptions()
-        self.choices.check(self.design)
+        self.options = self.choices = options or ReportOptions()
+        self.options.check(self.design)
         self.money = wording.money(self.manifest)
         self._done = with_all_seeds(results.runs, self.design.axes)
         self.offline = offline_name(self._done)
 
     def only(self, schedulers: Sequence[str]) -> "View":
-        """This view with other schedulers shown."""
-        return View(self.results, replace(self.choices, schedulers=schedulers))
+        """The same view, showing other schedulers."""
+        view = copy.copy(self)
+        view.options = replace(self.options, schedulers=schedulers)
+        vars(view).pop("standings", None)
+        return view
+
+    @contextmanager
+    def figure_format(self) -> Iterator[None]:
+        """Figures made inside have the width and the form that the report's options ask for."""
+        options = self.options
+        try:
+            with canvas.figure_format(options.width, options.mathtext, options.bare_figures):
+                yield
+        except canvas.FigureError as error:
+            raise InputError(str(error)) from None
+
+    @cached_property
+    def standings(self) -> Standings:
+        """The leaderboard of the schedulers shown, with its tables and sentences."""
+        return Standings(self.results, self.options)
+
+    def ranking(self) -> pd.DataFrame:
+        """The leaderboard as the figures' rows: by track, and by mean rank over the tracks.
+
+        The column `scheduler` holds the variant, and `label` what to call it.
+        """
+        board = self.standings.ranking
+        board = board.assign(
+            track=board.get("track", ""),
+            label=board["variant"].map(self.variant_labels(board)),
+            scheduler=board["variant"],
+            rank=board["rank"].astype(float),
+        )
+        usual = board["rank"].fillna(len(board)).groupby(board["variant"]).transform("mean")
+        order = board.assign(usual=usual, place=pd.factorize(board["track"])[0])
+        return board.loc[order.sort_values(["place", "usual", "variant"]).index]
+
+    @cached_property
+    def highlighted(self) -> set[str]:
+        """The names and the variants of the user's own schedulers."""
+        users = self.results.runs[self.results.runs["scheduler"].isin(self.design.users)]
+        return {*self.design.users, *with_variants(users, self.design)["variant"]}
+
+    def styles(self, names: Iterable[str]) -> dict[str, Style]:
+        """The styles of these schedulers or variants, with the user's own highlighted."""
+        return scheduler_styles(names, self.highlighted)
+
+    def has_meters(self, runs: pd.DataFrame) -> bool:
+        """Whether any of `runs` had a demand charge, a battery, an event price or a site load."""
+        return any("grid_energy" in self.results.series.get(run, ()) for run in runs["run"])
 
     def runs(self, over: str = "", *, with_offline: bool = False) -> pd.DataFrame:
         """The runs at the reference point, or along the axis `over` through it.
@@ -91,7 +146,7 @@ class View:
     def variant_labels(self, runs: pd.DataFrame) -> dict[str, str]:
         """The label of each variant in `runs`."""
         pairs = zip(runs["scheduler"], runs["variant"], strict=True)
-        return {variant: self.choices.variant_label(name, variant) for name, variant in pairs}
+        return {variant: self.options.variant_label(name, variant) for name, variant in pairs}
 
     def _along(self, runs: pd.DataFrame, over: str) -> pd.DataFrame:
         if over not in self.design.reference:
@@ -106,42 +161,37 @@ class View:
         return {axis: value for axis, value in self.design.reference.items() if axis != over}
 
     def shown(self, table: pd.DataFrame, *also: str | None) -> pd.DataFrame:
-        """The rows of the schedulers that the reader asked for, and of those in `also`."""
-        return table.loc[[self.choices.shows(name) or name in also for name in table["scheduler"]]]
+        """The rows of the schedulers that the report shows, and of those in `also`."""
+        return table.loc[[self.options.shows(name) or name in also for name in table["scheduler"]]]
 
     def series(self, runs: pd.DataFrame, name: str, index: str) -> pd.DataFrame:
         """One series of `runs`, as rows."""
         having = runs[[name in self.results.series[run] for run in runs["run"]]]
         if having.empty:
-            raise LeftOutError(f"no run has its {name}")
+            raise LeftOutError(f"no run stored the series {name}")
         return unfold(having, self.results.series, name, index)
 
     def of_offline(self, runs: pd.DataFrame, column: str) -> pd.Series:
         """For each of `runs`, OFFLINE's value on the same scenario."""
         return paired(runs, at(self._done, scheduler=self.offline), column, self.design.scenario)
 
-    def label(self, name: str, default: str | None = None) -> str:
-        """The reader's label for a scheduler, or else `default`, or else its name."""
-        return self.choices.label(name, default)
-
     def labels(self, runs: pd.DataFrame) -> dict[str, str]:
         """The label of each scheduler in `runs`."""
-        return {name: self.label(name) for name in runs["scheduler"]}
+        return {name: self.options.label(name) for name in runs["scheduler"]}
 
-    def undone(self, runs: pd.DataFrame, labels: Mapping[str, str] | None = None) -> str:
-        """The caption's caveat: who left work undone, at its worst point, and so cost less."""
+    def completion_note(self, runs: pd.DataFrame, labels: Mapping[str, str] | None = None) -> str:
+        """`completion_note` for the schedulers shown."""
         runs = self.shown(runs)
-        return undone(runs, self.labels(runs) | dict(labels or {}), self.design.axes)
+        return completion_note(runs, self.labels(runs) | dict(labels or {}), self.design.axes)
 
     def note(self, *remarks: str, over: str = "") -> str:
-        """A caption: `remarks`, where the runs lie, what is missing, and where the data is from."""
+        """A caption: `remarks`, the settings, any failed runs, and where the data is from."""
         tried, fixed = self._along(self.results.runs, over), self._fixed(over)
-        failed = [self.label(name) for name in self.shown(failures(tried))["scheduler"].unique()]
         parts = [
             *remarks,
-            f"At {wording.point(fixed)}." if fixed else "",
+            f"Measured at {wording.point(fixed)}." if fixed else "",
             wording.intervals(tried["seed"].nunique()),
-            f"Not drawn where a run failed: {', '.join(failed)}." if failed else "",
+            failure_note(self.labels(self.shown(failures(tried))).values()),
             wording.provenance(self.manifest),
         ]
         return " ".join(filter(None, parts))
@@ -160,27 +210,34 @@ class View:
         figure = draw_panels(
             panels,
             title=title,
-            note=self.note(*remarks, self.undone(runs, labels), over=over),
+            note=self.note(*remarks, self.completion_note(runs, labels), over=over),
             labels=labels or self.labels(runs),
+            styles=self.styles(name for panel in panels for name in panel.table["scheduler"]),
         )
         table = pd.concat(panel.table.assign(quantity=panel.y_label) for panel in panels)
         return Drawing(figure, with_completion(table, runs, over))
 
 
-def undone(runs: pd.DataFrame, labels: Mapping[str, str], axes: Iterable[str] = ()) -> str:
-    """Who left work undone, at its worst point along `axes`."""
+def failure_note(labels: Iterable[str]) -> str:
+    """For a caption: the schedulers that are missing somewhere, if there are any."""
+    names = wording.listed(list(dict.fromkeys(labels)))
+    return f"Not drawn where a run failed or is missing: {names}." if names else ""
+
+
+def completion_note(runs: pd.DataFrame, labels: Mapping[str, str], axes: Iterable[str] = ()) -> str:
+    """For a caption: the schedulers that left work unfinished, which lowers their cost."""
     by_point = runs.groupby(["scheduler", *axes], dropna=False)[COMPLETION].mean()
     worst = by_point.groupby("scheduler").min().map(wording.completion)
     short = [
-        f"{labels[name]} ({rounds}, {requests})"
+        f"{labels[name]} completed {rounds} of rounds and {requests} of requests"
         for name, rounds, requests in worst.itertuples()
         if {rounds, requests} != {"100%"}
     ]
     if not short:
         return "All work was completed."
     where = ", at the worst point" if len(by_point) > len(worst) else ""
-    others = "; the others completed all" if len(short) < len(worst) else ""
-    return f"Rounds and requests completed{where}: {', '.join(short)}{others}."
+    others = " The others completed all work." if len(short) < len(worst) else ""
+    return f"Unfinished work{where}: {'; '.join(short)}.{others}"
 
 
 def with_completion(table: pd.DataFrame, runs: pd.DataFrame, over: str = "") -> pd.DataFrame:
@@ -194,6 +251,6 @@ def by_scheduler(table: pd.DataFrame, x: str, values: pd.Series) -> pd.DataFrame
     return summarise(table.assign(value=values), ["scheduler", x], "value")
 
 
-def cut_at_one(ratios: pd.DataFrame) -> pd.DataFrame:
+def clip_ratios(ratios: pd.DataFrame) -> pd.DataFrame:
     """Means of ratios, without the part of each interval that no scheduler could reach."""
     return ratios.assign(low=ratios["low"].clip(lower=ratios["mean"].clip(upper=1)))

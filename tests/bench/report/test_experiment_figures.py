@@ -13,7 +13,7 @@ from bench.report.figures.view import View
 from bench.report.options import ReportOptions
 from envs.errors import InputError
 from tests.bench.made_up import made_up_experiment
-from tests.bench.report.reading import caption, names
+from tests.plots.figure_text import caption, names, row_texts
 from tests.plots.legibility import faults
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -23,7 +23,7 @@ RATIOS = {"even": [1.2, 1.4, 1.3], MINE: [1.1, 1.1, 1.4], "greedy": [3.0, 5.0, 4
 
 def draw(results, name, **choices):
     view = View(results, ReportOptions(**choices))
-    return next(entry for entry in drawable(view) if entry.name == name).drawing(view)
+    return next(spec for spec in drawable(view) if spec.name == name).drawing(view)
 
 
 @pytest.fixture(scope="module")
@@ -71,9 +71,11 @@ def test_along_a_setting_each_value_of_an_option_is_a_line(grid):
     assert means(drawing, **mine, quantity="score") == pytest.approx([2.4, 2.8])
     assert means(drawing, **mine, quantity="versus") == pytest.approx([-40, -30])
     assert means(drawing, scheduler="even", quantity="rounds_completed") == [100, 75]
-    ratio, served = drawing.figure.axes[1], drawing.figure.axes[3]
+    ratio, completed = drawing.figure.axes[1:3]
     assert any(np.allclose(line.get_ydata()[:2], [1.2, 1.4]) for line in ratio.lines)
-    assert served.get_ylim()[1] < 100.1
+    assert max(tick for tick in completed.get_yticks() if tick <= completed.get_ylim()[1]) == 100
+    assert "Requests served (%)" not in [axes.get_ylabel() for axes in drawing.figure.axes]
+    assert set(means(drawing, quantity="requests_completed")) == {100}
 
 
 def test_along_an_option_the_other_axis_is_averaged_and_the_caption_says_so(grid):
@@ -98,15 +100,15 @@ def test_the_ranking_has_each_mean_its_interval_and_every_week(suite):
     even = at(drawing.table, track="paper", scheduler="even").iloc[0]
     assert (even["high"], even["worst"]) == pytest.approx((1.3 + 0.4303 / 3**0.5, 1.4), abs=1e-4)
     paper = drawing.figure.axes[0]
-    assert [(text.get_text(), text.get_weight()) for text in paper.texts] == [
-        ("1.200", "bold"),
-        ("1.300", "normal"),
-        ("4.000", "normal"),
+    assert [(text.get_text(), text.get_weight()) for text in row_texts(paper, "right")] == [
+        ("20.0%", "bold"),
+        ("30.0%", "normal"),
+        ("300.0%", "normal"),
     ]
     weeks = [segment[0, 0] for segment in paper.collections[2].get_segments()]
-    assert weeks == RATIOS["greedy"]
-    assert paper.get_xlim()[1] > drawing.table["high"].max()
-    assert "First on paper: Mine, at 1.200, not told apart from even." in caption(drawing.figure)
+    assert weeks == [200, 400, 300]
+    assert (paper.get_xscale(), paper.get_xlim()[0]) == ("linear", 0)
+    assert paper.get_xlim()[1] > 400
 
 
 def test_the_ranking_gives_no_mean_to_a_scheduler_that_failed_in_its_worst_week(suite, fail):
@@ -114,7 +116,7 @@ def test_the_ranking_gives_no_mean_to_a_scheduler_that_failed_in_its_worst_week(
     drawing = draw(failed, "ranking", labels={MINE: "Mine"})
     assert np.isnan(means(drawing, scheduler=MINE, track="paper")).all()
     assert means(drawing, scheduler=MINE, track="fleet") == pytest.approx([1.02])
-    assert "No mean where a run failed: Mine." in caption(drawing.figure)
+    assert "where a run failed or is missing: Mine." in caption(drawing.figure)
 
 
 def test_profiles_and_weeks_leave_offline_out_even_where_it_failed(suite, fail):
@@ -145,8 +147,8 @@ def test_the_energy_given_up_in_all_zones_is_the_leaderboards(zoned):
     assert dict(table["mean"]) == pytest.approx(dict(100 * relief))
 
 
-def test_a_wired_world_has_no_figure_of_noise_or_of_federated_training(make_results):
-    shown = {entry.name for entry in figures_of(View(make_results(wired=True)))}
+def test_a_wired_preset_has_no_figure_of_noise_or_of_federated_training(make_results):
+    shown = {spec.name for spec in figures_of(View(make_results(wired=True)))}
     assert {"week", "events", "along-tasks", "4a-total-cost"} <= shown
     assert shown.isdisjoint({"6-noise-cost", "7-noise-ratio", "along-noise", "4e-training-loss"})
 

@@ -8,10 +8,10 @@ from bench.analysis.tables import at
 from bench.report.figures.paper import FIGURES
 from bench.report.figures.view import LeftOutError, View
 from bench.report.options import ReportOptions
-from plots.canvas import sheet
+from plots.canvas import figure_format
 from tests.bench.like_the_paper import like_the_paper
 from tests.bench.made_up import FACTORS
-from tests.bench.report.reading import caption, names
+from tests.plots.figure_text import caption, names
 from tests.plots.legibility import faults
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -22,13 +22,13 @@ NOT_BY_SCHEDULER = ("4e-training-loss", "4h-run-time", "training-progress")
 
 
 def draw(results, name, **choices):
-    (entry,) = (entry for entry in FIGURES if entry.name.startswith(name))
-    return entry.draw(View(results, ReportOptions(**choices)), entry.title)
+    (spec,) = (spec for spec in FIGURES if spec.name.startswith(name))
+    return spec.draw(View(results, ReportOptions(**choices)), spec.title)
 
 
 @pytest.fixture(scope="module")
 def crowded():
-    """The default line-up, and one scheduler that the user named."""
+    """The default schedulers, and one scheduler that the user named."""
     factors = FACTORS | {"tuned": 1.15, MINE: 1.25}
     specs = {name: SPECS.get(name, name) for name in factors} | {"tuned": "proposed", MINE: None}
     axes = {"tasks": (100, 200, 300, 400, 500), "noise": (-174.0, -169.0, -164.0, -159.0, -154.0)}
@@ -37,20 +37,20 @@ def crowded():
     return results
 
 
-@pytest.mark.parametrize("entry", FIGURES, ids=lambda entry: entry.name)
-def test_every_figure_is_fit_to_print_in_one_column_with_its_caveats(crowded, entry):
-    with sheet(3.5):
-        drawing = draw(crowded, entry.name)
+@pytest.mark.parametrize("spec", FIGURES, ids=lambda spec: spec.name)
+def test_every_figure_is_fit_to_print_in_one_column_with_its_caveats(crowded, spec):
+    with figure_format(3.5):
+        drawing = draw(crowded, spec.name)
     assert drawing.figure.get_figwidth() == 3.5
     assert not faults(drawing.figure)
     for mark in ("Fitted preset", "Reduced run", "Synthetic traces: grid;"):
         assert mark in caption(drawing.figure)
-    if entry.name not in NOT_BY_SCHEDULER:
-        assert "PROPOSED (97.50%, 100%)" in caption(drawing.figure)
+    if spec.name not in NOT_BY_SCHEDULER:
+        assert "PROPOSED completed 97.50% of rounds and 100% of" in caption(drawing.figure)
         assert set(at(drawing.table, scheduler="proposed")["rounds_completed"]) == {0.975}
-    if entry.name[0].isdigit():
+    if spec.name[0].isdigit():
         assert len(drawing.figure.axes) == 1
-        if entry.name not in NOT_BY_SCHEDULER:
+        if spec.name not in NOT_BY_SCHEDULER:
             assert set(drawing.table["scheduler"]) == {*SPECS, "offline", MINE}
             assert set(SIX) < set(names(drawing.figure))
 
@@ -111,7 +111,7 @@ def test_costs_below_zero_are_normalised_without_changing_their_order(make_resul
     results.runs["cost"] -= 3 * results.runs["lower_bound"]
     drawing = draw(results, "4a")
     assert list(at(drawing.table, tasks=100)["mean"]) == pytest.approx([-0.9, -0.75, -1])
-    assert "the size of the largest cost" in caption(drawing.figure)
+    assert "the largest absolute cost" in caption(drawing.figure)
 
 
 def test_a_ratios_interval_stops_at_one(make_results):
@@ -137,7 +137,7 @@ def test_a_point_with_a_failed_seed_is_not_drawn_and_the_footer_says_so(make_res
     results = fail(make_results(FEW), "scheduler == 'greedy' and seed == 2 and tasks == 100")
     drawing = draw(results, "4a")
     assert set(at(drawing.table, scheduler="greedy")["tasks"]) == {300}
-    assert "Not drawn where a run failed: greedy." in caption(drawing.figure)
+    assert "Not drawn where a run failed or is missing: greedy." in caption(drawing.figure)
 
 
 def test_without_proposed_and_offline_the_rest_is_drawn(make_results, fail):

@@ -17,7 +17,7 @@ ERROR = "</pre><script>document.title = 'changed'</script>"
 FIGURES = [
     *("4a-total-cost", "4b-energy-cost", "4c-training-cost", "4d-inference-cost"),
     *("4e-training-loss", "4f-regret", "4g-fit", "4h-run-time", "5-efficiency"),
-    *("6-noise-cost", "7-noise-ratio", "8-slo", "training-progress", "week"),
+    *("6-noise-cost", "7-noise-ratio", "8-slo", "bill", "training-progress", "week"),
 ]
 # The report runs no script, so a page of ours frames it at each width and measures it.
 PROBE = """<body><script>

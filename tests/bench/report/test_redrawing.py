@@ -19,7 +19,7 @@ def redraw(monkeypatch, tmp_path):
     """Draws two of the figures into one folder, and returns the names of those that it saved."""
     monkeypatch.setattr(figures, "FIGURES", [e for e in figures.FIGURES if e.name in NAMES])
 
-    def draw(results, **choices):
+    def draw(results, **options):
         saved = []
 
         def save(figure, table, stem, made_from):
@@ -27,7 +27,7 @@ def redraw(monkeypatch, tmp_path):
             save_figure(figure, table, stem, made_from)
 
         monkeypatch.setattr(figures, "save_figure", save)
-        figures.draw_figures(View(results, ReportOptions(**choices)), tmp_path)
+        figures.draw_figures(View(results, ReportOptions(**options)), tmp_path)
         return tuple(saved)
 
     return draw
@@ -42,7 +42,7 @@ def test_only_what_changed_is_saved_again(redraw, make_results, monkeypatch):
     results.runs["last_arrival"] = 5  # a mark, which is not in the figure's table
     assert redraw(results) == ("4g-fit",)
     assert redraw(results, labels={"even": "Paced"}) == NAMES
-    monkeypatch.setattr(figures, "_code", lambda: "another version")
+    monkeypatch.setattr(figures, "_source_digest", lambda: "another version")
     assert redraw(results, labels={"even": "Paced"}) == NAMES
 
 
