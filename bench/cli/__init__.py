@@ -1,6 +1,7 @@
-"""The command line. Each module here adds its commands to `app`, and imports heavy code late."""
+"""The command line. Each module adds its commands to `app`, and imports slow modules late."""
 
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -11,10 +12,18 @@ from bench.logs import showing_notices
 from envs.errors import InputError, RunError
 
 
-def main() -> None:
-    """Run a command. Exit with 2 for bad input and 1 for a failed run, without a traceback."""
+def load_commands() -> None:
+    """Import every module of this package, so that `app` has all commands."""
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}")
+
+
+def main() -> None:
+    """Run a command. Exit with 2 for bad input and 1 for a failed run, without a traceback."""
+    load_commands()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A pipe on Windows uses a legacy code page, which lacks most characters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     try:
         with showing_notices(always=True):
@@ -24,7 +33,7 @@ def main() -> None:
     except (RunError, OSError) as error:
         _fail(error, 1)
     except SystemError as error:
-        # Ctrl-C inside compiled code comes out of numba wrapped in these.
+        # Numba wraps a Ctrl-C inside compiled code in one or more SystemErrors.
         cause: BaseException | None = error
         while isinstance(cause, SystemError):
             cause = cause.__cause__

@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bench.cli.app import (
+    SCHEDULER_FORMS,
     ConfigOption,
+    CostOption,
+    MetricOption,
     OutOption,
     PresetOption,
     QuickOption,
@@ -30,24 +33,33 @@ InstancesOption = Annotated[
     typer.Option(
         "--instance",
         metavar="FILE.npz",
-        help="In place of generated scenarios. Repeat it for more.",
+        help="Use this instance file instead of generated scenarios. Repeat it for several.",
     ),
 ]
 BaselineOption = Annotated[
     str | None,
-    typer.Option("--baseline", metavar="S", help="The scheduler that the others are paired with."),
+    typer.Option(
+        "--baseline",
+        metavar="S",
+        help="Compare every other scheduler with this one, scenario by scenario. In a sweep, the "
+        "default is proposed.",
+    ),
 ]
 
 
 def with_shared_options(
-    out: str, scheduler: str, seeds: str = "How many seeds to run, counted from 0."
+    out: str, scheduler: str, seeds: str, without: tuple[str, ...] = ()
 ) -> Callable[[Command], Command]:
-    """Put these options in the place of a command's first parameter, which gets their values."""
+    """Return a decorator that adds the shared options to a command.
+
+    The command's first parameter receives their values as a dict. `out` is the default folder,
+    `scheduler` and `seeds` complete the help of those options, and `without` names any to omit.
+    """
 
     def optional(kind: Any, metavar: str, text: str) -> tuple[Any, None]:
         return Annotated[kind | None, typer.Option(metavar=metavar, help=text)], None
 
-    spec = "NAME, NAME[OPTION=VALUE] or FILE.py:CLASS. Repeat it for several."
+    spec = f"A scheduler to run: {SCHEDULER_FORMS}. Repeat it for several."
     options = {
         "scheduler": optional(list[str], "S", f"{spec} {scheduler}"),
         "seeds": optional(int, "N", seeds),
@@ -56,11 +68,23 @@ def with_shared_options(
         "preset": (PresetOption, None),
         "config": (ConfigOption, None),
         "overrides": (SetOption, None),
-        "jobs": optional(int, "N", "Workers. Default: what cores and memory allow."),
-        "cluster": optional(str, "ADDRESS", "A Dask scheduler, or `local` to start one."),
-        "timeout": optional(float, "SECONDS", "Fail a run that takes longer than this."),
+        "cost": (CostOption, None),
+        "metric": (MetricOption, None),
+        "jobs": optional(
+            int, "N", "The number of worker processes. Default: one per core, if memory allows."
+        ),
+        "cluster": optional(
+            str, "ADDRESS", "Run on the Dask cluster at this address. `local` starts one here."
+        ),
+        "timeout": optional(
+            float,
+            "SECONDS",
+            "Fail any run that takes longer than this, not counting start-up and compilation. "
+            "The runs that give the lower bound and regret are exempt.",
+        ),
         "out": (OutOption, Path(out)),
     }
+    options = {name: option for name, option in options.items() if name not in without}
 
     def decorate(command: Command) -> Command:
         @wraps(command, assigned=("__name__", "__doc__"))
@@ -68,11 +92,14 @@ def with_shared_options(
             command({name: values.pop(name) for name in options}, **values)
 
         _, *own = inspect.signature(command).parameters.values()
-        added = [
+        arguments = [each for each in own if each.default is each.empty]
+        flags = [each.replace(kind=each.KEYWORD_ONLY) for each in own if each not in arguments]
+        first, *added = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=value, annotation=kind)
             for name, (kind, value) in options.items()
         ]
-        call.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        parameters = [*arguments, first, *flags, *added]  # --scheduler leads the help
+        call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         return call
 
     return decorate
@@ -80,7 +107,7 @@ def with_shared_options(
 
 @contextmanager
 def running(shared: Shared) -> Iterator["RunConfig"]:
-    """Yield the choices. What is printed meanwhile goes to standard error."""
+    """Yield the options as a `RunConfig`. Anything printed meanwhile goes to standard error."""
     try:
         with printing_to_stderr():
             from bench.experiments.config import RunConfig
@@ -90,7 +117,10 @@ def running(shared: Shared) -> Iterator["RunConfig"]:
             rest = (
                 shared[name] for name in ("traces", "seeds", "quick", "jobs", "cluster", "timeout")
             )
-            yield RunConfig.of(shared["out"], shared["scheduler"] or None, given, *rest)
+            functions = {"costs": shared.get("cost"), "metrics": shared.get("metric")}
+            yield RunConfig.of(
+                shared["out"], shared["scheduler"] or None, given, *rest, **functions
+            )
     except KeyboardInterrupt:
-        notify("Interrupted. The finished runs are kept, and the same command goes on from them.")
+        notify("Interrupted. The finished runs are kept. Run the same command again to continue.")
         raise typer.Exit(130) from None

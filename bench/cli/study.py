@@ -14,7 +14,10 @@ _WIDE = 220  # columns for a pipe or a file
 
 @app.command()
 @with_shared_options(
-    out="results/sweep", scheduler="It replaces those of horizon, weeks, scale or metro."
+    out="results/sweep",
+    scheduler="Only the studies horizon, weeks, scale and metro take it, instead of their own.",
+    seeds="The number of seeds, counted from 0. Default: 3, but 6 for validity and 1 for scale.",
+    without=("cost", "metric"),
 )
 def study(
     shared: Shared,
@@ -22,18 +25,22 @@ def study(
         str,
         typer.Argument(
             metavar="NAME",
-            help="sensitivity, repairs, information, horizon, weeks, scale, ablation, metro or "
-            "validity.",
+            help="The study to run: validity, sensitivity, repairs, information, horizon, weeks, "
+            "scale, ablation or metro.",
         ),
     ],
 ) -> None:
-    """Answer one question with a figure and a table, and add them to the report."""
-    with running(shared) as choices:
+    """Answer one question about the benchmark, with a figure and a table.
+
+    The study is written to OUT/studies/NAME. If OUT holds a sweep, the study reuses its runs and
+    is added to its report.
+    """
+    with running(shared) as config:
         from bench.experiments.studies import run_study
         from bench.experiments.studies.output import join_report
 
-        record = run_study(name, choices)
-        where = join_report(name, choices.out)
+        record = run_study(name, config)
+        where = join_report(name, config.out)
     print_study(record)
     notify(where)
     exit_if_failed(record["failures"])
