@@ -1,4 +1,4 @@
-"""The harness from Python.
+"""Run and compare schedulers from Python.
 
 import bench
 
@@ -20,12 +20,13 @@ if TYPE_CHECKING:
     from bench.experiments.results import Results, load_sweep
     from bench.experiments.suites import suite
     from bench.experiments.sweeps import sweep
+    from bench.experiments.tuning import tune
     from bench.report.drawing import draw
 
-__all__ = ["Results", "draw", "load_sweep", "make_scenario", "run", "suite", "sweep"]
+__all__ = ["Results", "draw", "load_sweep", "make_scenario", "run", "suite", "sweep", "tune"]
 
-# A name is loaded on first use, so that `--help` answers at once.
-_HOMES = {
+# Each name is imported on first use, so that `--help` starts quickly.
+_MODULES = {
     "Results": "experiments.results",
     "draw": "report.drawing",
     "load_sweep": "experiments.results",
@@ -33,15 +34,16 @@ _HOMES = {
     "run": "experiments.one_scenario",
     "suite": "experiments.suites",
     "sweep": "experiments.sweeps",
+    "tune": "experiments.tuning",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'bench' has no attribute {name!r}")
     if name in ("draw", "suite", "sweep"):
         require_ours("plots")
-    return getattr(importlib.import_module(f"bench.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"bench.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""A sweep's reference point on shorter horizons, against which regret and fit are judged."""
+"""Shorter versions of a sweep's reference scenario, which show how regret and fit grow."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ _FEWEST_FRAMES = 6
 
 
 def shorter(reference: Settings) -> list[Settings]:
-    """The same load for a quarter and a half of the time; none if that would be too short."""
+    """Return the same load on a quarter and half of the horizon, unless that is too short."""
     lengths = [round(share * reference.frames) for share in _SHARES]
     if lengths[0] < _FEWEST_FRAMES or not reference.tasks or reference.wired:
         return []
@@ -24,7 +24,7 @@ def shorter(reference: Settings) -> list[Settings]:
 
 
 def _shortened(reference: Settings, frames: int) -> Settings:
-    """Up to a week, windows shrink with the horizon, and so must rounds. Beyond it, tasks do."""
+    """Shorten the horizon, with fewer rounds below one week and fewer tasks above it."""
     settings = reference.replace(frames=frames)
     weeks = Timeline.of(settings).weeks / Timeline.of(reference).weeks
     windows = min(frames, WEEK) / min(reference.frames, WEEK)
@@ -37,6 +37,6 @@ def _shortened(reference: Settings, frames: int) -> Settings:
 
 
 def rows(runs: pd.DataFrame, frames: int) -> list[dict[str, Any]]:
-    """What the manifest keeps of the runs on one horizon. A failed run has no figures."""
+    """Return the manifest's records of the runs on one horizon. A failed run has no values."""
     kept = runs.reindex(columns=list(HORIZON_COLUMNS)).assign(frames=frames)
     return plain(kept.to_dict("records"))

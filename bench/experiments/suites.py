@@ -1,26 +1,46 @@
-"""The suite: a fixed set of weeks in each of three worlds, on which schedulers are ranked."""
+"""The suite: a fixed set of weeks on each track, on which schedulers are ranked."""
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from bench.analysis.wording import count
-from bench.experiments.config import RunConfig, Runner
+from bench.experiments import lineups
+from bench.experiments.command_line import command_line
+from bench.experiments.config import FunctionLike, RunConfig, Runner
 from bench.experiments.describe import describe_cases, describe_experiment, options_in
-from bench.experiments.lineups import BUILT_IN, RIVALS
 from bench.experiments.results import Results, save
+from bench.experiments.tuning_results import TunedOptions, describe_tuning, read_tuned
 from bench.logs import showing_notices
-from bench.runs.entrants import SchedulerLike, SchedulerSet
+from bench.runs.entrants import SchedulerLike, SchedulerSet, construct
 from bench.runs.experiment import Case
 from bench.runs.summaries import ScenarioSummaries
 from envs.errors import InputError, unknown_name
+from envs.settings import Settings, with_current_names
 from envs.traces import years
 from envs.traces.hourly import WEEK
+from schedulers.offline import Offline
+from schedulers.options import option_values
 from schedulers.tuned import TRACKS
 
-# Raise this when a track's world, or the choice of its weeks and seeds, changes.
-VERSION = 1
+
+@dataclass(frozen=True)
+class SuiteVersion:
+    """What one version of the suite runs. A released version must never change."""
+
+    tracks: tuple[str, ...]  # the names of presets
+    settings: Mapping[str, Any]  # applied on top of each preset
+    schedulers: tuple[str, ...]  # the default line-up
+    rivals: tuple[str, ...]  # added to the user's schedulers
+
+
+VERSIONS = {
+    1: SuiteVersion(("paper", "fleet", "emergency"), {}, lineups.BUILT_IN_1, lineups.RIVALS_1),
+    2: SuiteVersion(TRACKS, {"calibrate_on": "past"}, lineups.BUILT_IN, lineups.RIVALS),
+}
+LATEST = max(VERSIONS)
 _SCENARIOS, _QUICK_SCENARIOS = 12, 3
 _log = logging.getLogger(__name__)
 
@@ -30,8 +50,12 @@ def suite(
     *,
     track: str | Sequence[str] | None = None,
     tracks: str | Sequence[str] | None = None,
-    traces: str | Path | None = None,
+    suite_version: int = LATEST,
+    tuned: str | Path | None = None,
+    traces: str | Path | Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
+    costs: FunctionLike | Sequence[FunctionLike] | None = None,
+    metrics: FunctionLike | Sequence[FunctionLike] | None = None,
     baseline: str | None = None,
     seeds: int | Sequence[int] | None = None,
     quick: bool = False,
@@ -40,28 +64,35 @@ def suite(
     cluster: str | None = None,
     timeout: float | None = None,
 ) -> Results:
-    """Do what `python -m bench suite` does: rank schedulers on 12 weeks of each track.
+    """Rank schedulers on 12 weeks of each track, as `python -m bench suite` does.
 
     Args:
-        schedulers: As for `sweep`. `even`, `mpc`, `planner` and OFFLINE are added to them.
-            By default, every built-in one.
-        track: One or more of "paper", "fleet" and "emergency"; by default all.
-        tracks: The same.
-        traces: A folder of real data. The weeks are spread over the last year that it covers.
-        settings: Changes to every track's world. The tables then call the suite modified.
-        baseline: A scheduler that the others are paired with.
-        seeds: Scenarios in each track, or their seeds, in place of 12. That too modifies it.
-        quick: Three scenarios of a reduced size in each track, for a first look.
-        out: The folder. Runs that it already holds are reused.
-        jobs: Worker processes; by default what cores and memory allow.
-        cluster: A Dask scheduler's address, or "local".
-        timeout: Seconds after which a run fails.
+        schedulers: Your schedulers, in any form that `sweep` takes. The suite adds `even`, `mpc`,
+            `planner`, `wait-awhile`, `roro` and `offline`. By default it runs every built-in one.
+        track: One or more of "paper", "fleet", "emergency" and "utility". The default is all.
+        tracks: Another name for `track`.
+        suite_version: 2, or 1 for the suite of release 0.2.
+        tuned: A folder that `tune` wrote. Its best options are applied track by track.
+        traces: Real data, in any form that `make_scenario` takes. The weeks are spread over the
+            last year that the data covers.
+        settings: Changes to the settings of every track. They mark the suite as modified.
+        costs: Extra cost terms, as functions or "file.py:function". They mark it as modified.
+        metrics: Extra metrics, as functions or "file.py:function". Each becomes a column.
+        baseline: A scheduler with which the others are compared, week by week.
+        seeds: The number of scenarios on each track, or their seeds. Anything but the usual 12
+            marks the suite as modified.
+        quick: Run three small scenarios on each track, for a first look.
+        out: The folder for the results. Runs that it already holds are reused.
+        jobs: The number of worker processes. The default is as many as cores and memory allow.
+        cluster: The address of a Dask scheduler, or "local".
+        timeout: The number of seconds after which a run fails.
 
     Returns:
-        The results, whose `runs` have the columns `track` and `week`. A failed run raises nothing.
+        The results, whose `runs` have the columns `track` and `week`. A run that fails raises no
+        error, and gets the `status` "failed".
 
     Raises:
-        InputError: A name, a value or a file is wrong. No run has begun.
+        InputError: A name, a value or a file is wrong. No run has started.
         RunError: The folder cannot be written, or the cluster failed.
 
     >>> import tempfile
@@ -69,60 +100,73 @@ def suite(
     >>> with tempfile.TemporaryDirectory() as out:
     ...     found = suite("greedy", track="fleet", settings=small, seeds=1, out=out, jobs=1)
     >>> found.runs["scheduler"].tolist()
-    ['greedy', 'even', 'mpc', 'planner', 'offline']
+    ['greedy', 'even', 'mpc', 'planner', 'wait-awhile', 'roro', 'offline']
     """
     if track and tracks:
         raise InputError("`track` and `tracks` mean the same. Give all tracks to one of them.")
-    config = RunConfig.of(out, schedulers, settings, traces, seeds, quick, jobs, cluster, timeout)
+    execution, functions = (jobs, cluster, timeout), {"costs": costs, "metrics": metrics}
+    config = RunConfig.of(out, schedulers, settings, traces, seeds, quick, *execution, **functions)
     with showing_notices():
-        return run_suite(config, track or tracks, baseline)
+        return run_suite(config, track or tracks, baseline, suite_version, tuned)
 
 
-def choose_tracks(given: str | Sequence[str] | None) -> list[str]:
-    """The named tracks in the suite's order, or all."""
-    names = (given if isinstance(given, str) else ",".join(given or TRACKS)).lower().split(",")
+def choose_tracks(given: str | Sequence[str] | None, version: int = LATEST) -> list[str]:
+    """Return the named tracks in the suite's order, or all of its tracks if none is named."""
+    known = VERSIONS[version].tracks
+    text = given if isinstance(given, str) else ",".join(given or known)
+    names = [name.strip() for name in text.lower().split(",")]
     for name in names:
-        if name.strip() not in TRACKS:
-            raise unknown_name("track", name, TRACKS)
-    return [track for track in TRACKS if track in map(str.strip, names)]
+        if name not in TRACKS:
+            raise unknown_name("track", name, known)
+        if name not in known:
+            raise InputError(
+                f"Version {version} of the suite has no track {name}. Leave out --suite-version."
+            )
+    return [track for track in known if track in names]
+
+
+def track_settings(runner: Runner, track: str, version: int = LATEST) -> Settings:
+    """Return the settings of a track, with the user's own settings on top."""
+    given = with_current_names(runner.config.given)
+    changes = {key: value for key, value in VERSIONS[version].settings.items() if key not in given}
+    return runner.world(preset=track, **changes)
 
 
 def run_suite(
-    config: RunConfig, tracks: str | Sequence[str] | None, baseline: str | None
+    config: RunConfig,
+    tracks: str | Sequence[str] | None = None,
+    baseline: str | None = None,
+    version: int = LATEST,
+    tuned: str | Path | None = None,
 ) -> Results:
-    """As `suite`."""
-    runner = Runner(config)
-    for key, remedy in (("preset", "Pick worlds with --track."), ("prices_start", "Use `sweep`.")):
+    """Run the suite and write its report. `suite` describes the arguments."""
+    if version not in VERSIONS:
+        known = " or ".join(map(str, VERSIONS))
+        raise InputError(f"There is no version {version!r} of the suite. Choose {known}.")
+    for key, remedy in (("preset", "Use --track instead."), ("prices_start", "Use `sweep`.")):
         if key in config.given:
             raise InputError(f"The suite chooses each scenario's {key} itself. {remedy}")
+    runner, chosen = Runner(config), choose_tracks(tracks, version)
     usual = _QUICK_SCENARIOS if config.quick else _SCENARIOS
-    seeds, tracks = config.seed_list(usual), choose_tracks(tracks)
-    lineup = runner.line_up(BUILT_IN, *RIVALS, "offline", baseline=baseline)
+    seeds = config.seed_list(usual)
+    lineup = _line_up(runner, VERSIONS[version], baseline)
+    by_user = {} if tuned is None else read_tuned(runner, Path(tuned), lineup, chosen)
+
     by_track, notes = {}, {}
-    for track in tracks:
-        by_track[track], notes[track] = _scenarios(runner, track, seeds)
+    for track in chosen:
+        by_track[track], notes[track] = _scenarios(runner, track, version, seeds)
     changed = [*config.given, *["seeds"] * (seeds != list(range(usual)))]
-    if any(own[0].traces.given for own in by_track.values()):
+    changed += ["the cost terms"] * bool(config.costs)
+    if any(cases[0].traces.given for cases in by_track.values()):
         changed.append("the models, edges or jobs")
-    if changed:
-        runner.notice(
-            f"This is not the standard suite, since {', '.join(changed)} changed. Its numbers do "
-            "not compare with the standard one's."
-        )
-    if config.quick:
-        runner.notice(
-            f"This is a reduced run (--quick): {count(len(seeds), 'small scenario')} in "
-            "each track. It is a first look; do not quote its numbers."
-        )
-    for note in filter(None, notes.values()):
-        runner.notice(note)
-    by_track = {
-        track: runner.apply_tuned_options(own, lineup, retune=track)
-        for track, own in by_track.items()
-    }
+    _announce(runner, changed, len(seeds), list(notes.values()))
+    for track, cases in by_track.items():
+        cases = runner.apply_tuned_options(cases, lineup, retune=track)
+        by_track[track] = [_with_user_tuning(case, by_user.get(track, {})) for case in cases]
     cases = [case for own in by_track.values() for case in own]
     _log.info(
-        f"Suite {VERSION}: {count(len(cases), 'scenario')}, {count(len(lineup), 'scheduler')}."
+        f"Suite version {version}: {count(len(cases), 'scenario')} and "
+        f"{count(len(lineup), 'scheduler')}."
     )
 
     evaluation = runner.evaluate(cases, lineup)
@@ -130,12 +174,15 @@ def run_suite(
         track: _describe_track(own, lineup, evaluation.summaries) | {"note": notes[track]}
         for track, own in by_track.items()
     }
+    flags = {"suite_version": version, "track": chosen if tracks else None, "tuned": tuned}
     manifest = describe_experiment(runner, "suite", cases, lineup, baseline, evaluation.summaries)
     manifest |= {
-        "suite": {"version": f"{VERSION} (modified)" if changed else VERSION, "tracks": described},
+        "command": command_line("suite", config, **flags, baseline=baseline),
+        "suite": {"version": f"{version} (modified)" if changed else version, "tracks": described},
+        "tuning": describe_tuning({t: own[0] for t, own in by_track.items()}, lineup, by_user),
         "seeds": seeds,
         "reference_seeds": seeds,
-        "axes": {"track": tracks, "week": _weeks(cases)},
+        "axes": {"track": chosen, "week": _weeks(cases)},
         "option_axes": {},
         "reference": {},
         "federated": None,
@@ -145,10 +192,48 @@ def run_suite(
     return save(config.out, manifest, evaluation)
 
 
-def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[Case], str]:
-    """A track's cases, each with a seed of its own, and what a reader must know of their weeks."""
+def _line_up(
+    runner: Runner, version: SuiteVersion, baseline: str | None
+) -> dict[str, SchedulerLike]:
+    """Return the schedulers to run. Plain `offline` is always one, because it gives the bound."""
+    lineup = runner.line_up(version.schedulers, *version.rivals)
+    offline = construct(lineup.setdefault("offline", "offline"))
+    if type(offline) is not Offline or option_values(offline) != option_values(Offline()):
+        raise InputError(
+            "The built-in offline runs here too, so give your scheduler another label."
+        )
+    if baseline is not None and baseline not in lineup:
+        error = unknown_name("scheduler", baseline, lineup)
+        raise InputError(f"--baseline must be a scheduler that runs. {error} --scheduler adds one.")
+    return lineup
+
+
+def _announce(runner: Runner, changed: list[str], scenarios: int, notes: list[str]) -> None:
+    if changed:
+        runner.notice(
+            f"This is not the standard suite, because you changed {', '.join(changed)}. Do not "
+            "compare its results with those of the standard suite."
+        )
+    if runner.quick:
+        runner.notice(
+            f"This is a reduced run (--quick), with {count(scenarios, 'small scenario')} on each "
+            "track. Use it for a first look, and do not quote its numbers."
+        )
+    for note in filter(None, notes):
+        runner.notice(note)
+
+
+def _with_user_tuning(case: Case, tuned: Mapping[str, TunedOptions]) -> Case:
+    options = {name: {**case.options.get(name, {}), **each.options} for name, each in tuned.items()}
+    return replace(case, options={**case.options, **options})
+
+
+def _scenarios(
+    runner: Runner, track: str, version: int, seeds: Sequence[int]
+) -> tuple[list[Case], str]:
+    """Return a track's cases, one for each seed, and a note if some of them share a week."""
     _log.info(f"Choosing the weeks of the track {track}.")
-    settings = runner.world(preset=track)
+    settings = track_settings(runner, track, version)
     if not runner.traces_for(settings).sources["prices"]["files"]:
         cases = [
             runner.case(settings, seed, track=track, week=f"synthetic {seed}") for seed in seeds
@@ -157,9 +242,9 @@ def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[C
     weeks = years.last_year(runner.usable_weeks(settings, max(settings.frames, WEEK)))
     if not weeks:
         raise InputError(
-            f"The data has no whole week for the track {track}. Each needs a Sunday with a day of "
-            "prices before it and a week after it, without a long gap. Add data, or leave out "
-            "--traces or that track."
+            f"The data has no whole week for the track {track}. A week starts on a Sunday, and "
+            "needs a day of prices before it and no long gap. Add data, or leave out --traces or "
+            "that track."
         )
     cases = [
         runner.case(settings.replace(prices_start=week), seed, track=track, week=week)
@@ -167,7 +252,7 @@ def _scenarios(runner: Runner, track: str, seeds: Sequence[int]) -> tuple[list[C
     ]
     note = (
         f"The data has only {count(len(weeks), 'week')} for the track {track}, so its "
-        f"{len(seeds)} scenarios repeat weeks with more seeds."
+        f"{len(seeds)} scenarios repeat some weeks with different seeds."
     )
     return cases, note if len(weeks) < len(seeds) else ""
 

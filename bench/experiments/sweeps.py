@@ -1,4 +1,4 @@
-"""The sweep: every scheduler at every point and seed, then the tables, figures and report."""
+"""The sweep: runs every scheduler at every point and seed, and writes the report."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,11 @@ from typing import Any
 from bench.analysis.claims.paper_schedulers import PaperSchedulers
 from bench.analysis.wording import count
 from bench.experiments import fedavg_jobs, horizons
-from bench.experiments.config import RunConfig, Runner
+from bench.experiments.command_line import assignment, command_line, value_text
+from bench.experiments.config import FunctionLike, RunConfig, Runner
 from bench.experiments.describe import describe_experiment
 from bench.experiments.lineups import usual_for_sweep
-from bench.experiments.points import Files, Points, Vary, grid, papers_cross
+from bench.experiments.points import Files, Points, Vary, grid, papers_axes
 from bench.experiments.results import Results, save
 from bench.logs import showing_notices
 from bench.runs.backends import Job
@@ -30,12 +31,14 @@ def sweep(
     schedulers: SchedulerSet | None = None,
     *,
     settings: Settings | Mapping[str, Any] | None = None,
-    traces: str | Path | None = None,
+    traces: str | Path | Mapping[str, Any] | None = None,
     tasks: Sequence[int] | None = None,
     noise: Sequence[float] | None = None,
     vary: Vary | None = None,
     instance: Files | None = None,
     instances: Files | None = None,
+    costs: FunctionLike | Sequence[FunctionLike] | None = None,
+    metrics: FunctionLike | Sequence[FunctionLike] | None = None,
     baseline: str | None = None,
     seeds: int | Sequence[int] | None = None,
     quick: bool = False,
@@ -45,32 +48,37 @@ def sweep(
     cluster: str | None = None,
     timeout: float | None = None,
 ) -> Results:
-    """Do what `python -m bench sweep` does: run, store, and write the tables, figures and report.
+    """Run schedulers on many scenarios and write a report, as `python -m bench sweep` does.
 
     Args:
-        schedulers: One or several, or a dict of them by label. Each is a name with options,
-            "file.py:Class", a class or an object. OFFLINE is always added.
-        settings: The keys of `--set`, and perhaps `preset`.
-        traces: A folder of real data. A missing kind is synthetic.
-        tasks: The values of the paper's first axis.
-        noise: Those of its second, in dBm/Hz.
-        vary: Lists of values by setting or by "SCHEDULER.OPTION". Their grid replaces those axes.
-        instance: One instance file or several, in place of generated scenarios.
-        instances: The same.
-        baseline: The scheduler that the others are paired with; by default the paper's PROPOSED.
-        seeds: How many, or which. By default 3, and 10 where the paper's axes cross; 1 for files.
-        quick: Reduce the scenarios and the training, for a first look.
-        federate: Whether to train the models of the paper's Figure 4e.
-        out: The folder. Runs that it already holds are reused.
-        jobs: Worker processes; by default what cores and memory allow.
-        cluster: A Dask scheduler's address, or "local".
-        timeout: Seconds after which a run fails.
+        schedulers: One scheduler, a list, or a dict from labels to schedulers. Each is a name with
+            options, "file.py:Class", a class or an object. `offline` is always added.
+        settings: The keys of `--set`, and optionally `preset`.
+        traces: Real data, in any form that `make_scenario` takes.
+        tasks: The numbers of training tasks, which are the paper's first axis.
+        noise: The levels of radio noise in dBm/Hz, which are its second axis.
+        vary: Lists of values, by setting or by "SCHEDULER.OPTION". The sweep then runs every
+            combination of them, instead of the paper's axes.
+        instance: One or more instance files to use instead of generated scenarios.
+        instances: Another name for `instance`.
+        costs: Extra cost terms, as functions or "file.py:function". They are added to `cost`.
+        metrics: Extra metrics, as functions or "file.py:function". Each becomes a column.
+        baseline: The scheduler with which the others are compared. The default is `proposed`.
+        seeds: The number of seeds, or a list of them. The default is 3, but 10 at the reference
+            point of the paper's sweep and 1 for instance files.
+        quick: Use small scenarios and short training, for a first look.
+        federate: Whether to train the federated models for the paper's Figure 4e.
+        out: The folder for the results. Runs that it already holds are reused.
+        jobs: The number of worker processes. The default is as many as cores and memory allow.
+        cluster: The address of a Dask scheduler, or "local".
+        timeout: The number of seconds after which a run fails.
 
     Returns:
-        The results. A failed run raises nothing: see the columns `status` and `error` of `runs`.
+        The results. A run that fails raises no error: see the columns `status` and `error`.
 
     Raises:
-        InputError: A name, a value or a file is wrong, or the grid is too large. No run has begun.
+        InputError: A name, a value or a file is wrong, or the grid is too large. No run has
+            started.
         RunError: The folder cannot be written, or the cluster failed.
 
     >>> import tempfile
@@ -82,7 +90,8 @@ def sweep(
     """
     if instance and instances:
         raise InputError("`instance` and `instances` mean the same. Give all files to one of them.")
-    config = RunConfig.of(out, schedulers, settings, traces, seeds, quick, jobs, cluster, timeout)
+    execution, functions = (jobs, cluster, timeout), {"costs": costs, "metrics": metrics}
+    config = RunConfig.of(out, schedulers, settings, traces, seeds, quick, *execution, **functions)
     with showing_notices():
         return run_sweep(config, tasks, noise, vary, instance or instances, baseline, federate)
 
@@ -96,7 +105,7 @@ def run_sweep(
     baseline: str | None = None,
     federate: bool = True,
 ) -> Results:
-    """As `sweep`."""
+    """Run a sweep and write its report. `sweep` describes the arguments."""
     runner, cross = Runner(config), not (vary or files)
     if not cross and (tasks is not None or noise is not None):
         axis = "tasks" if tasks is not None else "noise"
@@ -104,10 +113,10 @@ def run_sweep(
         raise InputError(f"--vary and --instance replace the axis of --{axis}. {remedy}")
     papers = cross and not config.settings().wired
     lineup = runner.line_up(usual_for_sweep(papers), "offline", baseline=baseline)
-    points = papers_cross(runner, tasks, noise) if cross else grid(runner, lineup, vary, files)
+    points = papers_axes(runner, tasks, noise) if cross else grid(runner, lineup, vary, files)
     seeds = config.seed_list(1 if files else _SEEDS)
     most_seeds = config.seed_list(_REFERENCE_SEEDS) if papers and not config.quick else seeds
-    # A point of a grid equals `run`, so there a scheduler has just the options that it was given.
+    # A point of a grid must equal `run`, so a grid does not switch to a track's tuned options.
     cases = runner.apply_tuned_options(points.cases, lineup, retune=cross)
     centre = next(case for case in cases if points.reference.items() <= case.labels.items())
     _announce(runner, points, len(lineup), len(seeds), len(most_seeds))
@@ -137,16 +146,17 @@ def run_sweep(
         alone = over_seeds([centre], seeds[:1]), {proposed: lineup[proposed]}
         timed = runner.evaluate(*alone, bound=False, measures="time")
         timed_run = None if timed.failures else timed.entries[0].run
-    if papers:  # elsewhere events are meant to cut into the work
-        # The checks go by the label, and a user's scheduler may have taken PROPOSED's.
+    if papers:  # in other presets, events are meant to force work to be left unfinished
+        # The checks look for the label "proposed", which a user's scheduler may have.
         labels = evaluation.runs["scheduler"].map({proposed: "proposed"})
         named = evaluation.runs.assign(scheduler=labels)
         for warning in scenario_warnings(named):
             runner.notice(warning, logging.WARNING)
-    # The report lists the failed rows by itself, but not the other jobs.
+    # The report lists failed runs by itself, but not other failed jobs.
     of_rows = [evaluation.failures.get(name) for name in lineup]
     runner.notices += [text for text in runner.failures if text not in of_rows]
     manifest |= {
+        "command": _command(config, tasks, noise, vary, files, baseline, federate),
         "seeds": seeds,
         "reference_seeds": most_seeds,
         "axes": points.axes,
@@ -160,6 +170,27 @@ def run_sweep(
     return save(config.out, manifest, evaluation, timed_run, curves)
 
 
+def _command(
+    config: RunConfig,
+    tasks: Sequence[int] | None,
+    noise: Sequence[float] | None,
+    vary: Vary | None,
+    files: Files | None,
+    baseline: str | None,
+    federate: bool,
+) -> str | None:
+    return command_line(
+        "sweep",
+        config,
+        tasks=None if tasks is None else value_text(tasks),
+        noise=None if noise is None else value_text(noise),
+        vary=[assignment(*item) for item in vary.items()] if isinstance(vary, Mapping) else vary,
+        instance=files,
+        baseline=baseline,
+        no_federate=not federate,
+    )
+
+
 def _on_shorter_horizons(
     runner: Runner,
     centre: Case,
@@ -167,13 +198,13 @@ def _on_shorter_horizons(
     lineup: Mapping[str, SchedulerLike],
     manifest: Mapping[str, Any],
 ) -> list[dict[str, Any]]:
-    """The paper judges regret and fit as the horizon varies. These runs are not in runs.csv."""
+    """Run the paper's schedulers on shorter horizons. These runs are not in runs.csv."""
     cases = [runner.case(each, frames=each.frames) for each in horizons.shorter(centre.settings)]
     if not cases or centre.traces.jobs:  # a user's own jobs cannot be shrunk with the horizon
         return []
     _log.info("Running the paper's schedulers on shorter horizons, for regret and fit.")
-    cast = {name: lineup[name] for name in PaperSchedulers.of(manifest["specs"]).online}
-    runs = runner.evaluate(over_seeds(cases, seeds), cast, regret=True, bound=False).runs
+    online = {name: lineup[name] for name in PaperSchedulers.of(manifest["specs"]).online}
+    runs = runner.evaluate(over_seeds(cases, seeds), online, regret=True, bound=False).runs
     return [row for frames, own in runs.groupby("frames") for row in horizons.rows(own, frames)]
 
 
@@ -181,12 +212,12 @@ def _announce(runner: Runner, points: Points, schedulers: int, seeds: int, most:
     if runner.quick:
         first, size = points.cases[0], ""
         if isinstance(first, Case) and points.experiment == "paper":
-            world = first.settings
-            size = f"{world.edges} edges, {world.frames} frames of {count(world.slots, 'slot')}, "
+            each = first.settings
+            size = f"{each.edges} edges, {each.frames} frames of {count(each.slots, 'slot')}, "
         runner.notice(
             f"This is a reduced run (--quick): {size}{count(seeds, 'seed')}. Any training is "
-            "short. It is a first look; do not quote its numbers."
+            "short. Use it for a first look, and do not quote its numbers."
         )
-    more = f" ({most} where the axes cross)" * (most > seeds)
+    more = f" ({most} at the reference point)" * (most > seeds)
     who = count(schedulers, "scheduler")
     _log.info(f"{points.describe()}, {who}, {count(seeds, 'seed')}{more}.")

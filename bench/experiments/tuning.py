@@ -1,21 +1,23 @@
-"""Tuning with Optuna: the same trials and the same scenarios for every scheduler."""
+"""Tuning with Optuna. Every scheduler gets the same number of trials on the same scenarios."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bench.analysis.tables import write_csv
 from bench.experiments import lineups
-from bench.experiments.config import RunConfig, Runner
+from bench.experiments.config import FunctionLike, RunConfig, Runner
 from bench.experiments.fairness import nearest_track, open_to_tuning
 from bench.experiments.points import Files, instance_cases
-from bench.experiments.suites import choose_tracks
-from bench.runs.entrants import construct
+from bench.experiments.suites import choose_tracks, track_settings
+from bench.experiments.tuning_results import REDUCED, Tuning
+from bench.logs import showing_notices
+from bench.runs.entrants import SchedulerLike, SchedulerSet, construct, name_of
 from bench.runs.experiment import AnyCase, Case, over_seeds
 from bench.runs.manifest import built_in_name
 from envs.errors import InputError, RunError, require_extra
@@ -24,142 +26,204 @@ from envs.streams import FIRST_TUNING_SEED
 from envs.traces import years
 from envs.traces.hourly import WEEK
 from schedulers.options import Option, Tunable, describe_options, option_values
-from schedulers.registry import parse_spec, with_options
+from schedulers.spec_syntax import parse_spec, with_options
 from schedulers.tuned import TUNED_FILE, store_tuned, tuned_values
 
 _log = logging.getLogger(__name__)
 _BATCH = 8  # trials proposed at once, so that the workers have enough to do
-_LOADS = (1, 1 / 3, 5 / 3, 1)  # of the tasks setting: the middle and both ends of the paper's sweep
+_LOADS = (1, 1 / 3, 5 / 3, 1)  # multiples of `tasks`: the middle and both ends of the paper's sweep
 _EVALUATION_YEAR = 2023  # of the benchmark's zones
 
 
 @dataclass(frozen=True)
-class Tuning:
-    trials: pd.DataFrame  # scheduler, trial, spec, ratio, undone, track; trial 0 is the defaults
-    best: pd.DataFrame  # one row per scheduler and track
+class _Candidate:
+    """A scheduler, as the user gave it, with the options of one trial."""
+
+    scheduler: SchedulerLike
+    options: Mapping[str, str]
+
+    @property
+    def spec(self) -> str:
+        return with_options(name_of(self.scheduler), **self.options)
 
 
 def tune(
+    schedulers: SchedulerSet | None = None,
+    *,
+    track: str | Sequence[str] | None = None,
+    trials: int | None = None,
+    traces: str | Path | Mapping[str, Any] | None = None,
+    settings: Settings | Mapping[str, Any] | None = None,
+    instance: Files | None = None,
+    costs: FunctionLike | Sequence[FunctionLike] | None = None,
+    metrics: FunctionLike | Sequence[FunctionLike] | None = None,
+    seeds: int | None = None,
+    quick: bool = False,
+    out: str | Path = "results/tune",
+    jobs: int | None = None,
+    cluster: str | None = None,
+    timeout: float | None = None,
+) -> Tuning:
+    """Search for each scheduler's best options, as `python -m bench tune` does.
+
+    The search minimises the mean of the score divided by OFFLINE's lower bound. The default
+    options count as a candidate, so the result is never worse than they are on these scenarios.
+
+    Args:
+        schedulers: One or several, each a name with options, "file.py:Class" or a class. Options
+            that you give stay fixed. The default is every built-in scheduler and its variants.
+        track: The tracks of the suite to tune on, one after the other. Without a track, the
+            search uses the scenarios that `settings` describes.
+        trials: The number of trials for each scheduler. The default is 64, or 8 with `quick`.
+        traces: Real data, in any form that `make_scenario` takes. The weeks that the suite
+            evaluates on are not used.
+        settings: The keys of `--set`, and `preset` if there is no track.
+        instance: One or more instance files to tune on, instead of generated scenarios.
+        costs: Extra cost terms, as functions or "file.py:function".
+        metrics: Extra metrics, as functions or "file.py:function". Each trial reports their means.
+        seeds: The number of scenarios in each trial. The default is 8, or 2 with `quick`.
+        quick: Use small scenarios and few trials, for a first look.
+        out: The folder for the results. Pass it to `suite` as `tuned`.
+        jobs: The number of worker processes. The default is as many as cores and memory allow.
+        cluster: The address of a Dask scheduler, or "local".
+        timeout: The number of seconds after which a run fails.
+
+    Returns:
+        An object with two DataFrames: `trials` has every trial, and `best` has the best options
+        of each scheduler on each track.
+
+    Raises:
+        InputError: A name, a value or a file is wrong, or Optuna is not installed.
+        RunError: Every trial of a scheduler failed.
+    """
+    execution, functions = (jobs, cluster, timeout), {"costs": costs, "metrics": metrics}
+    config = RunConfig.of(out, schedulers, settings, traces, seeds, quick, *execution, **functions)
+    with showing_notices():
+        return run_tuning(config, trials, track, instance)
+
+
+def run_tuning(
     config: RunConfig,
     trials: int | None = None,
-    tracks: Sequence[str] | None = None,
+    tracks: str | Sequence[str] | None = None,
     files: Files | None = None,
     write: bool = False,
 ) -> Tuning:
-    """Search each scheduler's options for the least mean of score over OFFLINE's bound.
-
-    It does so on each of `tracks`, or on `files`, or else in the chosen world. `write` makes the
-    best values the built-in schedulers' own for the track.
-    """
+    """Run the searches that `tune` describes. `write` stores the best values in tuned.toml."""
     require_extra("tune", "tune", "optuna")
     runner = Runner(config)
     trials = (8 if config.quick else 64) if trials is None else trials
     if trials < 1:
         raise InputError("--trials must be 1 or more.")
     if tracks and (files or "preset" in config.given):
-        raise InputError("--track chooses the world. Leave out --preset and --instance.")
-    if write and (config.quick or not tracks):
-        raise InputError("--write replaces a track's tuned values. Give --track, without --quick.")
-    spaces = {spec: _search_space(spec) for spec in runner.line_up(lineups.TUNED)}
+        raise InputError("--track chooses the scenarios. Leave out --preset and --instance.")
+    if write and (config.quick or config.costs or not tracks):
+        raise InputError(
+            "--write replaces a track's tuned values. Give --track, without --quick or --cost."
+        )
+    lineup = {name_of(given): given for given in runner.line_up(lineups.TUNED).values()}
+    spaces = {name: _search_space(given) for name, given in lineup.items()}
     if write:
-        for spec, space in spaces.items():
-            _require_stored(spec, space)
-    worlds = _worlds(runner, tracks, files)  # all of them first, so that bad input stops no search
+        for name, space in spaces.items():
+            _require_stored(name, space)
+    # Choose all scenarios first, so that bad input does not interrupt a search.
+    scenarios = _scenarios(runner, tracks, files)
 
     searches, bests = [], []
-    for track, (cases, provenance) in worlds.items():
-        tunable = (
-            open_to_tuning({spec: spec for spec in spaces}) if track not in ("", "paper") else []
-        )
+    for track, (cases, provenance) in scenarios.items():
+        tunable = open_to_tuning(lineup) if track not in ("", "paper") else []
         starts = {
-            spec: with_options(spec, tuned=track) if spec in tunable else spec for spec in spaces
+            name: _Candidate(given, {"tuned": track} if name in tunable else {})
+            for name, given in lineup.items()
         }
-        table = _search(runner, cases, spaces, starts, trials)
-        best = pd.DataFrame([_best(table, spec) for spec in spaces])
+        table = _search(runner, track, cases, spaces, starts, trials)
+        best = pd.DataFrame([_best(table, name) for name in lineup])
+        budget = {"trials": trials, "scenarios": len(cases)}
         searches.append(table.assign(track=track, provenance=provenance))
-        bests.append(best.assign(track=track, provenance=provenance))
+        bests.append(best.assign(track=track, provenance=provenance, **budget))
         result = Tuning(pd.concat(searches, ignore_index=True), pd.concat(bests, ignore_index=True))
-        write_csv(result.trials, config.out / "trials.csv")
-        write_csv(result.best, config.out / "best.csv")
+        result.write(config.out)
         if write:
-            for row in best.itertuples():
-                # The values that it had may be better than any trial's.
-                winner = starts[row.scheduler] if row.default_ratio < row.ratio else row.spec
-                values = option_values(construct(winner))
-                found = {each.name: values[each.name] for each in spaces[row.scheduler]}
-                store_tuned(track, row.scheduler, found)
+            for name, spec in zip(best["scheduler"], best["spec"], strict=True):
+                values = option_values(construct(spec))
+                found = {option.name: values[option.name] for option in spaces[name]}
+                store_tuned(track, name, found, budget)
             _log.info(f"The values for the track {track} are now in {TUNED_FILE}")
     return result
 
 
 def _search(
     runner: Runner,
+    track: str,
     cases: Sequence[AnyCase],
     spaces: dict[str, list[Option]],
-    starts: dict[str, str],
+    starts: dict[str, _Candidate],
     trials: int,
 ) -> pd.DataFrame:
-    """Every trial in one world. `starts` has each scheduler's spec with that world's defaults."""
+    """Return a row for every trial on one track. Trial 0 is the scheduler's entry in `starts`."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     studies = {
-        spec: optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0, constant_liar=True))
-        for spec in spaces
+        name: optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0, constant_liar=True))
+        for name in spaces
     }
     found = _scores(runner, cases, list(starts.values()))
-    rows = [
-        {"scheduler": spec, "trial": 0, "spec": start, **found[start]}
-        for spec, start in starts.items()
-    ]
+    rows = [{"scheduler": name, "trial": 0, **row} for name, row in zip(starts, found, strict=True)]
     for first in range(0, trials, _BATCH):
         count = min(_BATCH, trials - first)
-        _log.info(f"Trials {first + 1} to {first + count} of {trials}.")
-        asked = [(spec, studies[spec].ask()) for spec in spaces for _ in range(count)]
+        where = f"the track {track}" if track else "the instance files"
+        _log.info(f"Trials {first + 1} to {first + count} of {trials} on {where}.")
+        asked = [(name, studies[name].ask()) for name in spaces for _ in range(count)]
         candidates = [
-            with_options(starts[spec], **_suggest(trial, spaces[spec])) for spec, trial in asked
+            replace(starts[name], options={**starts[name].options, **_suggest(trial, spaces[name])})
+            for name, trial in asked
         ]
-        found = _scores(runner, cases, candidates)
-        for (spec, trial), candidate in zip(asked, candidates, strict=True):
-            ratio = found[candidate]["ratio"]
-            studies[spec].tell(trial, ratio if np.isfinite(ratio) else np.inf)
-            number = trial.number + 1
-            rows.append({"scheduler": spec, "trial": number, "spec": candidate, **found[candidate]})
+        for (name, trial), row in zip(asked, _scores(runner, cases, candidates), strict=True):
+            studies[name].tell(trial, row["ratio"] if np.isfinite(row["ratio"]) else np.inf)
+            rows.append({"scheduler": name, "trial": trial.number + 1, **row})
     return pd.DataFrame(rows)
 
 
 def _scores(
-    runner: Runner, cases: Sequence[AnyCase], candidates: list[str]
-) -> dict[str, dict[str, float]]:
-    found = {each: {"ratio": np.nan, "undone": np.nan} for each in candidates}
-    if not (valid := list(filter(_is_valid, found))):
-        return found
-    result = runner.evaluate(cases, valid)
-    for failure in result.failures.values():
-        _log.warning(failure)
-    for name, runs in result.runs.groupby("scheduler"):
-        if (runs["status"] == "ok").all():
-            # A week with no positive bound has no ratio, for any candidate alike.
-            undone = runs["unfinished_rounds"].sum() / max(runs["rounds"].sum(), 1)
-            found[name] = {"ratio": runs["ratio"].mean(), "undone": undone}
-    return found
+    runner: Runner, cases: Sequence[AnyCase], candidates: list[_Candidate]
+) -> list[dict[str, Any]]:
+    """Return each candidate's means over `cases`. They are NaN if any of its runs failed."""
+    found = {each.spec: {"ratio": np.nan, "undone": np.nan} for each in candidates}
+    if valid := {each.spec: each for each in candidates if _is_valid(each)}:
+        options = {spec: each.options for spec, each in valid.items()}
+        result = runner.evaluate(
+            [replace(case, options=options) for case in cases],
+            {spec: each.scheduler for spec, each in valid.items()},
+        )
+        for failure in result.failures.values():
+            _log.warning(failure)
+        for spec, runs in result.runs.groupby("scheduler"):
+            if (runs["status"] == "ok").all():
+                # A week without a positive bound has no ratio, for all candidates alike.
+                undone = runs["unfinished_rounds"].sum() / max(runs["rounds"].sum(), 1)
+                found[spec] = {"ratio": runs["ratio"].mean(), "undone": undone}
+    return [{"spec": each.spec, **found[each.spec]} for each in candidates]
 
 
-def _best(table: pd.DataFrame, spec: str) -> dict[str, Any]:
-    own = table[table["scheduler"] == spec]
-    searched = own[own["trial"] > 0].dropna(subset="ratio")
-    if searched.empty:
-        raise RunError(f"No trial of {spec} gave a ratio. Try it with `python -m bench check`.")
-    best = searched.loc[searched["ratio"].idxmin()]
-    default = own["ratio"].iloc[0]
-    return {"scheduler": spec, "default_ratio": default, **best[["ratio", "undone", "spec"]]}
+def _best(table: pd.DataFrame, name: str) -> dict[str, Any]:
+    """Return a scheduler's best row. The defaults come first, so they win a tie."""
+    own = table[table["scheduler"] == name]
+    if own.loc[own["trial"] > 0, "ratio"].isna().all():
+        raise RunError(f"No trial of {name} gave a ratio. Test it with `python -m bench check`.")
+    best = own.loc[own["ratio"].idxmin()].drop("trial")
+    leading = {"scheduler": name, "default_ratio": own["ratio"].iloc[0]}
+    return leading | dict.fromkeys(("ratio", "undone", "spec")) | best.to_dict()
 
 
-def _search_space(spec: str) -> list[Option]:
-    """Options with a `search` range, and plain numeric fields from a tenth to ten times theirs."""
-    fixed = parse_spec(spec)[1]
-    space = []
-    for each in describe_options(type(construct(spec))):
+def _search_space(given: SchedulerLike) -> list[Option]:
+    """Return the options to search. A plain numeric field gets 0.1 to 10 times its default."""
+    name = name_of(given)
+    kind = type(construct(given))
+    if not isinstance(given, str | type):
+        raise InputError(f"To tune {name}, give it as a class or by name, not as an object.")
+    space, fixed = [], parse_spec(name)[1]
+    for each in describe_options(kind):
         default = each.default
         plain = not each.help and type(default) in (int, float) and default > 0
         if each.name not in fixed and each.search is not None:
@@ -168,7 +232,7 @@ def _search_space(spec: str) -> list[Option]:
             space.append(each._replace(search=(default / 10, default * 10), log=True))
     if not space:
         raise InputError(
-            f"{spec} has no option left to tune. Declare one as "
+            f"{name} has no option left to tune. Declare one as "
             "`name: float = option(default, search=(low, high))`."
         )
     return space
@@ -185,11 +249,11 @@ def _suggest(trial: Any, space: list[Option]) -> dict[str, str]:
     return values
 
 
-def _is_valid(spec: str) -> bool:
+def _is_valid(candidate: _Candidate) -> bool:
     try:
-        construct(spec)
+        construct(candidate.scheduler, candidate.options)
     except InputError as error:
-        _log.warning(f"{spec} is skipped. {error}")
+        _log.warning(f"{candidate.spec} is skipped. {error}")
         return False
     return True
 
@@ -207,19 +271,19 @@ def _require_stored(spec: str, space: list[Option]) -> None:
         raise InputError(f"--write cannot store {others[0]} of {spec}: {TUNED_FILE.name} lacks it.")
 
 
-def _worlds(
-    runner: Runner, tracks: Sequence[str] | None, files: Files | None
+def _scenarios(
+    runner: Runner, tracks: str | Sequence[str] | None, files: Files | None
 ) -> dict[str, tuple[Sequence[AnyCase], str]]:
-    """The cases and their provenance, by the track whose tuned values a search starts from."""
-    config, reduced = runner.config, " Reduced run." * runner.quick
+    """Return the cases and their provenance, by the track whose values the search starts from."""
+    config, reduced = runner.config, f" {REDUCED}" * runner.quick
     if files:
         seeds = [FIRST_TUNING_SEED + seed for seed in config.seed_list(1)]
         cases = over_seeds(instance_cases(runner, files), seeds)
-        _log.warning("Tuning on instance files: do not evaluate the result on the same ones.")
+        _log.warning("You are tuning on instance files. Evaluate the result on other files.")
         names = dict.fromkeys(case.labels["instance"] for case in cases)
         return {"": (cases, f"Instances: {', '.join(names)}.{reduced}")}
     if tracks:
-        chosen = {track: runner.world(preset=track) for track in choose_tracks(tracks)}
+        chosen = {track: track_settings(runner, track) for track in choose_tracks(tracks)}
     else:
         chosen = {nearest_track(config.settings()): runner.world()}
     count = len(config.seed_list(2 if config.quick else 8))
@@ -233,7 +297,7 @@ def _worlds(
 
 
 def _tuning_cases(runner: Runner, settings: Settings, count: int) -> list[Case]:
-    """Scenarios on reserved seeds, spread over the real weeks that tuning may use, if any."""
+    """Return scenarios with reserved seeds, spread over any real weeks that tuning may use."""
     weeks, cases = _tuning_weeks(runner, settings), []
     starts = years.spread(weeks, count) if weeks else []
     for index in range(count):
@@ -248,13 +312,13 @@ def _tuning_cases(runner: Runner, settings: Settings, count: int) -> list[Case]:
 
 
 def _tuning_weeks(runner: Runner, settings: Settings) -> list[str]:
-    """Values of `prices_start` that reach neither the suite's weeks nor the zones' 2023."""
+    """Return the values of `prices_start` that avoid the suite's weeks and the zones' 2023."""
     traces = runner.traces_for(settings)
     prices = traces.sources["prices"]
     if any(".json" in name.lower() for name in prices["files"]):
         raise InputError(
             "These prices are ComEd's feed, which the benchmark keeps for evaluation. Tune the "
-            "paper's world without --traces, or on another market's prices."
+            "paper track without --traces, or on another market's prices."
         )
     if not prices["files"]:
         return []
@@ -278,5 +342,5 @@ def _tuning_weeks(runner: Runner, settings: Settings) -> list[str]:
             "data or an earlier prices_start, or tune without --traces."
         )
     if prices["real"] and not reserved:
-        _log.warning("Tuning on real prices: do not evaluate the result on the same file.")
+        _log.warning("You are tuning on real prices. Evaluate the result on other weeks.")
     return free if weeks else []

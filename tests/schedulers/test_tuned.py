@@ -8,7 +8,7 @@ from envs.errors import InputError
 from schedulers import Scheduler, make_scheduler, tuned
 from schedulers.even import Even
 from schedulers.options import default_values, describe_options, option_values
-from schedulers.tuned import TUNED_FILE, store_tuned
+from schedulers.tuned import TUNED_FILE, store_tuned, tuning_budget
 
 
 @pytest.fixture
@@ -51,6 +51,7 @@ def test_a_mistyped_entry_is_not_stored(own_file, track, spec, key):
 def test_every_shipped_value_reaches_its_scheduler():
     for track, entries in tomllib.loads(TUNED_FILE.read_text()).items():
         for spec, values in entries.items():
+            values.pop("tuning", None)
             name, _, variant = spec.rstrip("]").partition("[")
             scheduler = make_scheduler(f"{name}[tuned={track},{variant}]")
             assert option_values(scheduler).items() >= values.items(), (track, spec)
@@ -66,5 +67,22 @@ def test_it_is_an_option_of_the_built_in_schedulers_only():
     assert "tuned" not in [each.name for each in describe_options(Mine)]
     assert Careful(tuned="fleet").guard == 0.9
     assert Even.guard == Even().guard
-    with pytest.raises(InputError, match="'paper', 'fleet' or 'emergency'"):
+    with pytest.raises(InputError, match="'paper', 'fleet', 'emergency' or 'utility'"):
         make_scheduler("even[tuned=city]")
+
+
+def test_utility_falls_back_on_fleet_before_the_paper(own_file):
+    store_tuned("fleet", "lyno", {"v": 3, "burst": 5})
+    store_tuned("utility", "lyno", {"v": 7})
+    lyno = make_scheduler("lyno[tuned=utility]")
+    assert (lyno.v, lyno.burst, lyno.guard) == (7, 5, 0.1)
+
+
+def test_a_budget_is_reported_only_for_the_track_on_which_it_was_spent(own_file):
+    budget = {"trials": 24, "scenarios": 8}
+    store_tuned("fleet", "lyno", {"v": 3}, budget)
+    store_tuned("emergency", "lyno", {"v": 4})
+    assert [tuning_budget(track, "lyno", {}) for track in tuned.TRACKS] == [
+        None, budget, None, None,
+    ]  # fmt: skip
+    assert make_scheduler("lyno[tuned=fleet]").v == 3

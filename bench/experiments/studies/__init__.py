@@ -1,4 +1,4 @@
-"""Studies: each answers one question with a figure and a table."""
+"""The studies. Each answers one question about the benchmark with a figure and a table."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ STUDIES = {
 
 
 def run_study(name: str, config: RunConfig) -> dict[str, Any]:
-    """Run a study, write `out/studies/NAME/`, and return what its study.json holds."""
+    """Run a study, write `out/studies/NAME/`, and return the content of its study.json."""
     if name not in STUDIES:
         raise unknown_name("study", name, STUDIES)
     study = STUDIES[name]
@@ -40,7 +40,7 @@ def run_study(name: str, config: RunConfig) -> dict[str, Any]:
         others = ", ".join(other for other, each in STUDIES.items() if each.takes_schedulers)
         raise InputError(
             f"The study {name} chooses its own schedulers. Leave out --scheduler, "
-            f"which is for {others}."
+            f"which only these studies take: {others}."
         )
     context = Context(study, config)
     return write_study(name, study.question, study.conduct(context), context)

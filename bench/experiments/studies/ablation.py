@@ -1,4 +1,4 @@
-"""`planner` without each of its parts."""
+"""The study `ablation`: what `planner` loses without each of its parts."""
 
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import GAP_CLOSED, Measure, in_bars
@@ -15,7 +15,7 @@ _MEASURES = (
 
 
 def _variants() -> dict[str, str]:
-    """What each scheduler is called in the figure and the table."""
+    """Return the label of each variant, by its spec."""
     options = describe_options(scheduler_classes()["planner"])
     switches = [option.name for option in options if option.default is True]
     return {
@@ -33,8 +33,9 @@ def _conduct(context: Context) -> Findings:
         runs, "planner", "percent_gap_closed"
     )
     reading = (
-        "The gap runs from the score of even (0%) to OFFLINE's lower bound (100%). A change is "
-        "against the whole planner on the same seed: below zero, the part was of use."
+        "The gap closed is 0% at the score of even and 100% at OFFLINE's lower bound. Each change "
+        "is measured against the complete planner on the same seed, so a negative change means "
+        "that the part helps."
     )
     styles = numbered_styles(variants) | scheduler_styles(["planner"])
     return in_bars(runs, "channel", _MEASURES, reading, names=variants, styles=styles)

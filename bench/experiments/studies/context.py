@@ -1,4 +1,4 @@
-"""What a study is, and what it has to work with."""
+"""The parts that all studies share: their definition, their runner and their findings."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bench.experiments.axes import Axes
 from bench.experiments.config import QUICK_SETTINGS, RunConfig, Runner
+from bench.experiments.points import Axes
 from bench.experiments.studies.means import with_shares
 from bench.runs.entrants import SchedulerSet
 from bench.runs.experiment import Case, over_seeds
@@ -22,11 +22,11 @@ _QUICK_SEEDS = 2
 
 @dataclass(frozen=True)
 class Findings:
-    """What a study found."""
+    """The tables, figure and text that a study produces."""
 
     table: pd.DataFrame  # NAME.csv
-    shown: pd.DataFrame  # the same in short, as text
-    reading: str  # how to read both
+    shown: pd.DataFrame  # the main columns as text, for the terminal and the report
+    reading: str  # a caption that explains how to read them
     panels: Sequence[Panel]
     layout: Mapping[str, Any] = field(default_factory=dict)  # keywords for `draw_panels`
     conclusion: str = ""
@@ -42,7 +42,7 @@ class Study:
     conduct: Callable[["Context"], Findings]
     takes_schedulers: bool = False
     seeds: int = 3
-    defaults: Mapping[str, Any] = field(default_factory=dict)  # settings, below the user's
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # the user's settings override them
     quick_defaults: Mapping[str, Any] = field(default_factory=lambda: QUICK_SETTINGS)
 
 
@@ -59,27 +59,27 @@ class Context(Runner):
         if self.quick:
             self.notice(
                 "This is a reduced run (--quick), with smaller and fewer scenarios and short "
-                "training. It is a first look; do not quote its numbers."
+                "training. Use it for a first look, and do not quote its numbers."
             )
 
     def settings_under(self, preset: str | None) -> Settings:
-        """The user's settings over `preset`, at a sweep's reference point, so as to share runs."""
+        """Return `preset` with the user's settings, at a sweep's reference point to share runs."""
         return Axes.choose(self.world(self._defaults, preset=preset)).reference
 
     def grid(self, **values: Sequence[Any]) -> list[Case]:
-        """A case for each combination of these settings' values, labelled with them."""
+        """Return a labelled case for each combination of these settings' values."""
         points = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
         return [self.case(self.settings.replace(**point), **point) for point in points]
 
     def channels(self) -> list[Case]:
-        """The scenario with a channel that changes, and with a steady one. Wires have neither."""
+        """Return cases with a changing and a steady radio channel, or one case if wired."""
         if self.settings.wired:
             return [self.case(self.settings, channel="wired")]
         changing = "varying" if self.settings.channel == "steady" else self.settings.channel
         return self.grid(channel=[changing, "steady"])
 
     def while_traces_last(self, cases: Sequence[Case], unit: str) -> list[Case]:
-        """Of cases whose label `unit` grows, those that the traces can supply."""
+        """Return the leading cases for which there is enough data. `unit` labels their size."""
         for number, case in enumerate(cases):
             try:
                 self.inputs(case.settings)
@@ -91,7 +91,7 @@ class Context(Runner):
         return list(cases)
 
     def run(self, cases: Sequence[Case], lineup: SchedulerSet, **how: Any) -> pd.DataFrame:
-        """Every scheduler on every case and seed. The column `case` numbers the cases."""
+        """Run every scheduler on every case and seed. The column `case` numbers the cases."""
         numbered = [
             replace(case, labels={**case.labels, "case": n}) for n, case in enumerate(cases)
         ]
@@ -103,7 +103,7 @@ class Context(Runner):
 
 
 def without_events(case: Case) -> Case:
-    """The same scenario with no cap at all."""
+    """Return the same case without any demand-response event."""
     zones = tuple(replace(zone, caps=None) for zone in case.traces.zones)
     traces = replace(case.traces, caps=None, zones=zones)
     return replace(case, settings=case.settings.replace(event_share=0), traces=traces)

@@ -7,7 +7,7 @@ import numpy as np
 
 from envs.observations import Frame, Routes, Slot, System
 from envs.scenario import Scenario
-from schedulers import Scheduler, option
+from schedulers import Scheduler
 from schedulers.even import Even
 from schedulers.mpc import Mpc
 from schedulers.offline import Offline
@@ -43,7 +43,7 @@ class BlindOffline(Offline):
 class MeterBlindOffline(Offline):
     """OFFLINE, planning as if one part of the meter did not exist."""
 
-    ignore: MeterPart = option("demand_charge", "The part of the meter to ignore.")
+    ignore: MeterPart = "demand_charge"
 
     def solve(self, scenario: Scenario) -> tuple["Solution", str]:
         event_price = scenario.event_price * (self.ignore != "event_price")
@@ -62,7 +62,7 @@ else:
 class _MeterBlind(_Mixin):
     """A mixin that hides one part of the meter from a scheduler."""
 
-    ignore: MeterPart = option("demand_charge", "The part of the meter to ignore.")
+    ignore: MeterPart = "demand_charge"
 
     def start(self, system: System, random: np.random.Generator) -> None:
         super().start(_without(system, self.ignore), random)

@@ -1,4 +1,4 @@
-"""Regret and fit on horizons of several weeks."""
+"""The study `horizon`: how regret and fit grow on horizons of several weeks."""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ _ZERO_FIT = 1e-6  # rounds: paces are fractions, and their sum leaves round-off
 def _cases(context: Context) -> list[Case]:
     base, cases = context.settings, []
     if base.frames != WEEK:
-        context.notice("The setting frames is not used: this study runs whole weeks.")
+        context.notice("The setting frames is not used, because this study runs whole weeks.")
     for weeks in _QUICK_WEEKS if context.quick else _WEEKS:
         settings = base.replace(frames=weeks * WEEK)
         settings = settings.replace(tasks=round(base.tasks * Timeline.of(settings).weeks))
@@ -35,12 +35,12 @@ def _cases(context: Context) -> list[Case]:
         cases.append(context.case(settings, weeks=weeks))
     cases = context.while_traces_last(cases, "weeks")
     if cases[-1].settings.arrivals_repeat:
-        context.notice("The job trace is cycled where it is shorter than the horizon.")
+        context.notice("The job trace is repeated where it is shorter than the horizon.")
     return cases
 
 
 def _exponents(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each scheduler, each quantity's exponent and verdict by the rule of the claims."""
+    """Return each scheduler's growth exponents, and whether they show sublinear growth."""
     rows = []
     for name, own in runs.groupby("scheduler", sort=False):
         row = {"scheduler": name}
@@ -97,9 +97,10 @@ def _conduct(context: Context) -> Findings:
         *display.undone_panels(table, *x),
     ]
     reading = (
-        "Each horizon is a run of its own. An exponent is the slope of a mean against the work "
-        "that the horizon holds, both in logarithms: below 1 is sublinear. What does not end above "
-        "zero has exponent 0. The row proposed is repaired and tuned."
+        "Each horizon is a separate run. An exponent is the slope of the mean against the amount "
+        "of work on a log-log plot, so an exponent below 1 means sublinear growth. A quantity that "
+        "is not positive on the longest horizon gets the exponent 0. The rows of proposed without "
+        "options include our modifications and tuning."
     )
     return Findings(table, pd.DataFrame(shown | display.undone_cells(table)), reading, panels)
 

@@ -1,4 +1,4 @@
-"""What a scheduler gains from weighing this frame's costs, and not the last frame's."""
+"""The study `information`: what a scheduler gains from knowing the current radio conditions."""
 
 from bench.analysis.statistics import percent_change
 from bench.analysis.tables import paired
@@ -20,14 +20,15 @@ _MEASURES = (
 
 def _conduct(context: Context) -> Findings:
     runs = with_gap_closed(context.run(context.channels(), context.line_up(_SCHEDULERS)))
-    twins = runs.assign(scheduler=runs["scheduler"] + _CURRENT)
-    on_last_costs = paired(runs, twins, "score", [*SAME_SCENARIO, "scheduler"])
+    on_current = runs.assign(scheduler=runs["scheduler"] + _CURRENT)
+    on_last_costs = paired(runs, on_current, "score", [*SAME_SCENARIO, "scheduler"])
     runs["percent_saved"] = 0 - percent_change(runs["score"], on_last_costs)
     reading = (
-        "The saving is in score, against the same scheduler on the last frame's costs and the "
-        "same seed. A steady channel leaves little to gain but from prices and caps."
+        "The saving is the fall in score when a scheduler uses the current frame's radio "
+        "conditions instead of the previous frame's, on the same seed. On a steady channel the "
+        "conditions hardly change, so almost all remaining gains come from prices and caps."
     )
     return in_bars(runs, "channel", _MEASURES, reading, by=["weighs"])
 
 
-STUDY = Study("What is this frame's channel worth, and what is left on a steady one?", _conduct)
+STUDY = Study("How much does it help to know the current radio conditions?", _conduct)

@@ -1,4 +1,4 @@
-"""From a study's runs to means over seeds. A failed run makes its mean undefined."""
+"""Means of a study's runs over seeds. A mean is undefined if one of its runs failed."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ _ROUND_OFF = 1e-6  # the referee's tolerance, as a share of the work
 
 
 def with_shares(runs: pd.DataFrame) -> pd.DataFrame:
-    """All of `runs`, failed or not, with the columns `UNDONE`."""
+    """Return all runs, failed or not, with the percentages of unfinished work added."""
     runs = finished(runs.drop(columns="status")).assign(status=runs["status"])
     missed = 1 - runs[["rounds_completed", "requests_completed"]]
     runs[list(UNDONE)] = 100 * missed.mask(missed.abs() < _ROUND_OFF, 0.0).to_numpy()
@@ -21,21 +21,21 @@ def with_shares(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def beside(runs: pd.DataFrame, scheduler: str, column: str) -> pd.Series:
-    """For each run, `column` of `scheduler`'s run on the same scenario."""
+    """For each run, return `column` from the run of `scheduler` on the same scenario."""
     return paired(runs, at(runs, scheduler=scheduler), column, SAME_SCENARIO)
 
 
 def with_gap_closed(runs: pd.DataFrame) -> pd.DataFrame:
-    """Add how far each score has come from that of `even` to OFFLINE's lower bound, in percent."""
+    """Add the percentage of the gap between `even` and the lower bound that each run closes."""
     even = beside(runs, "even", "score")
     gap = even - runs["lower_bound"]
     return runs.assign(percent_gap_closed=100 * (even - runs["score"]) / gap.where(gap > 0))
 
 
 def means(runs: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
-    """A row per group, with each of `columns` and `UNDONE` as NAME, NAME_low and NAME_high.
+    """Return a row per group, with each of `columns` and `UNDONE` as NAME, NAME_low and NAME_high.
 
-    Where there is carbon, it has `emissions` too.
+    The table also has `emissions` if the scenarios have carbon data.
     """
     emissions = ["emissions"] if "emissions" in runs and runs["emissions"].notna().any() else []
     table = runs.groupby(list(by), sort=False).size().reset_index(name="seeds")
@@ -46,5 +46,5 @@ def means(runs: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.D
 
 
 def with_ends(column: str) -> list[str]:
-    """The columns of a mean and of its interval."""
+    """Return the names of the columns that hold a mean and the ends of its interval."""
     return [column, f"{column}_low", f"{column}_high"]

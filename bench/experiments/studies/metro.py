@@ -1,4 +1,4 @@
-"""The schedulers at present-day sizes, beside the paper's, and what events take from them."""
+"""The study `metro`: results with present-day models and hardware, and the load reduction."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from bench.experiments.studies.means import UNDONE, means
 from bench.runs.experiment import Case
 from bench.runs.metrics import scenario_warnings
 
-_GIVEN_UP = "Given up in events (%)"
+_REDUCTION = "Load reduction in events (%)"
 _ZONE_ENERGY = ("zone_training_energy", "zone_home_energy", "zone_imported_energy")
 
 
@@ -26,7 +26,7 @@ def _cases(context: Context) -> list[Case]:
 
 
 def _with_effect_of_events(context: Context, cases: list[Case], runs: pd.DataFrame) -> pd.DataFrame:
-    """Compare each run with its twin: the same scheduler, scenario and seed with no cap at all."""
+    """Compare each run with that of the same scheduler, scenario and seed without events."""
     twins = context.run(
         [without_events(case) for case in cases], list(runs["scheduler"]), bound=False
     )
@@ -35,10 +35,10 @@ def _with_effect_of_events(context: Context, cases: list[Case], runs: pd.DataFra
         if run in context.series and twin in context.series:
             events, free = np.isfinite(context.series[run]["zone_cap"]), context.series[twin]
             uncapped[row] = sum(free[part][events].sum() for part in _ZONE_ENERGY)
-    given_up = uncapped - runs["event_energy"]
+    reduction = uncapped - runs["event_energy"]
     return runs.assign(
-        energy_given_up=given_up,
-        percent_given_up=100 * given_up / np.where(uncapped > 0, uncapped, np.nan),
+        energy_given_up=reduction,
+        percent_given_up=100 * reduction / np.where(uncapped > 0, uncapped, np.nan),
         total_energy_change=runs["energy"] - twins["energy"],
         **{f"{column}_without_events": twins[column] for column in UNDONE},
     )
@@ -50,7 +50,7 @@ def _conduct(context: Context) -> Findings:
     runs = _with_effect_of_events(context, cases, runs)
     for case in cases:
         for warning in scenario_warnings(at(runs, **case.labels)):
-            context.notice(f"Under {case.labels['preset']}: {warning}")
+            context.notice(f"With the preset {case.labels['preset']}: {warning}")
     columns = ["ratio", "score", "cost", "energy", "energy_cost", "event_energy", "energy_given_up"]
     columns += ["percent_given_up", "total_energy_change"]
     columns += [f"{column}_without_events" for column in UNDONE]
@@ -64,15 +64,15 @@ def _conduct(context: Context) -> Findings:
         "Scheduler": table["scheduler"],
         "Ratio": cells(table, "ratio", ".3f"),
         **{label: cells(table, column) for column, label in amounts.items()},
-        "Given up in events (kWh)": cells(table, "energy_given_up"),
-        _GIVEN_UP: cells(table, "percent_given_up", ".1f"),
-        "Change in total (kWh)": cells(table, "total_energy_change"),
+        "Load reduction in events (kWh)": cells(table, "energy_given_up"),
+        _REDUCTION: cells(table, "percent_given_up", ".1f"),
+        "Change in total energy (kWh)": cells(table, "total_energy_change"),
         **display.undone_cells(table),
     }
     x = ("preset", "")
     panels = [
         panel(table, "ratio", display.RATIO, *x, kind="bars", y_marks=[1]),
-        panel(table, "percent_given_up", _GIVEN_UP, *x, kind="bars", y_marks=[0]),
+        panel(table, "percent_given_up", _REDUCTION, *x, kind="bars", y_marks=[0]),
         # The presets differ by orders of magnitude, so each has its own axes.
         *(
             panel(at(table, **case.labels), column, label, *x, kind="bars")
@@ -82,11 +82,14 @@ def _conduct(context: Context) -> Findings:
         *display.undone_panels(table, *x, kind="bars"),
     ]
     reading = (
-        "Energy given up is what the same scheduler uses in the hours of events when there are "
-        "no caps, less what it uses under them. It is moved rather than saved, except as far as "
-        "the week's total changes too. A scheduler that avoids those hours anyway gives up little."
+        "The load reduction is the energy that a scheduler would use in the hours of events "
+        "without caps, minus the energy that it uses with them. That energy is moved to other "
+        "hours, except for the change in the week's total. A scheduler that avoids those hours "
+        "anyway shows only a small reduction."
     )
     return Findings(table, pd.DataFrame(shown), reading, panels)
 
 
-STUDY = Study("Do the findings hold at present-day sizes?", _conduct, takes_schedulers=True)
+STUDY = Study(
+    "Do the findings hold with present-day models and hardware?", _conduct, takes_schedulers=True
+)

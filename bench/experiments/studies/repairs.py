@@ -1,4 +1,4 @@
-"""From PROPOSED as printed to our default, one repair at a time."""
+"""The study `repairs`: the effect of each of our modifications to the paper's PROPOSED."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ from bench.experiments.studies.display import (
 from bench.experiments.studies.means import beside, means
 from schedulers.proposed.algorithm0 import REPAIRS
 
-_TITLES = {"added": "Added in turn, from the left", "removed": "Removed alone from the default"}
+_TITLES = {"added": "Added one by one, left to right", "removed": "Each removed from the default"}
 
 
 def _spec(kept: Sequence[str]) -> str:
@@ -28,7 +28,7 @@ def _spec(kept: Sequence[str]) -> str:
 
 
 def _steps() -> list[tuple[str, str, str, str]]:
-    """Each row's direction, repair and scheduler, and the scheduler that it is compared with."""
+    """Return each row's direction, modification, scheduler, and scheduler to compare with."""
     names = list(REPAIRS)
     steps = [("added", "literal", _spec([]), "")]
     for number, name in enumerate(names):
@@ -71,11 +71,12 @@ def _conduct(context: Context) -> Findings:
         ratio = panel(part, "ratio", RATIO, "repair", "", kind="bars", title=title, y_marks=[1])
         columns.append([ratio, *undone_panels(part, "repair", "", kind="bars")])
     reading = (
-        "A repair that is added is compared with the step before it, and one that is removed "
-        "with the default. " + " ".join(f"{name}: {what}" for name, what in REPAIRS.items())
+        "A row that adds a modification is compared with the row before it. A row that removes "
+        "one is compared with the default, which has all of them. "
+        + " ".join(f"{name}: {what}" for name, what in REPAIRS.items())
     )
     panels = [each for row in zip(*columns, strict=True) for each in row]
     return Findings(table, pd.DataFrame(shown), reading, panels)
 
 
-STUDY = Study("From PROPOSED as printed to the default: what does each repair change?", _conduct)
+STUDY = Study("What does each of our modifications to PROPOSED change?", _conduct)

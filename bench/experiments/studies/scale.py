@@ -1,4 +1,4 @@
-"""Time, memory and cost against the number of edges, with exact and with clustered routing."""
+"""The study `scale`: time, memory and cost against the number of edges."""
 
 import math
 import platform
@@ -31,11 +31,11 @@ def _cases(context: Context) -> list[Case]:
 def _conduct(context: Context) -> Findings:
     settings, cases = context.settings, _cases(context)
     if context.config.execution.cluster or (context.config.execution.jobs or 1) > 1:
-        context.notice("--jobs and --cluster are not used: each run is timed alone, here.")
+        context.notice("--jobs and --cluster are not used, because runs are timed one by one here.")
     if settings.slots < (usual := Settings().slots):
         context.notice(
-            f"A frame has {wording.count(settings.slots, 'slot')} here, where a sweep has {usual}. "
-            f"For the time and memory of such a week, use --set slots={usual}."
+            f"A frame has {wording.count(settings.slots, 'slot')} here, but {usual} in a sweep. "
+            f"For the time and memory of a sweep's week, use --set slots={usual}."
         )
     schedulers = context.line_up(_SCHEDULERS)
     runs = context.run(cases, schedulers, bound=False, measures="memory")
@@ -75,10 +75,11 @@ def _conduct(context: Context) -> Findings:
         *display.undone_panels(table, *x, log_x=True),
     ]
     reading = (
-        f"{wording.count(settings.tasks, 'task')}, {settings.frames} frames of {settings.slots} "
-        "slots. Each run had a fresh process and one thread, after compilation. Its time includes "
-        "the simulator, and its memory the interpreter and the scenario. Changes are against "
-        f"{first}. The machine: {platform.system()} on {platform.machine()}, "
+        f"Each scenario has {wording.count(settings.tasks, 'task')} and {settings.frames} frames "
+        f"of {wording.count(settings.slots, 'slot')}. Each run had a fresh process and one thread. "
+        "Times include the simulator but not compilation, and memory includes the interpreter and "
+        f"the scenario. Changes are relative to {first}. The machine ran {platform.system()} on "
+        f"{platform.machine()}, with "
         f"{wording.count(psutil.cpu_count() or 1, 'core')}."
     )
     return Findings(table, pd.DataFrame(shown), reading, panels)

@@ -1,4 +1,4 @@
-"""The paper's findings over the numbers and the readings that it leaves open."""
+"""The study `sensitivity`: the paper's findings under other values and interpretations."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,12 +13,23 @@ from bench.analysis.claims.findings import FINDINGS
 from bench.analysis.claims.paper_schedulers import SPECS, PaperSchedulers
 from bench.analysis.statistics import estimate
 from bench.analysis.tables import at
-from bench.experiments.studies import display, nearest
+from bench.analysis.wording import count
+from bench.experiments.studies import display
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
+from bench.experiments.studies.interpretations import (
+    LABELS,
+    LYNO_V,
+    QUICK_LYNO_V,
+    TARGETS,
+    VARIED,
+    Trial,
+    describe_nearest,
+    distance,
+    nearest_of,
+    trials,
+)
 from bench.experiments.studies.means import UNDONE, means, with_ends
-from bench.experiments.studies.nearest import LABELS, TARGETS
-from bench.experiments.studies.readings import LYNO_V, QUICK_LYNO_V, VARIED, Trial, trials
 from envs.errors import InputError
 from envs.settings import Settings
 from plots import Style, matrix, numbered_styles
@@ -35,10 +46,10 @@ _STYLES = {
 
 
 def _tabulate(context: Context) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each trial and each V of LYNO, and the keys of the figures that they have."""
+    """Return a row for each trial and each V of LYNO, and the keys of the measured results."""
     base, lineup = context.settings, context.line_up([*SPECS.values(), _TUNED], "offline")
-    cast = PaperSchedulers.of({name: name for name in lineup})
-    keys = [key for key in TARGETS if key.removeprefix("cost_vs_") in (*cast.names, "ratio")]
+    papers = PaperSchedulers.of({name: name for name in lineup})
+    keys = [key for key in TARGETS if key.removeprefix("cost_vs_") in (*papers.names, "ratio")]
     tried = {
         trial.name: (trial, base.replace(**trial.changes)) for trial in trials(base, context.quick)
     }
@@ -50,11 +61,12 @@ def _tabulate(context: Context) -> tuple[pd.DataFrame, list[str]]:
 
     runs = run(list(tried), lineup)
     if base.noise < paper.NOISE[1]:
-        readings = [name for name, (trial, _) in tried.items() if trial.kind == "reading"]
-        noisy = run([start, *readings], [SPECS["proposed"], "offline"], noise=paper.NOISE[1])
+        interpretations = [name for name, (trial, _) in tried.items() if trial.kind == "reading"]
+        noisy = run([start, *interpretations], [SPECS["proposed"], "offline"], noise=paper.NOISE[1])
         runs = pd.concat([runs, noisy], ignore_index=True)
     rows = [
-        _row(trial, settings, at(runs, setting=name), cast, context, keys) | {"base": name == start}
+        _row(trial, settings, at(runs, setting=name), papers, context, keys)
+        | {"base": name == start}
         for name, (trial, settings) in tried.items()
     ]
     lynos = {
@@ -62,7 +74,7 @@ def _tabulate(context: Context) -> tuple[pd.DataFrame, list[str]]:
     }
     runs = pd.concat([at(runs, setting=start), run([start], list(lynos.values()))])
     for v, name in lynos.items():
-        other = replace(cast, names=cast.names | {"lyno": name})
+        other = replace(papers, names=papers.names | {"lyno": name})
         row = _row(Trial("baseline", {"lyno.host_v": v}), base, runs, other, context, keys)
         rows.append(row | {"base": False})
     return pd.DataFrame(rows), keys
@@ -72,12 +84,12 @@ def _row(
     trial: Trial,
     settings: Settings,
     runs: pd.DataFrame,
-    cast: PaperSchedulers,
+    papers: PaperSchedulers,
     context: Context,
     keys: list[str],
 ) -> dict[str, Any]:
     reference = {"tasks": settings.tasks, "noise": settings.noise}
-    claims = judge_claims(runs, context.series, cast, reference=reference).set_index("claim")
+    claims = judge_claims(runs, context.series, papers, reference=reference).set_index("claim")
     claims.loc["cost_over_tasks", "verdict"] = verdicts.NOT_MEASURED  # one number of tasks is run
     row: dict[str, Any] = {"setting": trial.name, "kind": trial.kind}
     row |= {name: getattr(settings, name) for name in VARIED}
@@ -89,10 +101,10 @@ def _row(
     runs = at(runs, **reference)
     tuned = estimate(at(runs, scheduler=_TUNED)["ratio"])
     row |= dict(zip(with_ends("tuned_ratio"), tuned, strict=True))
-    row["distance"] = nearest.distance({key: row[key] for key in keys})
-    online = runs[runs["scheduler"].isin(list(cast.names.values()))]
+    row["distance"] = distance({key: row[key] for key in keys})
+    online = runs[runs["scheduler"].isin(list(papers.names.values()))]
     online = means(online, ["scheduler"], []).set_index("scheduler")
-    gaps = online[list(UNDONE)] - online.loc[cast.names["proposed"], list(UNDONE)]
+    gaps = online[list(UNDONE)] - online.loc[papers.names["proposed"], list(UNDONE)]
     row["equal_work"] = bool((gaps.abs() <= 100 * SAME_WORK).all().all())
     for column in UNDONE:
         worst = online[column].fillna(np.inf).idxmax()
@@ -101,7 +113,7 @@ def _row(
 
 
 def _over_settings(judged: pd.DataFrame) -> list[dict[str, Any]]:
-    """For each finding that was measured, its outcome over all settings and where it holds."""
+    """Return each measured finding's outcome over all settings, and where it holds."""
     found = []
     for finding in FINDINGS:
         outcome, holds_in, measured = finding.over_settings(judged.to_dict("index"))
@@ -116,8 +128,8 @@ def _shown(table: pd.DataFrame, names: pd.Series, keys: list[str]) -> pd.DataFra
     shown = {
         "Setting": names,
         **{LABELS[key]: cells(table, key, ".3f" if key == "ratio" else ".1f") for key in keys},
-        "Ratio, repaired and tuned": cells(table, "tuned_ratio", ".3f"),
-        "Noise moves cost by (%)": noise,
+        "Ratio, modified and tuned": cells(table, "tuned_ratio", ".3f"),
+        "Change in cost with noise (%)": noise,
         "Distance": [
             display.BLANK if np.isnan(value) else f"{value:.3f}{'' if equal else ' (unequal work)'}"
             for value, equal in zip(table["distance"], table["equal_work"], strict=True)
@@ -129,11 +141,11 @@ def _shown(table: pd.DataFrame, names: pd.Series, keys: list[str]) -> pd.DataFra
 def _conduct(context: Context) -> Findings:
     if context.settings.wired:
         raise InputError(
-            "The study sensitivity is about the paper's claims, and a wired world has none. Leave "
-            "out the preset or setting that makes links wired, or use `sweep --vary`."
+            "The study sensitivity is about the paper's claims, which need radio links. Leave "
+            "out the preset or setting that makes the links wired, or use `sweep --vary`."
         )
     table, keys = _tabulate(context)
-    closest = nearest.nearest_of(table, context.settings, keys)
+    closest = nearest_of(table, context.settings, keys)
     table["nearest"] = table["setting"] == (closest["setting"] if closest else "")
     names = table["setting"].mask(table["base"], table["setting"] + " (base)")
     names = names.mask(table["nearest"], names + " (nearest)")
@@ -161,9 +173,10 @@ def _conduct(context: Context) -> Findings:
         ),
     }
     reading = (
-        "Savings and the ratio are those of PROPOSED with the paper's steps, against baselines "
-        "that route for themselves, and dotted lines are the paper's figures. Work left undone is "
-        f"that of the online scheduler that left most. Slots a frame: {context.settings.slots}."
+        "The savings and the ratio are those of PROPOSED with the paper's step sizes, compared "
+        "with baselines that do their own routing. Dotted lines show the paper's results. "
+        "Unfinished work is shown for the online scheduler that leaves the most. Each frame has "
+        f"{count(context.settings.slots, 'slot')}."
     )
     found = _over_settings(judged)
     facts = {
@@ -179,12 +192,12 @@ def _conduct(context: Context) -> Findings:
         f"(it holds in {len(each['holds_in'])} of {each['measured_in']} settings)."
         for each in found
     ]
-    conclusion = " ".join([*said, nearest.describe(closest)])
+    conclusion = " ".join([*said, describe_nearest(closest)])
     return Findings(table, _shown(table, names, keys), reading, panels, layout, conclusion, facts)
 
 
 STUDY = Study(
-    "Over the numbers and readings that the paper leaves open, where do its claims hold?",
+    "Under which values and interpretations of the paper do its claims hold?",
     _conduct,
     defaults={"slots": 2},
 )

@@ -1,4 +1,4 @@
-"""The ranking on every whole week of the price file."""
+"""The study `weeks`: the ranking on every whole week of the price data."""
 
 import pandas as pd
 
@@ -22,8 +22,8 @@ _AVERAGED = ["ratio", "percent_gap_closed"]
 def _synthetic_weeks(context: Context) -> list[Case]:
     count, seeds = _QUICK_WEEKS if context.quick else _SYNTHETIC_WEEKS, len(context.seeds)
     context.notice(
-        f"Prices are synthetic, so there are no real weeks. In their place stand {count} draws of "
-        f"{wording.count(seeds, 'seed')} each, and every seed has its own prices and scenario. "
+        f"Prices are synthetic, so there are no real weeks. The study uses {count} samples of "
+        f"{wording.count(seeds, 'seed')} each instead. Every seed has its own prices and scenario. "
         "Give --traces with a price file to test real weeks."
     )
     return [context.case(context.settings, n * seeds, week=f"draw {n + 1}") for n in range(count)]
@@ -48,7 +48,7 @@ def _real_weeks(context: Context) -> list[Case]:
             f"{settings.frames} hours after it, without a long gap. Add data."
         )
     if settings.prices_start:
-        context.notice("The setting prices_start is not used: this study starts on each Sunday.")
+        context.notice("The setting prices_start is not used, because weeks start on each Sunday.")
     if context.quick and len(cases) > _QUICK_WEEKS:
         context.notice(f"Only the first {_QUICK_WEEKS} of {len(cases)} weeks are run (--quick).")
         return cases[:_QUICK_WEEKS]
@@ -56,7 +56,7 @@ def _real_weeks(context: Context) -> list[Case]:
 
 
 def _tabulate(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each week's rows, then the mean over weeks."""
+    """Return the rows of each week, followed by the means over all weeks."""
     weekly = means(runs, ["week", "scheduler"], [*_AVERAGED, "score", "cost"])
     weekly["rank"] = weekly.groupby("week")["score"].rank(method="min")
     # Prices differ between weeks far more than seeds do, so each week's mean is one sample.
@@ -81,7 +81,7 @@ def _conduct(context: Context) -> Findings:
         **display.undone_cells(table),
     }
     weekly = table[table["week"] != _ALL].astype({"rank": float})
-    x = ("place", "Synthetic draw" if synthetic else "Week (month-day of its Sunday)")
+    x = ("place", "Synthetic sample" if synthetic else "Week (month-day of its Sunday)")
     weekly["place"] = weekly["week"].str[5:]
     if len(cases) > _MOST_DATES and not synthetic:
         first = cases[0].labels["week"]
@@ -96,17 +96,17 @@ def _conduct(context: Context) -> Findings:
         *display.undone_panels(weekly, *x),
     ]
     reading = (
-        "Ranks go by mean score within a week, and by mean gap closed over weeks. The gap runs "
-        "from the score of even (0%) to OFFLINE's lower bound (100%). "
-        "The interval of a mean over weeks is taken over the weeks, and not over seeds."
+        "Within a week, schedulers are ranked by their mean score. Over all weeks, they are "
+        "ranked by the mean gap closed, which is 0% at the score of even and 100% at OFFLINE's "
+        "lower bound. The interval of a mean over all weeks treats each week as one sample."
     )
     if not context.settings.wired:
         reading += f" The channel is {context.settings.channel}."
     firsts = weekly.loc[weekly["rank"] == 1, "scheduler"].value_counts()
     winners = ", ".join(f"{name} {wins}" for name, wins in firsts.items()) or "none"
-    of = wording.count(len(cases), "draw" if synthetic else "week")
+    of = wording.count(len(cases), "sample" if synthetic else "week")
     conclusion = f"First places in {of}: {winners}."
     return Findings(table, pd.DataFrame(shown), reading, panels, conclusion=conclusion)
 
 
-STUDY = Study("Does the ranking survive every week of prices?", _conduct, takes_schedulers=True)
+STUDY = Study("Is the ranking the same in every week of prices?", _conduct, takes_schedulers=True)

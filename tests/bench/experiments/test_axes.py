@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from bench.experiments.axes import Axes
 from bench.experiments.config import QUICK_SETTINGS, RunConfig
+from bench.experiments.points import Axes
 from envs import InputError, Settings
 
 TASKS, NOISE = [100, 200, 300, 400, 500], [-174, -169, -164, -159, -154]
@@ -37,7 +37,7 @@ def test_a_bad_point_is_named(given):
         Axes.choose(Settings(), **given)
 
 
-def test_a_wired_world_sweeps_only_tasks_unless_the_user_set_them():
+def test_a_wired_preset_sweeps_only_tasks_unless_the_user_set_them():
     fleet = Settings(preset="fleet")
     assert [point.tasks for point in Axes.choose(fleet, set_by_user=[]).points()] == [60, 120, 180]
     assert len(Axes.choose(fleet, set_by_user=["tasks"]).points()) == 1

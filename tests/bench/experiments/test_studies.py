@@ -18,9 +18,9 @@ from bench.cli.study import print_study
 from bench.experiments.config import RunConfig
 from bench.experiments.studies import STUDIES, output, run_study
 from bench.experiments.studies.context import Context
+from bench.experiments.studies.interpretations import distance
 from bench.experiments.studies.means import UNDONE
 from bench.experiments.studies.metro import _with_effect_of_events
-from bench.experiments.studies.nearest import distance
 from bench.report.figures import FIGURES
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure
@@ -377,7 +377,7 @@ def test_a_failed_run_exits_with_1_and_the_study_joins_the_report(
         ("week", {}, "Did you mean 'weeks'"),
         ("repairs", {"schedulers": ["even"]}, "Leave out --scheduler"),
         ("weeks", {"seeds": 0}, "--seeds"),
-        ("sensitivity", {"given": {"preset": "fleet"}}, "a wired world has none"),
+        ("sensitivity", {"given": {"preset": "fleet"}}, "need radio links"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(name, config, message, tmp_path):

@@ -48,7 +48,7 @@ def test_a_user_s_scheduler_is_ranked_among_rivals_on_real_weeks(cli, write, mad
     small = [f"--set={key}={value}" for key, value in SMALL.items()]
     command = ["suite", "--scheduler=my.py:Mine", "--track=emergency", "--track=paper", *small]
     made_up_prices("2022-12-17", "2023-12-31", "zones/east", "zones/west", "zones/x", "zones/y")
-    command += ["--traces", traces, "--seeds=3", "--jobs=1"]
+    command += ["--suite-version=1", "--traces", traces, "--seeds=3", "--jobs=1"]
     done = cli(*command)
     assert done.status == 0, done.err
     assert "only 2 weeks for the track paper" in done.err

@@ -114,7 +114,7 @@ def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, t
     assert len(family) == 2
     assert "Traceback" not in said
     if ending == signal.SIGINT:
-        assert (sweep.returncode, "same command goes on" in said) == (130, True)
+        assert (sweep.returncode, "same command again" in said) == (130, True)
         assert not any(process.is_running() for process in family)
 
     resumed = cli(*command)

@@ -6,8 +6,8 @@ import pytest
 
 import bench
 from bench.experiments.config import RunConfig
-from bench.experiments.controls import BlindEven, BlindOffline
 from bench.experiments.studies import run_study
+from bench.experiments.studies.controls import BlindEven, BlindOffline
 from bench.experiments.studies.validity import percent_overlong
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure

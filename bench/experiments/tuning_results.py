@@ -1,0 +1,147 @@
+"""The files that `tune` writes, and how the suite applies them to each track."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bench.analysis.tables import write_csv
+from bench.experiments.config import Runner
+from bench.runs.entrants import SchedulerLike, construct, name_of
+from bench.runs.experiment import Case
+from bench.runs.manifest import built_in_name
+from envs.errors import InputError
+from schedulers.options import Tunable, option_values
+from schedulers.spec_syntax import parse_spec
+from schedulers.tuned import tuning_budget
+
+REDUCED = "Reduced run."  # in the provenance of a search with --quick
+_KEY = ["scheduler", "track"]
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The results of `tune`.
+
+    Args:
+        trials: One row for each trial, as in trials.csv. Trial 0 has the default options.
+        best: One row for each scheduler and track, as in best.csv. `spec` is the scheduler with
+            its best options, `ratio` is their mean ratio to the lower bound, and `default_ratio`
+            is the mean ratio of the defaults.
+    """
+
+    trials: pd.DataFrame
+    best: pd.DataFrame
+
+    def write(self, folder: Path) -> None:
+        """Write both tables, and keep the rows that `folder` has for other schedulers or tracks."""
+        for name, table in (("trials.csv", self.trials), ("best.csv", self.best)):
+            try:
+                earlier = _read(folder / name)
+            except InputError:
+                write_csv(table, folder / name)
+                continue
+            replaced = earlier.set_index(_KEY).index.isin(table.set_index(_KEY).index)
+            write_csv(pd.concat([table, earlier[~replaced]]), folder / name)
+
+
+@dataclass(frozen=True)
+class TunedOptions:
+    """The best options of one scheduler on one track, and the budget of their search."""
+
+    options: dict[str, str]
+    budget: dict[str, int | None]
+
+
+def read_tuned(
+    runner: Runner, folder: Path, lineup: Mapping[str, SchedulerLike], tracks: Sequence[str]
+) -> dict[str, dict[str, TunedOptions]]:
+    """Return the options in `folder` by track and scheduler, and report those that are unused."""
+    best = _read(folder / "best.csv")
+    if "trials" not in best or best["trials"].isna().any():  # release 0.2 wrote no budget
+        counted = _read(folder / "trials.csv").groupby(_KEY)["trial"].max().rename("trials")
+        best = best.drop(columns="trials", errors="ignore").join(counted, on=_KEY)
+    found: dict[str, dict[str, TunedOptions]] = {track: {} for track in tracks}
+    unused = []
+    for row in best.to_dict("records"):
+        track, wanted = row["track"], _identity(row["scheduler"])
+        names = [name for name, given in lineup.items() if _identity(given) == wanted]
+        if track not in found or not names:
+            unused.append(f"{row['scheduler']} on {track or 'instance files'}")
+            continue
+        if REDUCED in str(row.get("provenance")):
+            runner.notice(f"The options in {folder} come from a reduced search (--quick).")
+        # Release 0.2 named the best trial even if the defaults were better.
+        spec = row["scheduler"] if row["default_ratio"] <= row["ratio"] else row["spec"]
+        budget = {key: _whole(row.get(key)) for key in ("trials", "scenarios")}
+        found[track] |= dict.fromkeys(names, TunedOptions(parse_spec(spec)[1], budget))
+
+    advice = "Give --scheduler the same text that `tune` was given, and tune with --track."
+    if not any(found.values()):
+        raise InputError(
+            f"{folder} has options only for {', '.join(unused) or 'no scheduler'}, which this "
+            f"suite does not run. {advice}"
+        )
+    if unused:
+        runner.notice(
+            f"This suite does not run {', '.join(unused)}, so those options in {folder} are not "
+            f"used. {advice}"
+        )
+    for name in dict.fromkeys(name for tuned in found.values() for name in tuned):
+        if missing := [track for track in tracks if name not in found[track]]:
+            runner.notice(
+                f"{folder} has no options for {name} on {', '.join(missing)}, so it uses its "
+                "defaults there.",
+                logging.WARNING,
+            )
+    return found
+
+
+def describe_tuning(
+    cases: Mapping[str, Case],
+    lineup: Mapping[str, SchedulerLike],
+    by_user: Mapping[str, Mapping[str, TunedOptions]],
+) -> dict[str, dict[str, dict[str, Any]]]:
+    """Return the manifest's `tuning`: the budget of each scheduler on each track of `cases`."""
+    described: dict[str, dict[str, dict[str, Any]]] = {}
+    for track, case in cases.items():
+        for name, given in lineup.items():
+            if tuned := by_user.get(track, {}).get(name):
+                described.setdefault(name, {})[track] = tuned.budget | {"source": "user"}
+            elif budget := _built_in_budget(construct(given, case.options.get(name)), track):
+                described.setdefault(name, {})[track] = budget | {"source": "built-in"}
+    return described
+
+
+def _built_in_budget(scheduler: Any, track: str) -> dict[str, Any] | None:
+    if isinstance(scheduler, Tunable) and built_in_name(scheduler) and scheduler.tuned == track:
+        return tuning_budget(track, scheduler.tuned_as, option_values(scheduler))
+    return None
+
+
+def _identity(given: SchedulerLike) -> tuple[str, dict[str, str]] | None:
+    """Return what two spellings of one scheduler share. An object cannot be given options."""
+    if not isinstance(given, str | type):
+        return None
+    name, options = parse_spec(name_of(given))
+    return str(Path(name).resolve()) if ":" in name else name, options
+
+
+def _whole(value: Any) -> int | None:
+    return None if pd.isna(value) else int(value)
+
+
+def _read(path: Path) -> pd.DataFrame:
+    advice = "Give the folder that `tune` wrote, which is results/tune by default."
+    try:
+        table = pd.read_csv(path)
+    except (OSError, ValueError) as error:
+        cause = "there is no such file" if isinstance(error, FileNotFoundError) else error
+        raise InputError(f"Cannot read {path}: {cause}. {advice}") from None
+    own = "default_ratio" if path.name == "best.csv" else "trial"
+    if missing := [name for name in (*_KEY, "spec", "ratio", own) if name not in table]:
+        raise InputError(f"{path} has no column {missing[0]}. {advice}")
+    return table.fillna({"track": ""})
