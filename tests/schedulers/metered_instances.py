@@ -3,6 +3,14 @@
 import numpy as np
 
 from bench.experiments.cases import random_instance, with_zones
+from bench.runs.metrics import measure
+from schedulers import make_scheduler
+
+
+def solve(scenario, options):
+    """The metrics of OFFLINE's plan, as the referee billed it."""
+    spec = f"offline[{options}]"
+    return measure(scenario, make_scheduler(spec), name=spec, seed=0)[0].metrics
 
 
 def metered_arrays(seed, frames=5, slots=2, change=dict):

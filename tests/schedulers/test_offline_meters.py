@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 
 from bench.experiments.cases import with_tasks
-from bench.runs.metrics import measure
 from envs import InputError, read_instance
 from envs.costs import LinearCost, Rates
 from envs.storage.instance import from_arrays
 from schedulers import make_scheduler
 from schedulers.offline import frame_optima
 from schedulers.offline.formulation import export_problem
-from tests.schedulers.metered_instances import metered_arrays
+from tests.schedulers.metered_instances import metered_arrays, solve
 
 MONEY = (
     "price", "past_price", "drop_penalty", "shortfall_penalty", "training_delay_weight",
@@ -29,12 +28,6 @@ CHANGES = {
     "prices of 0": lambda arrays: arrays | {"price": arrays["price"] * 0, "carbon_price": 0.0},
     "little capacity": lambda arrays: arrays | {"capacity": arrays["capacity"] / 4},
 }
-
-
-def solve(scenario, options):
-    """The metrics of OFFLINE's plan, as the referee billed it."""
-    spec = f"offline[{options}]"
-    return measure(scenario, make_scheduler(spec), name=spec, seed=0)[0].metrics
 
 
 def without_coupling(arrays):
