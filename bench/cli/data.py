@@ -54,6 +54,10 @@ def trace(
     time_column: Annotated[
         str | None, _option("--time-column", "NAME", "The column of times, or its number.")
     ] = None,
+    end_column: Annotated[
+        str | None,
+        _option("--end-column", "NAME", "The column with each row's end or duration, or `none`."),
+    ] = None,
     time_unit: Annotated[
         str | None,
         _option("--time-unit", "UNIT", "seconds, milliseconds, microseconds, minutes or hours."),
@@ -95,6 +99,7 @@ def trace(
         interval=interval,
         count_rows=count_rows,
         time_column=time_column,
+        end_column=end_column,
         time_unit=time_unit,
         edge_column=edge_column,
         date_order=date_order,

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from rich.console import Console
 from rich.progress import DownloadColumn, Progress
 
-from bench.fetch.items import Download, Source
+from bench.fetch.items import Dataset, Download
 from bench.fetch.transfer import FetchError, Partial, download
 from bench.fetch.verify import check_readable, checksum_fault
 from envs.errors import InputError, RunError
@@ -23,7 +23,7 @@ Notify = Callable[[str], None]
 _UNFINISHED = ".unfinished"
 
 
-def fetch_all(folder: Path, sources: Sequence[Source], *, timeout: float, notify: Notify) -> None:
+def fetch_all(folder: Path, sources: Sequence[Dataset], *, timeout: float, notify: Notify) -> None:
     """Get what `folder` lacks. Failed sources are raised together, after all have been tried."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -44,7 +44,7 @@ def fetch_all(folder: Path, sources: Sequence[Source], *, timeout: float, notify
     notify(f"Done. Use it with --traces {folder}{preset}")
 
 
-def _fetch_source(root: Path, source: Source, timeout: float, notify: Notify) -> str | None:
+def _fetch_source(root: Path, source: Dataset, timeout: float, notify: Notify) -> str | None:
     """Get one source's files, up to the first that fails. Return what to tell the user then."""
     folder, conversion = root / source.folder, source.conversion
     lacking = {name for name in source.files if not _has(folder / name)}
@@ -79,7 +79,7 @@ def _fetch_source(root: Path, source: Source, timeout: float, notify: Notify) ->
 
 
 def _advice(
-    source: Source, item: Download, error: Exception, partial: Partial, folder: Path, rest: int
+    source: Dataset, item: Download, error: Exception, partial: Partial, folder: Path, rest: int
 ) -> str:
     action = f"save it as {item.name} in {folder}"
     if item.members:
@@ -127,7 +127,7 @@ def _get(item: Download, partial: Partial, timeout: float, notify: Notify) -> No
 
 def _install(
     root: Path,
-    source: Source,
+    source: Dataset,
     names: Sequence[str],
     partials: Sequence[Partial],
     members: Sequence[str] = (),

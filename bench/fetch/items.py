@@ -30,7 +30,7 @@ class Conversion:
 
 
 @dataclass(frozen=True)
-class Source:
+class Dataset:
     """One publisher's files, which are of use only together."""
 
     title: str

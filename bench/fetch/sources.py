@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from urllib.parse import quote, urlencode, urlsplit
 
-from bench.fetch.items import Download, Source
+from bench.fetch.items import Dataset, Download
 from bench.fetch.zones import zone_sources
 from envs.errors import InputError, unknown_name
 
@@ -26,7 +26,7 @@ _CIFAR_MD5 = "c32a1d4ab5d03f1284b67883e8d87530"
 _CIFAR_BATCHES = (*(f"data_batch_{number}.bin" for number in range(1, 6)), "test_batch.bin")
 
 
-def paper_sources(only: Sequence[str] = (), mirror: str | None = None) -> list[Source]:
+def paper_sources(only: Sequence[str] = (), mirror: str | None = None) -> list[Dataset]:
     """The sources of the kinds in `only`, or else the paper's, which are all but `zones`.
 
     A `mirror` has each file at folder/name.
@@ -41,7 +41,7 @@ def paper_sources(only: Sequence[str] = (), mirror: str | None = None) -> list[S
     return sources if mirror is None else [_mirrored(source, mirror) for source in sources]
 
 
-def _mirrored(source: Source, mirror: str) -> Source:
+def _mirrored(source: Dataset, mirror: str) -> Dataset:
     try:
         parts = urlsplit(mirror)
         sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
@@ -54,7 +54,7 @@ def _mirrored(source: Source, mirror: str) -> Source:
     return replace(source, downloads=tuple(downloads))
 
 
-def _published() -> list[Source]:
+def _published() -> list[Dataset]:
     last_day = _END - timedelta(days=1)
     comed = {
         "type": "5minutefeed",
@@ -78,13 +78,13 @@ def _published() -> list[Source]:
     toronto = "https://www.cs.toronto.edu/~kriz"
     cifar = "cifar-10-binary.tar.gz"
     return [
-        Source(
+        Dataset(
             "EUA sites",
             "sites",
             "https://github.com/swinedge/eua-dataset",
             (Download("site.csv", f"{eua}/site.csv"),),
         ),
-        Source(
+        Dataset(
             "ComEd prices",
             "prices",
             "https://hourlypricing.comed.com/",
@@ -95,31 +95,31 @@ def _published() -> list[Source]:
                 ),
             ),
         ),
-        Source(
+        Dataset(
             "Elia load",
             "grid",
             "https://opendata.elia.be/ (data set ods001)",
             (Download("elia-load-2023-06.csv", f"{ods001}?{urlencode(elia, quote_via=quote)}"),),
         ),
-        Source(
+        Dataset(
             "TfL station counts",
             "requests",
             tfl,
             (Download(counts, f"{tfl}Annual%20Station%20Counts/2017/{counts}"),),
         ),
-        Source(
+        Dataset(
             "Google job events",
             "arrivals",
             "https://github.com/google/cluster-data",
             tuple(Download(shard, f"{job_events}/{shard}") for shard in shards),
         ),
-        Source(
+        Dataset(
             "MNIST",
             "images/mnist",
             "any mirror of MNIST's four IDX files",
             tuple(Download(name, f"{mnist}/{name}", md5) for name, md5 in _MNIST.items()),
         ),
-        Source(
+        Dataset(
             "CIFAR-10",
             "images/cifar-10-batches-bin",
             f"{toronto}/cifar.html (the binary version)",

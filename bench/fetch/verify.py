@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.fetch.items import Download, Source
+from bench.fetch.items import Dataset, Download
 from bench.fetch.sources import PAPER_WEEK
 from bench.fetch.transfer import FetchError
 from envs.errors import DataWarning, InputError
@@ -34,7 +34,7 @@ def checksum_fault(path: Path, item: Download) -> str | None:
     )
 
 
-def check_readable(path: Path, source: Source) -> None:
+def check_readable(path: Path, source: Dataset) -> None:
     """Raise unless the product can read the file as the source's kind of data."""
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
@@ -47,7 +47,7 @@ def check_readable(path: Path, source: Source) -> None:
         raise FetchError(f"the answer is not the data ({reason.rstrip('.')})") from None
 
 
-def _check_trace(path: Path, source: Source) -> None:
+def _check_trace(path: Path, source: Dataset) -> None:
     options = Options(source.read_as, TraceSettings())
     trace = read_kind([path], options)
     if isinstance(trace, list):

@@ -1,7 +1,7 @@
 """An hourly series in UTC that knows its local clock."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
 from functools import cached_property
 
@@ -55,6 +55,7 @@ class Hourly:
     zoned: bool = True  # False if the file has only a wall clock
     daily: bool = False  # True if it has only times of day, and so is a typical day
     columns: tuple[str, ...] = ()
+    filling: str = "by linear interpolation"  # how the `filled` hours got their values
 
     def __len__(self) -> int:
         return len(self.values)
@@ -69,6 +70,11 @@ class Hourly:
     def missing(self) -> np.ndarray:
         """(hours,) True in the gaps that were too long to fill."""
         return np.isnan(self.values.reshape(len(self), -1)).any(axis=1)
+
+    def holding_last_value(self) -> "Hourly":
+        """A copy whose filled hours repeat the last known value, and so reveal no later one."""
+        known = np.maximum.accumulate(np.where(self.filled, 0, np.arange(len(self))))
+        return replace(self, values=self.values[known], filling="with the last known value")
 
     def time(self, index: int) -> datetime:
         """When an hour begins, in local time. The index may lie outside the series."""
@@ -137,7 +143,7 @@ class Hourly:
                 f"{LONGEST_FILLED_GAP} hours are filled. {remedy}"
             )
         if filled := self._stretches(self.filled, indices):
-            warn(f"{self.name} has a gap {filled}. It was filled by linear interpolation.")
+            warn(f"{self.name} has a gap {filled}. It was filled {self.filling}.")
         return self.values[indices]
 
     def _stretches(self, mask: np.ndarray, indices: np.ndarray) -> str:

@@ -1,23 +1,23 @@
-"""The files of one kind, each given to the reader of its form."""
+"""Choosing the reader for the files of one kind of trace."""
 
+import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from envs.traces.hourly import Hourly
-from envs.traces.publishers import google, tagged, tfl
-from envs.traces.publishers.forms import FORMS
+from envs.traces.publishers import google, tfl
 from envs.traces.settings import Options
 from envs.traces.sites import read_sites
 from envs.traces.tables.series import read_series
-from envs.traces.tables.table import read_table
+from envs.traces.tables.table import TableSource, read_table
 
 
 def read_kind(
-    paths: Sequence[Path], options: Options
+    paths: Sequence[TableSource], options: Options
 ) -> np.ndarray | Hourly | list[tfl.StationDay]:
     """Read the files of one kind: sites as an array, TfL's counts by station, or else a series."""
+    paths = sorted(paths, key=_natural_order)
     head = read_table(paths[0], options)
     is_log = options.get("time_column") or options.get("time_unit")
     if options.kind == "arrivals" and not is_log and google.is_job_events(head):
@@ -29,10 +29,15 @@ def read_kind(
     if options.kind == "requests" and tfl.is_tfl(head):
         _warn_of_unused(paths[0], "TfL's station counts", options)
         return tfl.read_days(tables, options)
-    return read_series([tagged.untagged(table, options) for table in tables], FORMS, options)
+    return read_series(tables, options)
 
 
-def _warn_of_unused(path: Path, form: str, options: Options) -> None:
-    names = ("where", "interval", "column", "time_column", "time_unit", "edge_column")
+def _natural_order(path: TableSource) -> list[str | int]:
+    """A sort key that puts part-2 before part-10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", path.name))]
+
+
+def _warn_of_unused(path: TableSource, form: str, options: Options) -> None:
+    names = ("where", "interval", "column", "time_column", "end_column", "time_unit", "edge_column")
     if unused := [f"{options.kind}_{name}" for name in names if options.get(name)]:
         options.warn(f"{path.name} is read as {form}, which take no {' or '.join(unused)}.")

@@ -1,5 +1,6 @@
-"""Where each trace starts, and the options that settle what a file leaves open."""
+"""The settings that say how to read each kind of trace, and where it starts."""
 
+import logging
 import re
 import shlex
 import warnings
@@ -20,12 +21,33 @@ from pydantic import (
 )
 
 from envs.errors import DataWarning, InputError, unknown_name
-from envs.traces.timezones import find_zone
+from envs.traces.tables.timezones import find_zone
 
 KINDS = ("sites", "prices", "grid", "requests", "arrivals", "caps")
 FILE_KINDS = (*KINDS, "carbon")
 OWN_KINDS = ("models", "tasks")
+METER_KINDS = ("site_load", "solar")
+COUNTED_KINDS = ("arrivals", "requests")
+PER_EDGE_KINDS = ("requests", *METER_KINDS)
 FIRST_YEAR, LAST_YEAR = 1971, 2100
+
+_log = logging.getLogger(__name__)
+
+_SERIES_KINDS = ("prices", "grid", "carbon", "caps", "requests", "arrivals", *METER_KINDS)
+_PLAIN_TABLES = {
+    "prices": "time,price (EUR/MWh)\n2024-01-31T13:00+01:00,81.2",
+    "grid": "time,load (MW)\n2024-01-31T13:00+01:00,9040",
+    "carbon": "time,intensity (g/kWh)\n2024-01-31T13:00+01:00,230",
+    "caps": "start,end,cap (kW)\n2024-01-31T16:00+01:00,2024-01-31T20:00+01:00,4",
+    "events": "start,end,reduction (%)\n2024-01-31T16:00+01:00,2024-01-31T20:00+01:00,30",
+    "requests": "time,north,south\n2024-01-31T13:00,1200,800",
+    "arrivals": "time,jobs\n2024-01-31T13:00,12",
+    "site_load": "time,north (kW),south (kW)\n2024-01-31T13:00+01:00,1.5,0.8",
+    "solar": "time,north (kW),south (kW)\n2024-01-31T13:00+01:00,1.5,0.8",
+    "sites": "name,latitude,longitude\nnorth,48.1,11.5",
+    "models": "name,GFLOP per request,request size (kB),SLO (ms),parameters\nsmall,4,150,80,2e6",
+    "tasks": "arrival,deadline,model,rounds\n0,23,small,50",
+}
 
 
 def parse_start(start: object) -> datetime:
@@ -89,20 +111,47 @@ def _unset(description: str) -> Any:
     return Field(default=None, description=description)
 
 
-# What every kind of series has, as KIND_where and so on.
-_OF_EACH_SERIES: dict[str, tuple[Any, str]] = {
-    "where": (Where, "Read only rows with COLUMN=VALUE; join several with commas."),
-    "interval": (Literal["begin", "end"] | None, "Which end of its row a time is: begin or end."),
-    "time_column": (Name, "The column of times, by name or by number from 1."),
-    "time_unit": (
-        Literal["seconds", "milliseconds", "microseconds", "minutes", "hours"] | None,
-        "What times that are numbers count, such as seconds or milliseconds.",
+TimeUnit = Literal["seconds", "milliseconds", "microseconds", "minutes", "hours"] | None
+_TIMED_KINDS = (*_SERIES_KINDS, "events")
+_TIME_UNITS = "seconds, milliseconds, microseconds, minutes or hours"
+
+# Each option becomes a setting KIND_option for the kinds that it lists.
+_OPTIONS: dict[str, tuple[Any, tuple[str, ...], str]] = {
+    "where": (
+        Where,
+        _TIMED_KINDS,
+        "Read only the rows of {kind}/ with COLUMN=VALUE. Separate several conditions by commas.",
     ),
-    "date_order": (DateOrder, "As date_order, for this kind alone."),
-    "decimal_mark": (DecimalMark, "As decimal_mark, for this kind alone."),
-    "duplicates": (Duplicates, "As duplicates, for this kind alone."),
-    "encoding": (Name, "As encoding, for this kind alone."),
-    "sheet": (Name, "As sheet, for this kind alone."),
+    "interval": (
+        Literal["begin", "end"] | None,
+        _SERIES_KINDS,
+        "Whether each time in {kind}/ marks the beginning or the end of its row: begin or end.",
+    ),
+    "time_column": (
+        Name,
+        _TIMED_KINDS,
+        "The column of times in {kind}/, by name or by position from 1.",
+    ),
+    "end_column": (
+        Name,
+        _TIMED_KINDS,
+        "The column with each row's end or duration in {kind}/, or `none` to use no such column.",
+    ),
+    "time_unit": (
+        TimeUnit,
+        (*_TIMED_KINDS, "tasks"),
+        f"The unit of times and durations that are plain numbers in {{kind}}/: {_TIME_UNITS}.",
+    ),
+    "date_order": (DateOrder, _TIMED_KINDS, "Like date_order, but only for {kind}/."),
+    "decimal_mark": (DecimalMark, _TIMED_KINDS, "Like decimal_mark, but only for {kind}/."),
+    "duplicates": (Duplicates, _SERIES_KINDS, "Like duplicates, but only for {kind}/."),
+    "encoding": (Name, _TIMED_KINDS, "Like encoding, but only for {kind}/."),
+    "sheet": (Name, _TIMED_KINDS, "Like sheet, but only for {kind}/."),
+    "timezone": (Zone, _TIMED_KINDS, "The local time zone of {kind}/, such as Europe/Paris."),
+    "start": (Start, METER_KINDS, "The local time in {kind}/ that becomes frame 0."),
+    "unit": (Name, METER_KINDS, "The unit of {kind}/: W, kW or MW, or Wh, kWh or MWh per row."),
+    "column": (Name, METER_KINDS, "The column of values, if each row of {kind}/ is for one edge."),
+    "edge_column": (Name, PER_EDGE_KINDS, "The column that names each row's edge in {kind}/."),
 }
 if TYPE_CHECKING:
     _SeriesSettings = BaseModel
@@ -110,67 +159,69 @@ else:
     _SeriesSettings = create_model(
         "_SeriesSettings",
         **{
-            f"{kind}_{option}": (annotation, _unset(description))
-            for option, (annotation, description) in _OF_EACH_SERIES.items()
-            for kind in ("prices", "grid", "carbon", "caps", "requests", "arrivals")
+            f"{kind}_{option}": (annotation, _unset(description.format(kind=kind)))
+            for option, (annotation, kinds, description) in _OPTIONS.items()
+            for kind in kinds
         },
     )
 
 
 class TraceSettings(_SeriesSettings):
-    """The settings that bear on reading `--traces`."""
+    """The settings that control how the data in `--traces` is read."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    prices_start: Start = _unset("Local time of frame 0. Default: the first usable Sunday.")
-    prices_timezone: Zone = _unset("Local time zone of the price file, such as Europe/Paris.")
-    prices_column: Name = _unset("The column of prices, where the file has several.")
-    prices_node: Name = _unset("The node or bidding zone, where the price file has several.")
-    prices_unit: Name = _unset("Unit of the prices, such as EUR/MWh or cents/kWh.")
+    prices_start: Start = _unset("The local time of frame 0. Default: the first usable Sunday.")
+    prices_column: Name = _unset("The column of prices, if the file has several.")
+    prices_node: Name = _unset("The node or bidding zone, if the price file has several.")
+    prices_unit: Name = _unset("The unit of the prices, such as EUR/MWh or cents/kWh.")
 
     grid_start: Start = _unset("Where the grid load starts. Default: the first usable Sunday.")
-    grid_timezone: Zone = _unset("Local time zone of the grid load file.")
-    grid_column: Name = _unset("The column of grid load, where the file has several.")
-    grid_node: Name = _unset("The area, where the grid load file has several.")
+    grid_column: Name = _unset("The column of grid load, if the file has several.")
+    grid_node: Name = _unset("The area, if the grid load file has several.")
 
     carbon_start: Start = _unset("Where the carbon intensity starts. Default: with the prices.")
-    carbon_timezone: Zone = _unset("Local time zone of the carbon file.")
     carbon_column: Name = _unset("The column of carbon intensity. Default: the life-cycle one.")
-    carbon_node: Name = _unset("The zone, where the carbon file has several.")
-    carbon_unit: Name = _unset("Unit of the carbon intensity, such as g/kWh or lb/MWh.")
+    carbon_node: Name = _unset("The zone, if the carbon file has several.")
+    carbon_unit: Name = _unset("The unit of the carbon intensity, such as g/kWh or lb/MWh.")
 
-    caps_start: Start = _unset("Where the outright caps start. Default: with the prices.")
-    caps_timezone: Zone = _unset("Local time zone of the caps file.")
-    caps_column: Name = _unset("The column of caps, where the file has several.")
-    caps_node: Name = _unset("The site or programme, where the caps file has several.")
-    caps_unit: Name = _unset("Unit of the caps: Wh, kWh or MWh a row, or W, kW or MW.")
+    caps_start: Start = _unset("Where the data in caps/ starts. Default: with the prices.")
+    caps_column: Name = _unset("The column of caps, if the file has several.")
+    caps_node: Name = _unset("The site or programme, if the caps file has several.")
+    caps_unit: Name = _unset("The unit of the caps: W, kW or MW, or Wh, kWh or MWh per row.")
 
     requests_start: Start = _unset("Where a dated table of requests starts.")
-    requests_timezone: Zone = _unset("Local time zone of a dated table of requests.")
     requests_node: Name = _unset("TfL's mode of transport, or `all`. Default: LU.")
-    requests_column: Name = _unset("The column of counts, where each row is of one edge.")
-    requests_edge_column: Name = _unset("The column that says which edge a row is of.")
-    requests_count_rows: bool = Field(default=False, description="Each row is one request.")
-    requests_repeat: bool = Field(default=False, description="Cycle requests that are too short.")
+    requests_column: Name = _unset("The column of counts, if each row is for one edge.")
+    requests_count_rows: bool = Field(default=False, description="Count each row as one request.")
+    requests_repeat: bool = Field(
+        default=False, description="Repeat the requests if they are shorter than the horizon."
+    )
 
     arrivals_start: Start = _unset("Where a dated table of job arrivals starts.")
-    arrivals_timezone: Zone = _unset("Local time zone of a dated table of job arrivals.")
-    arrivals_column: Name = _unset("The column of job counts, where the file has several.")
-    arrivals_node: Name = _unset("The cluster, where the arrivals file has several.")
-    arrivals_count_rows: bool = Field(default=False, description="Each row is one job.")
-    arrivals_repeat: bool = Field(default=False, description="Cycle arrivals that are too short.")
+    arrivals_column: Name = _unset("The column of job counts, if the file has several.")
+    arrivals_node: Name = _unset("The cluster, if the arrivals file has several.")
+    arrivals_count_rows: bool = Field(default=False, description="Count each row as one job.")
+    arrivals_repeat: bool = Field(
+        default=False, description="Repeat the arrivals if they are shorter than the horizon."
+    )
 
     date_order: DateOrder = _unset(
-        "How to read 01/02/2024 in a file that does not show it: dmy, mdy or ymd."
+        "How to read a date such as 01/02/2024 if the file is ambiguous: dmy, mdy or ymd."
     )
     decimal_mark: DecimalMark = _unset(
-        "How to read 1,234 or 1.234 in a file that does not show it: point or comma."
+        "The decimal mark in numbers such as 1,234 or 1.234 if the file is ambiguous: point or "
+        "comma."
     )
     duplicates: Duplicates = _unset(
-        "What to keep of rows that give one time different values: first, last, mean or sum."
+        "How to combine rows that give different values for one time: first, last, mean or sum."
     )
-    encoding: Name = _unset("Code page of data files that are not Unicode. Default: cp1252.")
-    sheet: Name = _unset("The sheet or table to read in a file that has several with data.")
+    encoding: Name = _unset(
+        "The encoding of data files that are not Unicode, such as cp1250. Default: detected."
+    )
+    sheet: Name = _unset(
+        "The sheet of a workbook, or the path of a list in JSON, if a file holds several tables."
+    )
 
 
 def setting_name(kind: str, option: str) -> str | None:
@@ -181,7 +232,7 @@ def setting_name(kind: str, option: str) -> str | None:
 
 @dataclass(frozen=True)
 class Options:
-    """The settings as one kind of trace sees them."""
+    """The settings for one kind of trace, and the way in which a reader talks to the user."""
 
     kind: str
     settings: TraceSettings
@@ -197,15 +248,24 @@ class Options:
         return getattr(self.settings, f"{self.kind}_{option}", None)
 
     def how(self, option: str, *values: str) -> str:
-        """How the user gives an option, both to a scenario and to the `trace` command."""
+        """Text that shows how to give an option, as a setting and as a flag of `trace`."""
         flag = f"--{option.replace('_', '-')}"
         flags = " ".join(f"{flag} {shlex.quote(value)}" for value in values) or flag
         name = option if option in TraceSettings.model_fields else f"{self.kind}_{option}"
         return f"--set {name}={shlex.quote(','.join(values) or 'true')} (`trace`: {flags})"
 
+    @property
+    def plain_table(self) -> str:
+        """Advice for a file that no option can make readable: the table to convert it to."""
+        example = _PLAIN_TABLES[self.kind].replace("\n", "\n    ")
+        return (
+            f"Convert it to a plain table like this one:\n    {example}\n"
+            "The guide docs/how-to/convert-with-pandas.md shows how, in a few lines of pandas."
+        )
+
     @contextmanager
     def gathering(self) -> Iterator["Options"]:
-        """Options that collect all that the files leave open, and raise it as one error."""
+        """Collect every question that is asked in the block, and raise them as one error."""
         questions: dict[str, str] = {}
         try:
             yield replace(self, questions=questions)
@@ -216,7 +276,7 @@ class Options:
             raise InputError(*questions.values())
         if questions:
             listed = "".join(f"\n- {question}" for question in questions.values())
-            raise InputError(f"{len(questions)} things are left open in the {self.kind}:{listed}")
+            raise InputError(f"Reading {self.kind} needs {len(questions)} more choices:{listed}")
 
     def ask(self, option: str, question: str) -> None:
         """Report that `option` is needed. While gathering, the caller goes on with a guess."""
@@ -233,9 +293,29 @@ class Options:
         if not self.questions:
             warnings.warn(message, DataWarning, stacklevel=2)
 
-    def assuming(self, **answers: Any) -> "Options":
-        """These options with some answers guessed."""
-        changes = {f"{self.kind}_{option}": value for option, value in answers.items()}
+    def note(self, message: str) -> None:
+        """Log something that was left out of a file and that cannot change its values."""
+        if not self.questions:
+            _log.info("%s", message)
+
+    def with_values(self, *, as_flags: bool = False, **values: Any) -> "Options":
+        """A copy with some options set for this kind, such as `unit="USD/MWh"`.
+
+        With `as_flags`, an error names the option as a flag of `trace`.
+        """
+        changes: dict[str, Any] = {}
+        for option, value in values.items():
+            if value is None or value is False or value == []:
+                continue
+            shown = f"--{option.replace('_', '-')}" if as_flags else option
+            if (name := setting_name(self.kind, option)) is None:
+                raise InputError(f"{shown} does not apply to {self.kind}. Leave it out.")
+            try:
+                changes[name] = getattr(TraceSettings(**{name: value}), name)
+            except ValidationError as error:
+                reason = error.errors()[0]["msg"].removeprefix("Value error, ").rstrip(".")
+                given = " ".join(value) if isinstance(value, list) else value
+                raise InputError(f"{shown} {given}: {reason}{'.' * ('?' not in reason)}") from None
         return replace(self, settings=self.settings.model_copy(update=changes))
 
     def on_trial(self) -> "Options":
@@ -243,22 +323,8 @@ class Options:
         return replace(self, questions={"": ""})
 
 
-def options_from_flags(kind: str, **flags: str | list[str] | bool | None) -> Options:
+def options_from_flags(kind: str, **flags: Any) -> Options:
     """The options that the flags of the `trace` command stand for."""
-    if kind not in FILE_KINDS + OWN_KINDS:
-        raise unknown_name("kind of trace", kind, FILE_KINDS + OWN_KINDS)
-    settings: dict[str, Any] = {}
-    for option, value in flags.items():
-        if value is None or value is False or value == []:
-            continue
-        flag = f"--{option.replace('_', '-')}"
-        if (name := setting_name(kind, option)) is None:
-            raise InputError(f"{flag} does not apply to {kind}. Leave it out.")
-        settings[name] = value
-        try:
-            TraceSettings(**settings)
-        except ValidationError as error:
-            reason = error.errors()[0]["msg"].removeprefix("Value error, ").rstrip(".")
-            value = " ".join(value) if isinstance(value, list) else value
-            raise InputError(f"{flag} {value}: {reason}{'' if '?' in reason else '.'}") from None
-    return Options(kind, TraceSettings(**settings))
+    if kind not in _PLAIN_TABLES:
+        raise unknown_name("kind of trace", kind, _PLAIN_TABLES)
+    return Options(kind, TraceSettings()).with_values(as_flags=True, **flags)

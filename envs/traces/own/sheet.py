@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
-from pathlib import Path
 
 from envs.errors import InputError, unknown_name
 from envs.traces.hourly import warn
 from envs.traces.own import units
 from envs.traces.settings import Options
+from envs.traces.tables.names import words
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import Table, read_table, words
+from envs.traces.tables.table import TableSource, TextTable, join_tables, read_table
 
 _FILLERS = r"per|a|of|in|and|the|each|requests?|round|client"
 _DESCRIPTIVE = r"|(?:unnamed|index|row|no|nr|notes?|comments?|description|remarks?)(?: \d+)?"
@@ -26,7 +26,7 @@ _WITH_UNIT = re.compile(r"(.*\d)\s*([%a-z\u03bc][a-z/\u03bc ]*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnSpec:
     """How to know a column. The patterns are of its header's words, in lower case."""
 
     example: str  # a header, for messages
@@ -48,7 +48,7 @@ def spelled(text: str) -> str:
     return re.sub(r"\b([kmgtpun]) (?=(?:i?b|wh|j|flops?)\b)", r"\1", spaced)
 
 
-def with_units(table: Table, top: int) -> tuple[list[str], int]:
+def with_units(table: TextTable, top: int) -> tuple[list[str], int]:
     """The header in row `top`, with the units if the next row holds them; and the row after."""
     header, below = table.rows[top], (table.rows[top + 1 :] or [[]])[0]
     cells = ["" if is_missing(cell) else cell for cell in below]
@@ -86,10 +86,12 @@ def find_names(what: str, names: Iterable[str], known: Sequence[str], where: str
     return found
 
 
-class Sheet:
+class ColumnTable:
     """The rows of one table, by the keys of `columns`."""
 
-    def __init__(self, table: Table, columns: Mapping[str, Column], options: Options) -> None:
+    def __init__(
+        self, table: TextTable, columns: Mapping[str, ColumnSpec], options: Options
+    ) -> None:
         self.table, self._columns, self._options = table, columns, options
         self.places: dict[str, int] = {}
         for key, column in columns.items():
@@ -103,22 +105,32 @@ class Sheet:
     @classmethod
     def read(
         cls,
-        paths: Sequence[Path],
-        columns: Mapping[str, Column],
+        paths: Sequence[TableSource],
+        columns: Mapping[str, ColumnSpec],
         required: Sequence[str],
         options: Options,
-    ) -> "Sheet":
-        """The one table of a folder, which must have the `required` columns and a row."""
-        if len(paths) > 1:
+    ) -> "ColumnTable":
+        """Read files that share a header. It must have the `required` columns."""
+        tables = join_tables(
+            [cls._data_rows(read_table(p, options), columns, required, options) for p in paths]
+        )
+        if len(tables) > 1:
             raise InputError(
-                f"There are several files of {options.kind}: {', '.join(p.name for p in paths)}. "
-                "Put their rows in one."
+                f"{tables[0].name} and {tables[1].name} have different columns. Give all files of "
+                f"{options.kind} the same header, or put their rows in one file."
             )
+        return cls(tables[0], columns, options)
 
+    @staticmethod
+    def _data_rows(
+        table: TextTable,
+        columns: Mapping[str, ColumnSpec],
+        required: Sequence[str],
+        options: Options,
+    ) -> TextTable:
         def known(row: Sequence[str]) -> int:
             return sum(any(map(columns[key].matches, row)) for key in required)
 
-        table = read_table(paths[0], options)
         # A list such as 0;1;2 in a cell can pass for the file's separator.
         readings = [table, *(_split_again(table, mark) for mark in ",;" if len(table.rows[0]) == 1)]
         table = max(readings, key=lambda each: max(map(known, each.rows[:100])))
@@ -131,11 +143,13 @@ class Sheet:
                 f"{', '.join(repr(columns[key].example) for key in lacking)}."
             )
         rows = [
-            row for row in range(first, len(table.rows)) if _is_data(table, row, table.rows[top])
+            row
+            for row in range(first, len(table.rows))
+            if _is_data(table, row, table.rows[top], options)
         ]
         if not rows:
             raise InputError(f"{table.name} has no row below its header. Add some, or remove it.")
-        return cls(table.keep(rows, header), columns, options)
+        return table.keep(rows, header)
 
     def __len__(self) -> int:
         return len(self.table.rows)
@@ -198,7 +212,7 @@ class Sheet:
 
 
 def _converted(
-    value: float, column: Column, own_unit: str | None, header: str, where: str
+    value: float, column: ColumnSpec, own_unit: str | None, header: str, where: str
 ) -> float:
     assert column.unit is not None
     stated = own_unit or header
@@ -213,7 +227,7 @@ def _converted(
     return convert(value)
 
 
-def _split_again(table: Table, separator: str) -> Table:
+def _split_again(table: TextTable, separator: str) -> TextTable:
     lines = (table.separator.join(row) for row in table.rows)
     rows = [
         [cell.strip() for cell in next(csv.reader([line], delimiter=separator))] for line in lines
@@ -221,11 +235,17 @@ def _split_again(table: Table, separator: str) -> Table:
     return replace(table, rows=rows, separator=separator)
 
 
-def _is_data(table: Table, index: int, header: list[str]) -> bool:
+def _is_data(table: TextTable, index: int, header: list[str], options: Options) -> bool:
     row = table.rows[index]
-    if row == header or not any(row) or row[0].casefold().rstrip(":") in _TOTALS:
+    if row == header or not any(row):
+        return False
+    if row[0].casefold().rstrip(":") in _TOTALS:
+        options.note(f"Left out as a total: {table.places([index])}.")
         return False
     if sum(map(bool, row)) == 1 and not is_number(max(row)):
         warn(f"{table.where(index)} has only {max(row)[:60]!r}, and is passed over as a note.")
         return False
     return True
+
+
+Sheet, Column = ColumnTable, ColumnSpec

@@ -1,6 +1,28 @@
-"""The exports that are known by their columns. A new publisher is a new entry here."""
+"""Publishers' exports that are recognised by their columns. Add a publisher to `FORMS`."""
 
-from envs.traces.tables.form import Form
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Form:
+    """How to recognise a publisher's export, and the conventions that its files leave unstated.
+
+    Patterns match a whole column name, without letter case, spaces and punctuation.
+    """
+
+    marks: tuple[str, ...] = ()  # each pattern matches some column
+    title: str = ""  # words in the rows above the header
+    local: str | None = None  # the time zone of the place
+    clock: str | None = None  # the fixed offset of its times, whatever the place's clocks do
+    interval: Literal["begin", "end", "end within hours"] | None = None
+    date_order: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # the pattern of each kind's values
+    units: Mapping[str, str] = field(default_factory=dict)  # by the pattern of a column
+    current: str | None = None  # a column that is false in superseded rows
+
 
 _PJM_PRICES = "totallmp(rt|da)"
 
@@ -49,3 +71,20 @@ FORMS = (
     Form(marks=("totallmp.*",), units={"totallmp.*": "USD/MWh"}),
     Form(marks=("rowiscurrent",), current="rowiscurrent"),
 )
+
+
+def recognise(keys: Sequence[str], titles: str) -> Form:
+    """Combine the conventions of all matching forms. If they disagree, the first form wins."""
+    matching = [
+        form
+        for form in FORMS
+        if form.title in titles.casefold()
+        and all(any(re.fullmatch(mark, key) for key in keys) for mark in form.marks)
+    ]
+    facts = {
+        each.name: fact
+        for form in reversed(matching)
+        for each in fields(Form)
+        if (fact := getattr(form, each.name))
+    }
+    return Form(**facts)

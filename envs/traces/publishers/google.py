@@ -11,7 +11,7 @@ from envs.errors import InputError
 from envs.text import read_bytes
 from envs.traces.hourly import HOUR, Hourly
 from envs.traces.settings import Options
-from envs.traces.tables.table import Table, read_table
+from envs.traces.tables.table import TableSource, TextTable, joint_name, read_table
 
 _SECOND = 1_000_000
 _WINDOW_OPENS = 600 * _SECOND
@@ -23,7 +23,7 @@ _SILENCE = 60 * _SECOND
 _LONGEST_TRACE = 24 * 366 * HOUR * _SECOND
 
 
-def is_job_events(table: Table) -> bool:
+def is_job_events(table: TextTable) -> bool:
     """Whether the rows are a time, a blank or a flag, a job's number, and an event."""
     rows = [[c.removesuffix(".0") for c in row] for row in table.rows[:50] if row[0][:1].isdigit()]
     fitting = [
@@ -36,7 +36,7 @@ def is_job_events(table: Table) -> bool:
     return len(fitting) * 2 > len(rows)
 
 
-def read_submissions(paths: Sequence[Path], options: Options) -> Hourly:
+def read_submissions(paths: Sequence[TableSource], options: Options) -> Hourly:
     """Submissions in each whole hour that the shards cover."""
     names, events = [path.name for path in paths], []
     # A set, so that a shard that is there both packed and unpacked counts once.
@@ -51,7 +51,7 @@ def read_submissions(paths: Sequence[Path], options: Options) -> Hourly:
             for time, (_, job, event) in zip(times, rows, strict=True)
             if event == b"0" and 0 <= time < _LONGEST_TRACE
         )
-    name = names[0] if len(names) == 1 else f"{names[0]} (with {len(names) - 1} more)"
+    name = joint_name(paths)
     if not submissions:
         raise InputError(f"{name} has no submission after the trace's window opens. Add shards.")
     shards = sorted({int(m[1]) for name in names if (m := re.match(r"part-(\d+)-of-", name))})
@@ -73,15 +73,15 @@ def read_submissions(paths: Sequence[Path], options: Options) -> Hourly:
     return Hourly(name, 0, none, whole, none.astype(bool), dated=False, zoned=False)
 
 
-def _published_rows(path: Path) -> list[tuple[bytes, bytes, bytes]]:
+def _published_rows(path: TableSource) -> list[tuple[bytes, bytes, bytes]]:
     """The time, job and event of each row, quickly, or nothing unless all are as published."""
-    content = read_bytes(path)
+    content = read_bytes(path) if isinstance(path, Path) else b""
     rows = _PUBLISHED_ROW.findall(content)
     lines = content.count(b"\n") + (not content.endswith(b"\n"))
     return rows if len(rows) == lines and b"\r" not in content else []
 
 
-def _resaved_rows(table: Table) -> list[tuple[bytes, bytes, bytes]]:
+def _resaved_rows(table: TextTable) -> list[tuple[bytes, bytes, bytes]]:
     """The time, job and event of each row, however the shard was saved."""
     rows = []
     for index, row in enumerate(table.rows):

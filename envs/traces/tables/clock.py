@@ -7,7 +7,7 @@ import numpy as np
 
 from envs.traces.hourly import DAY, EPOCH, HOUR
 from envs.traces.settings import Options
-from envs.traces.tables.table import Table
+from envs.traces.tables.table import TextTable
 
 _CHANGES_FALL_ON = 15 * 60
 _SHAPE_DAYS = 14
@@ -17,7 +17,7 @@ _SHAPE_DAYS = 14
 class Readings:
     """What a wall clock showed at each row of a table, and the rows' values."""
 
-    table: Table
+    table: TextTable
     wall: np.ndarray  # seconds since 1970, as if the clock were UTC
     naive: np.ndarray  # True where the row does not give its offset
     values: np.ndarray  # (rows, columns), NaN where missing
@@ -63,7 +63,7 @@ def spelt(wall: int) -> datetime:
 
 def localise(readings: Readings, zone: tzinfo, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """Each row's UTC offset, and which rows only pad a day of 23 hours to 24."""
-    before, after = offsets_at(readings.wall, zone)
+    before, after = offsets_at(readings.wall + _label_shifts(readings, zone, options), zone)
     twice = (before > after) & readings.naive
     if readings.again[twice].any() and not readings.again[~twice].any():
         second = readings.again
@@ -75,6 +75,37 @@ def localise(readings: Readings, zone: tzinfo, options: Options) -> tuple[np.nda
     if never.any():
         _report_skipped(readings, never, bool(second.any()), zone, options)
     return np.where(second, after, before), never
+
+
+def _label_shifts(readings: Readings, zone: tzinfo, options: Options) -> np.ndarray:
+    """Seconds to add to each time so that the hour that the file repeats is the zone's.
+
+    When clocks go back, some publishers repeat the label of the hour before or after the one that
+    the clocks repeat. The night still has the right number of rows, in the right order.
+    """
+    wall, shifts = readings.wall, np.zeros_like(readings.wall)
+    before, after = offsets_at(wall, zone)
+    if options.get("count_rows"):
+        return shifts
+
+    def rows_per_time(hour: int) -> float:
+        rows = readings.open & (wall // HOUR == hour)
+        if readings.again[rows].any() and not readings.again[rows].all():
+            return 2
+        distinct = {(wall[row], *readings.table.rows[row]) for row in np.flatnonzero(rows)}
+        return len(distinct) / max(len(set(zip(wall[rows], readings.series[rows], strict=True))), 1)
+
+    for hour in np.unique(wall[(before > after) & readings.open] // HOUR).tolist():
+        counts = [rows_per_time(hour + step) for step in (-1, 0, 1)]
+        if counts in ([2, 1, 1], [1, 1, 2]):
+            repeated = hour + counts.index(2) - 1
+            shifts[np.abs(wall // HOUR - hour) < 3] = (hour - repeated) * HOUR
+            options.warn(
+                f"On {spelt(hour * HOUR):%Y-%m-%d}, {readings.table.name} repeats the hour "
+                f"{'after' if repeated > hour else 'before'} the one that the clocks of {zone} "
+                "repeat. The rows of that night were read as consecutive hours."
+            )
+    return shifts
 
 
 def _second_pass(readings: Readings, twice: np.ndarray, options: Options) -> np.ndarray:

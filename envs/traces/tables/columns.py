@@ -7,9 +7,11 @@ from itertools import islice
 
 from envs.errors import InputError
 from envs.traces.settings import Options
-from envs.traces.tables import dates, names, periods, reshape
+from envs.traces.tables import dates, names, periods, reshape, units
+from envs.traces.tables.names import key, words
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import Table, key, words
+from envs.traces.tables.stated_zones import of_header
+from envs.traces.tables.table import TextTable
 
 _CALENDAR = ("year", "month", "week", "day", "weekday", "dayofweek", "version", "slot")
 
@@ -22,13 +24,13 @@ def named_columns(header: Sequence[str], wanted: str, among: Sequence[int]) -> l
     return exact or same or bare
 
 
-def listing(table: Table, columns: Sequence[int]) -> str:
+def listing(table: TextTable, columns: Sequence[int]) -> str:
     """The names of some columns, for a message."""
     more = ", ..." if len(columns) > 20 else ""
     return ", ".join(repr(table.header[index]) for index in columns[:20]) + more
 
 
-def time_columns(table: Table, options: Options) -> list[int]:
+def time_columns(table: TextTable, options: Options) -> list[int]:
     """The columns that hold dates, times or the numbers of periods. The first is the one read."""
     found = []
     for index, name in enumerate(table.header):
@@ -43,6 +45,13 @@ def time_columns(table: Table, options: Options) -> list[int]:
         if written * 2 > len(cells) or counted or numbered:
             found.append(index)
     found.sort(key=lambda index: _rank(table, index, options), reverse=True)
+    if found and names.names_end(table.header[found[0]]):
+        # Starts rank below ends if they all fall at midnight.
+        starts = (i for i in found if names.names_beginning(table.header[i]))
+        if (
+            start := next((i for i in starts if _is_start_of(table, i, found[0])), None)
+        ) is not None:
+            found.sort(key=lambda index: index != start)
     if table.time_column is not None:
         found = [table.time_column, *(index for index in found if index != table.time_column)]
     elif options.get("count_rows"):
@@ -50,7 +59,7 @@ def time_columns(table: Table, options: Options) -> list[int]:
     return [*found, *_unnamed_periods(table, found)] if found else [0]
 
 
-def number_columns(table: Table, not_values: set[int]) -> list[int]:
+def number_columns(table: TextTable, not_values: set[int]) -> list[int]:
     """The columns of numbers, but for times and the numbers of rows."""
     found = []
     for index, name in enumerate(table.header):
@@ -66,12 +75,24 @@ def number_columns(table: Table, not_values: set[int]) -> list[int]:
     return found
 
 
-def value_columns(table: Table, not_values: set[int], options: Options) -> list[int]:
+def value_columns(table: TextTable, not_values: set[int], options: Options) -> list[int]:
     """The user's choice, the publisher's, or the only one. Several if that is left open."""
     numeric = number_columns(table, not_values)
-    values = [index for index in numeric if not names.is_label(table.header[index])] or numeric
-    if not values:
-        raise InputError(f"{table.name} has no column of numbers beside its times. Add one.")
+    values = [index for index in numeric if not names.is_label(table.header[index])]
+    if options.kind == "caps" and not values and not options.get("column"):
+        raise InputError(
+            f"{table.name} gives times, but the size of the cap is missing. Add a column such as "
+            "'cap (kW)'. Or, if it lists demand-response events, move it to events/, where the "
+            "preset's load reduction applies to events of no stated size."
+        )
+    if not (values := values or numeric):
+        raise InputError(f"{table.name} has times but no column of numbers. {options.plain_table}")
+    days = table.column(min(not_values))
+    if len(values) > 22 and len(not_values) == 1 and all(map(dates.is_midnight, days)):
+        raise InputError(
+            f"{table.name} seems to have a row for each day and a column for each part of "
+            f"the day, under names that no option can explain. {options.plain_table}"
+        )
     choose = f"Choose one with {options.how('column', 'NAME')}."
     if wanted := options.get("column"):
         partial = [i for i in numeric if key(wanted) in key(table.header[i])]
@@ -86,6 +107,12 @@ def value_columns(table: Table, not_values: set[int], options: Options) -> list[
     usual = table.form.columns.get(options.kind, key(reshape.VALUES))
     if native := [i for i, name in enumerate(table.header) if re.fullmatch(usual, key(name))]:
         return native[:1]
+    priced = [index for index in values if not units.is_quantity(table.header[index])]
+    if options.kind in ("prices", "carbon") and len(priced) == 1 < len(values):
+        options.note(
+            f"{table.name}: read {listing(table, priced)}. Its other values are energy or power."
+        )
+        return priced
     if len(values) > 1:
         options.ask(
             "column", f"{table.name} has several value columns: {listing(table, values)}. {choose}"
@@ -93,7 +120,7 @@ def value_columns(table: Table, not_values: set[int], options: Options) -> list[
     return values
 
 
-def edge_label(table: Table, timed: Sequence[int], options: Options) -> int | None:
+def edge_label(table: TextTable, timed: Sequence[int], options: Options) -> int | None:
     """The column that says which edge a row is of, if the table has no column for each edge."""
     times = list(zip(*map(table.column, timed), strict=True))
     repeated = len(set(times)) <= 0.75 * len(times)
@@ -129,19 +156,19 @@ def edge_label(table: Table, timed: Sequence[int], options: Options) -> int | No
     return candidates[0] if candidates else None
 
 
-def edge_columns(table: Table, not_values: set[int]) -> list[int]:
+def edge_columns(table: TextTable, not_values: set[int]) -> list[int]:
     """Every column of counts. One that was left out would move the later ones to other edges."""
     numeric = set(number_columns(table, not_values))
     for index, name in enumerate(table.header):
         unused = name and index not in numeric and key(name) not in ("note", "notes", "comment")
         if unused and all(map(is_missing, table.column(index))):
             raise InputError(
-                f"{table.name} has no counts in its column {name!r}. Fill it with zeros, or "
+                f"{table.name} has no values in its column {name!r}. Fill it with zeros, or "
                 "remove it."
             )
     columns = [i for i in sorted(numeric) if key(table.header[i]) not in ("total", "sum")]
     if not columns:
-        raise InputError(f"{table.name} has no counts. It needs one column for each edge.")
+        raise InputError(f"{table.name} has no values. It needs one column for each edge.")
     return columns
 
 
@@ -155,7 +182,7 @@ def _numbers_rows(label: list[str]) -> bool:
     return not label or label[0] in ("unnamed", "index", "row", "id", "no", "nr")
 
 
-def _rank(table: Table, index: int, options: Options) -> tuple[bool, ...]:
+def _rank(table: TextTable, index: int, options: Options) -> tuple[int, ...]:
     name = table.header[index]
     label = set(words(name))
     cells = [row[index] for row in table.rows[:: len(table.rows) // 199 + 1] if index < len(row)]
@@ -165,16 +192,23 @@ def _rank(table: Table, index: int, options: Options) -> tuple[bool, ...]:
     return (
         has_date,
         names.names_time(name) or not names.names_period(name) or has_date,
-        not re.search("created|updated|publish|modified|retrieved|lastchanged", key(name)),
+        not names.names_record_time(name),
         not all(map(dates.is_midnight, cells)),
         bool(label & {"utc", "gmt", "millisutc", "epoch", "unix"})
         or bool(re.match("gmt|utc", key(name)))
         or any(re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", cell) for cell in cells),
         not names.names_end(name),
+        len(set(cells)) if has_date else 0,
+        names.names_beginning(name),
     )
 
 
-def _require_one_event(table: Table, timed: list[int], options: Options) -> None:
+def _is_start_of(table: TextTable, start: int, end: int) -> bool:
+    same_clock = of_header(table.header[start]) == of_header(table.header[end])
+    return same_clock and all(map(dates.has_clock, table.column(start)[:50]))
+
+
+def _require_one_event(table: TextTable, timed: list[int], options: Options) -> None:
     """A log may give when a job was handed in, when it was placed and when it started."""
     events = [
         index
@@ -190,7 +224,7 @@ def _require_one_event(table: Table, timed: list[int], options: Options) -> None
         )
 
 
-def _unnamed_periods(table: Table, timed: list[int]) -> list[int]:
+def _unnamed_periods(table: TextTable, timed: list[int]) -> list[int]:
     """A column that counts through each day beside bare dates, in whatever language."""
     days = table.column(timed[0])
     if len(timed) > 1 or len(days) < 23 or not all(map(dates.is_midnight, set(days))):

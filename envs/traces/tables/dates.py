@@ -10,7 +10,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.traces.hourly import EPOCH, HOUR
 from envs.traces.settings import FIRST_YEAR, LAST_YEAR, Options
-from envs.traces.timezones import fixed_offset
+from envs.traces.tables.timezones import fixed_offset
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -27,16 +27,16 @@ _CLOCK = (
 )
 _ZONE = r"\(?(?P<zone>(?:UTC|GMT)?\s*[+-]\d{1,2}(?::?\d\d)?|[A-Z]{1,5})\)?(?:\[[\w/]+\])?"
 # An interval is named by its beginning.
-_INTERVAL_END = r"(?:\s+(?:[-\u2013]|to)\s+\d|/\d{4}-)(?:[^,;|\t]|, )*"
+_INTERVAL_END = r"(?:\s+(?:[-\u2013]|to)\s+\d|/\d{4}-|/PT?\d)(?:[^,;|\t]|, )*"
 _STAMP = re.compile(
     rf"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?(?P<date>{_DATE})"
     rf"(?:(?:T|_|,?\s+(?:at\s+|-\s+)?|(?<=\d{{8}})){_CLOCK}\*?\s*(?:{_ZONE})?)?"
     rf"(?P<until>{_INTERVAL_END})?",
     re.IGNORECASE,
 )
+_BARE_CLOCK = r"\d{1,2}(?:(?::\d\d){1,2}(?:\s*[ap]\.?m\.?)?|\s*[ap]\.?m\.?)"
 _TIME_OF_DAY = re.compile(
-    r"(?P<clock>\d{1,2}(?::\d\d){1,2}(?:\s*[ap]m)?)(?:\s*[-\u2013]\s*\d{1,2}:\d\d(?::\d\d)?)?",
-    re.IGNORECASE,
+    rf"(?P<clock>{_BARE_CLOCK})(?:\s*(?:[-\u2013]|to)\s*(?P<until>{_BARE_CLOCK}))?", re.IGNORECASE
 )
 # CST, IST and their like mean several zones, so they are left to the time zone option.
 _ABBREVIATIONS = {
@@ -66,6 +66,31 @@ def is_interval(cell: str) -> bool:
     """Whether a cell gives both ends of an interval."""
     match = _STAMP.fullmatch(cell)
     return bool(match and match["until"])
+
+
+def has_clock(cell: str) -> bool:
+    """Whether a cell is a date with a time of day, which may be midnight."""
+    match = _STAMP.fullmatch(cell)
+    return bool(match and match["hour"])
+
+
+def range_ends(cells: Sequence[str]) -> list[str] | None:
+    """The second half of each cell, if every cell is a range such as `16:00 - 20:00`."""
+    ends, zones = [], []
+    for cell in cells:
+        match = _STAMP.fullmatch(cell) or _TIME_OF_DAY.fullmatch(cell)
+        zone = (match and match.groupdict().get("zone")) or ""
+        if not match or not (match["until"] or zone.startswith("-")):
+            return None
+        ends.append(re.sub(r"^\s*(?:[-\u2013/]|to)\s*", "", match["until"] or zone))
+        zones += [] if match["until"] else [zone]
+    return ends if not zones or _are_end_times(set(zones)) else None
+
+
+def _are_end_times(zones: Collection[str]) -> bool:
+    """Whether suffixes such as the one in 13:00-14:00 are ends of ranges, and not UTC offsets."""
+    clocks = all(re.fullmatch(r"-\d\d:\d\d", zone) for zone in zones)
+    return clocks and (len(zones) > 4 or any(int(zone[1:3]) > 12 for zone in zones))
 
 
 def is_zone(cell: str) -> bool:
@@ -111,8 +136,8 @@ def read_stamps(
     first_rows = {match["date"]: row for row, match in reversed(list(enumerate(matches)))}
     days = _read_dates(dict(reversed(first_rows.items())), where, options, usual_order)
     offsets = offsets_of({match["zone"] or "" for match in matches})
-    if len(offsets) > 4 and all(re.fullmatch(r"-\d\d:\d\d", zone) for zone in offsets):
-        offsets = dict.fromkeys(offsets, np.nan)  # 13:00-14:00 is an interval, not an offset
+    if _are_end_times(offsets):
+        offsets = dict.fromkeys(offsets, np.nan)
     # A spreadsheet's 00:59:59.999 stands for 01:00, but an event then is in the hour before.
     whole = math.floor if options.get("count_rows") else round
     wall = [days[match["date"]] * 24 * HOUR + whole(_seconds(match)) for match in matches]

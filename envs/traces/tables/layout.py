@@ -2,17 +2,19 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice, zip_longest
 
 from envs.errors import InputError
-from envs.traces.settings import Options
+from envs.traces.publishers.forms import recognise
+from envs.traces.settings import COUNTED_KINDS, Options
+from envs.traces.tables import reshape
 from envs.traces.tables.columns import named_columns
 from envs.traces.tables.dates import is_stamp, time_of_day
-from envs.traces.tables.logs import COUNTED_KINDS
-from envs.traces.tables.names import names_time
+from envs.traces.tables.names import key, names_time
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import Table, is_summary, key
+from envs.traces.tables.table import TextTable, is_summary, join_tables
 
 _TIMES_WITHIN = 40  # columns
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
@@ -23,15 +25,65 @@ _UNIT = re.compile(
 )
 
 
-def data_rows(table: Table, options: Options) -> Table:
-    """The rows that have a time, under their header. Titles, notes and totals are left out."""
+def data_tables(files: Sequence[TextTable], options: Options) -> list[TextTable]:
+    """The data rows of the files, as one table for each distinct header.
+
+    Files are joined before their times and numbers are interpreted, so splitting a table into
+    several files does not change what is read.
+    """
+    files = [
+        reshape.lengthened(reshape.with_dates(reshape.untagged(file, options)), options)
+        for file in files
+    ]
+    found: dict[int, TextTable] = {}
+    failed: dict[int, InputError] = {}
+    for index, file in enumerate(files):
+        try:
+            table = _data_rows(file, options)
+        except InputError as error:
+            failed[index] = error
+            continue
+        previous = found.get(index - 1)
+        if (
+            previous
+            and table.lines[0] == file.lines[0]
+            and len(table.header) == len(previous.header)
+        ):
+            table = replace(table, header=previous.header, titles=previous.titles)  # it continues
+        found[index] = replace(table, form=recognise(list(map(key, table.header)), table.titles))
+    for index, failure in failed.items():
+        # A part may have too few values to be recognised alone, but has the others' header.
+        file = files[index]
+        like = next((t for t in found.values() if list(t.header) == file.rows[0]), None)
+        if like is None:
+            raise failure
+        part = file.keep(range(1, len(file.rows)), like.header)
+        found[index] = replace(part, form=like.form, time_column=like.time_column)
+        if not part.rows:
+            options.warn(f"{file.name} has a header but no rows.")
+    if options.get("count_rows"):
+        _warn_of_copies(list(found.values()), options)
+    return join_tables([found[index] for index in sorted(found) if found[index].rows])
+
+
+def _warn_of_copies(logs: Sequence[TextTable], options: Options) -> None:
+    """Two jobs may share a time, so only a copy of a whole log can be recognised."""
+    seen: dict[int, str] = {}
+    for log in logs:
+        first = seen.setdefault(hash(tuple(sorted(map(tuple, log.rows)))), log.name)
+        if first != log.name:
+            options.warn(f"{first} and {log.name} have the same rows, and both were counted.")
+
+
+def _data_rows(table: TextTable, options: Options) -> TextTable:
+    """The rows of data under their header. Titles, notes and totals are left out and reported."""
     chosen = _chosen_anchor(table, options)
     column, first, numeric = chosen or _anchor(table, options)
     cells = table.column(column)
     is_time = is_number if numeric else _is_time
-    while first and is_time(cells[first - 1]):  # rows that have no value yet
-        first -= 1
-    header = _header(table, first, column)
+    while first and (is_time(cells[first - 1]) or _lacks_time(table, first, column, options)):
+        first -= 1  # rows before the first complete one
+    header = _header(table, first, column, options)
     above = table.rows[:first]
     kept = []
     for index in range(first, len(cells)):
@@ -41,12 +93,16 @@ def data_rows(table: Table, options: Options) -> Table:
         elif is_time(cells[index]):
             kept.append(index)
         elif (
-            is_summary(row)
+            row in above
+            or is_summary(row)
             or (sum(map(bool, row)) == 1 and not is_number(max(row)))
-            or row in above
         ):
             continue
-        elif any(map(is_number, row)) or (options.get("count_rows") and is_missing(cells[index])):
+        elif (
+            any(map(is_number, row))
+            or options.kind == "events"
+            or (options.get("count_rows") and is_missing(cells[index]))
+        ):
             kept.append(index)
         elif names_time(cells[index]) and key("".join(row)) != key("".join(header)):
             raise InputError(
@@ -55,6 +111,10 @@ def data_rows(table: Table, options: Options) -> Table:
             )
     if numeric and _ends_in_total(table, kept):
         kept.pop()
+    left_out = sorted(set(range(first, len(cells))) - set(kept))
+    if left_out := [index for index in left_out if table.rows[index] not in above]:
+        report = options.warn if options.kind == "events" else options.note
+        report(f"Left out as totals or notes: {table.places(left_out)}.")
     if not header:
         width = max(len(table.rows[index]) for index in kept)
         header = [f"column {index + 1}" for index in range(width)]
@@ -63,7 +123,24 @@ def data_rows(table: Table, options: Options) -> Table:
     return replace(table.keep(kept, header), titles=titles, time_column=column if chosen else None)
 
 
-def _ends_in_total(table: Table, kept: list[int]) -> bool:
+def _lacks_time(table: TextTable, first: int, column: int, options: Options) -> bool:
+    """Whether the row before `first` is a row of data without a time, and not a header."""
+    row, data = table.rows[first - 1], table.rows[first]
+    if not is_missing("".join(row[column : column + 1])):
+        return False
+    pairs = [
+        (a, b) for a, b in zip(row, data, strict=False) if not is_missing(a) and not is_missing(b)
+    ]
+    if not pairs or any(
+        (is_number(a), _is_time(a)) != (is_number(b), _is_time(b)) for a, b in pairs
+    ):
+        return False
+    has_data = any(is_number(a) or _is_time(a) for a, _ in pairs) or options.get("count_rows")
+    headers = (above for above in table.rows[: first - 1] if "".join(above[column : column + 1]))
+    return bool(has_data) and any(sum(map(bool, above)) > len(pairs) for above in headers)
+
+
+def _ends_in_total(table: TextTable, kept: list[int]) -> bool:
     """Times that are numbers may have been summed with the rest, and then look like one more."""
     labels = {cell for cell in table.rows[kept[-1]] if _TOTAL.fullmatch(cell)}
     earlier = (table.rows[index] for index in kept[:-1])
@@ -74,7 +151,7 @@ def _is_time(cell: str) -> bool:
     return is_stamp(cell) or time_of_day(cell) is not None
 
 
-def _chosen_anchor(table: Table, options: Options) -> tuple[int, int, bool] | None:
+def _chosen_anchor(table: TextTable, options: Options) -> tuple[int, int, bool] | None:
     """As `_anchor`, for the column of times that the user names, or numbers from 1."""
     if not (wanted := options.get("time_column")):
         return None
@@ -97,11 +174,13 @@ def _chosen_anchor(table: Table, options: Options) -> tuple[int, int, bool] | No
     )
 
 
-def _anchor(table: Table, options: Options) -> tuple[int, int, bool]:
+def _anchor(table: TextTable, options: Options) -> tuple[int, int, bool]:
     """A column of times, the first row with a time and a value, and whether times are numbers."""
     counted = options.kind in COUNTED_KINDS
     # The rows of a log need no number beside their times.
-    for needs_value in (False,) if options.get("count_rows") else (True, False)[: 1 + counted]:
+    for needs_value in (
+        (False,) if options.get("count_rows") or options.kind == "events" else (True, False)
+    ):
         timed = (
             (column, index)
             for index, row in enumerate(table.rows)
@@ -113,17 +192,25 @@ def _anchor(table: Table, options: Options) -> tuple[int, int, bool]:
         if found := list(islice(timed, 200)):
             column, count = Counter(column for column, _ in found).most_common(1)[0]
             # A date in a title row is not the data, whose times may be plain numbers.
-            if count > 3 or not _numeric_anchor(table) or count * 2 > len(table.rows) - 2:
+            most = count * 2 > len(table.rows) - 2
+            plausible = needs_value or counted or options.kind == "events"
+            if most or (plausible and (count > 3 or not _numeric_anchor(table))):
                 return column, _below_titles(table, [i for at, i in found if at == column]), False
         if anchor := _numeric_anchor(table):
             return *anchor, True
-    log = f", and count a log's rows with {options.how('count_rows')}" if counted else ""
+    problem = f"{table.name} has no rows with a time, such as 2024-01-31 13:00, and a value."
+    numbers = [cell for cell in table.rows[-1] if is_number(cell)]
+    if options.kind in ("prices", "carbon"):  # these need dates, so only large numbers qualify
+        numbers = [cell for cell in numbers if re.match(r"\d{5}", cell)]
+    if not numbers:
+        raise InputError(f"{problem} No option can make it readable. {options.plain_table}")
+    log = counted and not options.get("count_rows")
     raise InputError(
-        f"{table.name} has no rows of a time and a value. It needs a column of times such as "
-        f"2024-01-31 13:00 and one of numbers, but ends with {', '.join(table.rows[-1])[:80]!r}. "
-        f"If its times are numbers, name their column with {options.how('time_column', 'NAME')} "
-        f"and their unit with {options.how('time_unit', 'seconds')}"
-        f"{'' if options.get('count_rows') else log}."
+        f"{problem} If its times are plain numbers, name their column with "
+        f"{options.how('time_column', 'NAME')} and their unit with "
+        f"{options.how('time_unit', 'seconds')}. "
+        + (f"If each row is one job or request, add {options.how('count_rows')}. " if log else "")
+        + f"If they are not, no option can make it readable. {options.plain_table}"
     )
 
 
@@ -131,13 +218,13 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() == "inf"
 
 
-def _below_titles(table: Table, timed: list[int]) -> int:
+def _below_titles(table: TextTable, timed: list[int]) -> int:
     """The first of the `timed` rows, unless it is a date that stands alone above a header."""
     alone = len(timed) > 1 and sum(map(bool, table.rows[timed[0]])) == 1
     return timed[1] if alone and timed[1] > timed[0] + 1 else timed[0]
 
 
-def _numeric_anchor(table: Table) -> tuple[int, int] | None:
+def _numeric_anchor(table: TextTable) -> tuple[int, int] | None:
     for index, names in enumerate(table.rows[:100]):
         for column in (i for i, name in enumerate(names[:_TIMES_WITHIN]) if names_time(name)):
             # The row between may hold units.
@@ -148,7 +235,7 @@ def _numeric_anchor(table: Table) -> tuple[int, int] | None:
     return (0, 0) if len(opening) > 1 and re.fullmatch(r"\d{9,19}", opening[0]) else None
 
 
-def _header(table: Table, first: int, column: int) -> list[str]:
+def _header(table: TextTable, first: int, column: int, options: Options) -> list[str]:
     """The names above the data, with the units if they have a row to themselves."""
     above = [
         index
@@ -166,6 +253,10 @@ def _header(table: Table, first: int, column: int) -> list[str]:
             "Write it like 2024-01-31 13:00."
         )
     if len(above) > 1 and _are_names_above(table.rows[above[-2]], header, column):
+        if any(map(is_number, header)):
+            options.warn(
+                f"{table.where(above[-1])} has no time, and was read as part of the header."
+            )
         return _stacked(table.rows[above[-2]], header)
     return header
 

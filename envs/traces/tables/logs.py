@@ -8,9 +8,9 @@ import numpy as np
 from envs.traces.hourly import HOUR
 from envs.traces.settings import Options
 from envs.traces.tables.columns import listing
-from envs.traces.tables.table import Table, key, words
+from envs.traces.tables.names import key, words
+from envs.traces.tables.table import TextTable
 
-COUNTED_KINDS = ("arrivals", "requests")
 _OF_ONE_JOB = re.compile(
     r"deadline|duration|tokens|runtime|walltime|latency|priority|^due|^rounds$"
     r"|^(job|task|request|query|user|session)(id|name|number)$"
@@ -18,7 +18,7 @@ _OF_ONE_JOB = re.compile(
 _COUNTS = {"count", "counts", "jobs", "tasks", "arrivals", "requests", "submissions", "n", "value"}
 
 
-def describes_jobs(table: Table, timed: Sequence[int]) -> list[int]:
+def describes_jobs(table: TextTable, timed: Sequence[int]) -> list[int]:
     """The columns that only a single job or request can have, unless the table also has counts."""
     others = [i for i in range(len(table.header)) if i != timed[0]]
     found = [i for i in others if _OF_ONE_JOB.search(key(table.header[i]))]
@@ -40,7 +40,7 @@ def is_irregular(seconds: np.ndarray) -> bool:
     return step < 60 or len(distinct) * step < 0.25 * HOUR * len(np.unique(distinct // HOUR))
 
 
-def ask_to_count(table: Table, evidence: Sequence[int], options: Options) -> None:
+def ask_to_count(table: TextTable, evidence: Sequence[int], options: Options) -> None:
     """Say that a table's rows are events, and how to count them."""
     thing = "job" if options.kind == "arrivals" else "request"
     sign = f"it has {listing(table, evidence)}" if evidence else "its times are irregular"

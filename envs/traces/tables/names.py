@@ -2,19 +2,22 @@
 
 import re
 
-from envs.traces.tables.table import key, words
-
 _TIME = {"time", "timestamp", "datetime", "date", "millis", "millisutc", "epoch", "unix"}
 _TIME |= {"utc", "ts", "t", "hour", "hours", "frame", "minute", "minutes"}
 _ARRIVAL = {"submit", "submitted", "submission", "arrival", "arrived", "created", "creation"}
 _END = {"end", "ending", "to", "until", "he", "finish", "deadline"}
-_BEGIN = {"start", "begin", "beginning", "from"}
+_END |= {"ends", "stop", "till", "thru", "through", "expiry", "expires", "ended", "ende", "bis"}
+_END |= {"fin", "fine", "fim", "hasta", "einde", "eind", "slut", "slutt", "koniec", "終了", "结束"}
+_BEGIN = {"start", "begin", "beginning", "from", "starts", "started", "starting", "beginn", "von"}
+_BEGIN |= {"anfang", "debut", "début", "inicio", "início", "inizio", "desde", "開始", "开始"}
+_DURATION = {"duration", "length", "dauer", "durée", "duree", "duración", "duracion", "durata"}
+_DURATION |= {"duur", "duração", "dur"}
 _SECONDS_IN = {
     **dict.fromkeys(["us", "microseconds"], 1e-6),
     **dict.fromkeys(["ms", "millis", "milliseconds"], 1e-3),
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
-    **dict.fromkeys(["min", "minute", "minutes"], 60.0),
-    **dict.fromkeys(["h", "hour", "hours", "frame"], 3600.0),
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours", "frame"], 3600.0),
 }
 _QUALIFIERS = {"of", "day", "in", "local", "ns", "stamp", "index", "interval", "gmt"}
 _QUALIFIERS |= {*_ARRIVAL, *_BEGIN, *_SECONDS_IN, "end", "ending", "finish"}
@@ -31,6 +34,16 @@ _EDGE = {"edge", "cell", "square", "site", "station", "server", "node", "locatio
 _EDGE |= {"zone", "area", "host"}
 
 
+def words(name: str) -> list[str]:
+    """The lower-case words of a header, whether it is snake_case, camelCase or prose."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
+
+
+def key(name: str) -> str:
+    """A name without letter case, spaces and punctuation."""
+    return "".join(words(name))
+
+
 def bare_key(name: str) -> str:
     """The key of a name without the unit or remark that follows it in brackets."""
     return key(re.split(r"[\[(]", name)[0])
@@ -39,18 +52,38 @@ def bare_key(name: str) -> str:
 def names_time(name: str) -> bool:
     """Whether a header says that its column holds times. `real_time` and `jobs/hour` do not."""
     found = set(words(name))
+    if bare_key(name) in ("start", "begin", "end"):
+        return True
     return bool(found & _TIME) and found <= _TIME | _QUALIFIERS
 
 
 def names_end(name: str) -> bool:
     """Whether times under this header are the ends of their intervals."""
-    joined = re.search("(interval|period|hour)end|end(time|date)", key(name))
+    joined = re.search(
+        "(interval|period|hour|event)end|end(time|date|zeit|datum)|validto", key(name)
+    )
     return bool(set(words(name)) & _END or joined) and not names_beginning(name)
 
 
 def names_beginning(name: str) -> bool:
     """Whether times under this header are said to be beginnings."""
-    return bool(set(words(name)) & _BEGIN or re.search("start(time|date)", key(name)))
+    return bool(set(words(name)) & _BEGIN or re.search("start(time|date|zeit|datum)", key(name)))
+
+
+def names_duration(name: str) -> bool:
+    """Whether a header says that its column holds the length of each row's interval."""
+    return bool(set(words(name)) & _DURATION) or bare_key(name) in (
+        "hours",
+        "hrs",
+        "minutes",
+        "mins",
+    )
+
+
+def names_record_time(name: str) -> bool:
+    """Whether times under this header say when a row was published, and not when it applies."""
+    published = "created|updated|publish|modified|retrieved|lastchanged|notif|announc|issued"
+    return bool(re.search(published, key(name)))
 
 
 def names_arrival(name: str) -> bool:

@@ -9,13 +9,13 @@ from envs.traces.settings import Options
 
 MISSING = frozenset(
     ["", "-", "--", "\u2013", "\u2014", "n/a", "n/e", "na", "n.a.", "nan", "null", "none", "#n/a"]
-)
+) | {"nat", "<na>"}
 # 1,234 and 1.234 are a thousand times apart, depending on who wrote them.
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<by>[.,\s'\u2019])(\d{2,3}(?P=by))*\d{3}([.,]\d*)?")
-_SIGNS = re.compile(r"\s*[$€£¥°]\s*")
+_SIGNS = re.compile(r"\s*[$€£¥₩₹°]\s*")
 
 
 def is_number(cell: str) -> bool:

@@ -1,32 +1,125 @@
-"""Finding the records in JSON, however deep its envelope."""
+"""Finding the lists of records in JSON, however deeply they are nested."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from envs.errors import InputError
+from envs.traces.settings import OWN_KINDS, Options
+from envs.traces.tables import dates, names
+from envs.traces.tables.numbers import is_number
 
 Record = dict[str, Any]
-# What an envelope says once and holds for each of its records.
+_TOP = "top"  # the path of the outermost list
+# Fields that an envelope states once for all of its records.
 _SHARED = ("unit", "units", "currency")
 _TIME_KEY = re.compile(r"\d{4}-\d\d-\d\d|\d{10,13}$")
+_VALUE_NAMES = {
+    "prices": "price|lmp|tariff",
+    "carbon": "intensity|carbon|co2",
+    "grid": "load|demand",
+    "caps": "cap|limit",
+}
 
 
-def read_records(text: str, name: str) -> dict[str, list[Record]]:
-    """Each list of flat records in a JSON or JSON Lines text, by its path in the envelope."""
-    found: dict[str, list[Record]] = {}
-    try:
-        for path, record in _records(_parse(text), "", {}):
-            found.setdefault(path, []).append(record)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not whole JSON ({error}). Download it again.") from None
-    if not found and text.strip() != "[]":
-        raise InputError(
-            f'{name} is JSON, but not a list of records such as {{"time": ..., "value": ...}}. '
-            "Save it in that form, or as CSV."
+@dataclass
+class RecordList:
+    """The flat records at one path. They include the labels of the records around them."""
+
+    records: list[Record] = field(default_factory=list)
+    own: Record = field(default_factory=dict)  # a sample value of each field that is not inherited
+
+    @property
+    def values(self) -> list[str]:
+        """Its own fields that hold measurements."""
+        return [
+            name
+            for name, value in self.own.items()
+            if is_number(str(value)) and not _is_time(name, value) and not _is_label(name)
+        ]
+
+    @property
+    def has_own_times(self) -> bool:
+        """Whether its records say when they apply, without the records around them."""
+        return any(_is_time(*item) for item in self.own.items())
+
+    @property
+    def is_subdaily(self) -> bool:
+        """Whether it has several records whose own times include a time of day."""
+        stamps = (
+            str(value)
+            for item in self.records[:3]
+            for name, value in item.items()
+            if name in self.own and _is_time(name, value)
         )
+        return len(self.records) > 1 and not all(map(dates.is_midnight, stamps))
+
+    def describe(self) -> str:
+        """Its size and its fields, for a message."""
+        return f"{len(self.records):,} records with {', '.join(list(self.own)[:8])}"
+
+
+def read_records(text: str, name: str, options: Options) -> dict[str, RecordList]:
+    """Each list of records in a JSON or JSON Lines text, by its path."""
+    found: dict[str, RecordList] = {}
+    try:
+        for path, outer, own in _records(_parse(text), "", {}):
+            entry = found.setdefault(path or _TOP, RecordList())
+            entry.records.append(outer | own)
+            entry.own.update((name, value) for name, value in own.items() if value is not None)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not complete JSON ({error}). Download it again.") from None
+    if not found and text.strip() != "[]":
+        raise InputError(f"{name} is JSON, but not a list of records. {options.plain_table}")
     return found
+
+
+def likely_lists(lists: Mapping[str, RecordList], kind: str) -> tuple[list[str], list[str]]:
+    """The paths of the lists that could be a time series, and those that are likely the one meant.
+
+    A list is unlikely if it only summarises a list inside it, as a day does its hours, or if it
+    only breaks down the records around it, as a fuel mix does a carbon intensity.
+    """
+    if kind in ("sites", *OWN_KINDS):
+        return [], []
+    usable = [
+        path
+        for path, found in lists.items()
+        if (found.has_own_times if kind == "events" else found.values)
+        if any(_is_time(*item) for item in (found.records[0] | found.own).items())
+    ]
+
+    def is_inside(inner: str, outer: str) -> bool:
+        return inner != outer and (outer == _TOP or inner.startswith(f"{outer}."))
+
+    def names_kind(path: str) -> bool:
+        return bool(re.search(_VALUE_NAMES.get(kind, kind), " ".join(lists[path].values).lower()))
+
+    unlikely = set()
+    for outer, inner in ((a, b) for a in usable for b in usable if is_inside(b, a)):
+        if lists[inner].has_own_times and not lists[outer].is_subdaily:
+            unlikely.add(outer)
+        elif not lists[inner].has_own_times and names_kind(outer) and not names_kind(inner):
+            unlikely.add(inner)
+    likely = [path for path in usable if path not in unlikely] or usable
+    return usable, [path for path in likely if path.split(".")[-1].lower() == kind] or likely
+
+
+def _is_time(name: str, value: Any) -> bool:
+    if value is None or names.names_record_time(name):
+        return False
+    if is_number(text := str(value)):
+        is_unix = len(text) > 9 and (names.names_beginning(name) or "time" in name.lower())
+        return is_unix or names.names_time(name) or names.names_period(name)
+    return dates.is_stamp(text) or bool(dates.time_of_day(text))
+
+
+def _is_label(name: str) -> bool:
+    return names.is_label(name) or bool(
+        re.search("(region|area|zone|node|site)id$", names.key(name))
+    )
 
 
 def _parse(text: str) -> Any:
@@ -38,41 +131,80 @@ def _parse(text: str) -> Any:
         return [json.loads(line) for line in text.splitlines() if line.strip()]
 
 
-def _records(node: Any, path: str, outer: Record) -> Iterator[tuple[str, Record]]:
+def _records(node: Any, path: str, outer: Record) -> Iterator[tuple[str, Record, Record]]:
+    """The path of each record under `node`, the fields that it inherits, and its own fields."""
     if isinstance(node, dict):
         outer = outer | {k: v for k, v in node.items() if k in _SHARED and isinstance(v, str)}
-        if rows := _rows_of_lists(node) or _rows_by_key(node):
-            yield from ((path, outer | row) for row in rows)
-            return
-        for field, value in node.items():
-            yield from _records(value, f"{path}.{field}".lstrip("."), outer)
+        if rows := _rows_of_lists(node) or _rows_by_key(node) or _rows_by_name(node):
+            yield from ((path, outer, row) for row in rows)
+        else:
+            yield from _nested(node, path, outer)
     elif isinstance(node, list):
         for item in node:
             if isinstance(item, list) and _is_flat(item):
-                yield path, {f"column {i}" if i > 1 else "time": v for i, v in enumerate(item, 1)}
+                row = {f"column {i}" if i > 1 else "time": v for i, v in enumerate(item, 1)}
+                yield path, outer, row
             elif isinstance(item, dict):
-                own = _flatten(item)
-                # A record that holds a series lends it its labels, such as the name of an area.
-                labels = {field: value for field, value in own.items() if isinstance(value, str)}
-                inner = [] if _is_observation(own) else list(_records(item, path, outer | labels))
-                yield from inner or [(path, outer | own)]
+                yield from _record(item, path, outer)
 
 
-def _is_observation(record: Record) -> bool:
-    """Whether a record has a date and a fraction of its own, so that its lists are details."""
-    values = record.values()
-    dated = any(isinstance(v, str) and v[:4].isdigit() and v[4:5] == "-" for v in values)
-    return dated and any(isinstance(value, float) for value in values)
+def _nested(node: Record, path: str, outer: Record) -> Iterator[tuple[str, Record, Record]]:
+    for name, value in node.items():
+        yield from _records(value, f"{path}.{name}".lstrip("."), outer)
+
+
+def _record(item: Record, path: str, outer: Record) -> Iterator[tuple[str, Record, Record]]:
+    own = _flatten(item)
+    if outer and any(map(_is_date, own.values())):  # a record's own date replaces inherited ones
+        outer = {name: value for name, value in outer.items() if not _is_date(value)}
+    if not any(isinstance(value, dict | list) for value in item.values()):
+        yield path, outer, own
+        return
+    labels = outer | {
+        name: value
+        for name, value in own.items()
+        if (isinstance(value, str) and not is_number(value))
+        or _is_time(name, value)
+        or _is_label(name)
+    }
+    if rows := _rows_of_lists(item):
+        yield from ((path, labels, row) for row in rows)
+        return
+    yield path, outer, own
+    series = {
+        name: value
+        for name, value in item.items()
+        if isinstance(value, list) or (isinstance(value, dict) and _holds_series(value))
+    }
+    yield from _nested(series, path, labels)
+    if any(_is_date(value) and not dates.has_clock(value) for value in own.values()):
+        for name, day in series.items():  # a day's values, as a bare list
+            if _is_flat(day) and len(day) > 22:
+                rows = [{"period": number, name: value} for number, value in enumerate(day, 1)]
+                yield from ((f"{path}.{name}".lstrip("."), labels, row) for row in rows)
+
+
+def _is_date(value: Any) -> bool:
+    return isinstance(value, str) and dates.is_stamp(value) and not is_number(value)
+
+
+def _holds_series(node: Record) -> bool:
+    return any(
+        isinstance(value, list)
+        or _TIME_KEY.match(name)
+        or (isinstance(value, dict) and _holds_series(value))
+        for name, value in node.items()
+    )
 
 
 def _rows_of_lists(node: Record) -> list[Record]:
     """The rows of an object that has a list for each column, or names and lists for its rows."""
-    names, data = node.get("columns") or node.get("fields"), node.get("data")
-    if _is_flat(names) and isinstance(data, list) and all(map(_is_flat, data)):
-        rows = [dict(zip(map(str, names or ()), row, strict=False)) for row in data]
+    header, data = node.get("columns") or node.get("fields"), node.get("data")
+    if _is_flat(header) and isinstance(data, list) and all(map(_is_flat, data)):
+        rows = [dict(zip(map(str, header or ()), row, strict=False)) for row in data]
         index = node.get("index") if _is_flat(node.get("index")) else None
         return [{"time": at} | row for at, row in zip(index, rows, strict=False)] if index else rows
-    columns = {field: value for field, value in node.items() if value and _is_flat(value)}
+    columns = {name: value for name, value in node.items() if value and _is_flat(value)}
     nested = any(isinstance(v, list) and not _is_flat(v) for v in node.values())
     if nested or len(columns) < 2 or len({len(column) for column in columns.values()}) > 1:
         return []
@@ -98,15 +230,30 @@ def _rows_by_key(node: Record) -> list[Record]:
     ]
 
 
+def _rows_by_name(node: Record) -> list[Record]:
+    """The rows of an object that has a record under each name, such as the name of a site."""
+    if not node or not all(isinstance(each, dict) and each for each in node.values()):
+        return []
+    rows = [_flatten(each) for each in node.values()]
+    alike = all(2 * len(row.keys() & rows[0].keys()) >= len(row) > 1 for row in rows)
+    if not alike or any(True for each in node.values() for _ in _nested(each, "", {})):
+        return []
+    label = "id" if any(names.key(name) == "name" for name in rows[0]) else "name"
+    return [{label: name} | row for name, row in zip(node, rows, strict=True)]
+
+
 def _is_flat(value: Any) -> bool:
     return isinstance(value, list) and not any(isinstance(item, dict | list) for item in value)
 
 
 def _flatten(record: Record, prefix: str = "") -> Record:
     flat = {}
-    for field, value in record.items():
+    for name, value in record.items():
         if isinstance(value, dict):
-            flat.update(_flatten(value, f"{prefix}{field}."))
+            if not any(map(_TIME_KEY.match, value)):
+                flat.update(_flatten(value, f"{prefix}{name}."))
         elif not isinstance(value, list):
-            flat[f"{prefix}{field}"] = value
+            flat[f"{prefix}{name}"] = value
+        elif value and all(isinstance(each, str) and not each[:1].isdigit() for each in value):
+            flat[f"{prefix}{name}"] = ";".join(value)
     return flat

@@ -1,21 +1,47 @@
-"""Tables that spread a time over several columns, put into a row for each time."""
+"""Reshaping tagged reports and wide tables into tables with one row for each time."""
 
 import re
 from dataclasses import replace
 
 from envs.errors import InputError
+from envs.traces.settings import Options
 from envs.traces.tables import dates, periods
+from envs.traces.tables.names import key, names_time
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import Table, is_summary, key
+from envs.traces.tables.table import TextTable, choose_sheet, is_summary
 
 VALUES = "values by time of day"
 _DATE_PARTS = (("year", "yyyy", "yr"), ("month", "mm", "mo"), ("day", "dd", "dy", "dayofmonth"))
 _TITLE_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}")
 _YEAR_FIRST = re.compile(r"(19|20)\d\d (0?[1-9]|1[0-2]) [0-3]?\d")
+_HOUR_PREFIX = re.compile(r"^\D*(?:hour|hora|heure|stunde)[ _.]?(?=\d\d?$)", re.IGNORECASE)
+_HEADERS, _DATA, _NOTES = {"I", "H"}, "D", {"C", "T", "F"}
 _OF_THE_DAY = re.compile(r"min|max|av[eg]|mean|total|sum|base|peak|daily", re.IGNORECASE)
 
 
-def with_dates(table: Table) -> Table:
+def untagged(table: TextTable, options: Options) -> TextTable:
+    """The header and data of a report whose rows begin with a letter for their role.
+
+    AEMO and ISO New England publish such reports. Other tables are returned unchanged.
+    """
+    tags = table.column(0)
+    if not {_DATA} < set(tags) <= {*_HEADERS, _DATA, *_NOTES} or not _HEADERS & set(tags):
+        return table
+    parts: dict[str, list[int]] = {}
+    rows: list[int] = []
+    skipped = 4 if "I" in tags else 1  # AEMO repeats the table's name and version in each row
+    for index, tag in enumerate(tags):
+        if tag == "I":
+            rows = parts.setdefault(" ".join(table.rows[index][1:3]), rows[:0])
+        elif tag == "H" and not parts:
+            rows = parts.setdefault("", [])
+        if tag not in _NOTES:
+            rows.append(index)
+    part = choose_sheet(table.name, {title: table.keep(at) for title, at in parts.items()}, options)
+    return replace(part, rows=[row[skipped:] or [""] for row in part.rows])
+
+
+def with_dates(table: TextTable) -> TextTable:
     """A table in which columns of the year, the month and the day are one of dates."""
     table = _with_date_names(table)
     for at, names in enumerate(table.rows[:100]):
@@ -33,7 +59,7 @@ def with_dates(table: Table) -> Table:
     return table
 
 
-def lengthened(table: Table) -> Table:
+def lengthened(table: TextTable, options: Options) -> TextTable:
     """A table that has a column for each hour, or part of one, with a row for each instead."""
     found = ((at, _times_of_day(row)) for at, row in enumerate(table.rows[:100]) if len(row) > 22)
     at, times = next(((at, times) for at, times in found if times), (0, {}))
@@ -54,11 +80,14 @@ def lengthened(table: Table) -> Table:
     titles = " ".join(cell for row in table.rows[:at] for cell in row)
     date = [] if stamps else sorted(set(_TITLE_DATE.findall(titles)))
     if not stamps and len(date) != 1:
-        if all(name.isdecimal() for name in times.values()):
+        if all(map(str.isdecimal, times.values())) and (
+            options.get("time_column") or any(names_time(names[i]) for i in others)
+        ):
             return table
         raise InputError(
             f"{table.name} has a column for each time of day, but "
-            f"{'several dates above them' if date else 'no date'}. Add a column of dates."
+            f"{'several dates above them' if date else 'no date'}, and no option can say which "
+            f"day it covers. {options.plain_table}"
         )
     header = [*(names[i] for i in others), *["date"] * len(date), _title(times), VALUES]
     rows, lines = [header], [table.lines[at]]
@@ -71,7 +100,7 @@ def lengthened(table: Table) -> Table:
     return replace(table, rows=rows, lines=lines, titles=titles)
 
 
-def _with_date_names(table: Table) -> Table:
+def _with_date_names(table: TextTable) -> TextTable:
     """A header for a table that has none, and whose rows begin with year, month and day."""
     wide = [at for at, row in enumerate(table.rows[:30]) if sum(map(bool, row)) > 3]
     if len(wide) < 2 or not all(_YEAR_FIRST.fullmatch(" ".join(table.rows[at][:3])) for at in wide):
@@ -94,6 +123,7 @@ def _times_of_day(names: list[str]) -> dict[int, str]:
         if re.fullmatch(r"0?0:00(:00)?", clocks[last]):
             clocks[last] = "24:00"
         return clocks
+    names = [_HOUR_PREFIX.sub("H", name) for name in names]
     numbered = {i: name for i, name in enumerate(names) if periods.number(name) is not None}
     numbers = [periods.number(name) or 0 for name in numbered.values()]
     distinct = set(numbers)

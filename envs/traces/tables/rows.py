@@ -1,90 +1,122 @@
-"""One file as rows of a time and its values."""
+"""Reading one table as rows of a time and its values."""
 
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces.settings import Options
-from envs.traces.tables import columns, layout, logs, reshape, selection, stated_zones, units
-from envs.traces.tables.form import Form, recognise
+from envs.traces.settings import COUNTED_KINDS, METER_KINDS, PER_EDGE_KINDS, Options
+from envs.traces.tables import columns, intervals, logs, selection, stated_zones, units
+from envs.traces.tables.names import words
 from envs.traces.tables.numbers import is_missing
-from envs.traces.tables.table import Table, key, words
+from envs.traces.tables.table import TextTable
 from envs.traces.tables.times import Times, read_times
+
+_REDUCTION = re.compile(
+    r"redu[ckz]|réduc|curtail|shed|saving|saved|relief|turn ?down|decrease|effac|abschalt"
+    r"|\b(?:cut|drop|procured|delivered|dispatched|required|flex\w*|response|dr|dfs)\b"
+)
+_LIMIT = re.compile(r"\b(?:caps?|limit\w*|max\w*|ceiling|allow\w*|budget|firm|reduced to)\b")
+_UNIT_SUFFIX = re.compile(r"[ _]*[\[(]?(?<![a-z])[kmg]?wh?[\])]?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows of one file that have a value."""
+    """The rows of one table that have a value."""
 
-    name: str
+    table: TextTable
     times: Times
+    ends: np.ndarray | None  # (rows,) on the scale of `times.seconds`, if the table gives them
     values: np.ndarray  # (rows, columns); ones in a log
-    lines: np.ndarray
     unit: str
-    columns: tuple[str, ...]  # the edges, where each has a column
-    edges: list[str] | None  # each row's edge, where a column names it
+    columns: tuple[str, ...]  # the edges, if each has a column
+    edges: list[str] | None  # each row's edge, if a column names it
 
 
-def read_rows(table: Table, forms: Sequence[Form], options: Options) -> Rows:
-    """Read one table. What it leaves open is asked through `options`, and guessed meanwhile."""
-    table = layout.data_rows(reshape.lengthened(reshape.with_dates(table)), options)
-    table = replace(table, form=recognise(forms, list(map(key, table.header)), table.titles))
+def read_rows(table: TextTable, options: Options) -> Rows:
+    """Read a table of data rows. Ambiguities are asked through `options`, and guessed meanwhile."""
     table = selection.where(table, options)
-    timed = columns.time_columns(table, options)
-    if options.kind in logs.COUNTED_KINDS and _is_unannounced_log(table, timed, options):
-        options = options.assuming(count_rows=True)
-        timed = columns.time_columns(table, options)
-    taken = {*timed, *stated_zones.clock_columns(table)}
-    label = columns.edge_label(table, timed, options) if options.kind == "requests" else None
+    if options.kind in COUNTED_KINDS and _is_unannounced_log(table, options):
+        options = options.with_values(count_rows=True)
+    table, timed = intervals.find_time_columns(table, options)
+    taken = {*timed.all, *stated_zones.clock_columns(table)}
+    per_edge = options.kind in PER_EDGE_KINDS
+    label = columns.edge_label(table, [*timed.starts, *timed.ends], options) if per_edge else None
     taken |= set() if label is None else {label}
-    by_column = options.kind == "requests" and label is None and not options.get("count_rows")
+    by_column = per_edge and label is None and not options.get("count_rows")
 
     if options.get("count_rows"):
-        chosen, table = [], _events(table, timed[0], taken, options)
+        chosen, table = [], _events(table, timed.starts[0], taken, options)
         values = np.ones((len(table.rows), 1))
     else:
         if by_column and not options.get("column"):
             chosen = columns.edge_columns(table, taken)
         else:
             chosen = columns.value_columns(table, taken, options)
-        if options.kind != "requests":
+        if options.kind == "caps":
+            _refuse_reductions(table, chosen, options)
+        if not per_edge:
             _refuse_prices(table, chosen, options)
             table = selection.one_node(table, {*taken, *chosen}, options)
         values = _values(table, chosen, options)
 
     edges = None if label is None else table.column(label)
     series = np.array(columns.pattern(edges or [""] * len(table.rows)))
-    factor, unit = 1.0, ""
-    if options.kind in units.EXAMPLES:
-        factor, unit = units.read_unit(table, chosen, options)
-    times = read_times(table, timed, values, series, options)
+    factor, unit = _unit(table, chosen, options, by_column=by_column)
+    times, ends = intervals.read_spans(table, timed, values, series, options)
     if options.kind in ("prices", "carbon") and not times.dated:
-        raise InputError(f"{table.name} has no dates. Give each row a date and a time.")
-    kept = np.flatnonzero(~np.isnan(values).all(axis=1) & ~np.array(times.padding))
+        raise InputError(
+            f"{table.name} has no dates, which {options.kind} need. {options.plain_table}"
+        )
+    empty = np.isnan(values).all(axis=1)
+    if empty.any():
+        options.note(
+            f"Left out for having no value: {table.places(np.flatnonzero(empty).tolist())}."
+        )
+    kept = np.flatnonzero(~empty & ~np.array(times.padding))
+    table = table.keep(kept)
     if not options.get("count_rows"):
         # While the column is open, any of the candidates may be what tells the rows apart.
         known = taken if options.is_open("column") else {*taken, *chosen}
         instants = (times.seconds + series * 2**33)[kept]
-        selection.require_one_series(table.keep(kept), instants, values[kept], known, options)
+        if ends is None or options.kind != "caps":  # of overlapping caps, the tighter one holds
+            selection.require_one_series(table, instants, values[kept], known, options)
         if options.kind in ("prices", "grid", "carbon"):
-            selection.warn_of_alternating_series(table.keep(kept), instants, known, options)
+            selection.warn_of_alternating_series(table, instants, known, options)
+    names = [table.header[index] for index in chosen] if by_column else []
+    if options.kind in METER_KINDS:
+        names = [_UNIT_SUFFIX.sub("", name) or name for name in names]
     return Rows(
-        name=table.name,
+        table=table,
         times=replace(times, seconds=times.seconds[kept], offsets=times.offsets[kept]),
+        ends=None if ends is None else ends[kept],
         values=values[kept] * factor,
-        lines=np.array(table.lines)[kept],
         unit=unit,
-        columns=tuple(table.header[index] for index in chosen) if by_column else (),
+        columns=tuple(names),
         edges=edges and [edges[row] for row in kept],
     )
 
 
-def _is_unannounced_log(table: Table, timed: list[int], options: Options) -> bool:
+def _unit(
+    table: TextTable, chosen: list[int], options: Options, *, by_column: bool
+) -> tuple[np.ndarray | float, str]:
+    """The factor of each chosen column to the kind's own unit, and that unit."""
+    if options.kind not in units.EXAMPLES:
+        return 1.0, ""
+    if not by_column:
+        return units.read_unit(table, chosen, options)
+    factors, found = zip(*(units.read_unit(table, [i], options) for i in chosen), strict=True)
+    if len(set(found)) > 1:
+        raise InputError(f"{table.name} mixes power and energy. Give all columns in kW, or in kWh.")
+    return np.array(factors), found[0]
+
+
+def _is_unannounced_log(table: TextTable, options: Options) -> bool:
     """Ask for its rows to be counted if a table is a log. Naming a column insists on counts."""
-    if options.get("count_rows") or options.get("column"):
+    if options.get("count_rows") or options.get("column") or options.get("end_column"):
         return False
+    timed = columns.time_columns(table, options)
     evidence = logs.describes_jobs(table, timed)
     numeric = columns.number_columns(table, set(timed))
     if not evidence and numeric:
@@ -103,9 +135,9 @@ def _is_unannounced_log(table: Table, timed: list[int], options: Options) -> boo
     return True
 
 
-def _events(table: Table, time: int, taken: set[int], options: Options) -> Table:
+def _events(table: TextTable, time: int, taken: set[int], options: Options) -> TextTable:
     """The rows of a log that have a time."""
-    for option in ("column", "interval", "duplicates"):
+    for option in ("column", "interval", "duplicates", "end_column"):
         if options.own(option):
             options.warn(f"The rows of {table.name} are counted, so the {option} was not used.")
     if options.kind == "arrivals" and options.get("node"):
@@ -115,13 +147,14 @@ def _events(table: Table, time: int, taken: set[int], options: Options) -> Table
         raise InputError(f"{table.name} has no times in its column {table.header[time]!r}.")
     if any(timeless):
         options.warn(
-            f"{sum(timeless)} of the rows have no time in {table.header[time]!r} and were not "
-            f"counted. The first is in {table.where(timeless.index(True))}."
+            f"{'1 row has' if sum(timeless) == 1 else f'{sum(timeless):,} rows have'} no time in "
+            f"{table.header[time]!r}, and could not be counted. The first is "
+            f"{table.where(timeless.index(True))}."
         )
     return table.keep(row for row, lacks in enumerate(timeless) if not lacks)
 
 
-def _refuse_prices(table: Table, chosen: list[int], options: Options) -> None:
+def _refuse_prices(table: TextTable, chosen: list[int], options: Options) -> None:
     name = table.header[chosen[0]]
     insists = options.kind == "prices" or options.get("column") or len(chosen) > 1
     if "price" in words(name) and not insists:
@@ -131,13 +164,28 @@ def _refuse_prices(table: Table, chosen: list[int], options: Options) -> None:
         )
 
 
-def _values(table: Table, chosen: list[int], options: Options) -> np.ndarray:
+def _refuse_reductions(table: TextTable, chosen: list[int], options: Options) -> None:
+    """A cap is the load that is allowed, but programmes usually publish the load to be shed."""
+    names = [" ".join(words(table.header[index])) for index in chosen]
+    if all(_REDUCTION.search(name) and not _LIMIT.search(name) for name in names):
+        raise InputError(
+            f"{table.name} holds {columns.listing(table, chosen)}, which are reductions and not "
+            "caps. A cap is the most energy that may be used. Subtract the reductions from a "
+            "baseline and call the column 'cap (kW)', or put the file in events/ with a column "
+            "'reduction (%)'."
+        )
+
+
+def _values(table: TextTable, chosen: list[int], options: Options) -> np.ndarray:
     if options.is_open("column"):  # only whether rows agree matters now
         return np.array([columns.pattern(table.column(index)) for index in chosen], dtype=float).T
     values = table.numbers(chosen, options) if table.rows else np.empty((0, 1))
     if np.isnan(values).all():
         raise InputError(f"{table.name} has times but no values. Export it again.")
-    if options.kind not in ("prices", "grid") and (negative := (values < 0).any(axis=1)).any():
+    if (
+        options.kind not in ("prices", "grid", *METER_KINDS)
+        and (negative := (values < 0).any(axis=1)).any()
+    ):
         raise InputError(
             f"{table.where(int(negative.argmax()))} has a negative value, which {options.kind} "
             "cannot have. Correct it, or leave it empty."

@@ -9,17 +9,20 @@ from envs.traces.hourly import HOUR
 from envs.traces.settings import Options, conditions
 from envs.traces.tables import names
 from envs.traces.tables.columns import listing, named_columns, pattern
+from envs.traces.tables.names import key, words
 from envs.traces.tables.numbers import is_number
-from envs.traces.tables.table import Table, key, words
+from envs.traces.tables.table import TextTable
 
 _SHOWN = 10
 _STEADY = 0.9  # the share of a series' rows that have another an hour or two later
 
 
-def where(table: Table, options: Options) -> Table:
+def where(table: TextTable, options: Options) -> TextTable:
     """The rows that meet the user's conditions. Several values for one column are alternatives."""
     if table.form.current and (current := table.find(table.form.current)) is not None:
         cells = table.column(current)
+        if superseded := [row for row, cell in enumerate(cells) if cell.lower() == "false"]:
+            options.note(f"Left out as superseded: {table.places(superseded)}.")
         table = table.keep(row for row, cell in enumerate(cells) if cell.lower() != "false")
     everything = range(len(table.header))
     wanted: dict[int, list[str]] = {}
@@ -48,7 +51,7 @@ def where(table: Table, options: Options) -> Table:
     return table
 
 
-def one_node(table: Table, not_labels: set[int], options: Options) -> Table:
+def one_node(table: TextTable, not_labels: set[int], options: Options) -> TextTable:
     """The rows of the node that the user chose, or all rows if they are of one node."""
     labels = {i: table.column(i) for i in range(len(table.header)) if i not in not_labels}
     nodes = [i for i in labels if _holds_nodes(table.header[i], labels[i])]
@@ -78,7 +81,7 @@ def one_node(table: Table, not_labels: set[int], options: Options) -> Table:
 
 
 def require_one_series(
-    table: Table, times: np.ndarray, values: np.ndarray, not_labels: set[int], options: Options
+    table: TextTable, times: np.ndarray, values: np.ndarray, not_labels: set[int], options: Options
 ) -> None:
     """Name the columns in which rows differ that give one of the `times` several values."""
     _, firsts, groups, sizes = np.unique(
@@ -124,7 +127,7 @@ def require_one_series(
 
 
 def warn_of_alternating_series(
-    table: Table, times: np.ndarray, not_labels: set[int], options: Options
+    table: TextTable, times: np.ndarray, not_labels: set[int], options: Options
 ) -> None:
     """Name a column that tells apart series whose rows take turns, and so never conflict."""
     times, firsts = np.unique(times, return_index=True)

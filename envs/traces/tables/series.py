@@ -1,4 +1,4 @@
-"""The one time-series path: rows of any step, order and zone become consecutive hours."""
+"""Turning tables of any step, order and time zone into a series of consecutive hours."""
 
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
@@ -7,67 +7,97 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.traces.hourly import DAY, HOUR, LONGEST_FILLED_GAP, Hourly, runs, warn
-from envs.traces.settings import Options
-from envs.traces.tables.form import Form
+from envs.traces.settings import COUNTED_KINDS, METER_KINDS, Options
 from envs.traces.tables.joining import join, require_room
-from envs.traces.tables.rows import read_rows
-from envs.traces.tables.table import Table
+from envs.traces.tables.layout import data_tables
+from envs.traces.tables.rows import Rows, read_rows
+from envs.traces.tables.table import TextTable, joint_name
 
 
-def read_series(tables: Sequence[Table], forms: Sequence[Form], options: Options) -> Hourly:
-    """Join the tables of one kind into one series. `forms` are those of known publishers.
+def read_series(tables: Sequence[TextTable], options: Options) -> Hourly:
+    """Join the tables of one kind into one hourly series.
 
-    Prices, load and carbon are averaged over each hour. Counts and energy are summed, and requests
-    keep the parts of the hour, as (hours, parts, edges).
+    Prices, carbon intensity and power are averaged over each hour, weighted by time if the rows
+    have ends. Counts and energy are summed. Requests keep the parts of each hour, as
+    (hours, parts, edges), and site load and solar are (hours, edges).
     """
+    name, is_log = joint_name(tables), options.get("count_rows")
     with options.gathering() as asking:
-        files = [read_rows(table, forms, asking) for table in tables]
+        files = [read_rows(table, asking) for table in data_tables(tables, asking)]
         head = files[0]
-        name = head.name if len(files) == 1 else f"{head.name} (with {len(files) - 1} more)"
-        joined = join(files, name, asking)
+        zone = next((file.times.zone for file in files if file.times.zone), None)
+        first = _first_hour(files, zone, options)
+        joined = join(files, name, first, asking)
     seconds, written, values = joined.seconds, joined.offsets, joined.values
-    is_log = options.get("count_rows")
-    zone = next((file.times.zone for file in files if file.times.zone), None)
-
-    # Hours are the local clock's, which in India begin at half past in UTC.
-    shift = _offset(zone, int(seconds[0])) if zone else int(written[0])
-    first = int(seconds[0] - (seconds[0] + shift) % HOUR)
-    if len(seconds) > 2 and not is_log and not ((seconds - seconds[0]) % HOUR).any():
-        first = int(seconds[0])  # hourly rows keep their own times
-    if head.times.daily or (options.kind == "caps" and not head.times.dated):
-        first = 0
     hour, within = np.divmod(seconds - first, HOUR)
-    if len(hour) > 2 and np.diff(seconds).min() > HOUR and options.kind != "caps" and not is_log:
+    is_sparse = joined.lengths is None and len(hour) > 2 and np.diff(seconds).min() > HOUR
+    if is_sparse and options.kind != "caps" and not is_log:
         raise InputError(
-            f"{name} has a row every {np.diff(seconds).min() / HOUR:g} hours at best. "
-            "Export it with a row for each hour, or more."
+            f"{name} has a row every {np.diff(seconds).min() / HOUR:g} hours at best. Export it "
+            "with at least one row for each hour, or add a column 'end' that says until when "
+            f"each value holds. If it has such a column, name it with "
+            f"{options.how('end_column', 'NAME')}."
         )
+    lengths = _steps(hour, within) if joined.lengths is None else joined.lengths
 
-    if options.kind == "caps":
-        rates = values * (HOUR / _steps(hour, within))[:, None] if head.unit == "kWh" else values
-        hourly = _means(hour, rates[:, 0])
-        filled = np.isnan(hourly)
-        hourly[filled] = np.inf
-    elif options.kind in ("prices", "grid", "carbon"):
-        hourly = _means(hour, values[:, 0])
-        filled = _fill(hourly[:, None], LONGEST_FILLED_GAP)
-    elif is_log:
+    if is_log:
         hourly = _events(name, hour, values, options)
         filled = np.zeros(len(hourly), dtype=bool)
+    elif options.kind in COUNTED_KINDS:
+        hourly, filled = _counts(name, hour, within, lengths, values, options)
     else:
-        hourly, filled = _counts(name, hour, within, values, options)
+        require_room(name, (int(hour[-1]) + 1) * values.shape[1], f"{hour[-1] + 1:,} hours")
+        rates = values * (HOUR / lengths)[:, None] if head.unit == "kWh" else values
+        weights = np.ones(len(hour)) if joined.lengths is None else lengths / lengths.max()
+        hourly = np.stack([_means(hour, column, weights) for column in rates.T], axis=1)
+        if options.kind == "caps":
+            filled = np.isnan(hourly[:, 0])
+            hourly[filled] = np.inf
+        else:
+            filled = _fill(hourly, LONGEST_FILLED_GAP)
+        if joined.lengths is not None:
+            _report_partial_hours(name, np.bincount(hour, lengths), options)
+        hourly = hourly if options.kind in METER_KINDS else hourly[:, 0]
     return Hourly(
         name=name,
         first=first,
         offsets=_local_offsets(first, hour, written, zone),
         values=hourly,
         filled=filled,
-        unit="kWh" if options.kind == "caps" else head.unit,
+        unit="kWh" if head.unit == "kW" else head.unit,
         dated=head.times.dated,
         zoned=head.times.zoned,
         daily=head.times.daily,
         columns=joined.columns or (("requests",) if options.kind == "requests" else ()),
     )
+
+
+def _first_hour(files: Sequence[Rows], zone: tzinfo | None, options: Options) -> int:
+    """The time at which the series' first hour begins."""
+    times = files[0].times
+    if times.daily or (options.kind == "caps" and not times.dated):
+        return 0
+    seconds, rows = np.unique(np.concatenate([f.times.seconds for f in files]), return_index=True)
+    start, written = int(seconds[0]), np.concatenate([f.times.offsets for f in files])[rows[0]]
+    lengths = [file.ends - file.times.seconds for file in files if file.ends is not None]
+    is_hourly = len(seconds) > (DAY - 1 if lengths else 2) and not ((seconds - start) % HOUR).any()
+    if (
+        is_hourly
+        and all((each == HOUR).all() for each in lengths)
+        and not options.get("count_rows")
+    ):
+        return start  # an hourly series keeps its own times
+    # Hours are those of the local clock, which in India begin at half past in UTC.
+    return start - (start + (_offset(zone, start) if zone else int(written))) % HOUR
+
+
+def _report_partial_hours(name: str, covered: np.ndarray, options: Options) -> None:
+    if partial := np.count_nonzero((covered > 0) & (covered < HOUR)):
+        report = options.warn if options.kind == "caps" else options.note
+        report(
+            f"The rows of {name} cover only a part of {partial:,} of its hours. The mean over "
+            "that part was used for the whole hour."
+        )
 
 
 def _offset(zone: tzinfo, second: int) -> int:
@@ -88,9 +118,11 @@ def _local_offsets(
     return written[np.maximum(np.searchsorted(hour, hours, side="right") - 1, 0)]
 
 
-def _means(hour: np.ndarray, values: np.ndarray) -> np.ndarray:
-    rows = np.bincount(hour)
-    return np.bincount(hour, values) / np.where(rows > 0, rows, np.nan)
+def _means(hour: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted mean of each hour's values, and NaN for an hour without any."""
+    known = ~np.isnan(values)
+    total = np.bincount(hour, weights * known)
+    return np.bincount(hour, np.where(known, values, 0) * weights) / np.where(total, total, np.nan)
 
 
 def _steps(hour: np.ndarray, within: np.ndarray) -> np.ndarray:
@@ -104,11 +136,15 @@ def _steps(hour: np.ndarray, within: np.ndarray) -> np.ndarray:
 
 
 def _counts(
-    name: str, hour: np.ndarray, within: np.ndarray, values: np.ndarray, options: Options
+    name: str,
+    hour: np.ndarray,
+    within: np.ndarray,
+    steps: np.ndarray,
+    values: np.ndarray,
+    options: Options,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Counts for each hour, or for each part of it, and the hours in which some were filled in."""
-    steps = _steps(hour, within)
-    step = int(np.gcd.reduce(steps))
+    step = int(np.gcd.reduce([HOUR, *np.unique(steps), *np.unique(within)]))
     if steps.sum() < 0.5 * HOUR * len(np.unique(hour)) or step < 60:
         if options.kind == "requests":
             raise InputError(
@@ -135,7 +171,7 @@ def _events(name: str, hour: np.ndarray, values: np.ndarray, options: Options) -
     counts = np.zeros((hours, values.shape[1]))
     np.add.at(counts, hour, values)
     if (silence := int(np.diff(hour, prepend=0).max()) - 1) >= DAY:
-        warn(f"{name} has no row for {silence:,} hours on end, which count as hours without any.")
+        warn(f"{name} has no row for {silence:,} consecutive hours. They count as 0.")
     return counts[:, None] if options.kind == "requests" else counts[:, 0]
 
 

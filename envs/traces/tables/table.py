@@ -1,6 +1,10 @@
-"""The one table reader: delimited text, JSON records and Excel workbooks become rows of text."""
+"""Reading any supported source into rows of text, so that all sources get the same checks.
+
+The sources are delimited text, JSON, Excel workbooks, Parquet and pandas objects.
+"""
 
 import csv
+import hashlib
 import io
 import re
 import unicodedata
@@ -11,16 +15,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from envs.errors import InputError, unknown_name
+from envs.errors import InputError, require_extra, unknown_name
 from envs.text import check_size, decode, read_bytes
+from envs.traces.publishers.forms import Form
 from envs.traces.settings import Options
 from envs.traces.tables.dates import is_stamp
-from envs.traces.tables.form import Form
+from envs.traces.tables.names import key, words
 from envs.traces.tables.numbers import EITHER_WAY, is_number, read_numbers
-from envs.traces.tables.records import read_records
+from envs.traces.tables.records import likely_lists, read_records
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_CELLS = 30_000_000
 
@@ -32,8 +41,8 @@ _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean|min|max)\b", re.I
 
 
 @dataclass(frozen=True)
-class Table:
-    """Trimmed cells, without blank rows and comments."""
+class TextTable:
+    """A table of trimmed text cells, without blank rows and comments."""
 
     name: str
     rows: list[list[str]]
@@ -44,22 +53,30 @@ class Table:
     time_column: int | None = None  # the user's choice
     unchosen: tuple[str, ...] = ()  # columns whose value was guessed, to find what else is open
     form: Form = field(default_factory=Form)
+    row_word: str = "line"  # what `lines` counts
+    files: list[str] | None = None  # each row's file, if the table was joined from several
 
     def where(self, row: int) -> str:
         """The place of a row, for a message."""
-        return f"{self.name}, line {self.lines[row]}"
+        return f"{self.files[row] if self.files else self.name}, {self.row_word} {self.lines[row]}"
+
+    def places(self, rows: Sequence[int]) -> str:
+        """The number of some rows and the place of the first, for a message."""
+        count = "1 row (" if len(rows) == 1 else f"{len(rows):,} rows (the first is "
+        return f"{count}{self.where(rows[0])})"
 
     def column(self, index: int) -> list[str]:
         """A column's cells. A row that ends early has empty ones."""
         return [row[index] if index < len(row) else "" for row in self.rows]
 
-    def keep(self, rows: Iterable[int], header: Sequence[str] | None = None) -> "Table":
+    def keep(self, rows: Iterable[int], header: Sequence[str] | None = None) -> "TextTable":
         """These rows only. With `header`, also name the columns and check that rows fit them."""
         kept = list(rows)
         table = replace(
             self,
             rows=[self.rows[row] for row in kept],
             lines=[self.lines[row] for row in kept],
+            files=self.files and [self.files[row] for row in kept],
             header=self.header if header is None else tuple(header),
         )
         for index, row in enumerate(table.rows if header else ()):
@@ -93,14 +110,56 @@ class Table:
         return next((keys.index(name) for name in names if name in keys), None)
 
 
-def words(name: str) -> list[str]:
-    """The lower-case words of a header, whether it is snake_case, camelCase or prose."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold())
+Table = TextTable
+__all__ = ["Table", "key", "words"]
 
 
-def key(name: str) -> str:
-    """A name without letter case, spaces and punctuation."""
-    return "".join(words(name))
+@dataclass(frozen=True, eq=False)
+class PandasSource:
+    """A pandas Series or DataFrame that is read in place of a file. Messages call it `name`."""
+
+    name: str
+    data: "pd.Series | pd.DataFrame"
+
+    def sha256(self) -> str:
+        """A checksum of the labels and values."""
+        return hashlib.sha256(repr(_read_pandas(self.data, self.name).rows).encode()).hexdigest()
+
+
+TableSource = Path | PandasSource
+
+
+def join_tables(tables: Sequence[TextTable]) -> list[TextTable]:
+    """Concatenate the tables that have the same columns, in any order, as if they were one file."""
+    groups: dict[tuple[object, ...], list[TextTable]] = {}
+    for table in tables:
+        names = [name.casefold() for name in table.header]
+        columns = sorted(names) if len(set(names)) == len(names) else names
+        groups.setdefault((*columns, table.separator, repr(table.form)), []).append(table)
+    return [_concatenated(group) if group[1:] else group[0] for group in groups.values()]
+
+
+def _concatenated(tables: Sequence[TextTable]) -> TextTable:
+    head, rows = tables[0], []
+    wanted = [name.casefold() for name in head.header]
+    for table in tables:
+        names = [name.casefold() for name in table.header]
+        if names == wanted:
+            rows += table.rows
+        else:
+            rows += map(list, zip(*(table.column(names.index(n)) for n in wanted), strict=True))
+    return replace(
+        head,
+        name=joint_name(tables),
+        rows=rows,
+        lines=[line for table in tables for line in table.lines],
+        files=[table.name for table in tables for _ in table.rows],
+    )
+
+
+def joint_name(sources: Sequence[TextTable | TableSource]) -> str:
+    """One name for several files, for a message."""
+    return sources[0].name + (f" (with {len(sources) - 1} more)" if sources[1:] else "")
 
 
 def is_summary(row: Sequence[str]) -> bool:
@@ -108,48 +167,58 @@ def is_summary(row: Sequence[str]) -> bool:
     return any(_SUMMARY.match(cell) for cell in row[:4])
 
 
-def read_table(path: Path, options: Options) -> Table:
-    """Read a file of any supported format, which its content tells and not its name."""
-    content, name = read_bytes(path), path.name
+def read_table(source: TableSource, options: Options) -> TextTable:
+    """Read a source of any supported format. A file's content decides its format, not its name."""
+    if isinstance(source, PandasSource):
+        return _read_pandas(source.data, source.name)
+    content, name = read_bytes(source), source.name
     if content.startswith(b"PK\x03\x04"):
         content = _unzipped(content, name)
+    if content.startswith(b"PAR1"):
+        return _read_parquet(content, name)
     if content.startswith(b"PK\x03\x04"):
         table = _read_workbook(content, name, options)
     elif content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     else:
-        text = decode(content, name, options.get("encoding"))
+        text = decode(content, name, options.get("encoding"), options.how("encoding", "NAME"))
         opening = text[:1000].lstrip()
         if opening.startswith("<"):
-            raise InputError(f"{name} is a web page or XML. Export the data as CSV.")
+            raise InputError(f"{name} is a web page or XML. {options.plain_table}")
         is_json = re.match(r'\[\s*[\[{\]]|\{\s*["}]', opening)
         table = _read_json(text, name, options) if is_json else _read_delimited(text, name)
     # Excel, expecting another separator, puts each whole line in one cell and saves it so.
-    if all(row[0] and not any(row[1:]) for row in table.rows):
+    if table.row_word == "line" and all(row[0] and not any(row[1:]) for row in table.rows):
         table = _read_delimited("\n".join(row[0] for row in table.rows), name)
     if not table.rows:
         raise InputError(f"{name} is empty. Export it again, or remove it.")
     return table
 
 
-def _tidy(name: str, numbered: Iterable[tuple[int, Sequence[str]]], separator: str = ",") -> Table:
+def _check_cells(name: str, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"{name} has more than {MAX_CELLS:,} cells, which is the limit. "
+            "Keep only the rows and columns that you need."
+        )
+
+
+def _tidy(
+    name: str, numbered: Iterable[tuple[int, Sequence[str]]], separator: str = ","
+) -> TextTable:
     rows, lines, size = [], [], 0
     for line, cells in numbered:
         size += len(cells) + 1
-        if size > MAX_CELLS:
-            raise InputError(
-                f"{name} has more than {MAX_CELLS:,} cells, which is the limit. "
-                "Keep only the rows and columns that you need."
-            )
+        _check_cells(name, size)
         row = list(map(str.strip, cells))
         # A lone "#" heads a column of row numbers, and "#N/A" is a missing value.
         if any(row) and not (row[0].startswith("#") and not any(row[1:])):
             rows.append(row)
             lines.append(line)
-    return Table(name, rows, lines, separator)
+    return TextTable(name, rows, lines, separator)
 
 
-def _read_delimited(text: str, name: str) -> Table:
+def _read_delimited(text: str, name: str) -> TextTable:
     text = _plain(text)
     if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):  # Excel's hint
         separator, text = declared[1], text[declared.end() :]
@@ -196,13 +265,80 @@ def _is_datum(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
-def _read_json(text: str, name: str, options: Options) -> Table:
-    sheets = {}
-    for path, records in read_records(text, name).items():
-        header = list(dict.fromkeys(column for record in records for column in record))
-        rows = ([_text(record.get(column)) for column in header] for record in records)
-        sheets[path] = _tidy(name, enumerate([header, *rows]))
-    return choose_sheet(name, sheets, options)
+def _read_json(text: str, name: str, options: Options) -> TextTable:
+    lists = read_records(text, name, options)
+    if not lists:
+        return TextTable(name, [], [])
+    tables = {}
+    for path, found in lists.items():
+        header = list(dict.fromkeys(column for record in found.records for column in record))
+        rows = ([_text(record.get(column)) for column in header] for record in found.records)
+        tables[path] = replace(_tidy(name, enumerate([header, *rows])), row_word="record")
+    if named := [path for path in tables if key(path) == key(options.get("sheet") or "")]:
+        return tables[named[0]]
+    usable, likely = likely_lists(lists, options.kind)
+    if not usable:
+        return choose_sheet(name, tables, options)
+    choose = f"Choose a list by its path with {options.how('sheet', 'PATH')}"
+    listed = "".join(f"\n  {path}: {lists[path].describe()}" for path in usable)
+    if len(likely) > 1 or (options.own("sheet") and len(usable) > 1):
+        raise InputError(f"{name} has several lists of records. {choose}:{listed}")
+    if len(usable) > 1:
+        options.warn(
+            f"{name} has several lists of records, and {likely[0]} was read. {choose}:{listed}"
+        )
+    return tables[likely[0]]
+
+
+def _read_parquet(content: bytes, name: str) -> TextTable:
+    require_extra("parquet", f"Reading the Parquet file {name}", "pyarrow")
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        _check_cells(name, file.metadata.num_rows * file.metadata.num_columns)
+        frame = file.read().to_pandas()
+    except (pa.ArrowException, OSError):
+        raise InputError(f"{name} is a damaged or incomplete Parquet file. Get it again.") from None
+    return _read_pandas(frame, name)
+
+
+def _read_pandas(data: "pd.Series | pd.DataFrame", name: str) -> TextTable:
+    """The index and the columns as text. An index that only numbers the rows is left out."""
+    import pandas as pd
+
+    if isinstance(data, pd.Series):
+        data = data.to_frame("value" if data.name is None else data.name)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"{name} is a {type(data).__name__}. Give a pandas Series or DataFrame.")
+    if not len(data):
+        raise InputError(f"{name} is empty. Give it some rows, or leave it out.")
+    _check_cells(name, data.size)
+    levels = [data.index.get_level_values(level) for level in range(data.index.nlevels)]
+    labelled: list[tuple[Any, Any]] = [
+        (level.name or ("time" if level.dtype.kind in "Mm" else "name"), level)
+        for level in levels
+        if level.name or level.dtype.kind not in "iu"
+    ]
+    columns = []
+    for label, values in [*labelled, *data.items()]:
+        title = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        parts = {title: values.array}
+        if isinstance(values.dtype, pd.IntervalDtype):
+            parts = {"start": values.array.left, "end": values.array.right}
+        elif isinstance(values.dtype, pd.PeriodDtype):
+            parts = {"start": values.array.start_time, "end": (values.array + 1).start_time}
+        elif values.dtype.kind == "m":
+            parts = {f"{title} (seconds)": values.array.total_seconds()}
+        for header, part in parts.items():
+            cells = zip(part.tolist(), pd.isna(part), strict=True)
+            columns.append([_plain(header), *("" if gap else _exact(cell) for cell, gap in cells)])
+    return replace(_tidy(name, enumerate(zip(*columns, strict=True))), row_word="row")
+
+
+def _exact(value: object) -> str:
+    return value.isoformat() if isinstance(value, datetime) else _text(value)
 
 
 def _unzipped(content: bytes, name: str) -> bytes:
@@ -238,7 +374,7 @@ def _unreadable_archive(name: str) -> InputError:
     )
 
 
-def _read_workbook(content: bytes, name: str, options: Options) -> Table:
+def _read_workbook(content: bytes, name: str, options: Options) -> TextTable:
     import openpyxl
 
     try:
@@ -258,15 +394,15 @@ def _read_workbook(content: bytes, name: str, options: Options) -> Table:
     return choose_sheet(name, sheets, options)
 
 
-def choose_sheet(name: str, sheets: Mapping[str, Table], options: Options) -> Table:
-    """The one table with data among those that a file holds, or the one that the user names."""
+def choose_sheet(name: str, sheets: Mapping[str, TextTable], options: Options) -> TextTable:
+    """The only table in a file that holds data, or else the table that the user names."""
     with_data = {
         title: sheet
         for title, sheet in sheets.items()
         if sum(sum(map(bool, row)) > 1 and any(map(is_number, row)) for row in sheet.rows[:300]) > 1
     }
     if len(with_data) < 2:
-        largest = max(sheets.values(), key=lambda s: len(s.rows), default=Table(name, [], []))
+        largest = max(sheets.values(), key=lambda s: len(s.rows), default=TextTable(name, [], []))
         return next(iter(with_data.values()), largest)
     if (wanted := options.get("sheet")) is None:
         raise InputError(

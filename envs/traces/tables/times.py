@@ -7,14 +7,20 @@ from datetime import timedelta, timezone, tzinfo
 import numpy as np
 
 from envs.traces.hourly import EPOCH, HOUR
-from envs.traces.settings import Options
+from envs.traces.settings import COUNTED_KINDS, Options
 from envs.traces.tables import dates, periods, stated_zones
 from envs.traces.tables.clock import Readings, localise, offsets_at, spelt
 from envs.traces.tables.counted import EXCEL_DAYS_TO_1970, read_counted
-from envs.traces.tables.names import names_beginning, names_end, names_hour, names_period
+from envs.traces.tables.names import (
+    names_beginning,
+    names_duration,
+    names_end,
+    names_hour,
+    names_period,
+)
 from envs.traces.tables.numbers import is_number
-from envs.traces.tables.table import Table
-from envs.traces.timezones import find_zone
+from envs.traces.tables.table import TextTable
+from envs.traces.tables.timezones import find_zone
 
 _DAY = 24 * HOUR
 
@@ -30,6 +36,8 @@ class Times:
     zoned: bool = True
     daily: bool = False
     padding: np.ndarray | bool = False  # True for a row in an hour that the clocks skip
+    columns: tuple[int, ...] = ()  # the columns that were read
+    clock: tzinfo | None = None  # the zone in which times without an offset were read
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,20 @@ class _Written:
     steps: np.ndarray | int | None = None  # how long each row lasts, if `wall` is its end
     again: np.ndarray | bool = False  # True where marked as autumn's second hour
     settled: bool = False  # whether the file or the user says which end of an interval it is
+    columns: tuple[int, ...] = ()  # those that were read, besides the first
 
 
 def read_times(
-    table: Table, columns: list[int], values: np.ndarray, series: np.ndarray, options: Options
+    table: TextTable, columns: list[int], values: np.ndarray, series: np.ndarray, options: Options
 ) -> Times:
     """The time of each row. `series` tells apart rows that rightly share a time."""
+    times = _read_times(table, columns, values, series, options)
+    return replace(times, columns=(columns[0], *times.columns))
+
+
+def _read_times(
+    table: TextTable, columns: list[int], values: np.ndarray, series: np.ndarray, options: Options
+) -> Times:
     name, cells = table.header[columns[0]], table.column(columns[0])
     if all(map(dates.time_of_day, cells)):
         return _typical_day(table, name, cells, options)
@@ -60,26 +76,32 @@ def read_times(
         wall, offsets = read_counted(table, columns[0], options)
         if offsets is None:
             if options.get("interval") == "end" and not options.get("count_rows"):
-                wall = wall - _steps(wall)
+                wall = wall - row_lengths(wall)
             return Times(wall, np.zeros_like(wall), dated=False, zoned=False)
         written = _with_interval(table, _Written(name, cells, wall, offsets), options)
     else:
         written = _read_dated(table, columns, cells, options)
-    return _in_utc(table, written, values, series, options)
+    return replace(_in_utc(table, written, values, series, options), columns=written.columns)
 
 
-def _typical_day(table: Table, name: str, cells: list[str], options: Options) -> Times:
+def _typical_day(table: TextTable, name: str, cells: list[str], options: Options) -> Times:
     stamps = [f"2000-01-01 {dates.time_of_day(cell)}" for cell in cells]
     wall = dates.read_stamps(stamps, table.where, options, None)[0]
     if (options.get("interval") or ("end" if names_end(name) else "")) == "end":
-        wall = wall - _steps(wall)
+        wall = wall - row_lengths(wall)
     return Times(wall % _DAY, np.zeros_like(wall), dated=False, zoned=False, daily=True)
 
 
-def _read_dated(table: Table, columns: list[int], cells: list[str], options: Options) -> _Written:
+def _read_dated(
+    table: TextTable, columns: list[int], cells: list[str], options: Options
+) -> _Written:
     """Dates, with the time of day from other columns if they have none."""
     name, order = table.header[columns[0]], table.form.date_order
-    if options.get("time_unit"):
+    if (
+        options.get("time_unit")
+        and not any(map(names_duration, table.header))
+        and not options.get("end_column")
+    ):
         options.warn(f"{table.name} has dates in {name!r}, so the time unit was not used.")
     others = columns[1:] if all(map(dates.is_midnight, set(cells))) else []
     samples = {index: table.column(index)[:50] for index in others}
@@ -96,7 +118,7 @@ def _read_dated(table: Table, columns: list[int], cells: list[str], options: Opt
         zone = stated_zones.clock_of(table, name, options)
         wall, offsets = periods.place(table, midnights, found, zone, options)
         ends = wall + found.step
-        return _Written(name, cells, ends, offsets, found.step, found.again, settled=True)
+        return _Written(name, cells, ends, offsets, found.step, found.again, True, tuple(numbered))
     if clocks:
         name = f"{name} {table.header[clocks[0]]}"
         cells = [
@@ -104,7 +126,8 @@ def _read_dated(table: Table, columns: list[int], cells: list[str], options: Opt
             for day, clock in zip(cells, table.column(clocks[0]), strict=True)
         ]
     wall, offsets = dates.read_stamps(cells, table.where, options, order)
-    return _with_interval(table, _Written(name, cells, wall, offsets), options)
+    written = _Written(name, cells, wall, offsets, columns=tuple(clocks[:1]))
+    return _with_interval(table, written, options)
 
 
 def _numbers_periods(name: str, cells: list[str]) -> bool:
@@ -114,15 +137,15 @@ def _numbers_periods(name: str, cells: list[str]) -> bool:
     )
 
 
-def _whole_hours(table: Table, column: int) -> bool:
+def _whole_hours(table: TextTable, column: int) -> bool:
     return all(periods.number(cell) is not None for cell in set(table.column(column)))
 
 
-def _with_interval(table: Table, written: _Written, options: Options) -> _Written:
+def _with_interval(table: TextTable, written: _Written, options: Options) -> _Written:
     """Settle whether a time names the beginning of its row or the end."""
     if options.get("count_rows"):  # each row is an instant
         return replace(written, settled=True)
-    steps, name = _steps(written.wall), written.name
+    steps, name = row_lengths(written.wall), written.name
     stated = "end" if names_end(name) else "begin" if names_beginning(name) else None
     if dates.is_interval(written.cells[0]):
         stated = "begin"
@@ -149,7 +172,7 @@ def _with_interval(table: Table, written: _Written, options: Options) -> _Writte
 
 
 def _in_utc(
-    table: Table, written: _Written, values: np.ndarray, series: np.ndarray, options: Options
+    table: TextTable, written: _Written, values: np.ndarray, series: np.ndarray, options: Options
 ) -> Times:
     zone = stated_zones.clock_of(table, written.name, options)
     local_name = options.get("timezone") or table.form.local
@@ -167,24 +190,24 @@ def _in_utc(
         offsets = np.where(naive, found, offsets)
         stated_zones.check(table, written.name, offsets, zone, options)
     elif naive.any():
-        # Of requests and arrivals only the local hour and weekday are used: the wall clock's.
-        if not naive.all() or options.kind not in ("requests", "arrivals"):
+        # Requests and arrivals use only the local hour and weekday, and events use their zone's.
+        if not naive.all() or options.kind not in (*COUNTED_KINDS, "events"):
             row = int(naive.argmax())
             options.ask(
                 "timezone",
                 f"{table.where(row)}: {written.cells[row]!r} has no time zone. Name it, for "
                 f"example Europe/Paris or UTC, with {options.how('timezone', 'ZONE')}.",
             )
-        if not written.settled:
+        if not written.settled and options.kind != "events":
             _warn_of_ends(table, written.wall, options)
         return Times(begins, np.zeros_like(begins), zoned=False)
-    if not written.settled and options.kind != "caps":
+    if not written.settled and options.kind not in ("caps", "events"):
         shown = written.wall
         if local and not offsets.any():  # a file in UTC is cut at local midnight
             shown = written.wall + offsets_at(written.wall, local)[0]
         _warn_of_ends(table, shown, options)
     whole = offsets.astype(np.int64)
-    return Times(begins - whole, whole, local, padding=padding)
+    return Times(begins - whole, whole, local, padding=padding, clock=zone)
 
 
 def _or_zero(steps: np.ndarray | int | None) -> np.ndarray | int:
@@ -198,7 +221,9 @@ def _on_the_clock(
 
     The hour before clocks go forward at 02:00 is said to end at 02:00 by some, at 03:00 by others.
     """
-    earlier = readings.earlier(_steps(readings.wall) if written.steps is None else written.steps)
+    earlier = readings.earlier(
+        row_lengths(readings.wall) if written.steps is None else written.steps
+    )
     if isinstance(zone, timezone) or (written.settled and written.steps is None):
         return readings
     as_written, as_ends = readings.misfits(zone), earlier.misfits(zone)
@@ -216,7 +241,7 @@ def _on_the_clock(
     return readings
 
 
-def _warn_of_ends(table: Table, wall: np.ndarray, options: Options) -> None:
+def _warn_of_ends(table: TextTable, wall: np.ndarray, options: Options) -> None:
     """A file that is cut at whole days or hours, but one step late, names its rows' ends."""
     distinct = np.unique(wall)
     if len(distinct) < 3:
@@ -230,12 +255,12 @@ def _warn_of_ends(table: Table, wall: np.ndarray, options: Options) -> None:
         options.warn(
             f"{table.name} runs from {spelt(first):%H:%M} to {spelt(last):%H:%M}, as a file does "
             "whose times name the end of each interval. They were read as beginnings. If they "
-            f"are ends, use {options.how('interval', 'end')}; begin confirms this reading."
+            f"are ends, use {options.how('interval', 'end')}; otherwise, begin."
         )
 
 
-def _steps(wall: np.ndarray) -> np.ndarray:
-    """How long each row lasts: as long as it is from its nearest neighbour, or an hour."""
+def row_lengths(wall: np.ndarray) -> np.ndarray:
+    """The seconds that each row lasts: the distance to its nearest neighbour, at most an hour."""
     distinct, rows = np.unique(wall, return_inverse=True)
     apart = np.concatenate([[HOUR], np.minimum(np.diff(distinct), HOUR), [HOUR]])
     return np.minimum(apart[:-1], apart[1:])[rows]

@@ -1,11 +1,12 @@
-"""The units of prices, caps and carbon, from a header or an option."""
+"""The units of prices, energy and carbon intensity, read from a header or an option."""
 
 import re
 from collections.abc import Sequence
 
 from envs.errors import InputError
-from envs.traces.settings import Options
-from envs.traces.tables.table import Table, key
+from envs.traces.settings import METER_KINDS, Options
+from envs.traces.tables.names import key
+from envs.traces.tables.table import TextTable
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _ENERGY = re.compile(r"(?:(?<![a-z])|(?<=per))([kmg]?)w(h?)(?![a-z])")
@@ -13,17 +14,19 @@ _SPELT_OUT = re.compile(r"\b(?:(kilo|mega|giga) ?watt|([kmg])w) ?(?:hours?|hrs?|
 _SYMBOLS = {
     **dict.fromkeys(["€", "c€", "euro", "euros", "eurocent", "eurocents", "eurct", "ceur"], "EUR"),
     **dict.fromkeys(["$", "dollars", "usc", "uscents"], "USD"),
-    "£": "GBP",
+    **dict.fromkeys(["円", "yen"], "JPY"),
+    **dict.fromkeys(["원", "₩", "won"], "KRW"),
+    **{"£": "GBP", "₹": "INR", "₺": "TRY", "₽": "RUB", "zł": "PLN", "kč": "CZK", "yuan": "CNY"},
+    **{"¥": "¥", "元": "元"},  # each is the sign of several currencies
 }
 _DOLLARS = {
     **{"A": "AUD", "AU": "AUD", "C": "CAD", "CA": "CAD", "NZ": "NZD"},
     **{"R": "BRL", "S": "SGD", "MX": "MXN"},
 }
 _OTHER_DOLLAR = re.compile(rf"(?<![A-Za-z])({'|'.join(_DOLLARS)})\$")
-_CODES = re.compile(
-    r"\b(usd|eur|gbp|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|uah|try|cad|aud|nzd|jpy|cny|inr|krw|brl"
-    r"|mxn|zar|sgd)\b"
-)
+# ISO codes that are also words. They count only in capitals, before a slash or at the end.
+_WORDS = {"all", "top", "try", "cup", "pen", "mad", "gel", "bob", "sos", "mop", "cop", "rub"}
+_WITHDRAWN_CODES = {"bgn", "hrk"}  # still found in archives of prices
 # A hundredth of a main unit. The short ones could be a zone's name, unless the unit follows.
 _HUNDREDTHS = re.compile(
     r"\b(euro|us)?cents?\b|\bpence\b|¢|\b[öø]re\b"
@@ -40,19 +43,19 @@ _INTENSITY = re.compile(rf"\b({'|'.join(_GRAMS)})(?: of)?(?: per)? ([kmg]?)wh\b"
 _GAS = re.compile(r"co[2₂](?:[-_ ]?(?:eq(?:uivalents?)?|e)(?![a-z]))?", re.IGNORECASE)
 EXAMPLES = {
     "prices": "EUR/MWh, USD/kWh or cents/kWh",
-    "caps": "kWh, MWh or kW",
+    **dict.fromkeys(["caps", *METER_KINDS], "kWh, MWh or kW"),
     "carbon": "g/kWh, kg/MWh or lb/MWh",
 }
 UNNAMED_CURRENCY = "currency"
 CARBON_UNIT = "gCO2e/kWh"
 
 
-def read_unit(table: Table, columns: Sequence[int], options: Options) -> tuple[float, str]:
+def read_unit(table: TextTable, columns: Sequence[int], options: Options) -> tuple[float, str]:
     """The factor to the kind's own unit, and that unit. Several `columns` are candidates.
 
     Prices become the main currency unit per MWh, caps kWh or kW, and carbon grams per kWh.
     """
-    parse = {"prices": _price, "caps": _cap, "carbon": _carbon}[options.kind]
+    parse = {"prices": price_unit, "carbon": _carbon}.get(options.kind, cap_unit)
     texts = {column: _stated(table, column) for column in columns}
     column = next((column for column in columns if parse(texts[column])), columns[0])
     name, text = table.header[column], texts[column]
@@ -77,10 +80,10 @@ def read_unit(table: Table, columns: Sequence[int], options: Options) -> tuple[f
             "set and which is used."
         )
     factor, unit = chosen or stated or (1.0, "")
-    return factor, unit or (stated and stated[1]) or _currency(_tokens(text)) or UNNAMED_CURRENCY
+    return factor, unit or (stated and stated[1]) or _currency(text) or UNNAMED_CURRENCY
 
 
-def _stated(table: Table, column: int) -> str:
+def _stated(table: TextTable, column: int) -> str:
     """What the header says, with the columns that give a unit or currency for each row."""
     stated = table.header[column]
     for name in ("unit", "units", "currency", f"{key(stated)}unit", f"{key(stated)}units"):
@@ -92,31 +95,53 @@ def _stated(table: Table, column: int) -> str:
                     f"{table.header[index]!r}. Convert the values to one unit."
                 )
             stated = " ".join([stated, *found])
-    signs = {sign for cell in table.column(column)[:50] for sign in "€£$" if sign in cell}
+    signs = {sign for cell in table.column(column)[:50] for sign in "€£$¥₩₹" if sign in cell}
     return " ".join([stated, *sorted(signs)])
 
 
 def _tokens(text: str) -> list[str]:
     text = _OTHER_DOLLAR.sub(lambda found: f" {_DOLLARS[found[1]]} ", text)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er|[kM]W)", " ", text)
-    tokens = " ".join(re.findall(r"\bc€|[^\W\d_]+|[€£$¢]", spaced.casefold()))
+    tokens = " ".join(re.findall(r"\bc€|[^\W\d_]+|[€£$¢¥₩₹₺₽]", spaced.casefold()))
     return _SPELT_OUT.sub(lambda found: f"{(found[1] or found[2])[0]}wh", tokens).split()
 
 
-def _currency(tokens: list[str]) -> str:
-    if code := _CODES.search(" ".join(tokens)):
-        return code[1].upper()
+def _currency(text: str) -> str:
+    """The ISO 4217 code of the currency that a text names, or an empty string."""
+    tokens = _tokens(text)
+    for token in sorted((t for t in tokens if len(t) == 3), key=lambda t: t not in ("usd", "eur")):
+        as_code = (
+            rf"{token.upper()}(?:\W*$|\s*(?:/|\$|[Pp]er))|(?i:{token}\W*(?:/|_?per_?|_)\W*[km]wh)"
+        )
+        if (token not in _WORDS or re.search(as_code, text)) and _is_currency_code(token):
+            return token.upper()
     if _PENCE.search(" ".join(tokens)):
         return "GBP"
     return next((_SYMBOLS[token] for token in tokens if token in _SYMBOLS), "")
 
 
-def _price(text: str) -> tuple[float, str] | None:
+def _is_currency_code(token: str) -> bool:
+    if token in ("usd", "eur", *_WITHDRAWN_CODES):  # the usual ones need no import
+        return True
+    import pycountry
+
+    return pycountry.currencies.get(alpha_3=token.upper()) is not None
+
+
+def is_quantity(header: str) -> bool:
+    """Whether a header gives a unit of energy or power, and not a rate per unit of energy."""
+    is_rate = "/" in header or "per" in _tokens(header) or _currency(header) or _carbon(header)
+    named = re.search(r"price|lmp|cost|tariff|rate|intensity|¢|cent", header, re.IGNORECASE)
+    return bool(cap_unit(header)) and not is_rate and not named
+
+
+def price_unit(text: str) -> tuple[float, str] | None:
+    """The factor to the main currency unit per MWh, and the currency if the text names one."""
     tokens = _tokens(text)
     energy = _ENERGY.search(" ".join(tokens))
     if not energy or not energy[2]:
         return None
-    currency = _currency(tokens)
+    currency = _currency(text)
     hundredths = _HUNDREDTHS.search(" ".join(tokens))
     # A price per kWh is as often in cents as not, so its money must be named.
     if energy[1] != "m" and not (currency or hundredths):
@@ -124,7 +149,8 @@ def _price(text: str) -> tuple[float, str] | None:
     return 1e3 / _PREFIXES[energy[1]] / (100 if hundredths else 1), currency
 
 
-def _cap(text: str) -> tuple[float, str] | None:
+def cap_unit(text: str) -> tuple[float, str] | None:
+    """The factor to kWh or to kW, and which of the two it is."""
     energy = _ENERGY.search(" ".join(_tokens(text)))
     return (_PREFIXES[energy[1]], "kWh" if energy[2] else "kW") if energy else None
 

@@ -284,7 +284,7 @@ def test_a_bad_row_is_named(read, lines, row, message):
         ("", "is empty"),
         ("time,EUR/MWh", "no rows"),
         ("<html>Busy</html>", "web page"),
-        ('[{"millisUTC": "1', "not whole JSON"),
+        ('[{"millisUTC": "1', "not complete JSON"),
         ('{"error": "quota"}', "not a list of records"),
         (b"PK\x03\x04 and nothing", "not a readable .xlsx"),
         (b"\xd0\xcf\x11\xe0", "old or encrypted Excel"),
@@ -338,5 +338,5 @@ def test_negative_amounts_are_refused(read, kind):
 
 
 def test_an_empty_column_of_requests_is_not_skipped(read):
-    with pytest.raises(InputError, match="no counts in its column 'a'"):
+    with pytest.raises(InputError, match="no values in its column 'a'"):
         read("requests", "hour,a,b\n0,,1\n1,,2")

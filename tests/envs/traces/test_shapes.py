@@ -36,7 +36,7 @@ COMPONENTS_HEADER = "time,node,component,cleared,volume"
 
 def test_all_that_is_open_comes_in_one_message_whose_settings_read_the_file(put, tmp_path):
     put("prices/a.csv", COMPONENTS_HEADER, COMPONENTS)
-    with pytest.raises(InputError, match="6 things are left open") as refusal:
+    with pytest.raises(InputError, match="needs 6 more choices") as refusal:
         load_traces(tmp_path / "traces", TraceSettings())
     message = str(refusal.value)
     assert "'component' (all, energy, loss)" in message
@@ -133,7 +133,7 @@ def test_a_long_table_of_time_edge_and_count(read, label):
     series = read("requests", text(f"time,{label},visits", rows))
     assert series.columns == ("9", "10", "11")
     assert series.values[:, 0].tolist() == [[9, 10, 11], [109, 110, 111], [209, 210, 211]]
-    with pytest.warns(DataWarning, match="no count for 1 of"):
+    with pytest.warns(DataWarning, match="no value for 1 of"):
         assert read("requests", text(f"time,{label},visits", rows[1:])).values[0, 0, 1] == 0
 
 
