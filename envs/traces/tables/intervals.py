@@ -252,8 +252,9 @@ def _report_unused(table: TextTable, timed: TimeColumns, times: Times, options: 
         options.note(message)
     else:
         options.warn(
-            f"{message} Choose or confirm the start with {options.how('time_column', 'NAME')}, or "
-            f"name an end or a duration with {options.how('end_column', 'NAME')}."
+            f"{message} If one of those is an end or a duration, name it with "
+            f"{options.how('end_column', 'NAME')}. Otherwise, confirm the times with "
+            f"{options.how('time_column', table.header[times.columns[0]])}."
         )
 
 

@@ -129,8 +129,8 @@ def _require_alike(files: Sequence[Rows]) -> None:
     for other in files[1:]:
         if form(other) != form(files[0]):
             raise InputError(
-                f"{files[0].table.name} and {other.table.name} differ in currency, unit, columns or kind of "
-                "time, so they cannot be joined. Keep one of them in the folder."
+                f"{files[0].table.name} and {other.table.name} differ in currency, unit, columns "
+                "or kind of time, so they cannot be joined. Keep one of them in the folder."
             )
 
 

@@ -279,13 +279,16 @@ def _read_json(text: str, name: str, options: Options) -> TextTable:
     usable, likely = likely_lists(lists, options.kind)
     if not usable:
         return choose_sheet(name, tables, options)
-    choose = f"Choose a list by its path with {options.how('sheet', 'PATH')}"
-    listed = "".join(f"\n  {path}: {lists[path].describe()}" for path in usable)
+    choose = options.how("sheet", "PATH")
     if len(likely) > 1 or (options.own("sheet") and len(usable) > 1):
-        raise InputError(f"{name} has several lists of records. {choose}:{listed}")
-    if len(usable) > 1:
+        listed = "".join(f"\n  {path}: {lists[path].describe()}" for path in likely)
+        raise InputError(
+            f"{name} has several lists of records. Choose one by its path with {choose}:{listed}"
+        )
+    if others := [path for path in usable if path not in likely]:
         options.warn(
-            f"{name} has several lists of records, and {likely[0]} was read. {choose}:{listed}"
+            f"{name}: read the list {likely[0]} ({lists[likely[0]].describe()}), and not "
+            f"{' or '.join(others)}. To choose a list by its path, use {choose}."
         )
     return tables[likely[0]]
 
