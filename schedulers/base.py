@@ -11,7 +11,7 @@ from envs.errors import RunError
 from envs.observations import Frame, Routes, Slot, System
 from schedulers.guard import Guard, guard_option
 from schedulers.hooks import warn_of_misspelt_hooks
-from schedulers.meter import default_battery, legal_battery, peak_headroom
+from schedulers.meter import default_battery, legal_battery, peak_headroom, peak_surcharge
 from schedulers.options import Configurable, option
 from schedulers.reserve import Reserve, Room, admit, zone_budgets
 from schedulers.routing.algorithm3 import Router, RoutingSolver
@@ -133,21 +133,19 @@ class Scheduler(Configurable):
         Returns:
             `Routes`, or (edges, edges, models) requests. What is not routed is dropped.
         """
+        return self.route_within_peaks(slot)
+
+    def route_within_peaks(
+        self, slot: Slot, price: np.ndarray | None = None, budget: np.ndarray | None = None
+    ) -> Routes:
+        """`route`, with the default's surcharge on energy that would raise an edge's peak."""
         if not slot.system.has_demand_charge:
-            return self.route(slot)
+            return self.route(slot, price, budget)
         limit = peak_headroom(slot, slot.peak_grid_energy)
-        return self.route(slot, limit=limit, surcharge=self._peak_surcharge(slot))
+        return self.route(slot, price, budget, limit, self._peak_surcharge(slot))
 
     def _peak_surcharge(self, slot: Slot) -> np.ndarray:
-        """(edges,) The demand charge, but never so high that dropping a request looks cheaper.
-
-        A higher peak serves all later frames too, so it is not weighed against one slot's penalty.
-        """
-        system = slot.system
-        rate = system.energy_per_gflop.max() * system.request_gflop
-        penalty = (system.drop_penalty / rate).min() if rate.all() else np.inf
-        spare = np.maximum(penalty - self._energy_price.max(), 0) / 2
-        return system.demand_charge * min(1.0, spare / system.demand_charge.max())
+        return peak_surcharge(slot, self._energy_price)
 
     def fit(self, frame: Frame, wanted: np.ndarray) -> np.ndarray:
         """Turn the rounds that you want into legal ones.

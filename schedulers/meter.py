@@ -3,7 +3,10 @@
 import numpy as np
 
 from envs.observations import Frame, Slot, System
+from schedulers.guard import DAY
 from schedulers.reserve import INFERENCE_MARGIN, Reserve, Room
+
+_KEPT_FOR_EVENTS = 0.75  # the share of a battery that the default rule does not spend on peaks
 
 
 def legal_battery(
@@ -47,7 +50,8 @@ def default_battery(
     training = rounds @ frame.edge_round_energy
     headroom = frame.peak_grid_energy - (training + frame.site_load + inference)
     recharge = np.maximum(headroom - (INFERENCE_MARGIN - 1) * inference, 0) * (frame.index > 0)
-    wanted = np.where(system.demand_charge > 0, np.minimum(headroom, 0) + recharge, np.inf)
+    spare = np.maximum(frame.stored_energy - _KEPT_FOR_EVENTS * system.battery_energy, 0)
+    wanted = np.where(system.demand_charge > 0, np.clip(headroom, -spare, 0) + recharge, np.inf)
 
     # Under a cap alone, a battery is useful only for the energy that the servers would use.
     capped = reserve.events(frame)[0][system.zone]
@@ -63,3 +67,16 @@ def peak_headroom(slot: Slot, peak: np.ndarray) -> np.ndarray:
     now = slot.demand.sum(axis=0) @ system.request_gflop
     later = system.expected_gflop[slot.frame, slot.index + 1 :].sum()
     return np.maximum(peak - slot.grid_energy, 0) * (now / (now + later) if now > 0 else 1.0)
+
+
+def peak_surcharge(slot: Slot, price: np.ndarray) -> np.ndarray:
+    """(edges,) What the default routing adds to each zone's `price` for energy above the peak.
+
+    A higher peak is useful again in each later day's rush hour, so the demand charge is divided by
+    the days that are left. It is also kept so low that dropping a request never looks cheaper.
+    """
+    system = slot.system
+    surcharge = system.demand_charge / max((system.frames - slot.frame) / DAY, 1)
+    energy = system.energy_per_gflop.max() * system.request_gflop
+    penalty = (system.drop_penalty / energy).min() if energy.all() else np.inf
+    return surcharge * min(1.0, max(penalty - price.max(), 0) / 2 / surcharge.max())

@@ -46,4 +46,4 @@ class Agent(CostWeigher):
         shift, share = np.clip(np.asarray(action, dtype=float), -1, 1)  # numbers, or by zone
         costs = self.round_costs
         price = costs.tariff + shift * (np.abs(costs.tariff) + costs.mean_tariff) / 2
-        return self.route(slot, price, zone_budgets(slot) * _MOST_BUDGET_FACTOR**share)
+        return self.route_within_peaks(slot, price, zone_budgets(slot) * _MOST_BUDGET_FACTOR**share)

@@ -18,31 +18,53 @@ from schedulers.rl.split import Splitter
 
 SHIPPED = Path(__file__).with_name("policies")  # TRACK.npz, made by `train --track TRACK --ship`
 
+# The guard that tuning chose on the paper's track is too weak for weeks that stay expensive. This
+# strength was the best of five on 36 synthetic tuning weeks; docs/background/rl.md has the numbers.
+_SAFE_GUARD = 0.15
+
 Chooser = Literal["learned", "untrained", "random", "default"]
 
 
 class Rl(Tunable, Agent):
-    """DQN decides which tasks train in a frame; DDPG steers routing, or does it with routing=own.
+    """Reinforcement learning: DQN decides which tasks train, and DDPG steers the routing.
 
-    It uses the policy that is shipped for the track `tuned`, unless it is given a file, or `steps`
-    or a `training_seed` to train with.
+    It uses the policy that is shipped for the track `tuned`, unless you give it a policy file, or
+    `steps` or a `training_seed` to train with.
     """
 
     in_paper: ClassVar[bool] = True
     tuned_as: ClassVar[str] = "rl"
 
     routing: OwnRouting = option(  # type: ignore[assignment]
-        "kernel", "Algorithm 3 by kernel or highs; or own: DDPG splits requests between hosts."
+        "kernel",
+        "`kernel` or `highs` solves Algorithm 3 at a price that DDPG steers. With `own`, DDPG "
+        "splits the requests between hosts itself.",
     )
     guard: float = guard_option(TUNED)
-    rounds: Chooser = option("learned", "Or untrained, random, or default: every task at its pace.")
-    routes: Chooser = option("learned", "Or untrained, random, or default: at the last price.")
-    steps: int | None = option(None, "Train a policy, with this many steps of DQN.", ge=1)
-    training_seed: int = option(0, "Train, from other first weights and weeks than 0's.", ge=0)
-    policy: str | None = option(None, "A file written by `train`, to use instead of the shipped.")
+    deadlines: Literal["tuned", "safe"] = option(
+        "tuned",
+        "`safe` uses a stronger deadline guard on the paper's track, so that rounds are finished "
+        "in expensive weeks too. It changes nothing on other tracks, or if you set `guard`.",
+    )
+    rounds: Chooser = option(
+        "learned",
+        "What decides the rounds: the `learned` network, an `untrained` one, `random` actions, or "
+        "`default`, which trains every task at its even pace.",
+    )
+    routes: Chooser = option(
+        "learned",
+        "What decides the routes: the `learned` network, an `untrained` one, `random` actions, or "
+        "the `default` routing.",
+    )
+    steps: int | None = option(None, "Train a new policy with this many steps of DQN.", ge=1)
+    training_seed: int = option(0, "Train a new policy from this seed, if it is not 0.", ge=0)
+    policy: str | None = option(None, "A policy file from `train`, to replace the shipped one.")
 
     def __post_init__(self) -> None:
+        guard_is_tuned = self.guard is TUNED
         super().__post_init__()
+        if self.deadlines == "safe" and self.tuned == "paper" and guard_is_tuned:
+            self.guard = max(self.guard, _SAFE_GUARD)
         if self.policy is not None and (self.steps is not None or self.training_seed):
             raise InputError("With a policy file, rl trains nothing. Drop steps and training_seed.")
         self.networks: dict[str, Network] | None = None  # by their names in a policy file
@@ -87,7 +109,7 @@ class Rl(Tunable, Agent):
             return self.routes_for(slot, self._actor.action(self.describe_slot(slot)))
         if self.routes == "random":
             return self.routes_for(slot, self.random.uniform(-1, 1, ROUTING_ACTIONS))
-        return self.route(slot)
+        return super().route_requests(slot)
 
     def _choosers(self) -> dict[str, Chooser]:
         """Who takes the place of the Q-network and of the actor, by their names in a policy."""
