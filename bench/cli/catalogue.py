@@ -1,4 +1,4 @@
-"""`list` and `check`: what there is to run, and whether a new scheduler keeps the rules."""
+"""The commands `list` and `check`: what can be run, and whether a scheduler follows the rules."""
 
 import shutil
 import textwrap
@@ -6,14 +6,29 @@ from typing import Annotated, Any
 
 import typer
 
-from bench.cli.app import app, printing_to_stderr
+from bench.cli.app import SCHEDULER_FORMS, app, printing_to_stderr
 
 _HEADING_WIDTH = 40
+# For each optional extra, what needs it and the modules that it installs.
+_EXTRAS = {
+    "learn": (
+        "train, federate, Gymnasium and Figure 4e",
+        ("torch", "stable_baselines3", "gymnasium"),
+    ),
+    "tune": ("tune", ("optuna",)),
+    "costs": ("--cost", ("cvxpy",)),
+    "cluster": ("--cluster", ("distributed",)),
+    "parquet": ("reading Parquet files", ("pyarrow",)),
+    "gurobi": ("offline[solver=gurobi]", ("gurobipy",)),
+}
 
 
 @app.command("list")
 def list_everything() -> None:
-    """Show the schedulers, options, presets and settings, and what is unavailable."""
+    """List all schedulers, options, presets and settings, with their defaults.
+
+    It also shows which optional packages are installed, and what needs them.
+    """
     from envs.errors import MissingExtraError, require_extra
     from envs.presets import PRESETS
     from envs.settings import Settings
@@ -42,30 +57,26 @@ def list_everything() -> None:
         _row(_assignment(name, fields[name].default), fields[name].description or "")
 
     print("\nOptional packages\n")
-    for extra, purpose, modules in (
-        (
-            "learn",
-            "train, federate, Gymnasium and Figure 4e",
-            ("torch", "stable_baselines3", "gymnasium"),
-        ),
-        ("gurobi", "offline[solver=gurobi]", ("gurobipy",)),
-        ("cluster", "--cluster", ("distributed",)),
-        ("tune", "tune", ("optuna",)),
-    ):
+    for extra, (purpose, modules) in _EXTRAS.items():
         try:
             require_extra(extra, "It", *modules)
-            _row(extra, f"Installed: {purpose}.")
+            _row(extra, f"Installed. Used for {purpose}.")
         except MissingExtraError as error:
-            _row(extra, f"Unavailable: {purpose}. {error}")
+            _row(extra, f"Not installed. Used for {purpose}. {error}")
 
 
 @app.command()
 def check(
     scheduler: Annotated[
-        str, typer.Argument(metavar="S", help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS.")
+        str, typer.Argument(metavar="S", help=f"The scheduler to test: {SCHEDULER_FORMS}.")
     ],
 ) -> None:
-    """Run the contract suite on a scheduler, and explain each failure."""
+    """Test that a scheduler follows the rules, and explain each failure.
+
+    On small instances, including awkward ones, it checks that every decision is legal, that the
+    same seed gives the same decisions, and that no decision depends on the future. The exit status
+    is 1 if a check fails.
+    """
     with printing_to_stderr():
         import copy
 

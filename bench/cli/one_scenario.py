@@ -1,4 +1,4 @@
-"""`run`, `score` and `export`: the commands that work on one scenario."""
+"""The commands that work on one scenario: `run`, `score` and `export`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bench.cli.app import (
+    SCHEDULER_FORMS,
     ConfigOption,
     PresetOption,
     SetOption,
@@ -21,38 +22,64 @@ if TYPE_CHECKING:
 
 InstanceOption = Annotated[
     Path | None,
-    typer.Option(metavar="FILE.npz", help="An instance file, instead of a generated scenario."),
+    typer.Option(
+        metavar="FILE.npz", help="Use this instance file instead of a generated scenario."
+    ),
 ]
 SeedOption = Annotated[
-    int, typer.Option(metavar="N", help="Fixes the scenario and the scheduler's random draws.")
+    int,
+    typer.Option(
+        metavar="N",
+        help="The seed of the scenario and of the scheduler's random numbers. Seeds from "
+        "1,000,000 up are reserved for training and tuning.",
+    ),
 ]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+JsonOption = Annotated[
+    bool,
+    typer.Option(
+        "--json", help="Print the results as one JSON object. An undefined value is null."
+    ),
+]
 RegretOption = Annotated[
-    bool, typer.Option("--regret/--no-regret", help="Solve the per-frame optima that regret needs.")
+    bool,
+    typer.Option(
+        "--regret/--no-regret",
+        help="Whether to compute regret, which can take longer than the run. Regret is undefined "
+        "with a demand charge, a battery or your own cost term.",
+    ),
 ]
 
 
 @app.command()
 def run(
     scheduler: Annotated[
-        list[str], typer.Option(metavar="S", help="NAME, NAME[OPTION=VALUE] or FILE.py:CLASS.")
+        list[str], typer.Option(metavar="S", help=f"The scheduler to run: {SCHEDULER_FORMS}.")
     ],
     instance: InstanceOption = None,
     seed: SeedOption = 0,
     decisions: Annotated[
-        Path | None, typer.Option(metavar="OUT.npz", help="Write its decisions to this file.")
+        Path | None,
+        typer.Option(metavar="OUT.npz", help="Write the scheduler's decisions to this file."),
     ] = None,
     as_json: JsonOption = False,
     regret: RegretOption = True,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Give a scheduler that learns its small budget.")
+        bool,
+        typer.Option(
+            "--quick",
+            help="If the scheduler trains before it runs, shorten the training. The scenario is "
+            "not reduced.",
+        ),
     ] = False,
     traces: TracesOption = None,
     preset: PresetOption = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
 ) -> None:
-    """Run one scheduler on one scenario."""
+    """Run one scheduler on one scenario, and print its costs and other metrics.
+
+    The scheduler runs in this process, so a debugger can stop in it. Nothing is stored.
+    """
     with printing_to_stderr():
         from bench.experiments.one_scenario import run_here
         from bench.runs.entrants import Entrant
@@ -61,7 +88,7 @@ def run(
 
         require_evaluation_seeds([seed])
         if unused := ", ".join(scheduler[:-1]):
-            notify(f"Warning: Not run: {unused}. `run` takes one scheduler, and `sweep` several.")
+            notify(f"Warning: Not run: {unused}. `run` takes one scheduler. Use `sweep` for more.")
         entrant = Entrant.of(scheduler[-1])
         scenario = _scenario(instance, seed, traces, preset, config, overrides)
         if decisions is not None:
@@ -76,9 +103,14 @@ def run(
 
 @app.command()
 def score(
-    decisions: Annotated[Path, typer.Option(metavar="FILE.npz", help="The decisions to referee.")],
+    decisions: Annotated[
+        Path, typer.Option(metavar="FILE.npz", help="The file of decisions to score.")
+    ],
     instance: InstanceOption = None,
-    relaxed: Annotated[bool, typer.Option("--relaxed", help="Admit fractional rounds.")] = False,
+    relaxed: Annotated[
+        bool,
+        typer.Option("--relaxed", help="Allow fractional numbers of rounds, as in OFFLINE's plan."),
+    ] = False,
     as_json: JsonOption = False,
     regret: RegretOption = True,
     seed: SeedOption = 0,
@@ -87,7 +119,10 @@ def score(
     config: ConfigOption = None,
     overrides: SetOption = None,
 ) -> None:
-    """Referee decisions that were made elsewhere. A broken limit exits with 1."""
+    """Check and score decisions that another program made.
+
+    The exit status is 1 if the decisions break a hard limit.
+    """
     with printing_to_stderr():
         from bench.runs.experiment import require_evaluation_seeds
         from bench.runs.metrics import schedule_run
@@ -104,7 +139,11 @@ def score(
 def export(
     out: Annotated[
         Path,
-        typer.Argument(metavar="OUT", help=".npz for an instance; .lp or .mps for the problem."),
+        typer.Argument(
+            metavar="OUT",
+            help="The file to write. End its name with .npz for an instance file, or with .lp or "
+            ".mps for the optimisation problem.",
+        ),
     ],
     instance: InstanceOption = None,
     seed: SeedOption = 0,
@@ -113,7 +152,7 @@ def export(
     config: ConfigOption = None,
     overrides: SetOption = None,
 ) -> None:
-    """Write a scenario as an instance file, or as the paper's optimisation problem."""
+    """Save a scenario as an instance file, or as an optimisation problem for a solver."""
     _require_output(out, (".npz", ".lp", ".mps"), instance)
     scenario = _scenario(instance, seed, traces, preset, config, overrides)
     if out.suffix.lower() == ".npz":
