@@ -5,9 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from envs.observations import Frame, Routes, Slot, System
+from envs.observations import Frame, Routes, System
 from schedulers.base import Scheduler, Weighs
-from schedulers.meter import peak_headroom
 from schedulers.options import option
 
 # The option `routing` of a scheduler that can also route by a rule of its own.
@@ -106,15 +105,6 @@ class CostWeigher(Scheduler):
         last = self._latest_share[frame.task_ids]
         self._latest_share[frame.task_ids] = now
         return now if self.costs == "current" else np.where(last.any(1, keepdims=True), last, now)
-
-    def route_below_peaks(
-        self, slot: Slot, price: np.ndarray | None = None, budget: np.ndarray | None = None
-    ) -> Routes:
-        """Call `route`, and avoid new peaks under a demand charge as the default routing does."""
-        if not slot.system.has_demand_charge:
-            return self.route(slot, price, budget)
-        limit = peak_headroom(slot, slot.peak_grid_energy)
-        return self.route(slot, price, budget, limit, self._peak_surcharge(slot))
 
     def usual_energy(self, frame: Frame) -> float:
         """The frame's expected inference energy, plus training at pace on a usual channel."""

@@ -106,7 +106,7 @@ class Lyno(Tunable, CostWeigher):
         if self.routing == "own":
             routes = self._drift_plus_penalty(slot, price)
         else:
-            routes = self.route_below_peaks(slot, price)
+            routes = self.route_within_peaks(slot, price)
         self._overuse += routed_energy(self.system, routes).sum()
         return routes
 

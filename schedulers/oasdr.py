@@ -71,7 +71,7 @@ class Oasdr(Tunable, CostWeigher):
         if self.routing == "own":
             routes = self._least_delay(slot)
         else:
-            routes = self.route_below_peaks(slot, self._energy_weight * self.round_costs.tariff)
+            routes = self.route_within_peaks(slot, self._energy_weight * self.round_costs.tariff)
         self._energy += routed_energy(self.system, routes)
         return routes
 

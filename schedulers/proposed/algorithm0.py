@@ -96,7 +96,7 @@ class Proposed(Tunable, CostWeigher):
         if slot.index == 0:
             self._even_share = slot.zone_energy_left / self.system.slots
         budget = None if "slots" in self._repairs else self._even_share
-        routes = self.route_below_peaks(slot, budget=budget)
+        routes = self.route_within_peaks(slot, budget=budget)
         self.call_seconds["Algorithm 3"].append(time.perf_counter() - began)
         return routes
 
