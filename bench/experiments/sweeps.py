@@ -11,7 +11,7 @@ from bench.experiments import fedavg_jobs, horizons
 from bench.experiments.command_line import assignment, command_line, value_text
 from bench.experiments.config import FunctionLike, RunConfig, Runner
 from bench.experiments.describe import describe_experiment
-from bench.experiments.lineups import usual_for_sweep
+from bench.experiments.lineups import BUILT_IN, PAPER_SWEEP
 from bench.experiments.points import Files, Points, Vary, grid, papers_axes
 from bench.experiments.results import Results, save
 from bench.logs import showing_notices
@@ -112,7 +112,7 @@ def run_sweep(
         remedy = "Leave it out." if files else f"Write --vary {axis}=VALUE,VALUE instead."
         raise InputError(f"--vary and --instance replace the axis of --{axis}. {remedy}")
     papers = cross and not config.settings().wired
-    lineup = runner.line_up(usual_for_sweep(papers), "offline", baseline=baseline)
+    lineup = runner.line_up(PAPER_SWEEP if papers else BUILT_IN, "offline", baseline=baseline)
     points = papers_axes(runner, tasks, noise) if cross else grid(runner, lineup, vary, files)
     seeds = config.seed_list(1 if files else _SEEDS)
     most_seeds = config.seed_list(_REFERENCE_SEEDS) if papers and not config.quick else seeds

@@ -79,7 +79,8 @@ def test_without_torch_it_says_once_what_is_left_out(cli, tiny_options, tmp_path
     assert set(zip(stored.runs["tasks"], stored.runs["noise"], strict=True)) == {(4, -170)}
     names = set(stored.runs["scheduler"])
     assert {"proposed", "lyno[costs=current]", "planner", "offline"} <= names
-    assert {"rl", "rl[routing=own]", "oasdr[routing=own]", "proposed[printed_steps=true]"} <= names
+    assert {"rl[deadlines=safe]", "rl[routing=own,deadlines=safe]"} <= names
+    assert {"oasdr[routing=own]", "proposed[printed_steps=true]"} <= names
 
 
 @pytest.mark.usefixtures("no_figures")
