@@ -450,6 +450,11 @@ class Settings(TraceSettings):
         return bool(self.demand_charge or self.event_price or self.site_load or batteries)
 
     @property
+    def cost_units_per_currency(self) -> int:
+        """100 if costs are in cents, and otherwise 1."""
+        return 100 if self.cost_unit == "cents" else 1
+
+    @property
     def zone_count(self) -> int:
         """The number of zones, whether they are counted or named."""
         return self.zones if isinstance(self.zones, int) else len(self.zones)

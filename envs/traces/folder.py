@@ -1,49 +1,56 @@
-"""Reading the folder that `--traces` names."""
+"""Loads the traces that `--traces` or `traces=` names."""
 
 import hashlib
 import logging
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from envs.errors import InputError, unknown_name
-from envs.traces import align, regions
-from envs.traces.bundle import Traces, wanted_zones
+from envs.traces.alignment.inputs import wanted_zones
+from envs.traces.alignment.markets import ZONE_KINDS, Zone, check_zones
+from envs.traces.alignment.series import warn_if_utc
+from envs.traces.bundle import Traces
 from envs.traces.hourly import Hourly, warn
+from envs.traces.own.events import read_events
 from envs.traces.own.jobs import read_jobs
 from envs.traces.own.models import read_models
+from envs.traces.own.sites import read_sites_and_edges
 from envs.traces.publishers import tfl
 from envs.traces.reading import read_kind
-from envs.traces.regions import ZONE_KINDS, Zone
-from envs.traces.settings import FILE_KINDS, OWN_KINDS, Options, TraceSettings
-from envs.traces.sites import read_sites_and_edges
-from envs.traces.tables.table import read_table
+from envs.traces.settings import Options, TraceSettings
+from envs.traces.sources import (
+    ALL_KINDS,
+    Location,
+    Trace,
+    TraceSource,
+    data_files,
+    locate,
+    zone_folders,
+)
+from envs.traces.tables.table import PandasSource, TableSource, read_table
 
 _log = logging.getLogger(__name__)
 
-_AT_THE_TOP = (*FILE_KINDS, *OWN_KINDS, "zones", "images")
-_NOT_DATA = ("readme", "licen", "notice", "thumbs.db", "desktop.ini", "sha256sum", "schema.csv")
-_NOT_DATA_SUFFIXES = (".md", ".pdf", ".bak", ".tmp", ".png", ".py", ".ipynb")
-_SETTINGS_SUFFIXES = (".toml",)
 
-_Checksums = dict[str, dict[str, str]]
-
-
-def load_traces(folder: Path | str | None, settings: TraceSettings) -> Traces:
-    """Read each kind of trace from its subfolder. A kind that is missing is synthetic.
+def load_traces(folder: TraceSource | None, settings: TraceSettings) -> Traces:
+    """Read a folder of traces, pandas objects, or both. Kinds that are missing are synthetic.
 
     Args:
-        folder: What `--traces` names, or None for synthetic traces only.
-        settings: They settle what a file leaves open, and `zones` picks the folders of zones/.
+        folder: A folder with a subfolder for each kind of data, or None for synthetic traces only.
+            It can also be a mapping. Its keys are kinds, such as `"prices"` or
+            `"zones/texas/prices"`, and its values are pandas objects or `Trace` objects. The key
+            `"folder"` adds a folder for the kinds that the mapping does not give.
+        settings: They say how to read the files, and `zones` selects the zones.
 
     Returns:
-        The data, for `build_scenario` with the same `zones`. A `DataWarning` names what was
-        repaired or left unread.
+        The data, to pass to `build_scenario` with the same `zones`. A `DataWarning` reports
+        anything that was corrected or not used.
 
     Raises:
-        InputError: A folder or file cannot be read as its kind, or the zones do not agree in
-            currency or dates.
+        InputError: Some data cannot be read as its kind, or the zones differ in currency or dates.
 
     >>> load_traces(None, TraceSettings()).describe()
     'Traces: synthetic sites, prices, grid, requests, arrivals.'
@@ -52,53 +59,46 @@ def load_traces(folder: Path | str | None, settings: TraceSettings) -> Traces:
     charged = bool(getattr(settings, "carbon_price", 0))
     if folder is None:
         return Traces(needs_carbon=charged or wanted is not None)
-    root = Path(folder)
-    found = _subfolders(root, _AT_THE_TOP)
-    unread = [kind for kind in (("zones",) if wanted is None else ZONE_KINDS) if kind in found]
-    _name_unread(root, unread, found, wanted is not None)
-    checksums: _Checksums = {}
-    top = {k: found[k] for k in (*FILE_KINDS, *OWN_KINDS) if k in found and k not in unread}
-    if {"tasks", "arrivals"} <= top.keys() and data_files(top["tasks"]):
-        warn(f"Not used: {top.pop('arrivals')}, since tasks/ gives the jobs themselves.")
-    traces = _read(top, root, settings, checksums)
-    for kind, trace in traces.items():
-        if isinstance(trace, Hourly) and kind != "carbon":
-            align.warn_if_utc(trace, Options(kind, settings))
-    zones: tuple[Zone, ...] = ()
-    if wanted is not None and (isinstance(wanted, tuple) or "zones" in found):
-        places = _zone_folders(found.get("zones", root / "zones"), wanted)
-        zones = tuple(_read_zone(place, root, settings, checksums) for place in places)
-        regions.check(zones)
-        _name_lacking(zones)
-        _warn_of_one_clock(zones, settings)
+    top, zone_locations = locate(folder)
+    found = top.contents()
+    for path in zone_folders(place) if isinstance(place := found.get("zones"), Path) else ():
+        location = zone_locations.setdefault(path.name.casefold(), Location())
+        location.name, location.folder = path.name, path
+    present = {*found, "zones"} if zone_locations else set(found)
+    unread = [kind for kind in (("zones",) if wanted is None else ZONE_KINDS) if kind in present]
+    _report_unread(top, unread, present, zoned=wanted is not None)
+
+    sources = {kind: found[kind] for kind in ALL_KINDS if kind in found and kind not in unread}
+    tasks = sources.get("tasks")
+    if tasks and "arrivals" in sources and (isinstance(tasks, Trace) or data_files(tasks)):
+        warn(f"Not used: {sources.pop('arrivals')}, since tasks/ gives the jobs themselves.")
+    reader = _TraceReader(settings)
+    traces = reader.read(sources)
+
+    chosen: list[Location] = []
+    # Synthetic zones may be given names only so that a table of events can refer to them.
+    needs_data = isinstance(wanted, tuple) and bool(unread or "events" not in traces)
+    if wanted is not None and ("zones" in present or needs_data):
+        chosen = _choose_zones(zone_locations, wanted, (top.folder or Path()) / "zones")
+    _report_unused_pandas(top, unread, [z for z in zone_locations.values() if z not in chosen])
+    zones = tuple(map(reader.read_zone, chosen))
+    if zones:
+        check_zones(zones)
+        _report_missing_kinds(zones, has_events="events" in traces)
+        _report_shared_time_zone(zones, settings)
     return Traces(
         **traces,
-        checksums=checksums,
+        checksums=reader.checksums,
         zones=zones,
         unread=tuple(unread),
         keeps_counts=getattr(settings, "request_counts", "rescaled") != "rescaled",
         needs_carbon=charged or (wanted is not None and all(z.prices is None for z in zones)),
+        all_zones=tuple(location.name for location in zone_locations.values()),
     )
 
 
-def _read(
-    subfolders: dict[str, Path], root: Path, settings: TraceSettings, checksums: _Checksums
-) -> dict[str, Any]:
-    """Each subfolder's data by kind. Its files are entered in `checksums`."""
-    traces: dict[str, Any] = {}
-    for kind, subfolder in subfolders.items():
-        options = Options(kind, settings)
-        if not (paths := data_files(subfolder)):
-            warn(f"{subfolder} has no data file, so the scenario does without real {kind}.")
-            continue
-        traces |= read_files(paths, options)
-        place = subfolder.relative_to(root).with_name(kind).as_posix()
-        checksums.setdefault(kind, {}).update({f"{place}/{p.name}": sha256(p) for p in paths})
-    return traces
-
-
-def read_files(paths: Sequence[Path], options: Options) -> dict[str, Any]:
-    """One subfolder's data, as fields of `Traces`."""
+def read_files(paths: Sequence[TableSource], options: Options) -> dict[str, Any]:
+    """The data of one kind, as fields of `Traces`."""
     if options.kind == "sites":
         sites, edges = read_sites_and_edges([read_table(path, options) for path in paths], options)
         return {"sites": sites, "edges": edges}
@@ -106,95 +106,148 @@ def read_files(paths: Sequence[Path], options: Options) -> dict[str, Any]:
         return {"models": read_models(paths, options)}
     if options.kind == "tasks":
         return {"jobs": read_jobs(paths, options)}
+    if options.kind == "events":
+        return {"events": read_events(paths, options)}
     trace = read_kind(paths, options)
     return {options.kind: tfl.typical_week(trace, options) if isinstance(trace, list) else trace}
 
 
-def _read_zone(place: Path, root: Path, settings: TraceSettings, checksums: _Checksums) -> Zone:
-    subfolders = _subfolders(place, ZONE_KINDS)
-    try:
-        traces = _read(subfolders, root, settings, checksums)
-    except InputError as error:
-        message = f"In zone {place.name}: {error}"
-        if "_timezone=" in message:
-            message += (
-                "\nA time zone that is set holds for every zone. If their clocks differ, write "
-                "each time with its offset instead, as in 2023-06-18T06:00-05:00."
-            )
-        raise InputError(message) from None
-    # Zones tend to call their files the same.
-    for kind, trace in traces.items():
-        if isinstance(trace, Hourly):
-            traces[kind] = replace(trace, name=f"zones/{place.name}/{kind}/{trace.name}")
-    traces["edges"] = tuple(
-        replace(edge, where=f"zones/{place.name}/sites/{edge.where}")
-        for edge in traces.get("edges", ())
-    )
-    return Zone(place.name, **traces)
+class _TraceReader:
+    """Reads sources, and collects their checksums by kind and name."""
 
+    def __init__(self, settings: TraceSettings) -> None:
+        self._settings = settings
+        self.checksums: dict[str, dict[str, str]] = {}
 
-def _zone_folders(folder: Path, wanted: int | tuple[str, ...]) -> list[Path]:
-    """The named folders, or the first of them in alphabetical order."""
-    if not folder.is_dir():
-        raise InputError(
-            f"The setting zones names folders of {folder}, which does not exist. "
-            "Add them, or give a count for synthetic zones."
+    def read(self, sources: Mapping[str, Path | Trace], prefix: str = "") -> dict[str, Any]:
+        """Fields of `Traces`, or of the `Zone` whose path is `prefix`."""
+        traces: dict[str, Any] = {}
+        for kind, source in sources.items():
+            options = Options(kind, self._settings)
+            tables: Sequence[TableSource]
+            if isinstance(source, Trace):
+                tables = [PandasSource(source.name, source.data)]
+                try:
+                    options = options.with_values(**source.options)
+                    traces |= read_files(tables, options)
+                except InputError as error:
+                    raise InputError(_for_pandas(str(error), prefix + kind)) from None
+            elif tables := data_files(source):
+                traces |= read_files(tables, options)
+            else:
+                warn(f"{source} has no data file, so the scenario does without real {kind}.")
+                continue
+            files = {f"{prefix}{kind}/{table.name}": _sha256(table) for table in tables}
+            self.checksums.setdefault(kind, {}).update(files)
+            if not prefix and kind != "carbon" and isinstance(traces.get(kind), Hourly):
+                warn_if_utc(traces[kind], options)
+        return traces
+
+    def read_zone(self, location: Location) -> Zone:
+        prefix, sources = f"zones/{location.name}/", location.contents()
+        try:
+            traces = self.read(sources, prefix)
+        except InputError as error:
+            message = f"In zone {location.name}: {error}"
+            if "_timezone=" in message and "Trace(" not in message:
+                message += (
+                    "\nA time zone that is set holds for every zone. If their clocks differ, write "
+                    "each time with its offset instead, as in 2023-06-18T06:00-05:00."
+                )
+            raise InputError(message) from None
+        # Different zones often use the same file names.
+        for kind, trace in traces.items():
+            if isinstance(trace, Hourly):
+                traces[kind] = replace(trace, name=f"{prefix}{kind}/{trace.name}")
+        traces["edges"] = tuple(
+            replace(edge, where=f"{prefix}sites/{edge.where}") for edge in traces.get("edges", ())
         )
-    places = {}
-    for path in _listing(folder):
-        if path.is_dir():
-            places[path.name.casefold()] = path
-        elif not _is_note(path):
-            warn(f"{path} is not read. A zone's files belong in {folder / 'NAME' / 'KIND'}.")
-    names = [path.name for path in places.values()]
+        return Zone(location.name, **traces)
+
+
+def _sha256(source: TableSource) -> str:
+    if isinstance(source, PandasSource):
+        return source.sha256()
+    with source.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _for_pandas(message: str, key: str) -> str:
+    """A reader's error, with the key of the pandas object and how to give options from Python."""
+    hint = ""
+    if option := re.search(rf"--set {key.rpartition('/')[2]}_(\w+)=", message):
+        hint = f"\nIn Python, give an option like this: Trace(data, {option[1]}=...)."
+    return f"traces[{key!r}]: {message}{hint}"
+
+
+def _choose_zones(
+    locations: Mapping[str, Location], wanted: int | tuple[str, ...], folder: Path
+) -> list[Location]:
+    """The named zones, or the first ones in alphabetical order."""
+    names = [location.name for location in locations.values()]
     if isinstance(wanted, tuple):
+        if not locations:
+            raise InputError(
+                f"The setting zones names subfolders of {folder}, but there are none. Add them, "
+                "or give a number for synthetic zones."
+            )
         for name in wanted:
-            if name.casefold() not in places:
+            if name.casefold() not in locations:
                 raise unknown_name("zone", name, names)
-        chosen = [places[name.casefold()] for name in wanted]
-    elif wanted > len(places):
+        chosen = [locations[name.casefold()] for name in wanted]
+    elif wanted > len(locations):
         use = f", or use --set zones={','.join(names)}" if names else ""
         raise InputError(
             f"The settings ask for {wanted} zones, but {folder} has {len(names)}. Add more{use}. "
             "Without that folder, all zones are synthetic."
         )
     else:
-        chosen = [places[name] for name in sorted(places)[:wanted]]
-    if others := [path.name for path in places.values() if path not in chosen]:
+        chosen = [locations[name] for name in sorted(locations)[:wanted]]
+    if others := [location.name for location in locations.values() if location not in chosen]:
         _log.info("Zones not used: %s. Choose with --set zones=NAME,NAME.", ", ".join(others))
     return chosen
 
 
-def _name_unread(root: Path, unread: list[str], found: Collection[str], zoned: bool) -> None:
-    """A folder may hold both worlds' data. That is a fault only if this world's is lacking."""
+def _report_unread(top: Location, unread: list[str], present: set[str], zoned: bool) -> None:
+    """A folder may hold data for one zone and for several. Warn if the needed kind is absent."""
     if not unread:
         return
-    listed = ", ".join(f"{kind}/" for kind in unread)
-    if zoned and "zones" in found:
+    listed, root = ", ".join(f"{kind}/" for kind in unread), top.folder or "traces="
+    if zoned and "zones" in present:
         _log.info("Not used: %s at the top of %s, since each zone has its own.", listed, root)
     elif zoned:
         warn(
-            f"Not used: {listed} in {root}. Several zones read theirs from zones/NAME/, and "
-            "without that folder they are synthetic. For one zone, use --set zones=1."
+            f"Not used: {listed} in {root}. With several zones, that data is read from "
+            "zones/NAME/, and without it the zones are synthetic. For one zone, use --set zones=1."
         )
-    elif "prices" in found:
-        _log.info("Not used: zones/ in %s, since this world has one zone.", root)
+    elif "prices" in present:
+        _log.info("Not used: zones/ in %s, since this scenario has one zone.", root)
     else:
         warn(
-            f"Not used: zones/ in {root}, since this world has one zone, whose prices are "
+            f"Not used: zones/ in {root}, since this scenario has one zone, whose prices are "
             "therefore synthetic. Use --preset fleet, or --set zones=NAME."
         )
 
 
-def _name_lacking(zones: Sequence[Zone]) -> None:
+def _report_unused_pandas(top: Location, unread: list[str], zones: Sequence[Location]) -> None:
+    keys = [kind for kind in top.pandas if kind in unread]
+    keys += [f"zones/{zone.name}/{kind}" for zone in zones for kind in zone.pandas]
+    if keys:
+        warn(
+            f"Not used: the pandas data for {', '.join(keys)}. With zones=1, keys are kinds such "
+            'as "prices". Otherwise they are "zones/NAME/prices", for the zones that are in use.'
+        )
+
+
+def _report_missing_kinds(zones: Sequence[Zone], has_events: bool) -> None:
     for kind in ZONE_KINDS:
         lacking = [zone.name for zone in zones if getattr(zone, kind) is None]
-        if 0 < len(lacking) < len(zones):
+        if 0 < len(lacking) < len(zones) and not (kind == "caps" and has_events):
             instead = "derived from the load" if kind == "caps" else "synthetic"
             warn(f"There is no {kind}/ in {', '.join(lacking)}. What is missing is {instead}.")
 
 
-def _warn_of_one_clock(zones: Sequence[Zone], settings: TraceSettings) -> None:
+def _report_shared_time_zone(zones: Sequence[Zone], settings: TraceSettings) -> None:
     for kind in ZONE_KINDS:
         names = [zone.name for zone in zones if getattr(zone, kind) is not None]
         if (clock := Options(kind, settings).get("timezone")) and len(names) > 1:
@@ -202,53 +255,3 @@ def _warn_of_one_clock(zones: Sequence[Zone], settings: TraceSettings) -> None:
                 f"{kind}_timezone puts the {kind} of {', '.join(names)} all on the clock of "
                 f"{clock}. If theirs differ, leave it out and write each time with its offset."
             )
-
-
-def data_files(folder: Path) -> list[Path]:
-    """A folder's files by name, without hidden ones, notes and Excel's lock files."""
-    paths = [path for path in _listing(folder) if not _is_note(path)]
-    for path in paths:
-        if path.is_dir():
-            warn(f"{path} is a folder, and is not read. Move its files up if they are needed.")
-    return [path for path in paths if not path.is_dir()]
-
-
-def sha256(path: Path) -> str:
-    """The checksum of a file as it is on disk."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _listing(folder: Path) -> list[Path]:
-    try:
-        return sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$", "__MACOSX")))
-    except OSError as error:
-        raise InputError(f"Cannot read the folder {folder}: {error.strerror}.") from None
-
-
-def _is_note(path: Path) -> bool:
-    name = path.name.lower()
-    return name.startswith(_NOT_DATA) or name.endswith(_NOT_DATA_SUFFIXES)
-
-
-def _subfolders(folder: Path, kinds: Sequence[str]) -> dict[str, Path]:
-    """The subfolder of each of `kinds` that has one. Whatever else is there is named."""
-    expected = ", ".join(f"{kind}/" for kind in kinds)
-    if not folder.is_dir():
-        problem = "is a file" if folder.exists() else "does not exist"
-        raise InputError(f"{folder} {problem}. --traces takes a folder with any of {expected}.")
-    found = {path.name.lower(): path for path in _listing(folder) if path.is_dir()}
-    found = {kind: found[kind] for kind in kinds if kind in found}
-    if not found:
-        raise InputError(
-            f"{folder} has none of {expected}. Put each file in the subfolder for its kind."
-        )
-    for path in _listing(folder):
-        if path in found.values() or _is_note(path) or path.suffix in _SETTINGS_SUFFIXES:
-            continue
-        meant = [kind for kind in kinds if path.name.lower().startswith(kind.removesuffix("s"))]
-        if meant:
-            warn(f"{path} is not read. Files of {meant[0]} belong in {folder / meant[0]}.")
-        else:
-            warn(f"{path} is not read. Only these are: {expected}.")
-    return found

@@ -1,4 +1,4 @@
-"""A data file as the product reads it, in rows for the `trace` command."""
+"""Shows how a data file is read, as rows for the `trace` command."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from envs.errors import InputError
-from envs.traces.folder import data_files, read_files
-from envs.traces.hourly import Hourly, warn
+from envs.traces.alignment.events import Event
+from envs.traces.folder import read_files
+from envs.traces.hourly import EPOCH, HOUR, Hourly, warn
 from envs.traces.own.edges import Edge
-from envs.traces.own.jobs import Job
+from envs.traces.own.jobs import TrainingJob
 from envs.traces.own.models import Model
 from envs.traces.publishers.tfl import QUARTERS, StationDay
 from envs.traces.reading import read_kind
 from envs.traces.settings import OWN_KINDS, Options
+from envs.traces.sources import data_files
 
 
 def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence[str]]:
@@ -25,7 +27,7 @@ def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence
     paths = data_files(path) if path.is_dir() else [path]
     if not paths:
         raise InputError(f"{path} has no data file. Name a file, or a folder that has some.")
-    is_own = options.kind in ("sites", *OWN_KINDS)
+    is_own = options.kind in ("sites", "events", *OWN_KINDS)
     trace: Any = read_files(paths, options) if is_own else read_kind(paths, options)
     if isinstance(trace, Hourly):
         return list(_series_rows(trace, options, hours))
@@ -37,17 +39,25 @@ def trace_rows(path: Path, options: Options, hours: int | None) -> list[Sequence
         return list(_model_rows(trace["models"]))
     if options.kind == "tasks":
         return list(_job_rows(trace["jobs"]))
+    if options.kind == "events":
+        return list(_event_rows(trace["events"]))
     return _site_rows(trace["sites"], trace["edges"])
 
 
 def _site_rows(sites: np.ndarray, edges: Sequence[Edge]) -> list[Sequence[str]]:
     """The coordinates, and those columns of hardware that the file has."""
+    currency = next((edge.currency for edge in edges if edge.currency), "currency")
     hardware: dict[str, list[Any]] = {
         "energy (kWh/GFLOP)": [edge.energy_per_gflop for edge in edges],
         "speed (GFLOP/s)": [edge.speed for edge in edges],
         "capacity (GFLOP/s)": [edge.capacity for edge in edges],
         "capacity (GFLOP/slot)": [edge.slot_capacity for edge in edges],
         "models": [edge.models for edge in edges],
+        "battery (kWh)": [edge.battery_energy for edge in edges],
+        "battery power (kW)": [edge.battery_power for edge in edges],
+        "battery efficiency": [edge.battery_efficiency for edge in edges],
+        f"battery wear ({currency}/kWh)": [edge.battery_wear for edge in edges],
+        f"demand charge ({currency}/kW-month)": [edge.demand_charge for edge in edges],
     }
     columns = [["latitude", *map(_number, sites[:, 0])], ["longitude", *map(_number, sites[:, 1])]]
     for name, values in hardware.items():
@@ -61,10 +71,24 @@ def _model_rows(models: Sequence[Model]) -> Iterator[Sequence[str]]:
     yield from (list(map(_cell, astuple(model))) for model in models)
 
 
-def _job_rows(jobs: Sequence[Job]) -> Iterator[Sequence[str]]:
+def _job_rows(jobs: Sequence[TrainingJob]) -> Iterator[Sequence[str]]:
     yield ("arrival", "deadline", "model", "rounds", "clients")
     for job in jobs:
         yield list(map(_cell, (job.arrival, job.deadline, job.model, job.rounds, job.clients)))
+
+
+def _event_rows(events: Sequence[Event]) -> Iterator[Sequence[str]]:
+    def time(event: Event, second: int) -> float | datetime:
+        if not event.dated:
+            return second / HOUR
+        return EPOCH.replace(tzinfo=None if event.offset is None else UTC) + timedelta(0, second)
+
+    currency = next((event.currency for event in events if event.currency), "currency")
+    yield ("start", "end", "zone", "cap (kW)", "reduction (%)", f"price ({currency}/kWh)")
+    for event in events:
+        percent = None if event.reduction is None else 100 * event.reduction
+        times = (time(event, event.start), time(event, event.end))
+        yield list(map(_cell, (*times, event.zone, event.cap, percent, event.price)))
 
 
 def _cell(value: float | str | datetime | tuple[str, ...] | None) -> str:

@@ -1,4 +1,4 @@
-"""Which weeks of real data are for evaluation, and which for tuning. No week is for both."""
+"""Which weeks of real data are for evaluation, and which for tuning. No week is used for both."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta

@@ -1,1 +1,1 @@
-"""From settings and traces to a scenario."""
+"""Generates scenarios from settings and traces. Start at `generator.py`."""

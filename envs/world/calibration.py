@@ -1,5 +1,6 @@
-"""The scales that the paper leaves out, set at the reference point and by no scheduler."""
+"""Sets the scales that the paper omits: demand, capacity, delay weights and penalties."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,16 @@ import numpy as np
 from envs.errors import InputError
 from envs.settings import Settings
 from envs.traces.hourly import DAY, warn
-from envs.world.network import Network
+from envs.traces.own.edges import Edge
+from envs.world.network import SECONDS_PER_FRAME, Network
+from envs.world.own import given_or
 from envs.world.round_costs import Reference
 
 
 @dataclass(frozen=True)
 class Scales:
+    """The result of `calibrate`. Weights are costs per second."""
+
     requests_per_count: float
     training_delay_weight: float
     inference_delay_weight: float
@@ -47,10 +52,10 @@ def calibrate(
     counts: np.ndarray,
     mean_price: float,
 ) -> Scales:
-    """Scale the world to the first `tasks` tasks, given (frames, edges) unscaled requests."""
+    """Scale a scenario to its first `tasks` tasks, given (frames, edges) unscaled requests."""
     if counts.sum() == 0:
         raise InputError(
-            "The edges have no requests in the horizon. Use more frames or other data."
+            "No requests are expected at any edge in the horizon. Use more frames or other data."
         )
     training_energy = float(reference.at_pace(reference.round.energy, tasks).sum())
     training_delay = float(reference.at_pace(reference.round.delay[:, None], tasks).sum())
@@ -66,7 +71,7 @@ def calibrate(
     request_energy = (weights * host_energy).sum(axis=(0, 1)) * network.request_gflop
     request_delay = (weights * reference.quickest_delay).sum(axis=(0, 1))
 
-    training_weight = 0.0  # a lone client has no delay to weigh
+    training_weight = 0.0  # a task with one client has no delay
     if training_delay > 0:
         training_weight = (
             settings.training_delay_ratio * mean_price * training_energy / training_delay
@@ -96,42 +101,25 @@ def size_capacity(
     network: Network,
     requests: np.ndarray,
     training_load: np.ndarray,
-    flat_out_load: np.ndarray,
+    full_speed_load: np.ndarray,
+    own: Sequence[Edge],
 ) -> np.ndarray:
-    """(edges,) GFLOP per slot, for (frames, slots, edges) requests and (edges,) loads a frame."""
+    """(edges,) Capacity in GFLOP per slot, unless the user's `own` edges give it.
+
+    `requests` is (frames, slots, edges), and the two training loads are (edges,) GFLOP per frame.
+    """
     gflop = network.request_share * network.request_gflop
     training = settings.training_headroom * training_load
     if settings.sizing == "zone":
         peak = (requests @ network.in_zone).max(axis=(0, 1))
         inference = peak @ (network.home_shares() @ gflop)
-        training = np.maximum(training, flat_out_load)
+        training = np.maximum(training, full_speed_load)
     else:
         size = network.hosts * np.sqrt(requests.max(axis=(0, 1)))[:, None]
         size = np.where(size.any(axis=0), size, network.hosts)  # hosts with no demand of their own
         inference = (size / size.sum(axis=0)) @ (requests.sum(axis=2).max() * gflop)
-    return settings.inference_headroom * inference + training / settings.slots
-
-
-def event_caps(
-    settings: Settings, network: Network, load: np.ndarray, demand: np.ndarray, training: np.ndarray
-) -> np.ndarray:
-    """(frames, zones) caps, from the grid's load and training's energy at pace in that shape.
-
-    `demand` is (frames, edges, models) expected requests.
-    """
-    gflop = network.in_zone.T @ (demand * network.request_gflop)
-    if settings.event_rule == "baseline":
-        at_home = (gflop * (network.energy_per_gflop @ network.home_shares())).sum(axis=2)
-        spared, cuttable = np.zeros_like(training), at_home + training
-    else:
-        inference = gflop.sum(axis=2) * network.energy_per_gflop.mean()
-        spared, cuttable = settings.event_inference * inference, training
-    cap = np.full(load.shape, np.inf)
-    count = round(settings.event_share * len(cap))
-    for zone in range(load.shape[1] if count else 0):
-        events = np.argsort(-load[:, zone], kind="stable")[:count], zone
-        peaks = load[events]
-        depth = (peaks - peaks.min()) / np.ptp(peaks) if np.ptp(peaks) > 0 else 1.0
-        cut = settings.event_cut_min + depth * (settings.event_cut_max - settings.event_cut_min)
-        cap[events] = spared[events] + (1 - cut) * cuttable[events]
-    return cap
+    slot_seconds = SECONDS_PER_FRAME / settings.slots
+    return given_or(
+        settings.inference_headroom * inference + training / settings.slots,
+        [e.slot_capacity if e.capacity is None else e.capacity * slot_seconds for e in own],
+    )

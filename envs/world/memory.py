@@ -10,7 +10,7 @@ _PROCESS_BYTES = 400e6  # the interpreter with numpy, numba and HiGHS
 def scenario_bytes(settings: Settings, models: int = 0) -> float:
     """The peak memory of a process that builds this scenario and runs OFFLINE on it.
 
-    `models` is their number, if they are the user's own.
+    `models` is the number of models, if the user supplies them.
     """
     edges, frames, slots = settings.edges, settings.frames, settings.slots
     models, zones = models or len(WORKLOADS[settings.workloads]), settings.zone_count

@@ -1,13 +1,18 @@
 """Each edge's demand charge and battery."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from envs.errors import InputError
 from envs.settings import Settings
+from envs.traces.own.edges import HOURS_PER_MONTH, Edge
+from envs.traces.tables.units import UNNAMED_CURRENCY
 from envs.world.network import Network
+from envs.world.own import given_or
 
-HOURS_PER_MONTH = 730
+_DEFAULT_BATTERY_HOURS = 2
 
 
 def usual_load(
@@ -29,16 +34,38 @@ def usual_load(
     return mean_load * full_power / (full_power.sum() or 1)
 
 
-def meter_of(settings: Settings, usual: np.ndarray, money: float) -> dict[str, Any]:
-    """The fields of `System` that describe the meters. `money` is the cost of one currency unit."""
-    ones = np.ones(settings.edges)
-    power = settings.battery_power * usual
-    energy = settings.battery_hours * power
-    has_battery = energy > 0
+def meter_fields(
+    settings: Settings, own: Sequence[Edge], usual: np.ndarray, currency: str
+) -> dict[str, Any]:
+    """The fields of `System` for demand charges and batteries.
+
+    The values in the user's `own` edges take precedence over the settings. If an edge gives only
+    a battery's energy or only its power, the other follows from `battery_hours`.
+    """
+    for edge in own:
+        if edge.currency not in ("", currency) and currency != UNNAMED_CURRENCY:
+            raise InputError(
+                f"{edge.where} has costs in {edge.currency}, but the energy prices are in "
+                f"{currency}. Convert them to {currency}."
+            )
+
+    def value(name: str, default: Any) -> np.ndarray:
+        return given_or(default, [getattr(edge, name) for edge in own])
+
+    hours = settings.battery_hours or _DEFAULT_BATTERY_HOURS
+    energy = value("battery_energy", hours * value("battery_power", np.nan))
+    power = value("battery_power", energy / hours)
+    unsized = np.isnan(energy)
+    power = np.where(unsized, settings.battery_power * usual, power)
+    energy = np.where(unsized, settings.battery_hours * power, energy)
+    present = (energy > 0) & (power > 0)
+    money, months = settings.cost_units_per_currency, settings.frames / HOURS_PER_MONTH
     return {
-        "demand_charge": ones * settings.demand_charge * money * settings.frames / HOURS_PER_MONTH,
-        "battery_energy": energy,
-        "battery_power": np.where(has_battery, power, 0),
-        "battery_efficiency": np.where(has_battery, settings.battery_efficiency, 1),
-        "battery_wear": np.where(has_battery, settings.battery_wear * money, 0),
+        "demand_charge": value("demand_charge", settings.demand_charge) * money * months,
+        "battery_energy": np.where(present, energy, 0),
+        "battery_power": np.where(present, power, 0),
+        "battery_efficiency": np.where(
+            present, value("battery_efficiency", settings.battery_efficiency), 1
+        ),
+        "battery_wear": np.where(present, value("battery_wear", settings.battery_wear) * money, 0),
     }

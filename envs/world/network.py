@@ -17,7 +17,7 @@ SECONDS_PER_FRAME = 3600
 
 
 class Network:
-    """All that stays the same through the horizon. Energy is in kWh."""
+    """The edges, models and hosts, which stay the same throughout the horizon. Energy is in kWh."""
 
     def __init__(
         self,

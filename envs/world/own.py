@@ -1,4 +1,4 @@
-"""Putting a user's own models, edges and jobs in the place of drawn ones."""
+"""Replaces generated models, edges and tasks with the user's own."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from envs.settings import Settings
 from envs.traces import Traces
 from envs.traces.hourly import warn
 from envs.traces.own.edges import Edge
-from envs.traces.own.jobs import Job, window
+from envs.traces.own.jobs import TrainingJob, window
 from envs.traces.own.sheet import find_names, plain
 from envs.world.workloads import WORKLOADS, Workload
 
@@ -28,7 +28,7 @@ class OwnTasks:
 
 
 def workloads_of(settings: Settings, traces: Traces | None) -> tuple[Workload, ...]:
-    """The models of a world: those of models/, or else the built-in ones that `settings` name."""
+    """The models in models/, or else the built-in ones that `settings` name."""
     if traces is None or not traces.models:
         return WORKLOADS[settings.workloads]
     return tuple(
@@ -40,7 +40,7 @@ def workloads_of(settings: Settings, traces: Traces | None) -> tuple[Workload, .
 
 
 def table_sizes(settings: Settings, traces: Traces) -> dict[str, int]:
-    """The values of `edges` and `tasks` that take in the user's own tables whole.
+    """The values of `edges` and `tasks` that use every row of the user's tables.
 
     Args:
         settings: They give the horizon, outside which jobs do not count.
@@ -58,7 +58,7 @@ def table_sizes(settings: Settings, traces: Traces) -> dict[str, int]:
     """
     sizes = {}
     tables = [holder.edges for holder in traces.zones or (traces,)]
-    if described := [len(rows) for rows in tables if any(any(e.given.values()) for e in rows)]:
+    if described := [len(rows) for rows in tables if any(e.has_hardware for e in rows)]:
         sizes["edges"] = min(described) * len(tables)
     if traces.jobs:
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # the build gives them
@@ -66,15 +66,17 @@ def table_sizes(settings: Settings, traces: Traces) -> dict[str, int]:
     return sizes
 
 
-def given_or(drawn: np.ndarray, given: Sequence[float | None]) -> np.ndarray:
-    """The user's value wherever there is one, and else the `drawn` one."""
+def given_or(generated: np.ndarray, given: Sequence[float | None]) -> np.ndarray:
+    """The user's value wherever there is one, and else the `generated` one."""
     values = np.array(given, dtype=float)
-    return np.where(np.isnan(values), drawn, values)
+    return np.where(np.isnan(values), generated, values)
 
 
-def hosts_of(edges: Sequence[Edge], workloads: Sequence[Workload], drawn: np.ndarray) -> np.ndarray:
-    """(edges, models) The `drawn` hosts, but for the edges that list their models."""
-    hosts, names = drawn.copy(), [workload.name for workload in workloads]
+def hosts_of(
+    edges: Sequence[Edge], workloads: Sequence[Workload], generated: np.ndarray
+) -> np.ndarray:
+    """(edges, models) The `generated` hosts, except for edges that list their models."""
+    hosts, names = generated.copy(), [workload.name for workload in workloads]
     for number, edge in enumerate(edges):
         if edge.models is not None:
             hosts[number] = hosts_all = tuple(map(plain, edge.models)) == ("all",)
@@ -90,7 +92,10 @@ def hosts_of(edges: Sequence[Edge], workloads: Sequence[Workload], drawn: np.nda
 
 
 def own_tasks(
-    settings: Settings, jobs: Sequence[Job], edges: Sequence[Edge], workloads: Sequence[Workload]
+    settings: Settings,
+    jobs: Sequence[TrainingJob],
+    edges: Sequence[Edge],
+    workloads: Sequence[Workload],
 ) -> OwnTasks:
     """All `jobs`, which have been placed in frames. A run takes the first `settings.tasks`."""
     if settings.tasks > len(jobs):
@@ -109,7 +114,7 @@ def own_tasks(
         if len(kind) > 1:
             raise InputError(f"{job.where} names several models. Give each a row.")
     names = [edge.name or str(number) for number, edge in enumerate(edges)]
-    # Lone numbers count the clients, unless other rows list edges that go by numbers too.
+    # A single number is a count of clients, unless other rows list edges by number.
     counted = not any(
         not _is_number(job.clients) and any(map(str.isdecimal, " ".join(job.clients).split()))
         for job in jobs
@@ -124,14 +129,14 @@ def own_tasks(
     )
 
 
-def warn_of_the_impossible(
+def warn_of_infeasible_work(
     workloads: Sequence[Workload],
     slo: np.ndarray,
     least_delay: np.ndarray,
-    jobs: Sequence[Job],
+    jobs: Sequence[TrainingJob],
     room: np.ndarray,
 ) -> None:
-    """Name each model that no host serves in time, and the jobs with no `room` for their rounds."""
+    """Warn of models that no host can serve in time, and of jobs whose rounds exceed `room`."""
     for workload, limit, delay in zip(workloads, slo, least_delay, strict=True):
         if delay > limit:
             warn(
@@ -151,7 +156,7 @@ def _is_number(clients: tuple[str, ...]) -> bool:
     return len(clients) == 1 and clients[0].isdecimal()
 
 
-def _clients(job: Job, names: Sequence[str], counted: bool) -> list[int] | int | None:
+def _clients(job: TrainingJob, names: Sequence[str], counted: bool) -> list[int] | int | None:
     if not job.clients:
         return None
     if counted and _is_number(job.clients):

@@ -50,19 +50,19 @@ class Channel:
 
 @dataclass(frozen=True)
 class Wires:
-    """Links of one rate, the same in every frame."""
+    """Wired links, which all have the same constant rate."""
 
     power: np.ndarray  # (edges,) zeros: sending takes no energy that a decision could change
     rate: float  # bit/s
 
     def seconds_per_bit(self, sender: np.ndarray, receiver: np.ndarray, noise: float) -> np.ndarray:
-        """As a channel's, whatever the noise."""
+        """The time to send one bit. Noise has no effect."""
         return (sender != receiver) / self.rate
 
 
 Links = Channel | Wires
 
-# Those that a wired world ignores.
+# The settings that have no effect on wired links.
 RADIO_SETTINGS = frozenset(
     ["noise", "channel", "bandwidth", "shared_bands"]
     + [f"{name}_{end}" for name in ("band_share", "gain", "power") for end in ("min", "max")]

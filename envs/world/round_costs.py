@@ -1,4 +1,4 @@
-"""One walk through the frames' links, in time and memory that are linear in the horizon."""
+"""The energy and delay of a training round in every frame, in time linear in the horizon."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -14,9 +14,9 @@ from envs.world.training import Round, TaskPool
 
 @dataclass(frozen=True)
 class Reference:
-    """The horizon at the reference noise, from which scales are set.
+    """Round costs and request delays at the reference noise, which calibration uses.
 
-    A long horizon's pool has many tasks, few of them open at once, so rounds are listed by entry.
+    A long horizon has many tasks, of which few are open at once, so rounds are stored sparsely.
     """
 
     entries: Entries
@@ -29,7 +29,7 @@ class Reference:
     quickest_delay: np.ndarray  # (frames, edges, models)
 
     def at_pace(self, per_round: np.ndarray, tasks: int) -> np.ndarray:
-        """(frames, columns) The first `tasks` tasks' use of what is (entries, columns) a round."""
+        """(frames, columns) Total of (entries, columns) `per_round` for the first tasks at pace."""
         pace = self.pace * (self.entries.task < tasks)
         return self.entries.sum_by_frame(pace[:, None] * per_round)
 
@@ -41,8 +41,8 @@ class Reference:
             peak = np.maximum(peak, pace[entries] @ round_gflop[self.entries.task[entries]])
         return peak
 
-    def flat_out_load(self, round_gflop: np.ndarray, tasks: int) -> np.ndarray:
-        """(edges,) The most GFLOP in a frame of one task that runs all the rounds that fit."""
+    def full_speed_load(self, round_gflop: np.ndarray, tasks: int) -> np.ndarray:
+        """(edges,) The most GFLOP per frame that one task uses if it runs every round that fits."""
         most = np.zeros(len(round_gflop))
         np.maximum.at(most, self.entries.task, self.round.fitting)
         return (most[:tasks, None] * round_gflop[:tasks]).max(axis=0)

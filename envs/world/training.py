@@ -20,7 +20,7 @@ _PAPER_CLIENTS, _LOCAL_CLIENTS = 30, 4
 
 @dataclass(frozen=True)
 class Timeline:
-    """When tasks come and how long they stay, on a horizon of any length."""
+    """The span of task arrivals and the lengths of their windows, scaled to the horizon."""
 
     shortest: int
     longest: int
@@ -47,7 +47,7 @@ class Round:
 
 
 def calibration_tasks(settings: Settings, listed: int = 0) -> tuple[int, int]:
-    """How many tasks set the scales, and how many size the capacity, if the user `listed` some."""
+    """The numbers of tasks that set the scales and the capacity. `listed` counts the user's."""
     if settings.calibrate_tasks == "own":
         count = settings.tasks or listed or settings.reference_tasks
         return count, count
@@ -67,9 +67,9 @@ def clients_per_task(settings: Settings) -> int:
 
 
 class TaskPool:
-    """The first `count` tasks of the seed's endless list, so that fewer are among more.
+    """The first `count` tasks of an endless random sequence, so a larger pool contains a smaller.
 
-    The user's `own` tasks take the place of that list.
+    The user's `own` tasks replace that sequence.
     """
 
     def __init__(
@@ -122,10 +122,11 @@ class TaskPool:
         return np.maximum(1, np.rint(fill * room)).astype(int)
 
     def round(self, tasks: np.ndarray, frame: int, links: Links, noise: float) -> Round:
-        """A round lasts as long as its slowest client's download, compute and upload.
+        """The energy and delay of one round of `tasks`, and how many rounds fit in the frame.
 
-        By radio its delay is the paper's, the sum of the clients' transfers. By wire it is how
-        long the round lasts.
+        A round lasts as long as its slowest client takes to download, compute and upload. With
+        wired links, that is its delay. With radio links, its delay is the sum of the clients'
+        transfer times, as in the paper.
         """
         network, clients, server = self._network, self.clients[tasks], self.server[tasks]
         bits = self.model_bits[tasks, None]

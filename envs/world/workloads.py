@@ -14,7 +14,7 @@ class Workload:
     request_bits: float
     slo: float  # seconds
     samples: float | None = None  # per client and round; None leaves it to the settings
-    share: float | None = None  # of the requests; the same
+    share: float | None = None  # of the requests; None leaves it to the settings
 
 
 _KB = 8000
@@ -36,7 +36,7 @@ WORKLOADS = {
         Workload("ResNet-50", 25_600_000, 7_600_000_000, _PHOTO_BITS, 0.2),
         Workload("ResNet-101", 44_500_000, 15_200_000_000, _PHOTO_BITS, 0.2),
     ),
-    # Round figures for models of each class. Of the language model, only adapters are sent.
+    # Approximate sizes for models of each class. The language model sends only adapters.
     "fleet": (
         Workload("Image classifier", 25_600_000, 8_200_000_000, 50 * _KB, 0.02, 40_000),
         Workload("Object detector", 25_900_000, 79_000_000_000, 100 * _KB, 0.06, 6_000),

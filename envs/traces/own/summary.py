@@ -1,4 +1,4 @@
-"""Saying which parts of a world the user gave, and which were drawn or calibrated."""
+"""Says which parts of a scenario the user gave, and which were sampled or calibrated."""
 
 from collections.abc import Sequence
 
@@ -14,13 +14,16 @@ def summarise(
     counts_kept: bool,
     caps: bool,
 ) -> str:
-    """Two sentences, or nothing for a world without any of these."""
+    """Two sentences, or an empty string if the user gave none of these."""
     parts: dict[str, list[bool]] = {"models": [bool(models)]}
     if models:
         parts["samples per round"] = [model.samples is not None for model in models]
         parts["shares of demand"] = [model.share is not None for model in models]
     for name in Edge().given:
         parts[name] = [edge.given[name] for edge in edges or [Edge()]]
+    for name in Edge().given_meter:
+        if any(rows := [edge.given_meter[name] for edge in edges]):
+            parts[name] = rows
     parts["jobs"] = [bool(jobs)]
     if jobs:
         parts["clients"] = [bool(job.clients) for job in jobs]

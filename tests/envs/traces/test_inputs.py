@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from envs.errors import DataWarning, InputError
 from envs.traces import TraceSettings, load_traces
-from envs.traces.align import to_slots
+from envs.traces.alignment.edge_series import to_slots
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from envs.traces import TraceSettings, load_traces, synthetic
+from envs.traces import TraceSettings, load_traces
+from envs.traces.synthetic import single_zone as synthetic
 
 
 def draw(series, hours, seeds=60):

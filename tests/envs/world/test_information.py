@@ -109,3 +109,42 @@ def test_a_short_or_empty_past_is_reported(tmp_path):
     table.to_csv(folder / "prices" / "synthetic.csv", index=False)
     with pytest.raises(InputError, match=r"Every price before frame 0 is 0.*calibrate_on=horizon"):
         build_scenario(settings, load_traces(folder, settings))
+
+
+def requests_table(weeks, spike=0):
+    """Each week adds 10 requests an hour. The spike is in hour 6 of the last week."""
+    times = pd.date_range("2025-01-05", periods=168 * weeks, freq="h", tz="+01:00")
+    hour = np.arange(len(times))
+    counts = 100 + 10 * (hour // 168) + hour % 168 + spike * (hour == len(times) - 162)
+    return pd.DataFrame({"time": times, **dict.fromkeys("abcd", counts)}).to_csv(index=False)
+
+
+@pytest.mark.parametrize("preset", ["paper", "utility"])
+@pytest.mark.parametrize("counts", ["rescaled", "expected"])
+def test_a_spike_in_requests_is_not_seen_in_advance(from_tables, preset, counts):
+    settings = small(preset, request_counts=counts, requests_start="2025-01-19", prices_start=None)
+    settings = settings.replace(zones=1 if preset == "paper" else 2, event_share=0.5)
+    calm, spiked = (from_tables(settings, requests=requests_table(3, s)) for s in (0, 9000))
+    assert numbers_in(calm.system) == numbers_in(spiked.system)
+    assert np.array_equal(calm.cap, spiked.cap)
+    assert np.array_equal(calm.traffic.demand(5), spiked.traffic.demand(5))
+    assert spiked.traffic.demand(6).sum() > 3 * calm.traffic.demand(6).sum()
+
+
+def test_the_expected_demand_is_the_mean_of_the_last_four_weeks(from_tables):
+    settings = small("paper", request_counts="expected", requests_start="2025-02-09")
+    settings = settings.replace(prices_start=None, frames=200, requests_repeat=True)
+    expected = from_tables(settings, requests=requests_table(6)).system.expected_demand
+    assert expected[:, 0, 0].sum(axis=1) == pytest.approx(125 + np.arange(200) % 168)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"requests_start": "2025-01-05"}, "no earlier week.*--set requests_start=2025-01-12"),
+        ({"request_counts": "exact"}, "request_counts=exact"),
+    ],
+)
+def test_the_user_is_told_when_schedulers_know_the_demand(from_tables, changes, message):
+    with pytest.warns(DataWarning, match=f"Schedulers know the demand in advance.*{message}"):
+        from_tables(small("paper", prices_start=None, **changes), requests=requests_table(2))

@@ -10,7 +10,9 @@ from envs.traces.settings import options_from_flags
 from envs.traces.show import trace_rows
 from envs.world.own import table_sizes, workloads_of
 
-pytestmark = pytest.mark.filterwarnings("error::envs.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::envs.errors.DataWarning", "ignore:Schedulers know the demand"
+)
 
 MODELS = """name,GFLOP per request,request size (kB),SLO (ms),parameters,samples per round,share
 detector,80,125,500,25000000,1000,0.9
@@ -229,7 +231,7 @@ def test_what_is_impossible_names_its_line(build, kind, old, new, message):
 @pytest.mark.parametrize(
     ("settings", "tables", "message"),
     [
-        ({}, {"solar": "time,kW\n0,1\n"}, "solar is not read"),
+        ({}, {"wind": "time,kW\n0,1\n"}, "wind is not read"),
         ({}, {"arrivals": "hour,jobs\n0,1\n"}, "arrivals, since tasks/ gives the jobs"),
         ({}, {"sites": SITES.replace("capacity (TFLOP/s)", "capacity (MW)")}, r"'capacity \(MW"),
         ({}, {"sites": SITES.replace("energy (mWh/GFLOP)", "gpu_watts")}, "column 'gpu_watts'"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from envs import DataWarning, InputError, Settings, build_scenario, load_traces
-from envs.traces import synthetic_zones
+from envs.traces.synthetic import multi_zone
 
 pytestmark = pytest.mark.filterwarnings("error::envs.errors.DataWarning")
 
@@ -56,7 +56,7 @@ def test_a_frame_is_one_instant_in_every_zone_through_a_change_of_clock(zone, bu
 
 def test_a_typical_day_of_requests_is_on_each_zones_clock(zone, put, build):
     put("requests/a.csv", "time,a,b,c,d", [(f"{h:02d}:00", *[h] * 4) for h in range(24)])
-    demand = build(TWO.replace(request_counts="exact")).system.expected_demand.sum(axis=(1, 3))
+    demand = build(TWO.replace(request_counts="expected")).system.expected_demand.sum(axis=(1, 3))
     assert demand[:4, 0] == pytest.approx([0, 1, 3, 4])
     assert demand[:4, 3] == pytest.approx([6, 7, 8, 9])
 
@@ -156,7 +156,7 @@ def test_synthetic_zones_have_the_statistics_of_the_real_ones(shared):
     def drawn(kind, seed):
         return np.column_stack(
             [
-                synthetic_zones.series(kind, z, hours, hours + synthetic_zones.hours_ahead(z), seed)
+                multi_zone.series(kind, z, hours, hours + multi_zone.hours_ahead(z), seed)
                 for z in range(4)
             ]
         )

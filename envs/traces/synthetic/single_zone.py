@@ -1,7 +1,7 @@
-"""The built-in traces: synthetic, with the statistics of the real ones.
+"""Synthetic traces for a single zone, with the statistics of the paper's real ones.
 
-A function of time takes `hours`, local hours counted from a Sunday at 00:00. Each component has a
-stream to itself, so a longer horizon or more sites extend a draw and never change it.
+A function of time takes `hours`, local hours counted from a Sunday at 00:00. Each component has
+its own random stream, so a longer horizon or more sites extend a sample and never change it.
 """
 
 import numpy as np
@@ -26,14 +26,14 @@ def sites(count: int, seed: int) -> np.ndarray:
 
 
 def prices(hours: np.ndarray, seed: int) -> np.ndarray:
-    """USD per MWh: a daily shape at a wandering level, evening spikes, and dips below zero."""
+    """USD per MWh: a daily shape at a drifting level, evening spikes, and dips below zero."""
     clock = hours % 24
     evening = _bump(clock, 19, 1.2)
     shape = 1 - 0.3 * _bump(clock, 2.5, 1.8) + 0.9 * evening
     shape = shape * np.where(is_weekend(hours), 0.85, 1.06)
-    level = np.exp(0.5 * wander(hours, seed, "price level", 0.985))
-    scarcity = np.maximum(wander(hours, seed, "price spikes", 0.55) + 0.5 * evening - 1, 0)
-    surplus = np.maximum(wander(hours, seed, "price dips", 0.8) - 0.5 * evening - 0.6, 0)
+    level = np.exp(0.5 * ar1_process(hours, seed, "price level", 0.985))
+    scarcity = np.maximum(ar1_process(hours, seed, "price spikes", 0.55) + 0.5 * evening - 1, 0)
+    surplus = np.maximum(ar1_process(hours, seed, "price dips", 0.8) - 0.5 * evening - 0.6, 0)
     price = level * (24.6 * shape + 67 * scarcity**2.3) - 28.4 * surplus**1.3
     return np.clip(price, -124, 610)
 
@@ -44,15 +44,15 @@ def grid_load(hours: np.ndarray, seed: int) -> np.ndarray:
     daytime = _bump(clock, 10.5, 3) + 0.75 * _bump(clock, 17.5, 3.2)
     shape = 8500 - 900 * _bump(clock, 3.5, 2.4)
     shape = shape + np.where(is_weekend(hours), 650 * daytime - 400, 1950 * daytime)
-    weather = 370 * wander(hours, seed, "load level", 0.98)
-    return shape + weather + 170 * wander(hours, seed, "load noise", 0.8)
+    weather = 370 * ar1_process(hours, seed, "load level", 0.98)
+    return shape + weather + 170 * ar1_process(hours, seed, "load noise", 0.8)
 
 
 def arrivals(hours: np.ndarray, seed: int) -> np.ndarray:
     """Job submissions per hour: bursts on a mild daily and weekly shape."""
     shape = (1 + 0.26 * _bump(hours % 24, 14, 4)) * np.where(is_weekend(hours), 0.88, 1.04)
-    bursts = 0.34 * wander(hours, seed, "arrival bursts", 0.5)
-    level = 0.295 * wander(hours, seed, "arrival level", 0.955)
+    bursts = 0.34 * ar1_process(hours, seed, "arrival bursts", 0.5)
+    level = 0.295 * ar1_process(hours, seed, "arrival level", 0.955)
     return np.rint(np.clip(shape * (245 + 566 * np.exp(bursts + level)), 444, 3164))
 
 
@@ -81,11 +81,11 @@ def _bump(clock: np.ndarray, peak: float, width: float) -> np.ndarray:
     return np.exp(-0.5 * (((clock - peak + 12) % 24 - 12) / width) ** 2)
 
 
-def wander(hours: np.ndarray, seed: int, name: str, memory: float) -> np.ndarray:
+def ar1_process(hours: np.ndarray, seed: int, name: str, correlation: float) -> np.ndarray:
     """A standard normal AR(1) process at `hours`, which may reach back one week."""
     shocks = stream(seed, f"synthetic {name}").standard_normal(int(hours.max()) + _WEEK + 1)
     path = shocks.tolist()
-    fresh = (1 - memory**2) ** 0.5
+    fresh = (1 - correlation**2) ** 0.5
     for hour in range(1, len(path)):
-        path[hour] = memory * path[hour - 1] + fresh * path[hour]
+        path[hour] = correlation * path[hour - 1] + fresh * path[hour]
     return np.array(path)[hours + _WEEK]

@@ -1,4 +1,4 @@
-"""Choosing each trace's hours, so that all show the same local hour and weekday in a frame.
+"""Aligns a time series to the horizon, by date or by weekday and hour.
 
 The prices set the clock: `clock` is the local hour of each frame, as `Hourly.clock` counts them.
 """
@@ -33,7 +33,7 @@ def price_weeks(
 def shared_weeks(
     lead: Hourly, needs: Sequence[tuple[Hourly, int]], frames: int
 ) -> tuple[list[str], dict[str, str]]:
-    """The same for `lead`'s Sundays, and series that each need some hours before frame 0."""
+    """Like `price_weeks`, for `lead`'s Sundays and several series with the history each needs."""
     usable, skipped = [], {}
     for sunday in sundays(lead, history=0):
         start = int(lead.locate(np.array([sunday]))[0])
@@ -56,7 +56,7 @@ def shared_weeks(
 def same_instant(series: Hourly, other: Hourly, index: int) -> int:
     """The index in `series` of the hour in which `other`'s hour `index` begins.
 
-    Where either has only a wall clock, the two are taken to be on the same one.
+    If either series lacks UTC offsets, the two are assumed to be on the same clock.
     """
     if series.zoned and other.zoned:
         return index + (other.first - series.first) // HOUR
@@ -69,8 +69,8 @@ def clock_at(series: Hourly, indices: np.ndarray) -> np.ndarray:
     return series.clock[inside] + indices - inside
 
 
-def history(series: Hourly, start: int) -> int:
-    """How many of the week's hours before `start` follow each other without a gap; at least 1."""
+def hours_of_history(series: Hourly, start: int) -> int:
+    """The number of hours without a gap before `start`, from 1 up to a week."""
     hours = 1
     while hours < min(WEEK, start) and start <= len(series):
         if series.missing[start - hours - 1]:
@@ -79,8 +79,8 @@ def history(series: Hourly, start: int) -> int:
     return hours
 
 
-def spell_start(series: Hourly, index: int) -> str:
-    """The start as a setting would give it. The second of two equal hours needs its offset."""
+def format_start(series: Hourly, index: int) -> str:
+    """An index as a value for a `*_start` setting. A repeated local hour gets its UTC offset."""
     if 0 < index < len(series) and series.clock[index] == series.clock[index - 1]:
         return series.spell(index)
     return spell_hour(local_hour(series.time(index)))
@@ -98,7 +98,7 @@ def price_window(prices: Hourly, frames: int, options: Options) -> tuple[int, np
             f"of prices before it and {frames} hours after it. Add data, or choose a start with "
             f"{options.how('start', 'WHEN')}, which needs only one hour before it."
         )
-    before = history(prices, start)
+    before = hours_of_history(prices, start)
     indices = np.arange(start - before, start + frames)
     remedy = ""
     if not prices.covers(indices) or prices.gaps(indices):
@@ -111,8 +111,8 @@ def price_window(prices: Hourly, frames: int, options: Options) -> tuple[int, np
     return start, prices.take(indices, remedy), before
 
 
-def follow(series: Hourly, clock: np.ndarray, options: Options) -> tuple[np.ndarray, int]:
-    """The series' values in each frame, and the index of the first."""
+def align_to_clock(series: Hourly, clock: np.ndarray, options: Options) -> tuple[np.ndarray, int]:
+    """The series' values at the weekday and hour of each frame, and the index of frame 0."""
     if options.get("start") or series.dated:
         indices = series.locate(_first_hour(series, clock, options) + clock - clock[0])
     else:
@@ -127,12 +127,12 @@ def follow(series: Hourly, clock: np.ndarray, options: Options) -> tuple[np.ndar
     return series.take(indices, remedy), int(indices[0])
 
 
-def follow_carbon(
+def align_carbon(
     carbon: Hourly, clock: np.ndarray, options: Options, prices: Hourly | None, price_start: int
 ) -> tuple[np.ndarray, int]:
     """The intensities from up to a week before frame 0, and the index of frame 0.
 
-    They are those of the prices' own hours if the two overlap, and else go by weekday and hour.
+    They are matched to the prices by date if the two overlap, and otherwise by weekday and hour.
     """
     remedy = (
         f"A run takes {len(clock)} hours of carbon and one hour before them. Add data, or choose "
@@ -153,12 +153,12 @@ def follow_carbon(
             )
     if not (with_prices and prices is not None and prices.zoned):
         warn_if_utc(carbon, options)
-    past = np.arange(first - history(carbon, first), first)
+    past = np.arange(first - hours_of_history(carbon, first), first)
     return carbon.take(np.concatenate([past, indices]), remedy), first
 
 
 def warn_if_utc(series: Hourly, options: Options) -> None:
-    """For a series that is aligned by its local clock, and may not have been written on it."""
+    """Warn if a series that is aligned by local time has all its times in UTC."""
     if series.zoned and not series.offsets.any() and not options.get("timezone"):
         kind = options.kind
         warn(
@@ -167,10 +167,10 @@ def warn_if_utc(series: Hourly, options: Options) -> None:
         )
 
 
-def follow_caps(
+def align_caps(
     caps: Hourly, clock: np.ndarray, options: Options, prices: Hourly | None, price_start: int
 ) -> tuple[np.ndarray, int]:
-    """The cap in each frame, and the index of the first. An hour that is not listed has none."""
+    """The cap in each frame, and the index of frame 0. An hour that is not listed has no cap."""
     if options.get("start"):
         indices = caps.locate(_first_hour(caps, clock, options) + clock - clock[0])
     elif not caps.dated:
@@ -196,14 +196,6 @@ def listed_caps(caps: Hourly, indices: np.ndarray) -> np.ndarray:
             f"{caps.spell(indices[0])}. The others have no cap."
         )
     return np.where(listed, caps.values[inside], np.inf)
-
-
-def to_slots(counts: np.ndarray, slots: int) -> np.ndarray:
-    """Spread (..., parts) counts of an hour over (..., slots), keeping each hour's total."""
-    parts = counts.shape[-1]
-    elapsed = np.arange(slots + 1) * parts / slots - np.arange(parts)[:, None]
-    shares = np.diff(np.clip(elapsed, 0, 1), axis=1)
-    return (counts.reshape(-1, parts) @ shares).reshape(*counts.shape[:-1], slots)
 
 
 def _undated(series: Hourly, clock: np.ndarray) -> np.ndarray:
@@ -234,7 +226,7 @@ def _first_hour(series: Hourly, clock: np.ndarray, options: Options) -> int:
             )
         return hour
     earliest = int(series.clock[0] + (phase - series.clock[0]) % WEEK)
-    # Only prices need their history, so a file that is too short to have any still serves.
+    # Only prices need history, so a file that is too short to have any is still usable.
     for hour in [sunday + phase for sunday in sundays(series, history=DAY)[:1]]:
         if series.covers(series.locate(hour + clock - clock[0])):
             return hour

@@ -1,0 +1,88 @@
+"""Reads events/, a list of demand-response events."""
+
+import re
+from collections.abc import Sequence
+
+from envs.errors import InputError
+from envs.traces.alignment.events import Event
+from envs.traces.own import units
+from envs.traces.own.meter_units import energy_prices, kwh_in_an_hour
+from envs.traces.own.sheet import ColumnSpec, ColumnTable, listed, plain, spelled
+from envs.traces.settings import Options
+from envs.traces.tables.intervals import read_intervals
+from envs.traces.tables.table import TableSource, read_table
+
+_ENERGY_OR_POWER = "[kmg]?wh?"
+_DESCRIPTIVE = "(event )?(id|name|title|type|number)|event|program(me)?|source|reason"
+_COLUMNS = {
+    "zone": ColumnSpec("zone", "(grid )?zones?( name| id)?|region|area"),
+    "cap": ColumnSpec(
+        "cap (kW)",
+        "((energy|power|load|event) )?(cap|limit)|max(imum)?( energy| power| load)?",
+        f"{_ENERGY_OR_POWER}|hour|h",
+        kwh_in_an_hour,
+    ),
+    "reduction": ColumnSpec(
+        "reduction (%)",
+        "(load )?(reduction|cut|curtailment)( from baseline)?",
+        "percent|percentage|pct|fraction",
+        lambda text: units.fraction(text.replace("percentage", "percent")),
+    ),
+    "price": ColumnSpec("price (USD/kWh)", "(event )?(price|payment|incentive)( .*)?"),
+}
+
+
+def read_events(sources: Sequence[TableSource], options: Options) -> tuple[Event, ...]:
+    """The events of all the tables. An impossible row raises `InputError` with its line number."""
+    return tuple(event for source in sources for event in _read_table(source, options))
+
+
+def _read_table(source: TableSource, options: Options) -> list[Event]:
+    first_row, *others = read_table(source, options).rows
+    if not others and not re.search(r"\d", "".join(first_row)):
+        return []  # a header alone says that there are no events
+    intervals = read_intervals(source, options)
+    table = ColumnTable(intervals.table, _COLUMNS, options)
+    caps = table.numbers("cap", zero=True)
+    reductions = table.numbers("reduction", zero=True)
+    prices, currency = energy_prices(table, "price")
+    events = []
+    for row, zones in enumerate(table.texts("zone")):
+        where = table.table.where(row)
+        if (reductions[row] or 0) > 1:
+            raise InputError(
+                f"{where}: the reduction of {table.texts('reduction')[row]} is more than the whole "
+                "baseline. Give at most 100 under the header 'reduction (%)'."
+            )
+        events += [
+            Event(
+                start=int(intervals.start[row]),
+                end=int(intervals.end[row]),
+                offset=int(intervals.offsets[row]) if intervals.zoned and intervals.dated else None,
+                dated=intervals.dated,
+                zone="" if plain(zone) == "all" else zone,
+                cap=caps[row],
+                reduction=reductions[row],
+                price=prices[row],
+                currency=currency,
+                where=where,
+            )
+            for zone in listed(zones) or [""]
+        ]
+    if any(event.uses_defaults for event in events):
+        _refuse_absolute_reductions(table)
+    table.name_unused(_DESCRIPTIVE, intervals.time_columns)
+    return events
+
+
+def _refuse_absolute_reductions(table: ColumnTable) -> None:
+    """The preset's cut must not silently replace a size that the table gives in another form."""
+    for name in table.table.header:
+        if re.search(
+            rf"\b(reduction|cut|curtailment|shed)\b.* {_ENERGY_OR_POWER}\b", spelled(name)
+        ):
+            raise InputError(
+                f"{table.table.name} gives {name!r} as an amount, but a reduction must be a "
+                "percentage of the zone's baseline. Give a column 'reduction (%)' or 'cap (kW)', "
+                "or remove this column to use the preset's cut."
+            )
