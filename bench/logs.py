@@ -1,4 +1,4 @@
-"""Notices and progress. The library only logs them; this shows them if nobody else does."""
+"""Notices and progress. The library logs them, and this shows them unless logging is set up."""
 
 import logging
 import sys
@@ -10,6 +10,7 @@ from datetime import timedelta
 from envs.progress import Progress
 
 _PACKAGES = ("bench", "envs", "schedulers")
+_SHARE_BEFORE_ESTIMATING = 0.05  # of the jobs; each scenario starts with its slowest ones
 
 
 class _StandardError(logging.Handler):
@@ -41,17 +42,19 @@ def showing_notices(always: bool = False) -> Iterator[None]:
 
 
 def progress(total: int) -> Callable[[], None]:
-    """A function to call after each of `total` jobs, which logs how far they are."""
-    lines, ends = Progress("Jobs"), []
+    """A function to call after each of `total` jobs. It logs their number and the time left."""
+    lines, started, done = Progress("Jobs"), time.monotonic(), 0
 
     def advance() -> None:
-        ends.append(time.monotonic())
-        text = f"{(done := len(ends))}/{total} done"
+        nonlocal done
+        done += 1
+        text = f"{done}/{total} done"
         if done == total:
             lines.end(text)
-        elif done > 1:
-            # Quick and slow jobs alternate, so take the mean of all but the first, which compiles.
-            left = (ends[-1] - ends[0]) / (done - 1) * (total - done)
-            lines.say(f"{text}, about {timedelta(seconds=round(left))} left")
+            return
+        if done >= total * _SHARE_BEFORE_ESTIMATING:
+            left = (time.monotonic() - started) / done * (total - done)
+            text += f", about {timedelta(seconds=round(left))} left"
+        lines.say(text)
 
     return advance

@@ -1,15 +1,16 @@
-"""Writing files so that a reader never sees half of one, and where cached work goes."""
+"""Writing files safely: never half written, with clear errors, and as strict JSON."""
 
+import json
+import math
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-import platformdirs
-
-from envs.errors import InputError
+from envs.errors import InputError, RunError
 
 
 @contextmanager
@@ -27,7 +28,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def require_writable(folder: Path) -> None:
-    """Fail before the work and not after it. No folder is left behind if the work is refused."""
+    """Raise `InputError` unless `folder` can be made and written. Nothing is created."""
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=nearest).close()
@@ -37,9 +38,31 @@ def require_writable(folder: Path) -> None:
         ) from None
 
 
-def cache_folder(name: str) -> Path:
-    """A folder for work that can be redone, under $EDGEFLEX_CACHE or the user's cache."""
-    root = os.environ.get("EDGEFLEX_CACHE") or platformdirs.user_cache_dir("edgeflex")
-    folder = Path(root) / name
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
+@contextmanager
+def keeping_finished_runs(folder: Path) -> Iterator[None]:
+    """Turn a failed write, as on a full disk, into a message that says how to continue."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"Cannot write in {folder}: {error.strerror or error}. The finished runs are kept. "
+            "Fix the cause, and the same command will continue from them."
+        ) from None
+
+
+def strict_json(value: Any, indent: int | None = None) -> str:
+    """JSON that any parser reads: a number that is not finite becomes null."""
+    return json.dumps(plain(value), allow_nan=False, indent=indent)
+
+
+def plain(value: Any) -> Any:
+    """`value` converted to the types that JSON has."""
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)

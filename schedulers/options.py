@@ -1,4 +1,4 @@
-"""A scheduler's options are its typed fields. This declares, checks and lists them."""
+"""A scheduler's options are its typed fields. This module declares, checks and lists them."""
 
 import dataclasses
 import inspect
@@ -42,7 +42,7 @@ def option(
     """Declare an option of a scheduler, as the default of a typed field.
 
     Args:
-        default: The value unless one is given.
+        default: The value that is used when none is given.
         help: One line for `list`.
         search: The lowest and highest value that `tune` tries.
         log: Whether `tune` searches on a logarithmic scale.
@@ -94,14 +94,21 @@ class Configurable:
 
     @classmethod
     def unavailable(cls) -> str | None:
-        """Why this cannot run here, if it cannot."""
+        """Why this class cannot run on this machine, such as a missing package; else None."""
         return None
 
     def prepare(self, quick: bool = False) -> None:
-        """Do slow work that all runs share, such as training. The result travels with `self`."""
+        """Do slow work that all runs share, such as training or loading weights.
+
+        It is called once before the runs. Whatever it stores on `self` is sent to the workers.
+        """
 
     def fingerprint(self) -> str:
-        """What results depend on besides code and options, so that stale runs are not reused."""
+        """Text that changes whenever your results would change for a reason that is not seen.
+
+        Code, options and files that are read through Python are seen. Use this for anything else,
+        such as a library's version, so that out-of-date runs are not reused.
+        """
         return ""
 
 
@@ -171,6 +178,16 @@ def describe_options(cls: type[Configurable]) -> list[Option]:
 def default_values(scheduler: Configurable) -> dict[str, Any]:
     """What each option of `scheduler` would be if it alone had not been given."""
     return _defaults(type(scheduler), option_values(scheduler))
+
+
+def changed_options(scheduler: Configurable) -> dict[str, Any]:
+    """The options that differ from their defaults, and whose values can be written in a spec."""
+    defaults = default_values(scheduler)
+    return {
+        name: value
+        for name, value in option_values(scheduler).items()
+        if isinstance(value, str | int | float) and value != defaults[name]
+    }
 
 
 def _defaults(cls: type[Configurable], options: dict[str, Any]) -> dict[str, Any]:

@@ -1,16 +1,14 @@
-"""From the text `name[option=value]` or `file.py:Class` to a scheduler."""
+"""Finding a scheduler's class by its name, or as `file.py:Class`, and making an instance."""
 
 import dataclasses
-import hashlib
-import importlib
 import importlib.metadata
 import sys
-import types
+from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
+from envs.caching.user_code import UserCode
 from envs.errors import InputError, MissingExtraError, unknown_name
 from schedulers.base import Scheduler
 from schedulers.offline import Offline
@@ -27,6 +25,8 @@ _BUILT_IN = {
     "rl": "schedulers.rl:Rl",
     "even": "schedulers.even:Even",
     "threshold": "schedulers.threshold:Threshold",
+    "wait-awhile": "schedulers.wait_awhile:WaitAwhile",
+    "roro": "schedulers.roro:Roro",
     "mpc": "schedulers.mpc:Mpc",
     "planner": "schedulers.planner:Planner",
     "offline": "schedulers.offline:Offline",
@@ -55,7 +55,13 @@ def make_scheduler(spec: str) -> Scheduler | Offline:
     3.0
     """
     name, options = parse_spec(spec)
-    cls = _find_class(name)
+    return instantiate(find_class(name), name, options)
+
+
+def instantiate(
+    cls: type[Scheduler | Offline], name: str, options: Mapping[str, Any]
+) -> Scheduler | Offline:
+    """`cls(**options)`, with errors that call the class `name`."""
     if reason := cls.unavailable():
         raise MissingExtraError(reason)
     known = [each.name for each in describe_options(cls)]
@@ -66,8 +72,18 @@ def make_scheduler(spec: str) -> Scheduler | Offline:
         required = field.default is field.default_factory is dataclasses.MISSING
         if field.init and required and field.name not in options:
             raise InputError(f"{name} needs the option {field.name}: {name}[{field.name}=VALUE].")
-    arguments: dict[str, Any] = options
-    return cls(**arguments)
+    with code.active() if (code := UserCode.defining(cls)) else nullcontext():
+        return cls(**options)
+
+
+def built_in_name(scheduler: object) -> str | None:
+    """The registry's name for this object's exact class, if that is a built-in scheduler."""
+    cls = type(scheduler)
+    for name, target in _BUILT_IN.items():
+        module, _, attribute = target.partition(":")
+        if getattr(sys.modules.get(module), attribute, None) is cls:
+            return name
+    return None
 
 
 def _built_in_entries() -> dict[str, importlib.metadata.EntryPoint]:
@@ -95,7 +111,8 @@ def _load_entry(name: str, entry: importlib.metadata.EntryPoint) -> type[Schedul
         return type(name, (Scheduler,), {"unavailable": classmethod(lambda _: reason)})
 
 
-def _find_class(name: str) -> type[Scheduler | Offline]:
+def find_class(name: str) -> type[Scheduler | Offline]:
+    """The class of a built-in or installed scheduler, or `file.py:Class` as the file is now."""
     file, colon, class_name = name.rpartition(":")
     if name.endswith(".py"):
         raise InputError(f"Name the class too: {name}:MyScheduler.")
@@ -104,7 +121,9 @@ def _find_class(name: str) -> type[Scheduler | Offline]:
         if name not in entries:
             raise unknown_name("scheduler", name, entries)
         return _load_entry(name, entries[name])
-    module = _load_file(Path(file).expanduser())
+    if not (path := Path(file).expanduser()).is_file():
+        raise InputError(f"There is no scheduler file {path}.")
+    module = UserCode.load(path).module
     if not hasattr(module, class_name):
         classes = [key for key, value in vars(module).items() if _is_scheduler(value)]
         raise unknown_name(f"class in {file}:", class_name, set(classes) - {"Scheduler"})
@@ -119,23 +138,3 @@ def _require_scheduler(value: Any, name: str) -> type[Scheduler | Offline]:
     if not _is_scheduler(value):
         raise InputError(f"{name} is not a subclass of schedulers.Scheduler.")
     return value
-
-
-def _load_file(path: Path) -> types.ModuleType:
-    """Run a user's file from its source, since a quick edit can outrun Python's bytecode cache."""
-    if not path.is_file():
-        raise InputError(f"There is no scheduler file {path}.")
-    path, source = path.resolve(), path.read_bytes()
-    name = f"edgeflex_user_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
-    if name not in sys.modules:
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(path)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # for the modules beside it
-        try:
-            exec(compile(source, str(path), "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-        cloudpickle.register_pickle_by_value(module)
-    return sys.modules[name]

@@ -1,35 +1,47 @@
-"""What the user asked for, and the step from that to an experiment and its runs."""
+"""The options that commands share, and the `Runner` that turns them into experiments and runs."""
 
 import logging
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from bench.experiments.fairness import nearest_track, open_to_tuning, tuning_warnings
+from bench.experiments.fairness import nearest_track, tuning_warnings
+from bench.experiments.user_functions import Functions, UserFunctions, listed
 from bench.runs.backends import Execution
 from bench.runs.engine import Evaluation, evaluate
-from bench.runs.entrants import SchedulerLike, SchedulerSet, construct, name_all
-from bench.runs.experiment import AnyCase, Case, Experiment, SomeCase, require_evaluation_seeds
-from bench.runs.folder import STORE
+from bench.runs.experiment import (
+    AnyCase,
+    Case,
+    Experiment,
+    FileCase,
+    SomeCase,
+    require_evaluation_seeds,
+)
+from bench.runs.folder import PLANNED, STORE, RunIndex, write_manifest
+from bench.runs.identity import scenario_key, scoring_key
+from bench.runs.spec import FunctionLike, SchedulerLike, SchedulerSet, SchedulerSpec, name_all
+from bench.runs.summaries import ScenarioSummaries
+from bench.runs.table import RunRow
+from envs.caching.cache import digest
 from envs.errors import InputError, unknown_name
 from envs.presets import PRESETS
+from envs.scenario import Scenario
 from envs.settings import Settings, load_settings
+from envs.storage.instance import read_instance
 from envs.traces import Inputs, Traces, TraceSettings, load_traces
+from envs.world.generator import build_scenario
 from envs.world.own import table_sizes
 from envs.world.training import Timeline
-from schedulers.offline import Offline
-from schedulers.registry import parse_spec, scheduler_classes
+from schedulers.registry import find_class
+from schedulers.spec_syntax import parse_spec
 
 QUICK_SETTINGS = {"edges": 12, "slots": 2}
-_QUICK_EDGES_PER_ZONE, _QUICK_TASKS = 4, 30  # in a wired world, whose preset sets its size
+_QUICK_EDGES_PER_ZONE, _QUICK_TASKS = 4, 30  # for wired presets, which set their own sizes
 MOST_SEEDS = 1000
 _log = logging.getLogger(__name__)
-
-# A cost or a metric of the user's: "file.py:function", or the function itself.
-FunctionLike = str | Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -56,20 +68,20 @@ class RunConfig:
         seeds: int | Sequence[int] | None,
         quick: bool,
         *execution: Any,
-        costs: FunctionLike | Sequence[FunctionLike] | None = None,
-        metrics: FunctionLike | Sequence[FunctionLike] | None = None,
+        costs: Functions = None,
+        metrics: Functions = None,
     ) -> "RunConfig":
         """From the arguments of a public function. `execution` is jobs, cluster and timeout."""
         if isinstance(settings, Settings):
             presets = PRESETS[settings.preset].values if settings.preset else {}
             values = settings.model_dump(exclude_unset=True).items()
             settings = {key: value for key, value in values if (key, value) not in presets.items()}
-        folder = None if traces is None else Path(traces)
-        how, functions = Execution(*execution), map(_listed, (costs, metrics))
+        folder = Path(traces) if isinstance(traces, str) else traces
+        how, functions = Execution(*execution), map(listed, (costs, metrics))
         return cls(Path(out), schedulers, settings or {}, folder, seeds, quick, how, *functions)
 
     def settings(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
-        """`defaults` or the reduced sizes, the preset, the given settings, `changes`: last wins."""
+        """`defaults` or the --quick sizes, overridden by the preset, the user, then `changes`."""
         base = QUICK_SETTINGS if defaults is None and self.quick else defaults
         start, given = load_settings(base=base), {**self.given, **changes}
         settings = start.replace(**given)
@@ -90,28 +102,29 @@ class RunConfig:
         return chosen
 
 
-def _listed(given: FunctionLike | Sequence[FunctionLike] | None) -> tuple[FunctionLike, ...]:
-    return (given,) if isinstance(given, str) or callable(given) else tuple(given or ())
-
-
 class Runner:
-    """Makes the experiments of one command and runs them. It keeps the notices and failures."""
+    """Makes and runs the experiments of one command, and collects their notices and failures."""
 
     def __init__(self, config: RunConfig) -> None:
         self.config, self.quick, self.out = config, config.quick, config.out
         self.notices: list[str] = []
         self.failures: list[str] = []
+        self.skipped: list[dict[str, str]] = []
+        self.summaries = ScenarioSummaries(self.out / STORE)
+        self.functions = UserFunctions.load(config.costs, config.metrics)
+        self._specs: dict[object, tuple[SchedulerLike, SchedulerSpec]] = {}
+        self._checked: set[str] = set()  # scenarios on which the user's functions were tried
         self._traces: dict[tuple[str, bool], Traces] = {}
         self._started = time.monotonic()
 
     def notice(self, text: str, level: int = logging.INFO) -> None:
-        """Say something now, and again beside the results."""
+        """Log a notice now, and keep it for the report."""
         if text not in self.notices:
             self.notices.append(text)
             _log.log(level, text)
 
     def traces_for(self, settings: Settings) -> Traces:
-        """The traces, read once for each way of reading them."""
+        """The traces for `settings`. They are read again only if the reading options differ."""
         reading = {name for name in TraceSettings.model_fields if not name.endswith("_start")}
         reading |= {"zones", "request_counts"}
         key = settings.model_dump_json(include=reading), bool(settings.carbon_price)
@@ -123,12 +136,12 @@ class Runner:
         return self._traces[key]
 
     def world(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
-        """As `RunConfig.settings`, with as many edges and tasks as the user's own tables hold."""
+        """Like `RunConfig.settings`, with as many edges and tasks as the user's own tables hold."""
         sizes = self.own_sizes(self.config.settings(defaults, **changes))
         return self.config.settings(defaults, **sizes | changes)
 
     def own_sizes(self, settings: Settings) -> dict[str, int]:
-        """The settings that the user's own tables imply, but for those that the user gave."""
+        """The settings that the user's own tables imply, except those that the user gave."""
         sizes = table_sizes(settings, self.traces_for(settings))
         return {name: size for name, size in sizes.items() if name not in self.config.given}
 
@@ -159,7 +172,7 @@ class Runner:
             )
 
     def usable_weeks(self, settings: Settings, frames: int) -> list[str]:
-        """The Sundays from which the prices last for `frames`, and the other traces will do."""
+        """The Sundays from which the prices last for `frames`, and the other traces are usable."""
         usable, refusals = [], []
         for week in self.traces_for(settings).price_weeks(frames)[0]:
             try:
@@ -173,19 +186,37 @@ class Runner:
             self.notice(f"The week of {week} cannot be used. {reason}")
         return usable
 
+    def specs(self, schedulers: SchedulerSet) -> dict[str, SchedulerSpec]:
+        """The schedulers by label. Each is resolved once, so one command runs one version of it."""
+        specs = {}
+        for label, given in name_all(schedulers).items():
+            handle = label, given if isinstance(given, str) else id(given)
+            if handle not in self._specs:  # keeping `given` keeps its id from being reused
+                self._specs[handle] = given, SchedulerSpec.of(given, label)
+            specs[label] = self._specs[handle][1]
+        return specs
+
     def line_up(
-        self, usual: Sequence[str], *needed: str, baseline: str | None = None
+        self,
+        usual: Sequence[str],
+        *needed: str,
+        baseline: str | None = None,
+        standard_bound: bool = False,
     ) -> dict[str, SchedulerLike]:
-        """The user's schedulers or else those of `usual` that can run here, and then `needed`."""
+        """The user's schedulers, or else those of `usual` that can run here, and then `needed`.
+
+        A variant of OFFLINE replaces a needed `offline`, unless `standard_bound` is set.
+        """
         given = self.config.schedulers
         lineup = name_all(self._available(usual) if given is None else given)
-        has_offline = any(isinstance(construct(each), Offline) for each in lineup.values())
-        for spec in self._available(needed):
-            if spec == "offline" and has_offline:
+        has_offline = any(spec.is_offline for spec in self.specs(lineup).values())
+        for text in self._available(needed):
+            if text == "offline" and has_offline and not standard_bound:
                 continue
-            if type(construct(lineup.setdefault(spec, spec))) is not type(construct(spec)):
+            lineup.setdefault(text, text)
+            if self.specs(lineup)[text].built_in != parse_spec(text)[0]:
                 raise InputError(
-                    f"The built-in {spec} runs here too, so give your scheduler another label."
+                    f"The built-in {text} runs here too, so give your scheduler another label."
                 )
         if baseline is not None and baseline not in lineup:
             error = unknown_name("scheduler", baseline, lineup)
@@ -195,45 +226,106 @@ class Runner:
     def apply_tuned_options(
         self, cases: Sequence[SomeCase], lineup: SchedulerSet, retune: bool | str = True
     ) -> list[SomeCase]:
-        """The cases with the tuned options of the track `retune`, or of their nearest, or as given.
+        """The cases with the tuned options of the track `retune`, of their nearest track, or none.
 
-        It warns of the built-in schedulers that are even so far from what they were tuned on.
+        It warns about built-in schedulers whose options were still tuned on unlike scenarios.
         """
-        named, fair = name_all(lineup), []
-        tunable = open_to_tuning(named) if retune else []
-        made: dict[str, dict[str, Any]] = {}
+        specs, tuned_cases = self.specs(lineup), []
+        tunable = [label for label, spec in specs.items() if retune and spec.accepts_tuned]
         for case in cases:
             if tunable and isinstance(case, Case):
                 track = retune if isinstance(retune, str) else nearest_track(case.settings)
                 if track != "paper":
                     self.notice(
-                        f"In the {track} world, tuned={track} is given to {', '.join(tunable)}."
+                        f"For scenarios like the {track} track, the option tuned={track} is given "
+                        f"to {', '.join(tunable)}."
                     )
-                    case = replace(case, options={name: {"tuned": track} for name in tunable})
-            if (options := repr(case.options)) not in made:
-                made[options] = {
-                    n: construct(each, case.options.get(n)) for n, each in named.items()
-                }
-            for warning in tuning_warnings(made[options], case):
+                    tuned = {
+                        name: {"tuned": track, **case.options.get(name, {})} for name in tunable
+                    }
+                    case = replace(case, options={**case.options, **tuned})
+            for warning in tuning_warnings(self.schedulers_in(case, specs), case):
                 self.notice(warning, logging.WARNING)
-            fair.append(case)
-        return fair
+            tuned_cases.append(case)
+        return tuned_cases
 
-    def evaluate(self, cases: Sequence[AnyCase], lineup: SchedulerSet, **how: Any) -> Evaluation:
-        """Run an `Experiment`, of which `how` gives the other fields."""
-        experiment = Experiment(cases, name_all(lineup), self.quick, **how)
-        evaluation = evaluate(experiment, self.out / STORE, self.config.execution)
+    def schedulers_in(self, case: AnyCase, lineup: SchedulerSet) -> dict[str, Any]:
+        """An instance of each scheduler with its options in `case`, to be looked at only."""
+        return {
+            label: spec.with_options(**case.options.get(label, {})).prototype
+            for label, spec in self.specs(lineup).items()
+        }
+
+    def evaluate(
+        self,
+        cases: Sequence[AnyCase],
+        lineup: SchedulerSet,
+        *,
+        manifest: Mapping[str, Any] | None = None,
+        **how: Any,
+    ) -> Evaluation:
+        """Run an `Experiment`, whose other fields are in `how`, with the user's costs and metrics.
+
+        With a `manifest`, the folder can show the finished runs even if this is interrupted.
+        """
+
+        def keep_plan(rows: list[RunRow]) -> None:
+            if manifest is not None:
+                write_manifest(self.out / PLANNED, {**manifest, **self.closing()}, RunIndex(rows))
+
+        specs, functions = self.specs(lineup), self.functions
+        if functions:
+            self._check_functions(cases)
+        experiment = Experiment(
+            cases, specs, self.quick, costs=functions.costs, metrics=functions.metrics, **how
+        )
+        evaluation = evaluate(
+            experiment, self.out / STORE, self.config.execution, self.summaries, keep_plan
+        )
         self.failures += evaluation.failures.values()
+        for each in evaluation.skipped:
+            if each not in self.skipped:
+                self.skipped.append(each)
+                _log.warning("{scheduler} was skipped on {where}. {reason}".format(**each))
         return evaluation
 
     def closing(self) -> dict[str, Any]:
-        """The manifest's last keys."""
-        seconds = round(time.monotonic() - self._started, 1)
-        return {"notices": self.notices, "failures": self.failures, "seconds": seconds}
+        """The manifest's keys that say how the runs were scored and how they went."""
+        functions = (*self.functions.costs, *self.functions.metrics)
+        return {
+            **self.functions.names,
+            "scoring_code": digest(scoring_key(), [each.packed.key for each in functions]),
+            "skipped": self.skipped,
+            "notices": self.notices,
+            "failures": self.failures,
+            "seconds": round(time.monotonic() - self._started, 1),
+        }
+
+    def _check_functions(self, cases: Sequence[AnyCase]) -> None:
+        """Try the user's metrics on the first scenario, and the costs on one of each kind."""
+        self.functions.require_other_names_than({name for case in cases for name in case.labels})
+        for case in cases:
+            if isinstance(case, FileCase):
+                kind = case.instance.checksum
+            else:
+                kind = scenario_key(case.settings.replace(prices_start=None), 0, case.traces)
+            is_first = not self._checked
+            if is_first or (self.functions.costs and kind not in self._checked):
+                scenario = self.functions.with_costs(_build_quietly(case))
+                if is_first:
+                    self.functions.check_metrics(scenario)
+                self._checked.add(kind)
 
     def _available(self, specs: Sequence[str]) -> list[str]:
-        classes, names = scheduler_classes(), {spec: parse_spec(spec)[0] for spec in specs}
-        reasons = {name: classes[name].unavailable() for name in names.values()}
+        names = {spec: parse_spec(spec)[0] for spec in specs}
+        reasons = {name: find_class(name).unavailable() for name in names.values()}
         for name in filter(reasons.get, reasons):
             self.notice(f"Left out: {name}. {reasons[name]}")
         return [spec for spec, name in names.items() if reasons[name] is None]
+
+
+def _build_quietly(case: AnyCase) -> Scenario:
+    with warnings.catch_warnings(action="ignore"):  # the engine gives them
+        if isinstance(case, FileCase):
+            return read_instance(case.instance.path)
+        return build_scenario(case.settings, case.traces, case.seed)

@@ -1,21 +1,22 @@
-"""What a manifest says of an experiment's schedulers, scenarios and software."""
+"""The manifest's description of an experiment's schedulers, scenarios and software."""
 
 import platform
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from typing import Any
 
 from bench.experiments.config import Runner
-from bench.runs.entrants import SchedulerLike, construct, name_all
 from bench.runs.experiment import AnyCase, Case, FileCase
-from bench.runs.manifest import describe_schedulers, describe_world, papers_proposed
+from bench.runs.manifest import describe_scenario, describe_schedulers, papers_proposed
 from bench.runs.record import SCORING_VERSION
+from bench.runs.spec import SchedulerLike, SchedulerSpec, name_all
 from bench.runs.summaries import ScenarioSummaries
 
 _PACKAGES = (
     *("edgeflex", "numpy", "scipy", "pandas", "numba", "highspy", "pulp", "gurobipy"),
-    *("torch", "stable-baselines3", "matplotlib"),
+    *("torch", "stable-baselines3", "matplotlib", "cvxpy"),
 )
 
 
@@ -28,12 +29,13 @@ def describe_experiment(
     summaries: ScenarioSummaries,
 ) -> dict[str, Any]:
     """The keys that sweeps and suites share. What differs by case is given for the first."""
-    who = describe_schedulers({name: construct(given) for name, given in lineup.items()})
+    specs = runner.specs(lineup)
+    who = describe_schedulers({name: spec.prototype for name, spec in specs.items()})
     return {
         "scoring_version": SCORING_VERSION,
         "experiment": kind,
         **who,
-        "options": options_in(cases[0], lineup),
+        "options": options_in(cases[0], specs),
         "baseline": baseline or (None if kind == "suite" else papers_proposed(who)),
         "named": list(name_all(runner.config.schedulers or ())),
         "quick": runner.quick,
@@ -45,19 +47,22 @@ def describe_experiment(
 
 def options_in(case: AnyCase, lineup: Mapping[str, SchedulerLike]) -> dict[str, Any]:
     """Every option's value in one case, by scheduler."""
-    made = {name: construct(given, case.options.get(name)) for name, given in lineup.items()}
+    made = {
+        name: SchedulerSpec.of(given).with_options(**case.options.get(name, {})).prototype
+        for name, given in lineup.items()
+    }
     return describe_schedulers(made)["options"]
 
 
 def describe_cases(cases: Sequence[AnyCase], summaries: ScenarioSummaries) -> dict[str, Any]:
-    """The first case's scenario, with a currency and marks that hold for all of them."""
+    """The first case's scenario, with a currency and flags that hold for all of them."""
     files = {c.labels["instance"]: c.instance.checksum for c in cases if isinstance(c, FileCase)}
     if files:
         unknown: dict[str, Any] = {"traces": None, "starts": {}, "currency": None, "zones": []}
         return unknown | {"fitted": False, "wired": False, "instances": files}
     generated = [case for case in cases if isinstance(case, Case)]
     first, currencies = generated[0], {summaries.of(case).currency for case in generated}
-    return describe_world(summaries.of(first), first.settings, first.traces) | {
+    return describe_scenario(summaries.of(first), first.settings, first.traces) | {
         "traces": first.traces.sources,
         "currency": currencies.pop() if len(currencies) == 1 else None,
         "fitted": any(case.settings.fitted for case in generated),
@@ -65,6 +70,7 @@ def describe_cases(cases: Sequence[AnyCase], summaries: ScenarioSummaries) -> di
     }
 
 
+@cache
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:

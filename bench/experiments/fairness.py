@@ -1,56 +1,56 @@
-"""Options that were tuned on one world mislead on another. This picks the set, or warns."""
+"""Choosing the tuned options that suit a scenario, and warning when none of them do."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from bench.runs.entrants import SchedulerLike, construct
 from bench.runs.experiment import AnyCase, FileCase
-from bench.runs.manifest import built_in_name
+from bench.runs.spec import SchedulerLike, SchedulerSpec
 from envs.scenario import Scenario
 from envs.settings import Settings
 from schedulers.options import Tunable, option_values
-from schedulers.registry import parse_spec
+from schedulers.registry import built_in_name
 from schedulers.tuned import track_in_effect
 
-_KINDS_OF_WORLD = ("links", "workloads", "round_limit", "event_rule")
+_KINDS_OF_SCENARIO = ("links", "workloads", "round_limit", "event_rule")
 _FAR = 0.2  # in the share of frames with an event, or in the mean cut
 
 
 def nearest_track(settings: Settings) -> str:
-    """The track whose world is most like this one."""
+    """The track whose scenarios are most like those of `settings`."""
     if not settings.wired:
         return "paper"
-    worlds = {track: Settings(preset=track) for track in ("fleet", "emergency")}
-    return min(worlds, key=lambda track: abs(_mean_cut(worlds[track]) - _mean_cut(settings)))
+    if settings.metered:
+        return "utility"
+    presets = {track: Settings(preset=track) for track in ("fleet", "emergency")}
+    return min(presets, key=lambda track: abs(_mean_cut(presets[track]) - _mean_cut(settings)))
 
 
 def open_to_tuning(lineup: Mapping[str, SchedulerLike]) -> list[str]:
-    """Those that have the option `tuned`, and were given without it. An object is left as it is."""
-    return [
-        name
-        for name, given in lineup.items()
-        if isinstance(given, str | type)
-        and isinstance(construct(given), Tunable)
-        and not (isinstance(given, str) and "tuned" in parse_spec(given)[1])
-    ]
+    return [name for name, given in lineup.items() if SchedulerSpec.of(given).accepts_tuned]
 
 
-def tuning_warnings(made: Mapping[str, Any], world: AnyCase | Scenario) -> list[str]:
-    """Of the built-in schedulers among `made` that run far from where they were tuned."""
-    if isinstance(world, FileCase):
-        settings, zones = None, world.instance.zones
-    elif isinstance(world, Scenario):
-        settings, zones = world.settings, world.system.zones
+def tuning_warnings(made: Mapping[str, Any], where: AnyCase | Scenario) -> list[str]:
+    """Warnings about the built-in schedulers in `made` that were tuned on unlike scenarios."""
+    if isinstance(where, FileCase):
+        settings, zones, metered = None, where.instance.zones, where.instance.summary.metered
+    elif isinstance(where, Scenario):
+        settings, zones, metered = where.settings, where.system.zones, where.metered
     else:
-        settings, zones = world.settings, world.settings.zone_count
-    nearest = nearest_track(settings) if settings else "fleet" if zones > 1 else "paper"
+        settings = where.settings
+        zones, metered = settings.zone_count, settings.metered
+    if settings and not settings.wired:
+        nearest = "paper"
+    elif metered:  # possibly by the user's own tables, and not by the settings
+        nearest = "utility"
+    else:
+        nearest = nearest_track(settings) if settings else "fleet" if zones > 1 else "paper"
     names: dict[str, list[str]] = {}
     for name, each in made.items():
         if not (isinstance(each, Tunable) and built_in_name(each)):
             continue
         track = _track_in_effect(each, each.tuned)
-        if track and (differences := _differences(Settings(preset=track), settings, zones)):
-            remedy = "Their scores may be poorer than need be: `tune` searches options for it."
+        if track and (differences := _differences(track, settings, zones, metered)):
+            remedy = "Other options may score better here, and `tune` searches for them."
             if track != nearest == _track_in_effect(each, nearest):
                 remedy = f"Give the option tuned={nearest}, or search options with `tune`."
             text = (
@@ -64,10 +64,12 @@ def _track_in_effect(scheduler: Tunable, track: str) -> str | None:
     return track_in_effect(track, scheduler.tuned_as, option_values(scheduler))
 
 
-def _differences(home: Settings, settings: Settings | None, zones: int) -> str:
+def _differences(track: str, settings: Settings | None, zones: int, metered: bool) -> str:
+    home = Settings(preset=track)
     far = {"zones": (zones > 1) != (home.zone_count > 1)}
+    far["its meters (demand charges, event prices, batteries)"] = metered != home.metered
     if settings is not None:
-        far |= {name: getattr(settings, name) != getattr(home, name) for name in _KINDS_OF_WORLD}
+        far |= {name: getattr(settings, name) != getattr(home, name) for name in _KINDS_OF_SCENARIO}
         far["how often events come"] = settings.event_share > home.event_share + _FAR + 1e-9
         cuts_inference = settings.event_rule == "training" and settings.event_inference < 1
         other_depth = cuts_inference or abs(_mean_cut(settings) - _mean_cut(home)) > _FAR

@@ -1,21 +1,21 @@
 """Training curves for the paper's four kinds of task: trained once, then read from the cache."""
 
-import hashlib
-import json
 import logging
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from envs.errors import DataWarning, require_extra
+from envs.caching.cache import Value, cached, digest
+from envs.caching.sources import digest_sources, find_sources
+from envs.errors import require_extra
 from envs.federated.datasets import Dataset, load_datasets
 from envs.federated.plan import LOSS_IMAGES, TRAINING_VERSION, Plan
-from envs.files import atomic_path, cache_folder
 from envs.limits import usable_cores
 from envs.world.workloads import WORKLOADS, rounds_needed
 
@@ -24,7 +24,6 @@ SWEEP_PLAN = Plan(rounds=25)
 QUICK_PLAN = Plan(rounds=6, clients=4)
 
 _QUICK_IMAGES = (1_000, 500)
-_CACHE_FORMAT = 1
 _REPORT_EVERY = 25  # rounds
 
 _log = logging.getLogger(__name__)
@@ -71,27 +70,32 @@ def train_workloads(
         if name in absent:
             continue
         data_name, model = kinds[name]
-        key = _digest([_CACHE_FORMAT, name, settings, data[data_name]])
-        curve = _read_cached(key)
-        if curve is None:
-            curve = _train(name, model, datasets[data_name], plan, threads)
-            _write_cached(key, curve)
-        rows += [(name, *point) for point in curve]
+        key = digest(name, settings, data[data_name], _trainer_code())
+        train = partial(_train, name, model, datasets[data_name], plan, threads)
+        curve = cached("federated", key, train, f"the training curve of {name}")[1]
+        rows += [(name, *point) for point in zip(*curve.values(), strict=True)]
     curves = pd.DataFrame(rows, columns=["workload", "round", "loss", "accuracy"])
     return curves, settings | {"reduced": reduced, "data": data, "absent": absent, "note": note}
 
 
-def _train(name: str, model: str, dataset: Dataset, plan: Plan, threads: int | None) -> list[Any]:
-    from envs.federated.fedavg import train_curve
+@cache
+def _trainer_code() -> str:
+    """Read once, before the trainer is imported, so that it is the code that runs."""
+    return digest_sources(find_sources(["envs.federated.fedavg"]))
+
+
+def _train(name: str, model: str, dataset: Dataset, plan: Plan, threads: int | None) -> Value:
+    from envs.federated.fedavg import Point, train_curve
 
     def report(done: int) -> None:
         if done % _REPORT_EVERY == 0 or done == plan.rounds:
             _log.info("FedAvg, %s: round %d of %d.", name, done, plan.rounds)
 
     threads = threads or usable_cores()
-    return train_curve(
+    curve = train_curve(
         model, dataset.train, dataset.test, plan, threads=threads, after_round=report
     )
+    return {}, dict(zip(Point._fields, map(np.array, zip(*curve, strict=True)), strict=True))
 
 
 def _note(plan: Plan, data: dict[str, dict[str, Any]], absent: list[str], reduced: bool) -> str:
@@ -116,34 +120,3 @@ def _note(plan: Plan, data: dict[str, dict[str, Any]], absent: list[str], reduce
             "then pass `--traces DIR`"
         )
     return f"{note}."
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-
-
-def _cache_path(key: str) -> Path:
-    return cache_folder("federated") / f"{key}.json"
-
-
-def _read_cached(key: str) -> list[Any] | None:
-    """The stored curve, or None if it is missing or damaged in any way."""
-    try:
-        entry = json.loads(_cache_path(key).read_bytes())
-        return entry["curve"] if entry["sha256"] == _digest([key, entry["curve"]]) else None
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-
-
-def _write_cached(key: str, curve: list[Any]) -> None:
-    entry = {"format": _CACHE_FORMAT, "curve": curve, "sha256": _digest([key, curve])}
-    try:
-        with atomic_path(_cache_path(key)) as path:
-            path.write_text(json.dumps(entry), encoding="utf-8")
-    except OSError as error:
-        warnings.warn(
-            f"A training curve could not be cached ({error}). "
-            "Set EDGEFLEX_CACHE to a folder that can be written.",
-            DataWarning,
-            stacklevel=2,
-        )

@@ -7,14 +7,38 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from bench.runs.backends import Job
-from bench.runs.entrants import SchedulerLike
+from bench.runs.spec import FunctionSpec, SchedulerLike
 from envs.errors import InputError
+from envs.scenario import Scenario
 from envs.settings import Settings
 from envs.storage.instance import dense_bytes, read_instance
 from envs.streams import FIRST_TRAINING_SEED
 from envs.traces import Traces
 
 Options = Mapping[str, Mapping[str, Any]]  # more options, by the name of the scheduler
+
+
+@dataclass(frozen=True)
+class ScenarioSummary:
+    """The facts about a scenario that are known only once it has been built."""
+
+    starts: dict[str, str]
+    currency: str | None
+    zones: list[str]  # their names, if there are several
+    metered: bool
+    frames_are_independent: bool
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, scenario: Scenario, warnings: Iterable[str] = ()) -> "ScenarioSummary":
+        zones = list(scenario.system.zone_names) if scenario.system.zones > 1 else []
+        facts = (scenario.currency, zones, scenario.metered, scenario.frames_are_independent)
+        return cls(dict(scenario.starts), *facts, list(dict.fromkeys(warnings)))
+
+    @property
+    def similar_preset(self) -> str:
+        """A preset in which schedulers take the same paths through their code."""
+        return "utility" if self.metered else "emergency" if self.zones else "paper"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,24 +54,27 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """An instance file that was found sound. Its bytes travel, so workers need no shared disk."""
+    """A checked instance file. Its bytes are sent to workers, so they need no shared disk."""
 
     content: bytes = field(repr=False)
     checksum: str
     tasks: int
     zones: int
     dense_bytes: float
+    summary: ScenarioSummary
+    path: Path
 
     @classmethod
     def read(cls, path: Path) -> "Instance":
         scenario, content = read_instance(path), path.read_bytes()
         sizes = (len(scenario.tasks), scenario.system.zones, dense_bytes(scenario.system))
-        return cls(content, hashlib.sha256(content).hexdigest(), *sizes)
+        summary = ScenarioSummary.of(scenario)
+        return cls(content, hashlib.sha256(content).hexdigest(), *sizes, summary, path)
 
 
 @dataclass(frozen=True, eq=False)
 class FileCase:
-    """A scenario from an instance file. The seed fixes only the schedulers' own draws."""
+    """A scenario from an instance file. The seed fixes only the schedulers' own random numbers."""
 
     instance: Instance
     seed: int = 0
@@ -67,12 +94,15 @@ class Experiment:
     schedulers: Mapping[str, SchedulerLike]
     quick: bool = False  # gives learning schedulers their small budget
     bound: bool = True  # adds OFFLINE's lower bound, once for each scenario
-    regret: bool = False  # adds the per-frame optima, likewise
-    # A time is taken here with no rival of ours, and a peak of memory in a fresh process too.
-    # A schedule adds the series `rounds`, by frame and task.
+    standard_bound: bool = False  # takes every row's bound from plain `offline`, listed or not
+    regret: bool = False  # adds the per-frame optima, for each scenario where regret is defined
+    # "time" runs one job at a time on this machine, and "memory" also starts a process for each.
+    # "schedule" adds the series `rounds`, by frame and task.
     measures: Literal["score", "schedule", "time", "memory"] = "score"
     # Other work, by name, that shares this machine's workers and the store. Each gives a `Run`.
     extra_jobs: Mapping[str, Job] = field(default_factory=dict)
+    costs: Sequence[FunctionSpec] = ()  # the user's, which are added to every scenario
+    metrics: Sequence[FunctionSpec] = ()
 
 
 def over_seeds(cases: Iterable[SomeCase], seeds: Sequence[int]) -> list[SomeCase]:
@@ -81,7 +111,7 @@ def over_seeds(cases: Iterable[SomeCase], seeds: Sequence[int]) -> list[SomeCase
 
 
 def tasks_and_noise(case: AnyCase) -> tuple[int, float | None]:
-    """Two columns that every row has. Wires and instance files have no noise."""
+    """Two columns that every row has. Wired links and instance files have no noise."""
     if isinstance(case, FileCase):
         return case.instance.tasks, None
     return case.settings.tasks, None if case.settings.wired else case.settings.noise

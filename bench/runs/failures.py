@@ -1,11 +1,11 @@
-"""Saying what went wrong in a scheduler, at its author's own line."""
+"""Describing an error in a user's code, with only the user's own lines of the traceback."""
 
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bench.runs.sources import is_library, is_ours
+from envs.caching.sources import is_library, is_ours
 from envs.errors import InputError, RunError
 
 _FRAMES_SHOWN = 4
@@ -35,7 +35,7 @@ def describe_failure(error: BaseException) -> str:
         shown.append(traceback.FrameSummary(error.filename, error.lineno, "<module>", line=text))
     else:
         lines = [f"{type(error).__name__}: {error}".removesuffix(": ")]
-        # An installed scheduler is the first that we called. Failing that, the fault is ours.
+        # For an installed scheduler, show the first frame that we called; else the fault is ours.
         shown = shown or frames_of_others[:1] or frames[-1:]
     for frame in shown[-_FRAMES_SHOWN:]:
         lines.append(f'  File "{_shorten(frame.filename)}", line {frame.lineno}, in {frame.name}')
@@ -46,7 +46,7 @@ def describe_failure(error: BaseException) -> str:
 
 @contextmanager
 def wrap_errors(name: str, kind: type[Exception] = RunError) -> Iterator[None]:
-    """Turn whatever the scheduler `name` raises into `kind`, with the user's line."""
+    """Turn whatever the code called `name` raises into `kind`, with the user's line."""
     try:
         yield
     except (InputError, RunError) as error:

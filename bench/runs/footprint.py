@@ -1,8 +1,9 @@
-"""A run with its peak memory. A worker imports this, so it stays clear of plotting code."""
+"""Measuring a run's peak memory, in a worker process that was started for it."""
 
 import importlib
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -11,16 +12,15 @@ from bench.runs import in_worker
 from bench.runs.record import Run
 
 
-def set_up(recipe: in_worker.Recipe, name: str, data: bytes, payload: bytes) -> Callable[[], Run]:
-    """As `in_worker.set_up_run`. The peak is the run's own only if the process is fresh."""
+def set_up(spec: in_worker.RunSpec, *inputs: bytes) -> Callable[[], Run]:
+    """Like `in_worker.set_up_run`. The peak is the run's own only if the process is new."""
     importlib.import_module("scipy.cluster.hierarchy")  # or a clustered run is timed loading it
-    in_worker.warm_up()
     idle = psutil.Process().memory_info().rss
-    timed = in_worker.set_up_run(recipe, name, data, payload)
+    timed = in_worker.set_up_run(spec, *inputs)
 
     def measured() -> Run:
         run = timed()
-        return Run(run.metrics | {"peak_bytes": peak_bytes(), "idle_bytes": idle}, run.series)
+        return replace(run, metrics=run.metrics | {"peak_bytes": peak_bytes(), "idle_bytes": idle})
 
     return measured
 
@@ -29,7 +29,7 @@ def peak_bytes() -> int:
     """The most resident memory that this process has had."""
     if sys.platform == "win32":
         return psutil.Process().memory_info().peak_wset
-    # Linux's getrusage starts from the peak of the parent process; this figure does not.
+    # Linux's getrusage starts from the peak of the parent process; this value does not.
     status = Path("/proc/self/status")
     for line in status.read_text().splitlines() if status.exists() else ():
         if line.startswith("VmHWM:"):

@@ -1,99 +1,109 @@
-"""What a worker does. Each `set_up_*` makes the scenario, and returns the part that is timed."""
+"""What a worker does. Each `set_up_*` builds the scenario, and returns the work that is timed."""
 
 import pickle
 import tempfile
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
+from bench.runs import kernels
 from bench.runs.metrics import measure
-from bench.runs.record import Run
+from bench.runs.record import UNSUPPORTED, Run
 from bench.runs.serialization import unpack
 from envs.scenario import Scenario
 from envs.settings import Settings
 from envs.storage.instance import read_instance
 from envs.world.generator import build_scenario
-from schedulers.offline import Offline, frame_optima
-from schedulers.options import option_values
-from schedulers.registry import make_scheduler
+from schedulers import Scheduler
 
+# A scenario keeps the demand and delays that it has generated, so its runs share them.
 _last_scenario: dict[str, Scenario] = {}
-_rehearsed: set[tuple[object, ...]] = set()
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """A scenario to build from pickled traces or else to read from a file's bytes."""
+class ScenarioSpec:
+    """A scenario to build from pickled traces or, without settings, to read from a file's bytes."""
 
     key: str
     settings: Settings | None
     seed: int
 
 
-def set_up_run(recipe: Recipe, name: str, data: bytes, payload: bytes) -> Callable[[], Run]:
-    scenario = _scenario(recipe, data)
-    scheduler = _warmed_up(payload, zoned=scenario.system.zones > 1)
-    return lambda: measure(scenario, scheduler, name=name, seed=recipe.seed)[0]
+@dataclass(frozen=True)
+class RunSpec:
+    """One run. The payloads that go with it are the scheduler's, the costs' and the metrics'."""
+
+    scenario: ScenarioSpec
+    label: str
+    costs: tuple[str, ...] = ()
+    metrics: tuple[str, ...] = ()
+    keep_rounds: bool = False
 
 
-def set_up_with_schedule(
-    recipe: Recipe, name: str, data: bytes, payload: bytes
-) -> Callable[[], Run]:
-    scenario = _scenario(recipe, data)
-    scheduler = _warmed_up(payload, zoned=scenario.system.zones > 1)
+def set_up_run(spec: RunSpec, data: bytes, *payloads: bytes) -> Callable[[], Run]:
+    scenario = _scenario(spec.scenario, data)
+    files: dict[str, str | None] = {}
+    with ExitStack() as setting_up:
+        scheduler, *functions = (setting_up.enter_context(unpack(each, files)) for each in payloads)
+        if spec.costs:
+            from envs.costs.custom import CustomCost
 
-    def with_schedule() -> Run:
-        run, schedule = measure(scenario, scheduler, name=name, seed=recipe.seed)
-        return Run(run.metrics, run.series | {"rounds": schedule.rounds})
+            scenario = replace(scenario, extra_costs=tuple(map(CustomCost, spec.costs, functions)))
+        metrics = dict(zip(spec.metrics, functions[len(spec.costs) :], strict=True))
+        users_code = setting_up.pop_all()
 
-    return with_schedule
+    def work() -> Run:
+        with users_code:
+            if reason := why_unsupported(scheduler, scenario):
+                run = Run({UNSUPPORTED: reason}, {})
+            else:
+                run, schedule = measure(
+                    scenario, scheduler, name=spec.label, seed=spec.scenario.seed,
+                    extra_metrics=metrics,
+                )  # fmt: skip
+                if spec.keep_rounds:
+                    run.series["rounds"] = schedule.rounds
+        return replace(run, files=files)
 
-
-def set_up_optima(recipe: Recipe, data: bytes) -> Callable[[], Run]:
-    scenario = _scenario(recipe, data)
-    return lambda: Run({}, {"cost": frame_optima(scenario)})
-
-
-@cache
-def warm_up() -> None:
-    """Compile or load the kernels, so that neither a run's time nor its time limit has that."""
-    _rehearse(make_scheduler("proposed"), "paper")
-
-
-def _warmed_up(payload: bytes, zoned: bool) -> Any:
-    """The scheduler, once a copy of a built-in one has loaded the kernels of its own."""
-    warm_up()
-    kind = type(scheduler := unpack(payload))
-    # OFFLINE has none, and with some options it takes long on any scenario.
-    if kind.__module__.startswith("schedulers.") and not isinstance(scheduler, Offline):
-        modes = (each for each in option_values(scheduler).values() if type(each) is str)
-        if (variant := (kind, zoned, *modes)) not in _rehearsed:
-            _rehearsed.add(variant)
-            with suppress(Exception):  # options may suit only the real scenario, whose run will say
-                _rehearse(unpack(payload), "emergency" if zoned else "paper")
-    return scheduler
+    return work
 
 
-def _rehearse(scheduler: Any, preset: str) -> None:
-    with warnings.catch_warnings(action="ignore"):
-        scenario = build_scenario(Settings(preset=preset, edges=8, frames=12, slots=2, tasks=4))
-        measure(scenario, scheduler, name="rehearsal", seed=0)
+def why_unsupported(scheduler: object, scenario: Scenario) -> str | None:
+    """The scheduler's own reason for not running on `scenario`, if it has one."""
+    # Before this hook existed, a scheduler could use its name for an attribute.
+    hook = getattr(scheduler, "unsupported", None) if isinstance(scheduler, Scheduler) else None
+    return str(reason) if callable(hook) and (reason := hook(scenario.system)) else None
 
 
-def _scenario(recipe: Recipe, data: bytes) -> Scenario:
-    if recipe.key not in _last_scenario:
+def set_up_optima(spec: ScenarioSpec, data: bytes, payload: bytes) -> Callable[[], Run]:
+    scenario = _scenario(spec, data)
+    with unpack(payload, {}) as frame_optima:
+        return lambda: Run({}, {"cost": frame_optima(scenario)})
+
+
+def list_kernels(presets: list[str], *payloads: bytes) -> Callable[[], bytes]:
+    """Run each scheduler on a tiny scenario of its preset, to find and compile its kernels."""
+    with kernels.announce_compiling(), warnings.catch_warnings(action="ignore"):
+        for preset, payload in zip(presets, payloads, strict=True):
+            # Its options may suit only the real scenario, whose run will report any error.
+            with suppress(Exception), unpack(payload, {}) as scheduler:
+                settings = Settings(preset=preset, edges=8, frames=12, slots=2, tasks=4)
+                measure(build_scenario(settings), scheduler, name="trial", seed=0)
+    return kernels.list_loaded
+
+
+def _scenario(spec: ScenarioSpec, data: bytes) -> Scenario:
+    if spec.key not in _last_scenario:
         _last_scenario.clear()  # first, so that two are never held
-        _last_scenario[recipe.key] = _build(recipe, data)
-    return _last_scenario[recipe.key]
+        _last_scenario[spec.key] = _build(spec, data)
+    return _last_scenario[spec.key]
 
 
-def _build(recipe: Recipe, data: bytes) -> Scenario:
-    if recipe.settings is not None:
-        return build_scenario(recipe.settings, pickle.loads(data), recipe.seed)
+def _build(spec: ScenarioSpec, data: bytes) -> Scenario:
+    if spec.settings is not None:
+        return build_scenario(spec.settings, pickle.loads(data), spec.seed)
     # Its warnings were given, under its own name, when the file was first read.
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         (path := Path(folder, "instance.npz")).write_bytes(data)

@@ -1,37 +1,22 @@
-"""What a manifest says of its schedulers and scenario, and the same for one of format 1."""
+"""The manifest's entries for schedulers and scenarios, and upgrading a manifest of format 1."""
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from bench.runs.entrants import changed_options
-from bench.runs.store import plain
-from bench.runs.summaries import ScenarioSummary
+from bench.runs.experiment import ScenarioSummary
 from envs.errors import InputError
+from envs.files import plain
 from envs.settings import Settings
 from envs.traces import Traces
 from envs.world.own import workloads_of
-from schedulers.options import option_values
-from schedulers.registry import make_scheduler, parse_spec, scheduler_classes
+from schedulers.options import changed_options, option_values
+from schedulers.registry import built_in_name, make_scheduler, scheduler_classes
+from schedulers.spec_syntax import format_spec, parse_spec
 
 FEDAVG_FIGURE = "4e-training-loss"
-
-
-def built_in_name(scheduler: object) -> str | None:
-    """The registry's name for exactly this object's class, if the class is one of ours."""
-    kind = type(scheduler)
-    if not kind.__module__.startswith("schedulers."):
-        return None
-    return _our_names().get(kind)
-
-
-@cache
-def _our_names() -> dict[type, str]:
-    # Reversed, so that a built-in name wins over a package's alias for the same class.
-    return {kind: name for name, kind in reversed(scheduler_classes().items())}
 
 
 def describe_schedulers(made: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,9 +32,11 @@ def describe_schedulers(made: Mapping[str, Any]) -> dict[str, Any]:
 def _spec(scheduler: Any) -> str | None:
     """The shortest way to ask for a built-in scheduler."""
     name = built_in_name(scheduler)
-    return name and name + changed_options(scheduler).replace("=True", "=true").replace(
-        "=False", "=false"
-    )
+    options = {
+        key: str(value).lower() if isinstance(value, bool) else value
+        for key, value in changed_options(scheduler).items()
+    }
+    return name and format_spec(name, **options)
 
 
 def papers_proposed(manifest: Mapping[str, Any]) -> str | None:
@@ -58,14 +45,14 @@ def papers_proposed(manifest: Mapping[str, Any]) -> str | None:
     return min(names, key=lambda name: manifest["specs"][name].count("="), default=None)
 
 
-def describe_world(
-    preview: ScenarioSummary, settings: Settings | None, traces: Traces | None
+def describe_scenario(
+    summary: ScenarioSummary, settings: Settings | None, traces: Traces | None
 ) -> dict[str, Any]:
-    """What a manifest says of one scenario. An instance file's has no settings."""
+    """The manifest's entries for one scenario. An instance file has no settings."""
     labels = {
-        "starts": preview.starts,
-        "currency": preview.currency,
-        "zones": preview.zones,
+        "starts": summary.starts,
+        "currency": summary.currency,
+        "zones": summary.zones,
         "fitted": bool(settings and settings.fitted),
         "wired": bool(settings and settings.wired),
     }

@@ -1,68 +1,157 @@
-"""Sending a scheduler to a worker that does not have the user's files."""
+"""Sending a scheduler or a function to a worker that does not have the user's files."""
 
-import importlib.abc
-import importlib.machinery
-import importlib.util
 import io
 import linecache
 import marshal
+import os
 import pickle
-import sys
-from collections.abc import Container, Mapping
-from types import CodeType, FunctionType, ModuleType
+from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
 
-from bench.runs.sources import (
-    Source,
-    digest_sources,
-    environment_sources,
-    is_library,
-    is_ours,
-    require_same_code,
-)
+from bench.runs.identity import describe, scoring_sources
+from envs.caching.cache import digest
+from envs.caching.files_read import FileDigests, FilesRead, file_digest
+from envs.caching.sources import ModuleSource, digest_sources, find_sources, is_ours, our_file
+from envs.caching.user_code import UserCode
+from envs.errors import RunError
+
+# In a worker: what each class or function has read in any run so far, as it may remember that.
+_files_read: dict[str, FilesRead] = {}
 
 
-def pack(scheduler: object, sources: Mapping[str, Source]) -> bytes:
-    """The object, with the text of the user's modules among `sources`."""
-    own = {
-        name: source
-        for name, source in sources.items()
-        if source.path.suffix == ".py" and not (is_ours(source.path) or is_library(source.path))
-    }
+@dataclass(frozen=True)
+class Packed:
+    """An object as it is sent to workers, and a key that covers exactly what they will run."""
+
+    key: str
+    payload: bytes
+
+
+def pack(
+    obj: object,
+    code: UserCode | None,
+    identity: object,
+    *,
+    files: FileDigests | None = None,
+    options: Mapping[str, Any] | None = None,
+    with_state: bool = False,
+    trusted: bool = False,
+) -> Packed:
+    """Serialise `obj`, with the text of the user's modules that it needs.
+
+    Args:
+        obj: A prepared scheduler, or a function.
+        code: The snapshot that it was loaded from, if any.
+        identity: What sets it apart besides source files, such as its class and its options.
+        files: The data that it has read so far.
+        options: Its options. The key covers the content of each file that one of them names.
+        with_state: Whether the key must cover all of its attributes.
+        trusted: Whether it is built in, so that workers need not watch what it reads.
+    """
+    kind = obj if isinstance(obj, FunctionType) else type(obj)
+    known = code.sources if code else {}
+    with code.importable() if code else nullcontext():
+        home = str(kind.__module__).partition(".")[0]
+        described, modules = describe((identity, obj if with_state else None))
+        sources = find_sources([*known, *modules], home, known=known)
+        if not (code or with_state) and any(source.is_users for source in sources.values()):
+            # The user imported these modules, perhaps before editing them or their data. Workers
+            # run the present text, but the object's attributes may stem from the earlier one.
+            described, modules = describe((identity, obj))
+            sources = find_sources(modules, home)
+        own = {name: each for name, each in sources.items() if each.is_users or name in known}
+        pickled, filenames = _serialise(obj, code, own)
+    named = {str(path): file_digest(path) for path in _files_named_in(options or {})}
+    data = sorted(
+        (Path(name).name, str(value)) for name, value in {**(files or {}), **named}.items()
+    )
+    # Two copies of such a module may find different data beside them.
+    folders = sorted(str(each.path) for each in own.values() if b"__file__" in each.text)
+    text = digest_sources(sources)
     ours = {
         name: digest_sources({name: source})
-        for name, source in {**sources, **environment_sources()}.items()
+        for name, source in (sources | scoring_sources()).items()
         if is_ours(source.path)
     }
-    try:
-        pickler = _Pickler(stream := io.BytesIO(), by_name=())
-        pickler.dump(scheduler)
-    except (TypeError, pickle.PicklingError):
-        # A module's open file or lock cannot travel, but a worker can import the module afresh.
-        pickler = _Pickler(stream := io.BytesIO(), by_name=own)
-        pickler.dump(scheduler)
     # For tracebacks, also of a notebook's cells.
-    paths = {str(source.path) for source in own.values()} | pickler.filenames
-    for path in paths:
-        linecache.checkcache(path)
-    lines = {path: linecache.getlines(path) for path in paths}
-    return pickle.dumps((own, ours, lines, stream.getvalue()))
+    lines = {path: linecache.getlines(path) for path in filenames}
+    for source in own.values():
+        lines[str(source.path)] = source.text.decode(errors="replace").splitlines(keepends=True)
+    reader = None if trusted else digest(text, kind.__qualname__, named)
+    payload = pickle.dumps((own, ours, lines, named, reader, pickled))
+    return Packed(digest(described, text, data, folders), payload)
 
 
-def unpack(payload: bytes) -> Any:
-    """In a worker: a fresh copy of the object, whose modules can be imported from now on."""
-    sources, ours, lines, pickled = pickle.loads(payload)
-    require_same_code(ours)
-    _IMPORTER.offer(sources)
+@contextmanager
+def unpack(payload: bytes, files: dict[str, str | None]) -> Iterator[Any]:
+    """In a worker: a fresh copy of the object and of its modules, to use inside the context.
+
+    On leaving, the data files that were read, and that the key does not cover, are put in `files`.
+    """
+    own, ours, lines, named, reader, pickled = pickle.loads(payload)
+    for name, expected in ours.items():
+        if _our_digest(name) != expected:
+            raise RunError(
+                f"{name} was edited while edgeflex was running. Start the command or Python again."
+            )
+    for name, expected in named.items():
+        if file_digest(Path(name)) not in (expected, None):  # `prepare` may have read it for us
+            raise RunError(
+                f"The worker's copy of {name} differs from the one that the command started with. "
+                "Give every machine the same file, and start the command again."
+            )
     for path, text in lines.items():
         linecache.cache[path] = (len(text), None, text, path)
-    return pickle.loads(pickled)
+    if reader is None and not own:
+        yield pickle.loads(pickled)
+        return
+    code = UserCode(own)
+    code.files = _files_read.setdefault(reader, code.files)
+    with code.active():
+        yield pickle.loads(pickled)
+    covered = {Path(name).absolute() for name in named}
+    files |= {n: d for n, d in code.files.inputs().items() if Path(n).absolute() not in covered}
+
+
+@cache
+def _our_digest(name: str) -> str | None:
+    path = our_file(name)
+    return path and digest_sources({name: ModuleSource.read(path)})
+
+
+def _files_named_in(options: Mapping[str, Any]) -> Iterator[Path]:
+    for value in options.values():
+        for each in value if isinstance(value, list | tuple) else [value]:
+            # Unlike the methods of Path, these accept any text.
+            if isinstance(each, str | Path) and os.path.isfile(path := os.path.expanduser(each)):  # noqa: PTH111, PTH113
+                yield Path(path)
+
+
+def _serialise(obj: object, code: UserCode | None, own: Container[str]) -> tuple[bytes, set[str]]:
+    """The pickle, and the names of the files of the code in it."""
+    if code:  # so that what the file read on import is sent along
+        cloudpickle.register_pickle_by_value(code.module)
+    try:
+        pickler = _Pickler(stream := io.BytesIO(), by_name=())
+        pickler.dump(obj)
+    except (TypeError, pickle.PicklingError):
+        # A module's open file or lock cannot be sent, but a worker can import the module afresh.
+        pickler = _Pickler(stream := io.BytesIO(), by_name=own)
+        pickler.dump(obj)
+    for path in pickler.filenames:
+        linecache.checkcache(path)
+    return stream.getvalue(), pickler.filenames
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Keeps the file name of code that travels by value, which cloudpickle would drop."""
+    """Keeps the file name of code that is sent by value, which cloudpickle would drop."""
 
     def __init__(self, stream: io.BytesIO, by_name: Container[str]) -> None:
         super().__init__(stream)
@@ -77,33 +166,3 @@ class _Pickler(cloudpickle.Pickler):
         if named and obj.__module__ in self._by_name:
             return NotImplemented
         return super().reducer_override(obj)
-
-
-class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Serves the text that went into the run's key, even if the file is edited meanwhile."""
-
-    def __init__(self) -> None:
-        self._sources: dict[str, Source] = {}
-
-    def offer(self, sources: dict[str, Source]) -> None:
-        if self not in sys.meta_path:
-            sys.meta_path.insert(0, self)
-        # What a module keeps from one run must not reach the next.
-        for name in (*self._sources, *sources):
-            sys.modules.pop(name, None)
-        self._sources = sources
-
-    def find_spec(self, name: str, *_: Any, **__: Any) -> importlib.machinery.ModuleSpec | None:
-        if (source := self._sources.get(name)) is None:
-            return None
-        folders = [str(source.path.parent)] if source.is_package else None
-        return importlib.util.spec_from_file_location(
-            name, source.path, loader=self, submodule_search_locations=folders
-        )
-
-    def exec_module(self, module: ModuleType) -> None:
-        source = self._sources[module.__name__]
-        exec(compile(source.text, source.path, "exec"), vars(module))
-
-
-_IMPORTER = _Importer()

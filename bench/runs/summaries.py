@@ -1,61 +1,48 @@
-"""Building each kind of scenario once before the runs, so that bad input stops them all at once."""
+"""Building each kind of scenario once before the runs, so that bad input is found at the start."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from pathlib import Path
 
-from bench.runs.experiment import Case
-from bench.runs.identity import digest, scenario_key
-from bench.runs.record import Run
-from bench.runs.store import Store
-from envs.scenario import Scenario
+from bench.runs.experiment import AnyCase, Case, FileCase, ScenarioSummary
+from bench.runs.identity import scenario_key, scoring_key
+from bench.runs.kernels import announce_compiling
+from envs.caching.cache import Cache, digest
 from envs.world.generator import build_scenario
 
 
-@dataclass(frozen=True)
-class ScenarioSummary:
-    """What only building a scenario tells."""
-
-    starts: dict[str, str]
-    currency: str | None
-    zones: list[str]
-    warnings: list[str]
-
-    @classmethod
-    def of(cls, scenario: Scenario, said: Iterable[str] = ()) -> "ScenarioSummary":
-        zones = list(scenario.system.zone_names) if scenario.system.zones > 1 else []
-        return cls(dict(scenario.starts), scenario.currency, zones, list(dict.fromkeys(said)))
-
-
 class ScenarioSummaries:
-    """One for each set of settings and traces. They are kept, since a year takes long to build."""
+    """A summary for each set of settings and traces. They are stored, as building can be slow."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = Store(store.folder / ".summaries")
-        self._known: dict[str, ScenarioSummary] = {}
+    def __init__(self, store: Path) -> None:
+        self._cache = Cache(store / ".summaries")
+        self._by_case: dict[Case, ScenarioSummary] = {}
+        self._by_key: dict[str, ScenarioSummary] = {}
         self._unsaved: list[str] = []
 
-    def of(self, case: Case) -> ScenarioSummary:
-        """It raises `InputError` if the scenario cannot be built. Nothing is written."""
-        # Warnings name files, which a scenario's key leaves out.
-        key = digest(scenario_key(case.settings, 0, case.traces), case.traces.checksums)
-        if key not in self._known:
-            if (stored := self._store.find(key)) is None:
-                self._known[key] = _build(case)
-                self._unsaved.append(key)
-            else:
-                self._known[key] = ScenarioSummary(**stored.metrics)
-        return self._known[key]
+    def of(self, case: AnyCase) -> ScenarioSummary:
+        """The case's summary, or `InputError` if it cannot be built. Nothing is written."""
+        if isinstance(case, FileCase):
+            return case.instance.summary
+        if case not in self._by_case:
+            # Warnings name files, which a scenario's key leaves out.
+            inputs = scenario_key(case.settings, 0, case.traces), case.traces.checksums
+            if (key := digest(inputs, scoring_key())) not in self._by_key:
+                stored = self._cache.find(key)
+                self._by_key[key] = ScenarioSummary(**stored[0]) if stored else _build(case)
+                self._unsaved += [] if stored else [key]
+            self._by_case[case] = self._by_key[key]
+        return self._by_case[case]
 
     def save(self) -> None:
         if self._unsaved:
-            self._store.open_for_writing()
+            self._cache.open_for_writing()
         while self._unsaved:
             key = self._unsaved.pop()
-            self._store.save(key, Run(asdict(self._known[key]), {}))
+            self._cache.save(key, asdict(self._by_key[key]), {})
 
 
 def _build(case: Case) -> ScenarioSummary:
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, announce_compiling():
         scenario = build_scenario(case.settings, case.traces, case.seed)
     return ScenarioSummary.of(scenario, (str(item.message) for item in caught))

@@ -1,4 +1,4 @@
-"""The settings of a FedAvg run, and its random draws: who holds which image, and every batch."""
+"""The settings of a FedAvg run, and its random choices: who holds which image, and every batch."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.streams import stream
 
-# Raise this when a change to this package changes any curve: cached curves are keyed by it.
+# Recorded with the curves. Raise it when a change to this package changes any of them.
 TRAINING_VERSION = 2
 # The loss is measured on at most this many training images, so large sets cost little more.
 LOSS_IMAGES = 5_000

@@ -1,27 +1,24 @@
-"""A network that is not shipped is trained once, on first need, and then read from the cache."""
+"""Training a network that is not shipped. It is trained once, and then read from the cache."""
 
-import ast
-import hashlib
 import logging
 import math
-import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
-from pathlib import Path
 
-from filelock import FileLock, Timeout
+import numpy as np
 
-from envs.errors import DataWarning, InputError, require_extra
-from envs.files import cache_folder
-from schedulers.rl.network import POLICY_FORMAT, Network, read_network, write_policy
+from envs.caching.cache import Value, cached, digest
+from envs.caching.sources import digest_sources, find_sources
+from envs.errors import require_extra
+from schedulers.rl.network import Network
 from schedulers.tuned import Track
 
 _log = logging.getLogger(__name__)
 
-FULL_STEPS = {"paper": 10_000, "fleet": 3_000, "emergency": 3_000}  # of each Q-network
+# The training steps of each Q-network, by track.
+FULL_STEPS = {"paper": 10_000, "fleet": 3_000, "emergency": 3_000, "utility": 3_000}
 QUICK_STEPS = 400
 
 _MOST_SPLIT_STEPS = 2_000
@@ -31,19 +28,12 @@ _TITLES = {
     "routing": "DDPG for Algorithm 3's price",
     "split": "DDPG for the split between hosts",
 }
-_ROOT = Path(__file__).resolve().parents[2]
-# The code that decides what is learned, and the files among it that do not.
-_SOURCES = (
-    "envs/*.py", "envs/world/*.py", "envs/traces/*.py", "schedulers/base.py",
-    "schedulers/costs.py", "schedulers/displacement.py", "schedulers/guard.py",
-    "schedulers/reserve.py", "schedulers/routing/*.py", "schedulers/rl/*.py",
-)  # fmt: skip
-_UNUSED = {"gym.py", "show.py", "scheduler.py", "cache.py"}
+_LEARNERS = ("schedulers.rl.dqn", "schedulers.rl.ddpg", "schedulers.rl.ddpg_split")
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """All that one network depends on, besides code."""
+class NetworkSpec:
+    """Everything that one trained network depends on, besides code."""
 
     name: str  # in a policy file
     steps: int
@@ -51,7 +41,7 @@ class Recipe:
     track: Track = "paper"
 
     @classmethod
-    def within(cls, steps: int, name: str, seed: int, track: Track) -> "Recipe":
+    def within(cls, steps: int, name: str, seed: int, track: Track) -> "NetworkSpec":
         """The network `name` of a policy whose Q-networks get `steps`."""
         actors = {"routing": steps / 3, "split": min(steps / 2, _MOST_SPLIT_STEPS)}
         return cls(name, math.ceil(actors.get(name, steps)), seed, track)
@@ -73,39 +63,25 @@ def require_training() -> None:
     require_extra("learn", "Training rl", "torch", "stable_baselines3", "gymnasium")
 
 
-def trained(recipe: Recipe) -> Network:
-    """The network of `recipe`. Of several processes that need it, one trains and the rest wait."""
+def trained(spec: NetworkSpec) -> Network:
+    """The network of `spec`. Of several processes that need it, one trains and the rest wait."""
     require_training()
     packages = [version(name) for name in ("numpy", "torch", "stable-baselines3")]
-    key = hashlib.sha256(repr((POLICY_FORMAT, recipe, packages, _code_digest())).encode())
-    with ExitStack() as stack:
-        try:
-            path = cache_folder("rl") / f"{recipe.name}-{key.hexdigest()[:24]}.npz"
-            with suppress(InputError):
-                return read_network(path, recipe.name)
-            lock = FileLock(path.with_suffix(".lock"))
-            try:
-                stack.enter_context(lock.acquire(blocking=False))
-            except Timeout:
-                _log.info("rl: waiting for another process to train %s.", recipe.title)
-                stack.enter_context(lock)
-        except OSError as error:
-            _warn_not_cached(error)
-            return _train(recipe)
-        with suppress(InputError):  # missing or damaged
-            return read_network(path, recipe.name)
-        network = _train(recipe)
-        try:
-            write_policy({recipe.name: network}, path)
-        except OSError as error:
-            _warn_not_cached(error)
-        return network
+
+    def train() -> Value:
+        network = _train(spec)
+        layers = {str(depth): layer for depth, layer in enumerate(network.layers)}
+        return {}, {"curve": network.curve, **layers}
+
+    arrays = cached("rl", digest(spec, packages, _learner_code()), train, spec.title)[1]
+    curve, *layers = (np.asarray(each, dtype=float) for each in arrays.values())
+    return Network(tuple(layers), curve)
 
 
-def _train(recipe: Recipe) -> Network:
-    if recipe.steps:
-        steps = f"{recipe.steps:,}"
-        _log.info("rl: training %s, for %s steps on synthetic weeks.", recipe.title, steps)
+def _train(spec: NetworkSpec) -> Network:
+    if spec.steps:
+        steps = f"{spec.steps:,}"
+        _log.info("rl: training %s, for %s steps on synthetic weeks.", spec.title, steps)
     from schedulers.rl.ddpg import RoutingLearner
     from schedulers.rl.ddpg_split import SplitLearner
     from schedulers.rl.dqn import RoundsLearner
@@ -118,21 +94,12 @@ def _train(recipe: Recipe) -> Network:
         "split": SplitLearner,
     }
     with isolated():
-        return learners[recipe.name](recipe.seed, track=recipe.track).learn(recipe.steps)
-
-
-def _warn_not_cached(error: OSError) -> None:
-    warnings.warn(
-        f"A network of rl cannot be cached ({error}). "
-        "Set EDGEFLEX_CACHE to a folder that can be written.",
-        DataWarning,
-        stacklevel=3,
-    )
+        return learners[spec.name](spec.seed, track=spec.track).learn(spec.steps)
 
 
 @cache
-def _code_digest() -> str:
-    """Of syntax trees, so that comments and layout do not count."""
-    paths = sorted(path for pattern in _SOURCES for path in _ROOT.glob(pattern))
-    trees = [ast.dump(ast.parse(path.read_bytes())) for path in paths if path.name not in _UNUSED]
-    return hashlib.sha256("".join(trees).encode()).hexdigest()
+def _learner_code() -> str:
+    return digest_sources(find_sources(_LEARNERS, skip=("schedulers.rl.scheduler",)))
+
+
+Recipe = NetworkSpec

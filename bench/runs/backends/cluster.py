@@ -18,7 +18,7 @@ import distributed
 
 from bench.runs.backends.job import Job, Outcome
 from bench.runs.backends.process import WorkerProcess
-from bench.runs.sources import installation_digest
+from envs.caching.sources import installation_digest
 from envs.errors import InputError, RunError
 
 CONNECT_SECONDS = 5
@@ -130,7 +130,7 @@ def _outcome(future: Any, address: str) -> Outcome:
         raise RunError(
             f"The cluster at {address} failed ({cause}). Check that it "
             "is up and that edgeflex is installed on its scheduler and workers. "
-            "The same command goes on from the finished runs."
+            "The same command continues from the finished runs."
         ) from None
 
 

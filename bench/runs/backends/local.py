@@ -4,6 +4,7 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
+from contextlib import suppress
 
 from bench.runs.backends.job import Job, Outcome
 from bench.runs.backends.process import WorkerProcess
@@ -29,7 +30,10 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outco
         for thread in threads:
             thread.start()
         for _ in jobs:
-            item = finished.get()
+            item = None
+            while item is None:  # on Windows, Ctrl-C cannot interrupt a wait without a timeout
+                with suppress(queue.Empty):
+                    item = finished.get(timeout=0.2)
             if isinstance(item, Exception):
                 raise item
             yield item
@@ -42,7 +46,7 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outco
 
 
 class _Backlog:
-    """A worker stays with its group, then opens a new one, and at last helps with the longest."""
+    """The waiting jobs. A worker finishes its group, starts another, or helps the longest."""
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self._groups: dict[str, deque[Job]] = {}

@@ -1,20 +1,22 @@
 """One worker process, as its owner sees it.
 
-Workers are plain subprocesses. `multiprocessing` would run an unguarded script again in each of
-them, cannot start inside a Dask worker, and leaves orphans after `kill -9`.
+Workers are plain subprocesses, or on Linux forks of one. `multiprocessing` would run an unguarded
+script again in each of them, cannot start inside a Dask worker, and leaves orphans after `kill -9`.
 """
 
 import contextlib
+import logging
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
-from typing import IO, Any, cast
+from typing import IO, cast
 
 import cloudpickle
 
+from bench.runs.backends.fork_server import ForkedProcess
 from bench.runs.backends.job import Job, Outcome
 
 _ONE_THREAD = dict.fromkeys(
@@ -57,7 +59,7 @@ class WorkerProcess:
             with self._lock:
                 if self._closed:
                     break
-                child = self._child = self._child or _Child()
+                child = self._child = self._child or _Child(job)
             outcome = child.run(job)
             if outcome is None or child.timed_out:
                 status = child.reap()
@@ -83,17 +85,26 @@ class WorkerProcess:
             self._child = None
 
 
+def _start_worker(job: Job) -> "subprocess.Popen[bytes] | ForkedProcess":
+    environment = os.environ | _ONE_THREAD
+    # System libraries on macOS are not safe to fork, and Windows cannot fork at all.
+    if sys.platform == "linux" and job.preload and job.may_fork:
+        with contextlib.suppress(EOFError, OSError):  # the server has died
+            return ForkedProcess(cloudpickle.dumps(job.preload), environment)
+    return subprocess.Popen(
+        [sys.executable, "-c", _WORKER, *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=environment,
+        start_new_session=True,
+    )
+
+
 class _Child:
-    def __init__(self) -> None:
+    def __init__(self, job: Job) -> None:
         self.timed_out = False
-        # Sessions of their own keep Ctrl-C from them: the owner decides what it means.
-        self._worker = subprocess.Popen(
-            [sys.executable, "-c", _WORKER, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
-            start_new_session=True,
-        )
+        # Both are in other sessions than the owner, so only the owner receives Ctrl-C.
+        self._worker = _start_worker(job)
         self._guard = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _GUARD, str(self._worker.pid)],
             stdin=subprocess.PIPE,
@@ -110,11 +121,11 @@ class _Child:
         try:
             pickle.dump(message, requests)
             requests.flush()
-            reply: Any = pickle.load(replies)
-            if reply is None:  # set up, and about to start
-                if job.timeout is not None:
+            while not isinstance(reply := pickle.load(replies), Outcome):
+                if reply is not None:
+                    logging.getLogger(__name__).info(reply)
+                elif job.timeout is not None:  # it is set up, and about to start
                     clock.start()
-                reply = pickle.load(replies)
         except (EOFError, OSError, pickle.UnpicklingError):
             return None
         finally:
@@ -126,7 +137,7 @@ class _Child:
             with contextlib.suppress(OSError):
                 getattr(os, "killpg", os.kill)(self._worker.pid, 9)
 
-    def reap(self) -> int:
+    def reap(self) -> int | None:
         """End both processes, and return the worker's exit status."""
         self.kill()
         self._guard.kill()

@@ -1,5 +1,6 @@
 """The loop inside a worker process: a job from standard input, its outcome to standard output."""
 
+import logging
 import os
 import pickle
 import sys
@@ -25,11 +26,24 @@ def serve() -> None:
     sys.stdout = sys.stderr
     if os.environ.get("PYTHONBREAKPOINT") != "0":
         sys.breakpointhook = _refuse_to_stop
+    notices = logging.getLogger("bench.runs.kernels")
+    notices.setLevel(logging.INFO)
+    notices.addHandler(_ToOwner(replies))
+    notices.propagate = False
     try:
         while True:
             _send(_attempt(pickle.load(requests), replies), replies)
     except (EOFError, BrokenPipeError, pickle.UnpicklingError):
         os._exit(0)  # the owner has gone
+
+
+class _ToOwner(logging.Handler):
+    def __init__(self, replies: IO[bytes]) -> None:
+        super().__init__()
+        self._replies = replies
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _send(record.getMessage(), self._replies)
 
 
 def _refuse_to_stop(*_: object, **__: object) -> NoReturn:
@@ -41,6 +55,8 @@ def _attempt(message: bytes, replies: IO[bytes]) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         try:
             job = pickle.loads(message)
+            if job.preload:
+                job.preload()
             work = job.set_up(*job.inputs)
             _send(None, replies)
             value = work()
@@ -51,6 +67,6 @@ def _attempt(message: bytes, replies: IO[bytes]) -> Outcome:
     return Outcome(value, error, tuple(dict.fromkeys(str(item.message) for item in caught)))
 
 
-def _send(reply: Outcome | None, replies: IO[bytes]) -> None:
+def _send(reply: Outcome | str | None, replies: IO[bytes]) -> None:
     pickle.dump(reply, replies)
     replies.flush()

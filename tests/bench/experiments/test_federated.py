@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import plots.federated
 from bench.cli import federate as command
 from bench.experiments import federated
+from envs.caching.sources import ModuleSource
 from envs.errors import DataWarning, InputError, MissingExtraError
 from envs.federated import fedavg
 from envs.federated.plan import Plan
@@ -117,7 +118,13 @@ def test_other_settings_data_or_code_are_trained_again(traces, trained, monkeypa
     batch.write_bytes(b"\x05" + batch.read_bytes()[1:])
     federated.train_workloads(traces, Plan(1))
     assert len(trained) == 10
-    monkeypatch.setattr(federated, "TRAINING_VERSION", -1)
+    read = ModuleSource.read
+
+    def with_the_sign_flipped(path):
+        return ModuleSource(path, read(path).text.replace(b"parameter.sub_", b"parameter.add_"))
+
+    monkeypatch.setattr(ModuleSource, "read", with_the_sign_flipped)
+    monkeypatch.setattr(federated, "_trainer_code", federated._trainer_code.__wrapped__)
     federated.train_workloads(traces, Plan(1))
     assert len(trained) == 14
 
@@ -126,14 +133,14 @@ def test_other_settings_data_or_code_are_trained_again(traces, trained, monkeypa
     "damage",
     [
         lambda entry: entry[:20],
-        lambda entry: entry.replace(b"0.875", b"0.975"),
+        lambda entry: entry[:50] + b"?" + entry[51:],
         lambda entry: b"[]",
         lambda entry: b"\xff\xfe\xfd",
     ],
 )
 def test_a_damaged_entry_is_trained_again(traces, trained, cache, damage):
     curves, _ = federated.train_workloads(traces, TINY)
-    entry = min(cache.iterdir())
+    entry = min(cache.glob("*.npz"))
     entry.write_bytes(damage(entry.read_bytes()))
     pd.testing.assert_frame_equal(federated.train_workloads(traces, TINY)[0], curves)
     assert len(trained) == 5
@@ -157,7 +164,7 @@ def test_an_interrupted_run_keeps_the_finished_kinds(traces, trained, monkeypatc
 
 def test_an_unusable_cache_loses_no_curve(traces, trained, cache):
     cache.parent.write_text("a file where the folder should be")
-    with pytest.warns(DataWarning, match="could not be cached"):
+    with pytest.warns(DataWarning, match="cannot be cached"):
         curves, _ = federated.train_workloads(traces, TINY)
     assert len(curves) == 8
 

@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from contextlib import closing
+from dataclasses import replace
 
 import cloudpickle
 import psutil
@@ -17,9 +18,9 @@ from bench.runs.backends.local import _Backlog
 from envs.errors import InputError
 
 
-def job(key, work, **options):
-    """`work` must be defined inside the test, so that it travels by value."""
-    return Job(key, lambda: work, **options)
+def job(key, work, preload=int, **options):
+    """`work` must be defined inside the test, so that it is sent by value. Linux forks for it."""
+    return Job(key, lambda: work, preload=preload, **options)
 
 
 def outcomes(jobs, workers=1, cluster=None):
@@ -40,8 +41,8 @@ def gone(pid):
         return True
 
 
-@pytest.mark.parametrize("cluster", [None, "local"])
-def test_a_faulty_job_fails_alone(cluster, tmp_path, capfd):
+@pytest.mark.parametrize(("cluster", "may_fork"), [(None, False), (None, True), ("local", True)])
+def test_a_faulty_job_fails_alone(cluster, may_fork, tmp_path, capfd):
     if cluster:
         pytest.importorskip("distributed")
 
@@ -64,19 +65,16 @@ def test_a_faulty_job_fails_alone(cluster, tmp_path, capfd):
         time.sleep(0.8)
         return lambda: "in time"
 
-    done = outcomes(
-        [
-            job("raises", raises),
-            job("exits", lambda: sys.exit(3)),
-            job("dies", lambda: os._exit(7)),
-            job("dies once", dies_once),
-            job("holds the GIL", lambda: re.match("(a+)+b", "a" * 99), timeout=0.3),
-            Job("slow to set up", slow_to_set_up, timeout=0.6),
-            job("talks", talks),
-        ],
-        workers=2,
-        cluster=cluster,
-    )
+    jobs = [
+        job("raises", raises),
+        job("exits", lambda: sys.exit(3)),
+        job("dies", lambda: os._exit(7)),
+        job("dies once", dies_once),
+        job("holds the GIL", lambda: re.match("(a+)+b", "a" * 99), timeout=0.3),
+        Job("slow to set up", slow_to_set_up, timeout=0.6),
+        job("talks", talks),
+    ]
+    done = outcomes([replace(each, may_fork=may_fork) for each in jobs], 2, cluster)
     assert done["raises"].error.startswith("ZeroDivisionError: division by zero")
     assert "SystemExit: 3" in done["exits"].error
     assert "died twice (exit status 7)" in done["dies"].error
@@ -88,6 +86,34 @@ def test_a_faulty_job_fails_alone(cluster, tmp_path, capfd):
     assert gone(done["talks"].value[2])
     printed = capfd.readouterr()
     assert (printed.out, "chatter" in printed.err) == ("", True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its workers")
+def test_a_forked_worker_is_like_a_new_process(tmp_path, monkeypatch):
+    def look():
+        import numpy as np
+
+        left = vars(os).setdefault("left_by", os.getpid()) != os.getpid()
+        return os.getppid(), os.environ.get("WORD"), os.listdir(), np.random.rand(), left  # noqa: NPY002, PTH208
+
+    def seen():
+        return outcomes([job("a", look, lambda: __import__("numpy.random"))])["a"].value
+
+    server, _, _, number, _ = seen()
+    monkeypatch.setenv("WORD", "new")
+    monkeypatch.chdir(tmp_path)
+    again = seen()
+    assert again[:3] == (server, "new", [])
+    assert (again[3] != number, again[4]) == (True, False)
+
+    # An edit to our code, and the loss of the server, each lead to a new one.
+    monkeypatch.setattr("bench.runs.backends.fork_server.installation_stamp", lambda: "edited")
+    second = seen()[0]
+    assert second != server
+    wait_until(lambda: gone(server))
+    os.kill(second, signal.SIGKILL)
+    wait_until(lambda: gone(second))
+    assert seen()[0] not in (second, os.getpid())
 
 
 def test_closing_ends_a_job_that_is_running(tmp_path):
@@ -110,13 +136,13 @@ def test_a_killed_script_leaves_no_worker_and_no_solver(tmp_path):
         "    subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)'])\n"
         "    pathlib.Path('busy').touch()\n"
         "    re.match('(a+)+b', 'a' * 99)\n"
-        "list(run_jobs([Job('a', lambda: work)], 1))\n"
+        "list(run_jobs([Job('a', lambda: work, preload=int)], 1))\n"
     )
     with subprocess.Popen([sys.executable, script], cwd=tmp_path) as owner:
         wait_until((tmp_path / "busy").exists)
         family = psutil.Process(owner.pid).children(recursive=True)
         owner.kill()
-    assert len(family) == 3
+    assert len(family) == 3 + (sys.platform == "linux")  # with the fork server
     wait_until(lambda: all(gone(process.pid) for process in family))
 
 

@@ -1,17 +1,18 @@
 import pickle
 import sys
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core import event
 
 import bench
-from bench.runs import engine, in_worker
-from bench.runs.backends import Execution
-from bench.runs.entrants import Entrant, name_all
+from bench.runs import engine, kernels
+from bench.runs.backends import Execution, Job
 from bench.runs.experiment import Case, Experiment, over_seeds
-from bench.runs.metrics import measure
+from bench.runs.spec import SchedulerSpec, name_all
 from envs import DataWarning, InputError, Settings, build_scenario
 from envs.traces import Traces
 
@@ -141,7 +142,7 @@ def test_a_user_s_modules_reach_a_worker_without_their_files(point, tmp_path, wr
 
     def without_files(*arguments):
         for file in files:
-            file.unlink()
+            file.unlink(missing_ok=True)
         return run_jobs(*arguments)
 
     monkeypatch.setattr(engine, "run_jobs", without_files)
@@ -155,12 +156,12 @@ def test_an_installed_scheduler_is_found_by_its_entry_point(point, tmp_path, wri
     (info / "METADATA").write_text("Name: plugin\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[edgeflex.schedulers]\nmine = plugin:Mine\n")
     sys.path.append(str(folder))
-    entrant = engine.Entrant.of("mine")
-    entrant.prepare(quick=True)
-    assert "plugin" in entrant.sources
-    assert pickle.loads(entrant.payload)[0] == {}  # it is installed, so it need not travel
+    packed = SchedulerSpec.of("mine").prepare(quick=True)
+    assert pickle.loads(packed.payload)[0] == {}  # it is installed, so it need not be sent
     done = evaluate([point], "mine", tmp_path, bound=False)
     assert 'plugin.py", line 4' in done.failures["mine"]
+    write("site-packages/plugin.py", plugin.replace("[1]", "[2]"))
+    assert SchedulerSpec.of("mine").prepare(quick=True).key != packed.key
 
 
 @pytest.mark.parametrize(
@@ -202,22 +203,48 @@ def test_a_stored_scenario_is_not_built_again_but_warns_again(point, tmp_path, m
         assert len(built) == 2
 
 
-@pytest.mark.parametrize("preset", ["paper", "fleet"])
-def test_a_built_in_scheduler_is_rehearsed_on_a_copy_once(preset, monkeypatch):
-    monkeypatch.setattr(in_worker, "_rehearsed", set())
-    in_worker.warm_up()
-    (planner := Entrant.of("planner")).prepare(quick=False)
-    recipe = in_worker.Recipe(preset, Settings(preset=preset, edges=8, frames=6, tasks=2), 0)
-    finished = []
+@pytest.mark.parametrize("preset", ["paper", "emergency"])
+def test_a_worker_has_its_scheduler_s_kernels_before_its_first_run(preset):
+    def set_up():
+        def kernels_that_the_run_added():
+            before = pickle.loads(kernels.list_loaded())[1]
+            bench.run(
+                "planner", bench.make_scenario(preset=preset, edges=8, frames=6), regret=False
+            )
+            return len(before), set(pickle.loads(kernels.list_loaded())[1]) - set(before)
 
-    def watched(scenario, scheduler, **how):
-        outcome = measure(scenario, scheduler, **how)
-        finished.append((how["name"], scenario.system.zones, scheduler))
-        return outcome
+        return kernels_that_the_run_added
 
-    monkeypatch.setattr(in_worker, "measure", watched)
-    for _ in range(2):
-        in_worker.set_up_run(recipe, "planner", pickle.dumps(Traces()), planner.payload)()
-    names, zones, schedulers = zip(*finished, strict=True)
-    assert names == ("rehearsal", "planner", "planner")
-    assert (len(set(zones)), len(set(map(id, schedulers)))) == (1, 3)
+    preload = engine._preload([(preset, SchedulerSpec.of("planner"))], quick=False)
+    [(_, outcome)] = engine.run_jobs([Job("run", set_up, preload=preload)], 1)
+    before, added = outcome.value
+    assert (before > 0, added) == (True, set())
+
+
+def test_compiling_is_announced_once_and_only_for_our_kernels(caplog, monkeypatch):
+    monkeypatch.setattr(kernels._Announcer, "announced", False)
+    caplog.set_level("INFO")
+    with kernels.announce_compiling():
+        for module, notices in (("mine", 0), ("schedulers.new", 1), ("envs.new", 1)):
+            function = eval("lambda: 1", {"__name__": module})
+            dispatcher = SimpleNamespace(py_func=function)
+            with event.trigger_event("numba:compile", {"dispatcher": dispatcher}):
+                assert caplog.text.count("Compiling") == notices
+
+
+def test_with_the_standard_bound_a_variant_of_offline_changes_no_ratio(point, tmp_path):
+    names = ["even", "offline[gap=0.9]"]
+    plain = evaluate([point], "even", tmp_path).runs
+    loose = evaluate([point], names, tmp_path).runs
+    standard = evaluate([point], names, tmp_path, standard_bound=True).runs
+    assert loose["lower_bound"][0] < plain["lower_bound"][0]
+    assert standard["lower_bound"].tolist() == [plain["lower_bound"][0]] * 2
+    assert standard["ratio"][0] == plain["ratio"][0]
+
+
+def test_regret_is_left_undefined_where_frames_depend_on_each_other(point, tmp_path):
+    metered = point.replace(demand_charge=10)
+    done = evaluate([point, metered], "even", tmp_path, regret=True, bound=False)
+    assert done.runs["regret"].notna().tolist() == [True, False]
+    assert len(list(tmp_path.glob("*.npz"))) == 3  # no optima were computed for the second
+    assert bench.run("even", build_scenario(metered)).runs["regret"].isna().all()

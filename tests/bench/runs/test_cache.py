@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from bench.runs.record import Run
-from bench.runs.store import DamagedRunError, Store, strict_json
+from envs.caching.cache import Cache, DamagedEntryError
 from envs.errors import DataWarning, InputError, RunError
+from envs.files import strict_json
 
 RUN = Run(
     {"scheduler": "=1+1", "cost": 0.1 + 0.2, "seed": np.int64(2), "efficiency": None},
@@ -16,7 +17,8 @@ RUN = Run(
 )
 
 
-def same(one, other):
+def same(stored, other):
+    one = Run(*stored)
     return one.metrics == other.metrics and all(
         np.array_equal(one.series[name], other.series[name]) for name in one.series | other.series
     )
@@ -24,9 +26,9 @@ def same(one, other):
 
 @pytest.fixture
 def store(tmp_path):
-    store = Store(tmp_path / "store")
+    store = Cache(tmp_path / "store")
     store.open_for_writing()
-    store.save("a", RUN)
+    store.save("a", RUN.metrics, RUN.series)
     return store
 
 
@@ -44,7 +46,7 @@ def test_no_damage_gives_other_numbers(store):
         path.write_bytes(content)
         try:
             assert same(store.read("a"), RUN)  # the byte was a date, or the like
-        except DamagedRunError:
+        except DamagedEntryError:
             refused += 1
     assert refused > len(whole) / 4
 
@@ -62,7 +64,7 @@ def test_pickles_and_later_formats_are_not_read(store, version, reason):
         archive.writestr("run.json", json.dumps(header))
         with archive.open("0.npy", "w") as member:
             np.save(member, np.array([{}]))
-    with pytest.raises(DamagedRunError, match=reason):
+    with pytest.raises(DamagedEntryError, match=reason):
         store.read("b")
 
 
@@ -72,7 +74,7 @@ def test_a_full_disk_spoils_nothing(store, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(RunError, match=r"No space left.*same command"):
-        store.save("a", Run({}, {}))
+        store.save("a", {}, {})
     assert [path.name for path in store.folder.iterdir()] == ["a.npz"]
     assert same(store.read("a"), RUN)
 
@@ -88,7 +90,12 @@ def test_only_abandoned_partial_files_are_removed(store):
 
 def test_a_file_in_the_folder_s_place_is_bad_input(store):
     with pytest.raises(InputError, match="Cannot write in"):
-        Store(store.folder / "a.npz" / "store").open_for_writing()
+        Cache(store.folder / "a.npz" / "store").open_for_writing()
+
+
+def test_a_key_from_a_manifest_cannot_leave_the_folder(store):
+    with pytest.raises(DamagedEntryError, match="not the key"):
+        Cache(store.folder / "inner").read("../a")
 
 
 def test_json_is_strict():
