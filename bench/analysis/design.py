@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from bench.runs.record import ExperimentRecord
-from envs.errors import unknown_name
+from envs.errors import InputError, unknown_name
+from schedulers.spec_syntax import format_spec, parse_spec
 
 REPAIRED_AND_TUNED = "repaired and tuned"
 
@@ -48,7 +49,9 @@ class Design:
             user_metrics=list(manifest.get("metrics") or ()),
             ratio_column="total_ratio" if _suite_version(manifest) >= 2 else "ratio",
         )
-        return design if "baseline" in manifest else replace(design, baseline=design.proposed)
+        baseline = design.baseline if "baseline" in manifest else design.proposed
+        has_no_runs = baseline in specs and not runs["scheduler"].eq(baseline).any()
+        return replace(design, baseline=None if has_no_runs else baseline)
 
     @property
     def is_papers(self) -> bool:
@@ -135,17 +138,24 @@ def _without_noise(by_axis: Mapping[str, Any], wired: bool) -> dict[str, Any]:
     return {axis: value for axis, value in by_axis.items() if not (wired and axis == "noise")}
 
 
+def split_label(label: str) -> tuple[str, dict[str, str]]:
+    """The name and options in a scheduler's label. A user's own label need not be a spec."""
+    try:
+        return parse_spec(label)
+    except InputError:
+        return label, {}
+
+
 def _parts(spec: str) -> tuple[str, set[str]]:
-    name, _, options = spec.replace(" ", "").partition("[")
-    return name, set(filter(None, options.removesuffix("]").lower().split(",")))
+    name, options = split_label(spec)
+    return name, {f"{key}={value}".lower() for key, value in options.items()}
 
 
 def _spec(name: str, results: ExperimentRecord) -> str | None:
     manifest = results.manifest
     if "specs" in manifest:
         return manifest["specs"].get(name)
-    _, bracket, options = name.partition("[")
     if "classes" in manifest:
         built_in = manifest["classes"].get(name)
-        return built_in and built_in + bracket + options
+        return built_in and format_spec(built_in, **split_label(name)[1])
     return name

@@ -9,9 +9,11 @@ import pandas as pd
 
 from bench.analysis.design import Design
 from bench.analysis.pooling import by_track, by_unit, find_variant, with_variants
-from bench.analysis.statistics import estimate, percent_change, ratio_of_sums
+from bench.analysis.statistics import Estimate, estimate, percent_change, ratio_of_sums
 from bench.analysis.tables import at, paired
+from bench.runs.metrics import cost_columns
 from bench.runs.record import ExperimentRecord
+from envs.errors import InputError
 
 _WITH_INTERVALS = ("score", "ratio", "cost", "score_vs_proposed", "percent_vs_proposed")
 _MEANS = (
@@ -56,17 +58,27 @@ LEADERBOARD_COLUMNS = {
     "units": "The number of those samples.",
     "lead": "The next scheduler's value of `ranked_by` minus this scheduler's value.",
     "tied_with_next": "True if a paired t test at the 5% level finds no significant lead.",
+    "tied_with_best": "True if the same test finds no significant difference from rank 1.",
     "METRIC": "Any other column is the mean of the column of runs.csv with the same name. This "
     "includes each part of the cost, and each cost or metric of your own.",
     "NAME_low, NAME_high": "The ends of the 95% confidence interval of the column NAME.",
     "provenance": "The suite's version, and whether the data is synthetic, the run was reduced or "
     "the results are incomplete.",
 }
+BILL_COLUMNS = {
+    "track, scheduler, variant, provenance": "As in leaderboard.csv.",
+    "NAME_cost": "The mean of each cost term per scenario, including each term of your own.",
+    "penalty": "The mean penalty for unfinished rounds and dropped requests.",
+    "score": "The sum of those columns.",
+    "peak_grid_energy, event_payment": "The means of these columns of runs.csv. They are not part "
+    "of the score.",
+}
+_latest: dict[tuple[object, ...], pd.DataFrame] = {}
 
 
 def score_parts(columns: Iterable[str]) -> list[str]:
     """The columns that add up to the score: every cost term among `columns`, and the penalty."""
-    return [*(name for name in columns if name.endswith("_cost")), "penalty"]
+    return [*cost_columns(columns), "penalty"]
 
 
 def leaderboard(
@@ -81,8 +93,28 @@ def leaderboard(
     `baseline` replaces the experiment's own, and `schedulers` are ranked without the others.
     `LEADERBOARD_COLUMNS` describes the columns.
     """
-    design = Design.of(results)
-    runs = with_variants(results.runs, design)
+    runs, design = results.runs, Design.of(results)
+    # A command's files, figures and terminal output all ask for the same table, so keep the last.
+    content = pd.util.hash_pandas_object(runs).to_numpy().tobytes()
+    key = (content, tuple(runs), repr(design), baseline, schedulers and tuple(schedulers))
+    board = _latest.get(key)
+    if board is None:
+        board = _rank_tracks(runs, design, baseline, schedulers)
+        _latest.clear()
+        _latest[key] = board
+    return board.copy()
+
+
+def bill(board: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a leaderboard that split the score into parts. See `BILL_COLUMNS`."""
+    names = [name for name in ("track", "scheduler", "variant") if name in board]
+    return board[[*names, *score_parts(board), "score", *BESIDE_THE_BILL]]
+
+
+def _rank_tracks(
+    runs: pd.DataFrame, design: Design, baseline: str | None, schedulers: Collection[str] | None
+) -> pd.DataFrame:
+    runs = with_variants(runs, design)
     baseline = baseline or design.baseline
     baseline = baseline and find_variant(runs, baseline)
     for key, name in (("proposed", design.proposed), ("baseline", baseline)):
@@ -91,6 +123,11 @@ def leaderboard(
         runs[f"percent_vs_{key}"] = percent_change(runs["score"], theirs)
     if schedulers is not None:
         runs = runs[runs["scheduler"].isin(schedulers)]
+    if not any(len(part) for part in by_track(runs, design).values()):
+        raise InputError(
+            f"There is no run of {', '.join(schedulers or ['any scheduler'])} to rank: each was "
+            "skipped or has not finished."
+        )
     boards = []
     for track, part in by_track(runs, design).items():
         board = _ranking(part, design, baseline)
@@ -132,29 +169,35 @@ def _ranking(runs: pd.DataFrame, design: Design, baseline: str | None) -> pd.Dat
     board = board.sort_values(["missing_seeds", "rank", "score"], ignore_index=True)
     board = board.assign(ranked_by=key, unit=unit, units=runs[unit].nunique())
     ranked = [samples[variant] for variant in board.loc[board["rank"].notna(), "variant"]]
-    leads = [paired_difference(second, first, key) for first, second in pairwise(ranked)]
+    leads = [_compare(second, first, key) for first, second in pairwise(ranked)]
     board = board.join(pd.DataFrame([lead for lead, _ in leads], columns=_LEAD, dtype=float))
     tied = pd.Series([not significant for _, significant in leads], dtype="boolean")
-    return board.assign(tied_with_next=tied, baseline=baseline).join(added, on="variant")
+    board = board.assign(tied_with_next=tied, baseline=baseline).join(added, on="variant")
+    near = [not _compare(sample, ranked[0], key)[1] for sample in ranked]
+    return board.assign(tied_with_best=pd.Series(near, dtype="boolean"))
 
 
-def paired_difference(
-    first: pd.DataFrame, second: pd.DataFrame, key: str
-) -> tuple[tuple[float, float, float], bool]:
-    """`first` minus `second` in `key` with its interval, and whether that is significant.
+def paired_test(differences: pd.DataFrame, key: str) -> tuple[Estimate, bool]:
+    """The difference between two schedulers in `key`, and whether it is significant.
 
-    Each table has a row for each week, instance or seed. Two total ratios share their denominator,
-    so they differ exactly if the total scores do: the test is the paired t test on the scores.
+    `differences` has a row for each week, instance or seed, with the differences in `score` and
+    `ratio` and the shared `lower_bound`. Two total ratios have the same denominator, so they differ
+    exactly if the total scores do, and their test is the paired t test on the scores.
     """
     if key == "total_ratio":
-        differences = first["score"] - second["score"]
-        found, test = ratio_of_sums(differences, second["lower_bound"]), estimate(differences)
+        scores = differences["score"]
+        found, test = ratio_of_sums(scores, differences["lower_bound"]), estimate(scores)
     else:
-        found = test = estimate(first[key] - second[key])
+        found = test = estimate(differences[key])
     return found, bool(test.low > 0 or test.high < 0)
 
 
-def _with_ends(column: str, found: tuple[float, float, float]) -> dict[str, float]:
+def _compare(first: pd.DataFrame, second: pd.DataFrame, key: str) -> tuple[Estimate, bool]:
+    differences = first[["score", "ratio"]] - second[["score", "ratio"]]
+    return paired_test(differences.assign(lower_bound=second["lower_bound"]), key)
+
+
+def _with_ends(column: str, found: Estimate) -> dict[str, float]:
     return dict(zip((column, f"{column}_low", f"{column}_high"), found, strict=True))
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bench.analysis import wording
-from bench.analysis.design import Design
+from bench.analysis.design import Design, split_label
 from bench.analysis.statistics import summarise
 from bench.analysis.tables import at, with_completed
 from bench.runs.record import ExperimentRecord
 from envs.errors import InputError, unknown_name
+from schedulers.spec_syntax import format_spec
 
 POINT_METRICS = (
     *("score", "ratio", "cost", "emissions", "event_relief"),
@@ -37,16 +38,14 @@ def comparable(
             "Repeat the command that started it, which continues from the finished runs."
         )
     variants = with_variants(runs, design)
-    if schedulers is not None:
+    if schedulers is not None and variants["scheduler"].isin(schedulers).any():
         variants = variants[variants["scheduler"].isin(schedulers)]
     present = variants.groupby(design.world, dropna=False)["variant"].transform("size")
     track = variants["track"] if design.kind == "suite" else np.zeros(len(variants))
     common = present == variants.groupby(track)["variant"].transform("nunique")
     ranked = common & common.index.isin(pd.concat(by_track(variants, design).values()).index)
     kept = variants[common | ~ranked.groupby(track).transform("any")]
-    runs = runs.merge(kept[design.world].drop_duplicates(), on=design.world)
-    baseline = design.baseline if design.baseline in set(runs["scheduler"]) else None
-    return replace(results, runs=runs, manifest=results.manifest | {"baseline": baseline})
+    return replace(results, runs=runs.merge(kept[design.world].drop_duplicates(), on=design.world))
 
 
 def with_variants(runs: pd.DataFrame, design: Design, along: str = "") -> pd.DataFrame:
@@ -71,13 +70,9 @@ def with_variants(runs: pd.DataFrame, design: Design, along: str = "") -> pd.Dat
 
 
 def _with_option(spec: str, option: str, value: object) -> str:
-    name, _, options = spec.partition("[")
-    kept = [
-        each
-        for each in options.removesuffix("]").split(",")
-        if each and each.partition("=")[0].strip() != option
-    ]
-    return f"{name}[{','.join([*kept, f'{option}={wording.setting(value)}'])}]"
+    name, options = split_label(spec)
+    options.pop(option, None)
+    return format_spec(name, **options, **{option: wording.setting(value)})
 
 
 def find_variant(runs: pd.DataFrame, name: str) -> str:
@@ -107,7 +102,7 @@ def small_bounds(runs: pd.DataFrame, design: Design) -> str:
     where = wording.point({column: lowest[column] for column in design.world})
     return (
         f"OFFLINE's energy bill is negative in {len(paid)} of {len(offline)} scenarios, and "
-        f"lowest at {where}. A small bound inflates every ratio there, and so the means."
+        f"lowest at {where}. A small bound inflates the ratios there, and any mean of ratios."
     )
 
 

@@ -1,4 +1,4 @@
-"""Numbers and provenance in words, the same in every figure, table and page."""
+"""Phrases that every figure, table and page shares, such as counts, units and provenance."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 UNDEFINED = "undefined"
-_TOLERANCE = 1e-6  # the referee's: less work than this undone is round-off
+MEASURES = {"total_ratio": "total ratio", "ratio": "mean ratio", "score": "mean score"}
+_TOLERANCE = 1e-6  # the referee's: less unfinished work than this is rounding error
 
 
 def completion(share: float) -> str:
@@ -62,6 +63,11 @@ def _tracks(manifest: Mapping[str, Any]) -> dict[str, Any]:
     return (manifest.get("suite") or {}).get("tracks", {})
 
 
+def remark(value: str) -> str:
+    """A value of the leaderboard's column `remark`, as the reader sees it."""
+    return value.replace("repaired", "modified")
+
+
 def suite_name(manifest: Mapping[str, Any]) -> str:
     """As in "The edgeflex suite, version 1"."""
     return f"The edgeflex suite, version {manifest['suite']['version']}"
@@ -103,8 +109,8 @@ def listed(parts: Sequence[str]) -> str:
 def intervals(number: int, unit: str = "seed") -> str:
     """What the means and intervals of that many seeds, weeks or instances are."""
     if number == 1:
-        return f"One {unit}, so no intervals."
-    return f"Means of {number} {unit}s with 95% t intervals."
+        return f"With only one {unit}, there are no confidence intervals."
+    return f"Values are means of {number} {unit}s with 95% confidence intervals."
 
 
 def ratio_method(column: str) -> str:
@@ -124,7 +130,8 @@ def pooling(kind: str, unit: str, pools: bool) -> str:
     """What follows `intervals` if a unit is more than one scenario. It starts with a space."""
     if unit != "seed":
         return f" The runs of one {unit} are averaged first."
-    fixed = " On an instance, a seed changes only a scheduler's own draws." * (kind == "instances")
+    fixed = " On an instance, a seed changes only the scheduler's random choices."
+    fixed *= kind == "instances"
     return " The points of one seed are averaged first." * (pools and kind != "suite") + fixed
 
 
@@ -145,7 +152,7 @@ def provenance(manifest: Mapping[str, Any]) -> str:
 
 
 def signature(manifest: Mapping[str, Any]) -> str:
-    """`provenance`, after the suite's version if it is a suite: for what has no caption of ours."""
+    """`provenance`, after the suite's version if these are a suite's results."""
     return (f"{suite_name(manifest)}. " if manifest.get("suite") else "") + provenance(manifest)
 
 

@@ -1,23 +1,22 @@
-"""Everything that an experiment leaves for people to read."""
+"""An experiment's report: its tables, figures and page, and the text that a command prints."""
 
 import logging
-import shutil
-import sys
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bench.analysis import wording
 from bench.analysis.claims import claims
-from bench.analysis.leaderboard import leaderboard
-from bench.analysis.pooling import at_each_point
+from bench.analysis.leaderboard import bill, leaderboard
+from bench.analysis.pooling import at_each_point, comparable
 from bench.analysis.tables import write_csv
-from bench.report import terminal
+from bench.report import manuscript
 from bench.report.boards import Standings
-from bench.report.markup import to_latex, to_markdown
+from bench.report.formatting import print_text, to_latex, to_markdown
 from bench.report.options import ReportOptions
-from bench.report.page import leaderboard_html, render_page
-from bench.report.terminal import leaderboard_text
+from bench.report.terminal import leaderboard_html, leaderboard_text, summary
 from bench.runs.record import ExperimentRecord
 from envs.files import atomic_path
 
@@ -36,68 +35,86 @@ def publish(
     mathtext: bool = False,
     baseline: str | None = None,
     bare_figures: bool = False,
+    table_metrics: Sequence[str] | None = None,
 ) -> None:
-    """Write the CSV files, the printed leaderboards, figures/ and report.html.
+    """Write the tables as CSV, Markdown and LaTeX, the methods text, figures/ and report.html.
 
     Args:
-        results: Of any experiment.
+        results: The results of any experiment.
         out: The folder to write in.
-        schedulers: Those to show in figures and printed tables. The tables' CSV files keep all.
-        labels: What to call some of them, by name.
-        width: Of the figures, in inches.
+        schedulers: The schedulers to show in figures and printed tables. CSV tables keep all.
+        labels: Other names to show for some schedulers.
+        width: The width of the figures, in inches.
         mathtext: Whether `$...$` in a label is a formula, in figures and in LaTeX.
-        baseline: Whom the others are paired with, in place of the experiment's own choice.
+        baseline: The scheduler to compare the others with, in place of the experiment's own.
+        bare_figures: Whether to leave the title and the caption out of each figure.
+        table_metrics: Up to three columns of the leaderboard, for the compact LaTeX table.
 
     Raises:
-        InputError: A name, a label or the width is not valid. No file has then been touched.
+        InputError: A name, label, metric or width is not valid. No file has then been touched.
     """
     # These import matplotlib, which a command that only prints its tables need not wait for.
-    from bench.report.figures import draw_figures, figures_of
+    from bench.report.figures import draw_figures
     from bench.report.figures.view import View
+    from bench.report.page import render_page
 
-    out, choices = (
-        Path(out),
-        ReportOptions(schedulers, labels, width, mathtext, baseline, bare_figures),
+    out = Path(out)
+    options = ReportOptions(
+        schedulers, labels, width, mathtext, baseline, bare_figures, table_metrics
     )
-    view, standings = View(results, choices), Standings(results, choices)
+    view, compared = View(comparable(results, options.schedulers), options), comparable(results)
+    standings = view.standings
+    board = standings.ranking if schedulers is None else leaderboard(compared, baseline)
     tables = {
         "runs": results.runs,
-        "leaderboard": leaderboard(results, baseline),
-        "claims": claims(results),
+        "leaderboard": board,
+        "bill": bill(board),
+        "claims": claims(compared),
     }
-    if view.design.kind in ("grid", "instances"):
-        tables["points"] = at_each_point(results.runs, view.design)
+    if standings.design.kind in ("grid", "instances"):
+        tables["points"] = at_each_point(compared.runs, standings.design)
+    texts = text_files(standings)
     out.mkdir(parents=True, exist_ok=True)
     # The page comes last. Until then, an earlier sweep's must not stand beside these tables.
-    for name in ("report.html", "points.csv"):
+    for name in ("report.html", "points.csv", "bill.md", "bill.tex"):
         (out / name).unlink(missing_ok=True)
     provenance = wording.signature(results.manifest)
     for name, table in tables.items():
         write_csv(table.assign(provenance=provenance), out / f"{name}.csv")
-    board = standings.board()
-    typeset = labels.values() if labels and mathtext else ()
-    _write_text(to_markdown(board), out / "leaderboard.md")
-    _write_text(to_latex(board, typeset), out / "leaderboard.tex")
+    for name, text in texts.items():
+        _write_text(text, out / name)
     left_out = draw_figures(view, out / "figures")
     said = results.manifest.get("left_out") or {}  # by the sweep, which knows the remedy too
     for name, notice in left_out.items():
         if name not in said:
             _log.info(notice)
     left_out = {name: said.get(name, notice) for name, notice in left_out.items()}
-    page = render_page(results, standings, figures_of(view), out, left_out)
+    page = render_page(view, out, left_out)
     _write_text(page, out / "report.html")
 
 
-def print_summary(results: ExperimentRecord, **choices: Any) -> None:
-    """Print a command's closing tables. `choices` are the keywords of `publish`."""
-    columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else terminal.WIDE
-    text = terminal.summary(results, ReportOptions(**choices), columns)
-    encoding = sys.stdout.encoding or "utf-8"
-    try:
-        text.encode(encoding)
-    except UnicodeEncodeError:  # not every console can show every sign and name
-        text = text.replace("─", "-").replace("≈", "~")
-    print("\n" + text.encode(encoding, "backslashreplace").decode(encoding))
+def text_files(standings: Standings) -> dict[str, str]:
+    """The Markdown, LaTeX and BibTeX files of a report, by name."""
+    options = standings.options
+    labels = options.labels.values() if options.labels and options.mathtext else ()
+    formulas = [found for label in labels for found in re.findall(r"\$[^$]+\$", label)]
+    files = {}
+    for name, table in (("leaderboard", standings.board()), ("bill", standings.bill())):
+        if table:
+            table = replace(table, notes=[*table.notes, *standings.caveats()])
+            files[f"{name}.md"] = to_markdown(table)
+            files[f"{name}.tex"] = to_latex(table, f"tab:edgeflex-{name}", formulas)
+    compact, methods = manuscript.compact_table(standings), manuscript.methods(standings, formulas)
+    return files | {
+        "leaderboard-compact.tex": to_latex(compact, "tab:edgeflex", formulas, one_column=True),
+        "methods.tex": methods,
+        "references.bib": manuscript.bibliography(methods),
+    }
+
+
+def print_summary(results: ExperimentRecord, **options: Any) -> None:
+    """Print a command's closing tables. `options` are the keywords of `publish`."""
+    print_text("\n" + summary(results, ReportOptions(**options)))
 
 
 def _write_text(text: str, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""The columns of a printed leaderboard: each one's header, cells and note."""
+"""How the leaderboard's columns are printed: headers, cells and notes."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,105 +7,140 @@ from typing import Any
 import pandas as pd
 
 from bench.analysis import wording
+from bench.analysis.design import Design
 from bench.analysis.tables import at
-from bench.report.cells import BLANK, number_format, or_blank, with_interval
-
-DISPENSABLE = ("energy", "bill", "forced")  # in a narrow terminal
-_OF_A_SWEEP = (
-    *("score", "ratio", "versus", "cost", "emissions", "rounds", "requests", "given up"),
-    *("forced", "energy", "bill"),
-)
-_OF_A_SUITE = (
-    *("ratio", "lead", "worst", "versus", "rounds", "requests", "cost", "emissions", "given up"),
-    "decision",
-)
-_TIE = "≈"
+from bench.report.formatting import BLANK, number_format, or_blank, with_interval
+from bench.runs.metrics import Metric, metric
 
 Row = Mapping[str, Any]
+
+_TIE = "≈"
+_NOT_IN_RUNS = {
+    each.name: each
+    for each in (
+        Metric("total_ratio", "Total ratio", "", "", ".3f"),
+        Metric("worst_ratio", "Ratio in the worst week", "", "", ".3f"),
+        Metric("rounds_completed", "Rounds done", "", ""),
+        Metric("requests_completed", "Requests served", "", ""),
+    )
+}
+_NOTES = {
+    "score": "The score is the cost plus penalties for unfinished work.",
+    "ratio": "A ratio is the score divided by OFFLINE's lower bound on the score with perfect "
+    "knowledge of the future, so 1.03 means 3% above the optimum.",
+    "event_relief": "Load reduction is a share of what the zone would usually have used during "
+    "the events.",
+    "forced_share": "The deadline guard adds rounds when a task would otherwise finish late.",
+    "decision_seconds": "A decision is the plan for one frame. Other runs may have shared the "
+    "processor while it was timed.",
+    "peak_grid_energy": "Peak load is the sum of each edge's highest grid energy in one frame.",
+    "event_payment": "The equivalent event payment is what a programme would pay for load below "
+    "the baseline during events. It is not part of the score.",
+}
+_NOTES["total_ratio"] = _NOTES["ratio"]
+_COSTS_USED = {"current": "this frame", "last": "last frame", "none": "none", "hindsight": "all"}
+
+
+def header_of(name: str, manifest: Mapping[str, Any]) -> str:
+    """A metric's label and its unit."""
+    entry = _NOT_IN_RUNS.get(name) or metric(name)
+    money, energy, mass = wording.units(manifest)
+    units = {"money": money, "energy": energy, "mass": mass, "seconds": "ms", "share": ""}
+    unit = units.get(entry.unit, entry.unit)
+    label = "Mean ratio" if name == "ratio" and manifest.get("suite") else entry.label
+    return label + f" ({unit})" * bool(unit)
 
 
 @dataclass(frozen=True)
 class Column:
-    """How one figure of a leaderboard's rows is printed."""
+    """How one value of a leaderboard's rows is printed."""
 
     header: str
     cell: Callable[[Row], str]
     note: str = ""
 
 
-def columns_of(
-    ranking: pd.DataFrame, kind: str, manifest: Mapping[str, Any], versus: str
-) -> dict[str, Column]:
-    """The columns for that kind of experiment, in order. `versus` is the baseline's label."""
-    money, energy, mass = wording.units(manifest)
-    suite, baseline = kind == "suite", ranking["baseline"].iloc[0]
+@dataclass(frozen=True)
+class ColumnFormats:
+    """Makes the printed `Column` for each column of one leaderboard."""
 
-    def spec(row: Row, name: str) -> str:
-        track = at(ranking, track=row["track"]) if suite else ranking
-        return number_format(track[name])
+    ranking: pd.DataFrame
+    design: Design
+    manifest: Mapping[str, Any]
+    baseline_label: str
 
-    def plain(name: str) -> Callable[[Row], str]:
-        return lambda row: or_blank(row[name], spec(row, name))
+    def column(self, name: str, *, interval: bool = True) -> Column:
+        """The column `name`, with its interval if it has one that says something."""
+        special = {
+            "lead": self._lead,
+            "worst_week": self._worst_week,
+            "percent_vs_baseline": self._versus,
+            "weighs": self._costs_used,
+            "tuning": self._tuning,
+        }
+        if name in special:
+            return special[name]()
+        entry = _NOT_IN_RUNS.get(name) or metric(name)
+        scale = 1e3 if entry.unit == "seconds" else 1
+        # Weeks and instances differ so much in size that a cost's interval would show only that.
+        varies = entry.unit == "money" and self.design.kind in ("suite", "instances")
+        has_interval = f"{name}_high" in self.ranking
 
-    def amount(name: str) -> Callable[[Row], str]:
-        # Weeks and instances differ so much in size that an interval would show only that.
-        if kind in ("suite", "instances"):
-            return plain(name)
-        return lambda row: with_interval(row, name, spec(row, name))
+        def cell(row: Row) -> str:
+            if name.endswith("_completed"):
+                return wording.completion(row[name])
+            spec = ",.2f" if scale > 1 else entry.format or number_format(self.peers(row)[name])
+            if has_interval and interval and not varies:
+                return with_interval(row, name, spec)
+            return or_blank(scale * row[name], spec)
 
-    def difference(row: Row) -> str:
-        own = row["variant"] == baseline
-        return BLANK if own else with_interval(row, "percent_vs_baseline", "+.1f")
+        return Column(header_of(name, self.manifest), cell, _NOTES.get(name, ""))
 
-    def lead(row: Row) -> str:
-        if pd.isna(row["lead"]):
-            return BLANK
-        tie = f"{_TIE} " if row["tied_with_next"] else ""
-        return tie + with_interval(row, "lead", ".3f")
+    def peers(self, row: Row) -> pd.DataFrame:
+        """The rows of the leaderboard that are on the same track as `row`."""
+        return at(self.ranking, track=row["track"]) if "track" in row else self.ranking
 
-    def worst(row: Row) -> str:
-        if pd.isna(row["worst_ratio"]):
-            return wording.UNDEFINED
-        return f"{row['worst_ratio']:.3f} ({wording.setting(row['worst_week'])})"
+    def _lead(self) -> Column:
+        def cell(row: Row) -> str:
+            if pd.isna(row["lead"]):
+                return BLANK
+            return f"{_TIE} " * row["tied_with_next"] + with_interval(row, "lead", ".3f")
 
-    known = {
-        "score": Column(f"Score ({money})", amount("score")),
-        "ratio": Column(
-            "Mean ratio" if suite else "Ratio",
-            lambda row: with_interval(row, "ratio", ".3f"),
-            "Ratio is score over OFFLINE's lower bound.",
-        ),
-        "lead": Column(
-            "Lead over next",
-            lead,
-            f"{_TIE} marks a scheduler that a paired t test at 95% cannot tell apart from the "
-            "next in rank.",
-        ),
-        "worst": Column("Worst week", worst),
-        "versus": Column(
-            f"Vs {versus} (%)",
-            difference,
-            f"The difference to {versus} is in score, paired by scenario.",
-        ),
-        "cost": Column(f"Cost ({money})", amount("cost")),
-        "emissions": Column(f"Emissions ({mass})", plain("emissions")),
-        "rounds": Column("Rounds done", lambda row: wording.completion(row["rounds_completed"])),
-        "requests": Column(
-            "Requests served", lambda row: wording.completion(row["requests_completed"])
-        ),
-        "given up": Column(
-            "Given up in events",
-            lambda row: or_blank(row["event_relief"], ".1%"),
-            "Energy given up in events is a share of the baseline: a zone's expected requests "
-            "served at home, and its training at an even pace.",
-        ),
-        "forced": Column("Forced by guard", lambda row: or_blank(row["forced_share"], ".1%")),
-        "energy": Column(f"Energy ({energy})", plain("energy")),
-        "bill": Column(f"Energy cost ({money})", plain("energy_cost")),
-        "decision": Column(
-            "Time per decision (ms)",
-            lambda row: or_blank(1e3 * row["decision_seconds"], ",.2f"),
-            "A decision is one frame's plan of rounds, timed while other workers may have run.",
-        ),
-    }
-    return {key: known[key] for key in (_OF_A_SUITE if suite else _OF_A_SWEEP)}
+        note = (
+            f"{_TIE} means that the lead over the next scheduler is not statistically significant "
+            "(paired t test at the 5% level)."
+        )
+        return Column("Lead over next", cell, note)
+
+    def _worst_week(self) -> Column:
+        def cell(row: Row) -> str:
+            if pd.isna(row["worst_ratio"]):
+                return wording.UNDEFINED
+            return f"{row['worst_ratio']:.3f} ({wording.setting(row['worst_week'])})"
+
+        return Column("Worst week", cell)
+
+    def _versus(self) -> Column:
+        def cell(row: Row) -> str:
+            own = row["variant"] == row["baseline"]
+            return BLANK if own else with_interval(row, "percent_vs_baseline", "+.1f")
+
+        name = self.baseline_label
+        note = f"The difference from {name} compares scores on the same scenarios."
+        return Column(f"Vs {name} (%)", cell, note)
+
+    def _costs_used(self) -> Column:
+        note = (
+            "A scheduler plans with this frame's training costs, with the last frame's as the "
+            "paper's algorithm does, or with none. OFFLINE knows them all in advance."
+        )
+        return Column(
+            metric("weighs").label, lambda row: _COSTS_USED.get(row["weighs"], BLANK), note
+        )
+
+    def _tuning(self) -> Column:
+        def cell(row: Row) -> str:
+            by_track = (self.manifest.get("tuning") or {}).get(row["scheduler"], {})
+            return str((by_track.get(row.get("track")) or {}).get("trials") or BLANK)
+
+        return Column("Tuning trials", cell)

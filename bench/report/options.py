@@ -1,16 +1,15 @@
 """What a reader asked to see: which schedulers, under which labels, and how wide."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from bench.analysis.design import Design
+from bench.analysis.design import Design, split_label
 from envs.errors import InputError
 
 
 @dataclass(frozen=True)
 class ReportOptions:
-    """The keywords of `publish` and `draw`. They change what is shown, and no number."""
+    """The keywords of `publish` and `draw`. They change what is shown, but no stored result."""
 
     schedulers: Sequence[str] | None = None  # None leaves the choice to each figure
     labels: Mapping[str, str] | None = None
@@ -18,10 +17,12 @@ class ReportOptions:
     mathtext: bool = False
     baseline: str | None = None
     bare_figures: bool = False  # no title or caption inside a figure
+    table_metrics: Sequence[str] | None = None  # of the compact LaTeX table
 
     def __post_init__(self) -> None:
-        if isinstance(self.schedulers, str):
-            object.__setattr__(self, "schedulers", [self.schedulers])
+        for name in ("schedulers", "table_metrics"):
+            if isinstance(getattr(self, name), str):
+                object.__setattr__(self, name, [getattr(self, name)])
 
     def check(self, design: Design) -> None:
         """Refuse what these results cannot show, before any file is touched."""
@@ -33,22 +34,14 @@ class ReportOptions:
         if twice := [label for label in shown if shown.count(label) > 1]:
             raise InputError(f"Two schedulers would both be labelled {twice[0]}.")
         if self.width is not None or self.mathtext:
-            from plots import canvas
+            from plots import canvas  # matplotlib takes a second to import, and tables do without
 
-            with self.sheet():
-                for label in shown:
-                    canvas.plain(label)
-
-    @contextmanager
-    def sheet(self) -> Iterator[None]:
-        """Figures made inside have this width, and mathtext if it was asked for."""
-        from plots import canvas  # matplotlib takes a second to import, and tables do without
-
-        try:
-            with canvas.sheet(self.width, self.mathtext):
-                yield
-        except canvas.FigureError as error:
-            raise InputError(str(error)) from None
+            try:
+                with canvas.figure_format(self.width, self.mathtext):
+                    for label in shown:
+                        canvas.plain(label)
+            except canvas.FigureError as error:
+                raise InputError(str(error)) from None
 
     def shows(self, name: str) -> bool:
         """Whether the scheduler `name` is among those asked for."""
@@ -62,7 +55,6 @@ class ReportOptions:
         """`label`, followed by the values that a grid gave to the scheduler's options."""
         if scheduler not in (self.labels or {}):
             return variant
-        own = scheduler.partition("[")[2].removesuffix("]").split(",")
-        options = variant.partition("[")[2].removesuffix("]").split(",")
-        varied = ", ".join(option for option in options if option not in own)
+        own, options = split_label(scheduler)[1], split_label(variant)[1]
+        varied = ", ".join(f"{k}={v}" for k, v in options.items() if own.get(k) != v)
         return self.label(scheduler) + (f" ({varied})" if varied else "")

@@ -1,69 +1,62 @@
-"""report.html: one file, with its figures inside, that needs no network and runs no script."""
+"""report.html: one file that holds its figures and its scripts, and needs no network."""
 
 import base64
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import pandas as pd
 
 from bench.analysis import wording
-from bench.analysis.design import Design
 from bench.report import findings
-from bench.report.boards import Standings
-from bench.runs.record import ExperimentRecord
+from bench.report.figures import figures_of
+from bench.report.figures.view import FigureSpec, View
+from bench.report.formatting import TextTable, to_html
+from bench.report.interactive import interactive_week
 
-if TYPE_CHECKING:
-    from bench.report.figures.view import FigureSpec
 
+def render_page(view: View, out: Path, left_out: Mapping[str, str]) -> str:
+    """The page, with the figures and studies that are in the folder `out`.
 
-def render_page(
-    results: ExperimentRecord,
-    standings: Standings,
-    entries: Sequence["FigureSpec"],
-    out: Path,
-    left_out: Mapping[str, str],
-) -> str:
-    """The page, with the figures and studies that are in `out`."""
-    manifest, design = results.manifest, Design.of(results)
+    `left_out` has a notice for each figure that could not be drawn, by the figure's name.
+    """
+    manifest, standings, folder = view.manifest, view.standings, out / "figures"
     figures = [
-        {
-            "entry": entry,
-            "left_out": left_out.get(entry.name),
-            "image": None if entry.name in left_out else _embed(out / "figures" / entry.name),
-        }
-        for entry in entries
-        if entry.name in left_out or (out / "figures" / f"{entry.name}.png").exists()
+        _figure(view, spec, folder, left_out.get(spec.name))
+        for spec in figures_of(view)
+        if spec.name in left_out or (folder / f"{spec.name}.png").exists()
     ]
     studies, unreadable = _studies(out / "studies")
-    tracks = manifest["suite"]["tracks"] if design.kind == "suite" else {"": manifest}
     notices = [*manifest.get("notices", ()), *left_out.values(), *unreadable]
-    return _template("report.html.jinja").render(
+    return _template().render(
         manifest=manifest,
-        design=design,
-        worlds=tracks,
+        design=view.design,
+        tracks=manifest["suite"]["tracks"] if view.design.kind == "suite" else {"": manifest},
         provenance=wording.signature(manifest),
+        user_summary=standings.user_summary(),
         headline=standings.headline(),
-        findings=findings.for_page(results),
-        board=standings.board(),
-        points=standings.points(),
+        caveats=standings.caveats(),
+        findings=findings.for_page(view.results),
+        tables=standings.tables(),
         failed=standings.failed_runs(),
+        week=interactive_week(view),
         figures=figures,
         studies=studies,
         notices=list(dict.fromkeys(notices)),
     )
 
 
-def leaderboard_html(results: ExperimentRecord) -> str:
-    """The leaderboard and any failed runs, as a fragment for a notebook."""
-    standings = Standings(results)
-    template = _template("board.html.jinja")
-    return template.render(board=standings.board(), failed=standings.failed_runs())
+def _figure(view: View, spec: FigureSpec, folder: Path, left_out: str | None) -> dict[str, Any]:
+    if left_out:
+        return {"left_out": left_out}
+    bare, stem = view.options.bare_figures, folder / spec.name
+    caption = (folder / f"{spec.name}.txt").read_text(encoding="utf-8") if bare else ""
+    return {"left_out": None, "spec": spec, "image": _embed(stem), "caption": caption}
 
 
-def _template(name: str) -> jinja2.Template:
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bench.report", "."),
         autoescape=True,
@@ -71,8 +64,8 @@ def _template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"shown": _shown}
-    return environment.get_template(name)
+    environment.filters |= {"shown": _shown, "to_html": to_html}
+    return environment.get_template("report.html.jinja")
 
 
 def _embed(stem: Path) -> str:
@@ -91,18 +84,20 @@ def _studies(folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
                 {key: study[key] for key in ("question", "reading", "notices", "fitted", "quick")}
                 | {
                     "name": name,
-                    "columns": list(dict.fromkeys(key for row in study["table"] for key in row)),
-                    "rows": [dict(row) for row in study["table"]],
+                    "tables": [
+                        (each.get("title", ""), TextTable.of_records(each["table"]))
+                        for each in (study, *study.get("more_tables", ()))
+                    ],
                     "image": _embed(path.parent / name),
                 }
             )
-        except (OSError, ValueError, KeyError, TypeError):
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             unreadable.append(f"The study {name} is left out: its files are damaged. Run it again.")
     return studies, unreadable
 
 
 def _shown(value: object) -> str:
-    """A setting or a study's cell, in words."""
+    """The value of a setting, as text."""
     if isinstance(value, Mapping):
         return "; ".join(f"{key}: {_shown(item)}" for key, item in value.items()) or "-"
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""The paper's claims beside our measurements. `paper.py` has its figures as data."""
+"""The paper's claims beside our measurements. `paper.py` has the paper's numbers."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,23 +15,36 @@ from bench.analysis.design import Design
 from bench.analysis.tables import Series, at
 from bench.runs.record import ExperimentRecord
 
-__all__ = ["claims", "horizon_runs", "judge_claims"]
+__all__ = ["CLAIM_COLUMNS", "claims", "horizon_runs", "judge_claims"]
 
-_COLUMNS = (
-    *("claim", "figure", "statement", "paper", "paper_value", "measured", "low", "high", "unit"),
-    *("seeds", "verdict", "rule", "note", "finding"),
-)
+# The columns of claims.csv. The manual's reference page is generated from this.
+CLAIM_COLUMNS = {
+    "claim": "The claim's key.",
+    "figure": "The figure of the paper that makes the claim.",
+    "statement": "The claim in words.",
+    "paper": "What the paper reports, in words.",
+    "paper_value": "The same as a number, if the paper gives one.",
+    "measured": "Our measurement, as a mean over seeds. Of several comparisons, it is the worst.",
+    "low": "The lower end of its 95% confidence interval.",
+    "high": "The upper end of that interval.",
+    "unit": "The unit of the measurement.",
+    "seeds": "The number of seeds that gave a value.",
+    "verdict": "`holds`, `direction only`, `does not hold`, `inconclusive` or `not measured`.",
+    "rule": "What is measured, and the values for which the claim holds.",
+    "note": "Caveats, and the reason for an inconclusive verdict.",
+    "finding": "The key of the finding that the claim belongs to.",
+}
 
 
-def claims(results: ExperimentRecord, cast: PaperSchedulers | None = None) -> pd.DataFrame:
-    """The claims as one sweep bears them out. Only the paper's experiment has any."""
+def claims(results: ExperimentRecord, schedulers: PaperSchedulers | None = None) -> pd.DataFrame:
+    """Judge the claims on one sweep. Only the paper's experiment has any."""
     design = Design.of(results)
     if not design.is_papers:
-        return pd.DataFrame(columns=_COLUMNS)
+        return pd.DataFrame(columns=list(CLAIM_COLUMNS))
     return judge_claims(
         results.runs,
         results.series,
-        cast or PaperSchedulers.of(design.specs),
+        schedulers or PaperSchedulers.of(design.specs),
         reference=design.reference,
         timings=results.timings,
         horizons=horizon_runs(results),
@@ -47,20 +60,20 @@ def horizon_runs(results: ExperimentRecord) -> pd.DataFrame:
     whole = at(results.runs, **Design.of(results).reference)
     whole = whole.assign(frames=results.manifest["settings"]["frames"]).reindex(columns=columns)
     whole = whole.merge(shorter[["scheduler", "seed"]].drop_duplicates())
-    figures = dict.fromkeys(columns[3:], float)
-    return pd.concat([shorter.astype(figures), whole.astype(figures)], ignore_index=True)
+    types = dict.fromkeys(columns[3:], float)
+    return pd.concat([shorter.astype(types), whole.astype(types)], ignore_index=True)
 
 
 def judge_claims(
-    runs: pd.DataFrame, series: Series, cast: PaperSchedulers | None = None, **more: Any
+    runs: pd.DataFrame, series: Series, schedulers: PaperSchedulers | None = None, **more: Any
 ) -> pd.DataFrame:
-    """One row per claim. One that the runs cannot speak to is "not measured".
+    """One row per claim. A claim that the runs give no evidence on is "not measured".
 
-    The arguments are those of `Evidence`. Without a `cast`, the names are taken for specs.
+    The arguments are those of `Evidence`. Without `schedulers`, names are read as specs.
     `docs/background/claims.md` describes the columns and the rules.
     """
-    cast = cast or PaperSchedulers.of({name: name for name in runs["scheduler"]})
-    evidence, rows = Evidence(runs, series, cast, **more), []
+    schedulers = schedulers or PaperSchedulers.of({name: name for name in runs["scheduler"]})
+    evidence, rows = Evidence(runs, series, schedulers, **more), []
     for claim in CLAIMS:
         try:
             measurement = claim.measure(evidence)
@@ -71,4 +84,4 @@ def judge_claims(
         rule = f"{claim.quantity}{claim.unit and f' ({claim.unit})'}. {claim.rule}"
         said = (claim.key, claim.figure, claim.statement, claim.paper, claim.paper_value)
         rows.append((*said, *found, claim.unit, seeds, verdict, rule, note, FINDING_OF[claim.key]))
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return pd.DataFrame(rows, columns=list(CLAIM_COLUMNS))

@@ -11,7 +11,7 @@ from bench.analysis.claims.evidence import Evidence, changes_from_first, differe
 from bench.analysis.claims.growth import SUBLINEAR
 from bench.analysis.claims.verdicts import Measurement, Rule
 
-_NEAR = 0.1  # how close, as a share of the paper's figure, counts as reproducing it
+_NEAR = 0.1  # how close, as a share of the paper's value, counts as reproducing it
 _BASELINES = tuple(paper.COST_REDUCTION)
 
 
@@ -39,7 +39,7 @@ def _cost() -> Iterator[Claim]:
             f"PROPOSED costs {percent}% less than {name.upper()}",
             f"{percent}% less",
             percent,
-            f"Saving in cost on {name}",
+            f"Saving in cost relative to {name.upper()}",
             "%",
             Rule(least=(1 - _NEAR) * percent, direction=True),
             partial(Evidence.saving, baselines=[name]),
@@ -50,7 +50,7 @@ def _cost() -> Iterator[Claim]:
         "PROPOSED costs less than GREEDY and OASDR at every number of tasks",
         "always less",
         np.nan,
-        "Smallest mean saving in cost on either, over the numbers of tasks run",
+        "Smallest mean saving in cost relative to either, at any number of tasks",
         "%",
         Rule(least=0, strict=True),
         partial(Evidence.saving, baselines=["greedy", "oasdr"], over="tasks"),
@@ -118,11 +118,11 @@ def _efficiency() -> Iterator[Claim]:
         "OFFLINE has the highest inference efficiency",
         f"highest ({paper.EFFICIENCY['offline']})",
         np.nan,
-        "Highest mean efficiency of the paper's online schedulers, over OFFLINE's",
+        "Highest mean efficiency of the paper's online schedulers, divided by OFFLINE's",
         "",
         Rule(most=1),
         partial(Evidence.efficiency, roles=online),
-        "An online scheduler is more efficient than claimed, which is no failure.",
+        "An online scheduler is more efficient than claimed, which does not count as a failure.",
     )
     for name in online:
         share, ours = paper.RELATIVE_EFFICIENCY[name], name == "proposed"
@@ -132,7 +132,7 @@ def _efficiency() -> Iterator[Claim]:
             f"{name.upper()}'s inference efficiency is {paper.EFFICIENCY[name]}",
             f"{share:.2f} of OFFLINE's",
             share,
-            "Efficiency over OFFLINE's",
+            "Efficiency divided by OFFLINE's",
             "",
             Rule((1 - _NEAR) * share, np.inf if ours else (1 + _NEAR) * share),
             partial(Evidence.efficiency, roles=[name]),
@@ -149,7 +149,7 @@ def _noise() -> Iterator[Claim]:
         "Noise has a marginal effect on PROPOSED's cost",
         "marginal",
         np.nan,
-        "Largest mean change in cost from that at the least noise",
+        "Largest mean change in cost from the cost at the lowest noise",
         "%",
         Rule(-5, 5),
         partial(Evidence.over_noise, of="cost", compare=changes_from_first),
@@ -216,7 +216,7 @@ def _slo() -> Iterator[Claim]:
         "%",
         Rule(least=0, strict=True),
         partial(Evidence.delays, reduce=_second_peak),
-        "Fewer slow requests than the paper saw is no failure.",
+        "Having fewer slow requests than the paper does not count as a failure.",
     )
     yield Claim(
         "slo_met",

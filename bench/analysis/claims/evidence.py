@@ -25,13 +25,13 @@ class NotMeasuredError(Exception):
 
 
 class Evidence:
-    """A table of runs, asked one claim's question at a time."""
+    """A table of runs, with a method for each kind of measurement that a claim needs."""
 
     def __init__(
         self,
         runs: pd.DataFrame,
         series: Series,
-        cast: PaperSchedulers,
+        schedulers: PaperSchedulers,
         *,
         reference: Mapping[str, Any] | None = None,
         timings: Mapping[str, np.ndarray] | None = None,
@@ -44,14 +44,14 @@ class Evidence:
         self._tried, self._done = runs, finished(runs)
         self._series, self._timings, self._horizons = series, timings or {}, horizons
         self._reference = dict(reference or {})
-        self._cast = cast
-        self._names = cast.names | {"offline": offline_name(self._done)}
+        self._schedulers = schedulers
+        self._names = schedulers.names | {"offline": offline_name(self._done)}
 
     def saving(self, baselines: Sequence[str], of: str = "cost", over: str = "") -> Measurement:
         """PROPOSED's saving on each of `baselines`, in percent.
 
-        `of` is a figure, or a series whose entries are compared one by one. So are the points of
-        the axis `over`.
+        `of` is a metric, or a series whose entries are compared one by one. With `over`, each
+        point of that axis is compared too.
         """
         ours = self._runs("proposed", over)
         present, absent = self._present(baselines)
@@ -64,8 +64,12 @@ class Evidence:
             gaps = ours.set_index(SCENARIO)[_COMPLETION] - theirs.set_index(SCENARIO)[_COMPLETION]
             if gaps.groupby(["tasks", "noise"], dropna=False).mean().abs().max().max() > SAME_WORK:
                 unequal.append(role.upper())
-        doubt = f"PROPOSED and {', '.join(unequal)} did unequal work." if unequal else ""
-        found = Measurement(savings, _left_undone(ours), partial=absent, doubt=doubt)
+        doubt = (
+            f"PROPOSED and {', '.join(unequal)} completed different amounts of work."
+            if unequal
+            else ""
+        )
+        found = Measurement(savings, _unfinished_work(ours), partial=absent, doubt=doubt)
         return self._of(found, "proposed", *present)
 
     def growth(self, name: str) -> Measurement:
@@ -82,12 +86,12 @@ class Evidence:
         if not seconds.size or "proposed" not in self._names:
             raise NotMeasuredError(f"{algorithm} was not timed.")
         note = f"{seconds.size:,} calls of one run; the slowest took {1e3 * seconds.max():.3g} ms."
-        excuse = "These are times by the clock, of our code, on a machine that may have been busy."
+        excuse = "These are wall-clock times of our code, on a machine that may have been busy."
         slow = pd.Series([1e3 * np.quantile(seconds, 0.99)])
         return Measurement([slow], note, excuse=excuse, exact=True)
 
     def efficiency(self, roles: Sequence[str]) -> Measurement:
-        """The efficiency of each of `roles`, over OFFLINE's."""
+        """The efficiency of each of `roles`, divided by OFFLINE's."""
         offline = self._values(self._runs("offline"), "efficiency")[""]
         present, absent = self._present(roles)
         shares = [
@@ -99,15 +103,15 @@ class Evidence:
         return self._of(Measurement(shares, partial=absent), *present)
 
     def ratio(self) -> Measurement:
-        """PROPOSED's score over OFFLINE's lower bound."""
+        """PROPOSED's score divided by OFFLINE's lower bound."""
         runs = self._runs("proposed")
-        found = Measurement([self._values(runs, "ratio")[""]], _left_undone(runs))
+        found = Measurement([self._values(runs, "ratio")[""]], _unfinished_work(runs))
         return self._of(found, "proposed")
 
     def over_noise(
         self, of: str, compare: Callable[[list[pd.Series]], list[pd.Series]]
     ) -> Measurement:
-        """`compare` of PROPOSED's values of a figure, from the least noise to the most."""
+        """`compare` of PROPOSED's values of a metric, from the least noise to the most."""
         levels = at(self._tried, **self._fixed("noise"))["noise"]
         values = self._values(self._runs("proposed", "noise"), of, "noise")
         if len(values) < 2:
@@ -118,7 +122,7 @@ class Evidence:
         if least > paper.NOISE[0] or most < paper.NOISE[1]:
             found = replace(found, partial=span)
         if least < paper.NOISE[0] or most > paper.NOISE[1]:
-            found = replace(found, excuse=f"{span} The paper claims less.")
+            found = replace(found, excuse=f"{span} The paper's claim covers a narrower range.")
         return self._of(found, "proposed")
 
     def delays(self, reduce: Callable[[Callable[[float, float], float]], float]) -> Measurement:
@@ -133,10 +137,10 @@ class Evidence:
 
     def _of(self, found: Measurement, *roles: str) -> Measurement:
         """`found`, which cannot refute the paper if it rests on stand-ins for `roles`."""
-        caveat = self._cast.caveat(*roles)
+        caveat = self._schedulers.caveat(*roles)
         if not caveat:
             return found
-        excuse = found.excuse or "A stand-in cannot refute the paper."
+        excuse = found.excuse or "A substitute cannot refute the paper."
         return replace(found, note=f"{found.note} {caveat}".strip(), excuse=excuse)
 
     def _present(self, roles: Sequence[str]) -> tuple[Sequence[str], str]:
@@ -157,7 +161,7 @@ class Evidence:
         return {axis: value for axis, value in self._reference.items() if axis != over}
 
     def _values(self, runs: pd.DataFrame, of: str, over: str = "") -> dict[str, pd.Series]:
-        """A figure by seed, for each point of the axis or each entry of a series.
+        """A metric by seed, for each point of the axis or each entry of a series.
 
         Each point has the seeds that were tried there. A failed run leaves NaN.
         """
@@ -205,11 +209,13 @@ def _upward(change: pd.Series) -> pd.Series:
     return -change if change.mean() < 0 else change
 
 
-def _left_undone(runs: pd.DataFrame) -> str:
+def _unfinished_work(runs: pd.DataFrame) -> str:
     rounds, requests = runs[_COMPLETION].mean()
     if min(rounds, requests) >= 1 - SAME_WORK / 10:
         return ""
-    return f"PROPOSED left {1 - rounds:.2%} of rounds and {1 - requests:.2%} of requests."
+    return (
+        f"PROPOSED left {1 - rounds:.2%} of rounds and {1 - requests:.2%} of requests unfinished."
+    )
 
 
 def _share_between(served: np.ndarray, requests: float) -> Callable[[float, float], float]:

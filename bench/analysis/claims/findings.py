@@ -1,4 +1,4 @@
-"""The paper's few findings. Many claims share one cause, so a count of claims would mislead."""
+"""The paper's eight findings, each of which groups the claims that share a cause."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +14,13 @@ from bench.analysis.claims.verdicts import (
 
 FAILS = "fails"
 DEPENDS = "depends on a reading"
+# study.json stores the keys, and a reader sees the values.
+OUTCOME_WORDS = {
+    HOLDS: "reproduced",
+    DEPENDS: "depends on the interpretation",
+    FAILS: "not reproduced",
+    INCONCLUSIVE: INCONCLUSIVE,
+}
 
 
 @dataclass(frozen=True)
@@ -22,22 +29,23 @@ class Finding:
 
     key: str
     statement: str
-    decided_by: Mapping[str, str]  # the keys of claims, and a short name for what each measures
+    opening: str  # of the sentence that gives our evidence
+    decided_by: Mapping[str, str]  # the keys of claims, and each one's clause in that sentence
     details: tuple[str, ...] = ()  # claims that split or repeat those numbers, and decide nothing
-    # What the paper leaves open, and `study sensitivity` shows to move these claims.
-    reading: str = ""
+    # Details that the paper leaves open, if `study sensitivity` found values that support it.
+    depends_on: str = ""
 
     def outcome(self, verdicts: Mapping[str, str]) -> str:
-        """From the verdicts on one scenario, by claim."""
+        """The finding's outcome, from the verdict on each claim."""
         found = {verdicts[claim] for claim in self.decided_by}
         if found & {DOES_NOT_HOLD, DIRECTION_ONLY}:
-            return DEPENDS if self.reading else FAILS
+            return DEPENDS if self.depends_on else FAILS
         return found.pop() if len(found) == 1 else INCONCLUSIVE
 
     def over_settings(
         self, verdicts: Mapping[Any, Mapping[Any, str]]
     ) -> tuple[str, list[str], int]:
-        """From verdicts by setting: the outcome, where it holds, and how often it is measured."""
+        """The outcome over all settings, those in which it holds, and how many measure it."""
         outcomes = {setting: self.outcome(each) for setting, each in verdicts.items()}
         measured = [outcome for outcome in outcomes.values() if outcome != NOT_MEASURED]
         holds_in = [setting for setting, outcome in outcomes.items() if outcome == HOLDS]
@@ -51,54 +59,62 @@ FINDINGS = (
     Finding(
         "below_greedy",
         "PROPOSED costs 58.8% less than GREEDY",
-        {"cost_vs_greedy": "saving"},
-        reading="how tight the SLOs are, and how many receivers hear interference",
+        "PROPOSED costs",
+        {"cost_vs_greedy": "{size} {less} than GREEDY"},
+        depends_on="how tight the delay limits (SLOs) are, and on radio interference",
     ),
     Finding(
         "below_rivals",
-        "PROPOSED costs 13.4, 20.8 and 3.6% less than OASDR, LYNO and RL",
-        {"cost_vs_oasdr": "OASDR", "cost_vs_lyno": "LYNO", "cost_vs_rl": "RL"},
+        "PROPOSED costs 13.4%, 20.8% and 3.6% less than OASDR, LYNO and RL",
+        "PROPOSED costs",
+        {f"cost_vs_{n}": f"{{size}} {{less}} than {n.upper()}" for n in ("oasdr", "lyno", "rl")},
         (
             *("cost_over_tasks", "lowest_energy_cost", "lowest_training_cost"),
             *("lowest_inference_cost", "lowest_regret"),
         ),
-        "the baselines' parameters, such as LYNO's V, and how tight the SLOs are",
     ),
     Finding(
         "near_offline",
-        "PROPOSED costs at most 1.20 times OFFLINE",
-        {"ratio": "ratio"},
+        "PROPOSED costs at most 1.20 times as much as OFFLINE",
+        "Its score is",
+        {"ratio": "{value} times OFFLINE's lower bound"},
         ("ratio_over_noise",),
-        "whether the channel is drawn anew each frame, and training's share of the energy",
+        "whether radio conditions change at random in every frame, and on training's share of the "
+        "energy",
     ),
     Finding(
         "sublinear",
-        "Regret and fit grow sublinearly with the horizon",
-        {"sublinear_regret": "regret's exponent", "sublinear_fit": "fit's exponent"},
+        "Regret (extra cost) and fit (unfinished work) grow more slowly than the horizon",
+        "PROPOSED's",
+        {"sublinear_regret": "regret {growth}", "sublinear_fit": "fit {growth}"},
     ),
     Finding(
         "quick",
-        "Algorithms 1 and 2 take milliseconds, and Algorithm 3 under 2 s",
-        {f"algorithm_{number}_time": f"Algorithm {number}" for number in (1, 2, 3)},
+        "Algorithms 1 and 2 take milliseconds, and Algorithm 3 takes under 2 s",
+        "99% of calls take at most",
+        {f"algorithm_{n}_time": f"{{value}} for Algorithm {n}" for n in (1, 2, 3)},
     ),
     Finding(
         "efficient",
-        "PROPOSED's inference has 0.80 of OFFLINE's efficiency",
-        {"efficiency_proposed": "share"},
+        "PROPOSED's inference is 0.80 times as efficient as OFFLINE's",
+        "It is",
+        {"efficiency_proposed": "{value} times as efficient"},
         tuple(f"efficiency_{name}" for name in ("offline", "rl", "oasdr", "lyno", "greedy")),
     ),
     Finding(
         "robust_to_noise",
-        "Noise hardly changes PROPOSED's cost or ratio",
-        {"noise_cost": "cost", "ratio_stable": "ratio"},
-        reading="how many receivers hear interference, and whether energy is per FLOP or GFLOP",
+        "Radio noise hardly changes PROPOSED's cost or its ratio to OFFLINE",
+        "Noise changes",
+        {"noise_cost": "the cost by up to {value}", "ratio_stable": "the ratio by up to {value}"},
+        depends_on="radio interference, and on whether the paper's energy is per FLOP or per GFLOP",
     ),
     Finding(
         "within_slo",
-        "Every request meets its SLO, and most take under 0.3 of it",
-        {"slo_met": "met", "slo_typical": "under 0.3"},
+        "Every request meets its delay limit (SLO), and most take under 0.3 of that limit",
+        "Of all requests,",
+        {"slo_met": "{value} meet the limit", "slo_typical": "{value} take under 0.3 of it"},
         ("slo_second_peak",),
-        "how tight the SLOs are",
+        "how tight the limits are",
     ),
 )
 FINDING_OF = {claim: each.key for each in FINDINGS for claim in (*each.decided_by, *each.details)}

@@ -1,8 +1,8 @@
 """Whether regret or fit grows more slowly than the horizon, from runs of several lengths.
 
-One run's curve cannot tell: work builds up in its first days, so that even the optimum's own cost
-grows faster than time there. Each horizon is therefore a run of its own, as in the paper's Figure
-4f, and growth is measured against the work that it holds.
+One run's curve cannot show this: work builds up in its first days, so that even the optimum's own
+cost grows faster than time there. Each horizon is therefore a run of its own, as in the paper's
+Figure 4f, and growth is measured against the work that it holds.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ import pandas as pd
 from bench.analysis.claims.verdicts import Measurement, Rule
 from bench.analysis.statistics import estimate, growth_exponent, jackknife
 
+ENDS_AT_ZERO = "It does not end above zero."
 SUBLINEAR = Rule(most=1, strict=True)
 # What is kept of each run on a shorter horizon, besides its `frames`.
 HORIZON_COLUMNS = (
@@ -29,18 +30,18 @@ def growth_of(runs: pd.DataFrame, name: str, against: str = "") -> Measurement:
     With `against`, the work is taken to grow as that column does.
     """
     if name == "regret":
-        work, called = runs["cost"] - runs["regret"], "the optima's cost"
+        work, called = runs["cost"] - runs["regret"], "the cost of the per-frame optima"
     else:
         work = runs["rounds"] / np.sqrt(max(1, runs["tasks"].max()))
-        called = "the fit of running no round"
+        called = "the fit of a scheduler that runs nothing"
     if against:
         work = runs[against] * work.max() / runs[against].max()
     table = runs.assign(work=work).astype({name: float, "work": float})
     values, works = (table.pivot(index="seed", columns="frames", values=c) for c in (name, "work"))
     found = growth(values, works, called)
-    undone = runs[["unfinished_rounds", "dropped_requests"]].sum().to_numpy(float)
-    if name == "regret" and (undone > _NEGLIGIBLE * runs[["rounds", "requests"]].sum()).any():
-        return replace(found, doubt="Over 1% of the work was left undone, which lowers regret.")
+    missed = runs[["unfinished_rounds", "dropped_requests"]].sum().to_numpy(float)
+    if name == "regret" and (missed > _NEGLIGIBLE * runs[["rounds", "requests"]].sum()).any():
+        return replace(found, doubt="Over 1% of the work was left unfinished, which lowers regret.")
     return found
 
 
@@ -63,7 +64,7 @@ def growth(values: pd.DataFrame, work: pd.DataFrame, called: str = "the work") -
     )
     if (values <= 0).all(axis=None) or (last.low <= 0 and last.high <= _NEGLIGIBLE):
         flat = pd.Series(0.0, values.index)
-        return Measurement([flat], f"{note} It does not end above zero.", exact=True)
+        return Measurement([flat], f"{note} {ENDS_AT_ZERO}", exact=True)
 
     def exponent(seeds: np.ndarray) -> float:
         return growth_exponent(work.iloc[seeds].mean(), values.iloc[seeds].mean())
@@ -77,5 +78,5 @@ def growth(values: pd.DataFrame, work: pd.DataFrame, called: str = "the work") -
         return replace(found, excuse="It is too near zero for its exponent to refute the claim.")
     # A square root that starts below zero has a large exponent at first, but it bends down.
     if len(slopes) < 2 or slopes[-1] < (1 - _ROUND_OFF) * slopes[-2]:
-        return replace(found, excuse="These horizons do not show that it keeps its slope.")
+        return replace(found, excuse="These horizons do not show that it keeps growing as fast.")
     return found

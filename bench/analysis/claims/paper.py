@@ -1,4 +1,4 @@
-"""The figures that the paper reports in its section 4.2."""
+"""The results that the paper reports in its section 4.2."""
 
 # Figure 4a: the percentage by which PROPOSED's total cost is below each baseline's.
 COST_REDUCTION = {"greedy": 58.8, "oasdr": 13.4, "lyno": 20.8, "rl": 3.6}

@@ -1,9 +1,11 @@
-"""Which of a sweep's schedulers are the paper's six. They are known by class, never by label."""
+"""Which of a sweep's schedulers are the paper's six. They are found by class, not by label."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-# What comes nearest to each of the paper's schedulers. OFFLINE is known by what it weighs.
+from bench.analysis.wording import listed
+
+# What comes nearest to each of the paper's schedulers. OFFLINE is found by its hindsight.
 SPECS = {
     "proposed": "proposed[printed_steps=true]",
     "greedy": "greedy",
@@ -11,7 +13,7 @@ SPECS = {
     "lyno": "lyno[routing=own]",
     "rl": "rl[routing=own]",
 }
-TUNED = "PROPOSED, repaired and tuned"
+TUNED = "PROPOSED, modified and tuned"
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,11 @@ class PaperSchedulers:
 
     @property
     def online(self) -> list[str]:
-        """Every name in the cast."""
+        """The names of all these schedulers, and of the tuned PROPOSED."""
         return list(dict.fromkeys(filter(None, (*self.names.values(), self.tuned))))
 
     def with_tuned(self) -> "PaperSchedulers | None":
-        """The cast with the tuned PROPOSED in the lead, if that is another one."""
+        """These schedulers with the tuned PROPOSED in place of the paper's, if both ran."""
         if self.tuned in (None, self.names.get("proposed")):
             return None
         return replace(self, names=self.names | {"proposed": str(self.tuned)})
@@ -53,12 +55,12 @@ class PaperSchedulers:
         said = []
         if "proposed" in self.stand_ins.intersection(roles):
             said.append(
-                f"PROPOSED is here repaired and tuned, with steps unlike the paper's, since "
+                "PROPOSED here has our tuned step sizes and not the paper's, because "
                 f"{SPECS['proposed']} was not run."
             )
         if shared := [role for role in roles if role in self.stand_ins - {"proposed"}]:
             said.append(
-                f"PROPOSED's routing is here also that of {', '.join(map(str.upper, shared))}, "
-                "unlike in the paper, since routing=own was not run."
+                f"Unlike in the paper, PROPOSED's routing is also used for "
+                f"{listed([role.upper() for role in shared])}, because routing=own was not run."
             )
         return " ".join(said)

@@ -1,4 +1,4 @@
-"""From one value per seed to a verdict. A rule writes its own description, so the two agree."""
+"""The rules that turn one measurement per seed into a verdict on a claim."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Rule:
-    """The values that bear a claim out: from `least` to `most`, without the ends if `strict`."""
+    """The values that support a claim: from `least` to `most`, without the ends if `strict`."""
 
     least: float = -np.inf
     most: float = np.inf
@@ -76,14 +76,14 @@ class Judgement(NamedTuple):
 
 
 def judge(measurement: Measurement, rule: Rule) -> Judgement:
-    """Each comparison is averaged over its seeds first: the worst of single seeds is biased."""
+    """Judge a measurement by its worst mean over seeds. The worst single seed would be biased."""
     samples = [values.dropna() for values in measurement.comparisons]
     if not samples or any(values.empty for values in samples):
         reason = f"{measurement.note} {measurement.doubt}".strip()
         verdict = INCONCLUSIVE if measurement.doubt and not samples else NOT_MEASURED
         return Judgement(estimate([]), 0, verdict, reason or "It is undefined in these runs.")
     worst = min(samples, key=lambda values: rule.margin(values.mean()))
-    notes = [f"The worst of {len(samples)} is {worst.name}." * (len(samples) > 1)]
+    notes = [f"The worst of {len(samples)} comparisons is {worst.name}." * (len(samples) > 1)]
     notes += [measurement.note, measurement.partial]
     doubt = _lack_of_seeds(measurement) or measurement.doubt
     verdict, reason = (INCONCLUSIVE, doubt) if doubt else _verdict(samples, measurement, rule)
@@ -107,7 +107,7 @@ def _verdict(samples: list[pd.Series], measurement: Measurement, rule: Rule) -> 
 
     if verdicts(1) == {HOLDS}:
         return INCONCLUSIVE if measurement.partial else HOLDS, ""
-    # Any one comparison can refute the claim, so each must be the surer the more there are.
+    # Any one comparison can refute the claim, so the intervals are widened for their number.
     for against in (DOES_NOT_HOLD, DIRECTION_ONLY):
         if against in verdicts(len(samples)):
             return (INCONCLUSIVE, measurement.excuse) if measurement.excuse else (against, "")

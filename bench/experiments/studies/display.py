@@ -1,6 +1,5 @@
-"""Columns of means as text and as panels."""
+"""A study's columns of means, as cells of its table and as panels of its figure."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,33 +8,29 @@ import pandas as pd
 from bench.analysis import wording
 from bench.experiments.studies.context import Findings
 from bench.experiments.studies.means import UNDONE, means, with_ends
+from bench.report.formatting import BLANK, number_format, plus_minus
 from plots import Panel
 
-RATIO = "Score over OFFLINE's bound"
+RATIO = "Ratio to the optimum"
 GAP_CLOSED = "Gap closed (%)"
-BLANK = "-"
-_UNDONE_LABELS = dict(zip(UNDONE, ("Rounds undone (%)", "Requests dropped (%)"), strict=True))
+_UNDONE_LABELS = dict(zip(UNDONE, ("Unfinished rounds (%)", "Dropped requests (%)"), strict=True))
 
 
 def cells(table: pd.DataFrame, column: str, spec: str = "") -> pd.Series:
     """Each mean ± half its interval, in the format `spec` or else to three digits."""
-    pairs = zip(table[column], table[f"{column}_high"] - table[column], strict=True)
-    return pd.Series([_cell(mean, half, spec) for mean, half in pairs], index=table.index)
+    rows = table[with_ends(column)].itertuples(index=False)
+    return pd.Series([_cell(*row, spec=spec) for row in rows], index=table.index)
 
 
-def _cell(mean: float, half: float, spec: str) -> str:
-    if math.isnan(mean):
-        return wording.UNDEFINED
-    if not spec:
-        if mean == 0 and not half > 0:
-            return "0"
-        decimals = max(0, 2 - math.floor(math.log10(abs(mean) or half)))
-        spec = f",.{decimals}f" if decimals <= 6 else ".2e"
-    return format(mean, spec) + ("" if math.isnan(half) else f" ± {half:{spec.lstrip('+')}}")
+def _cell(mean: float, low: float, high: float, spec: str) -> str:
+    if not spec and mean == 0 and not high > 0:
+        return "0"
+    size = pd.Series([mean or high])
+    return plus_minus(mean, low, high, spec or number_format(size, significant=3))
 
 
 def undone_cells(table: pd.DataFrame) -> dict[str, pd.Series]:
-    """The columns that stand beside every cost: emissions if there is carbon, and work undone."""
+    """The columns that go with every cost: any emissions, and the unfinished work."""
     emissions = {}
     if "emissions" in table:
         no_carbon = table["emissions"].isna() & table[UNDONE[0]].notna()
@@ -56,7 +51,7 @@ def panel(table: pd.DataFrame, column: str, label: str, x: str, x_label: str, **
 
 
 def undone_panels(table: pd.DataFrame, x: str, x_label: str, **how: Any) -> list[Panel]:
-    """The two panels that stand beside every cost."""
+    """The two panels of unfinished work that go with every cost."""
     return [
         panel(table, column, label, x, x_label, y_marks=[0], **how)
         for column, label in _UNDONE_LABELS.items()

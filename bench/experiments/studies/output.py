@@ -8,7 +8,7 @@ from typing import Any
 from bench.analysis import wording
 from bench.experiments.results import redraw
 from bench.experiments.studies.context import Context, Findings
-from bench.report.markup import markdown_row, markdown_text
+from bench.report.formatting import TextTable, markdown_text, print_text, to_markdown, to_text
 from bench.runs.record import SCORING_VERSION
 from bench.runs.store import keeping_finished_runs, plain, strict_json
 from envs.errors import InputError
@@ -27,7 +27,11 @@ def write_study(name: str, question: str, found: Findings, context: Context) -> 
         "traces": context.sources(),
     }
     provenance = wording.provenance(origin)
-    failed = ["Some runs failed: what rests on them is undefined."] if context.failures else []
+    failed = (
+        ["Some runs failed, so the values that depend on them are undefined."]
+        if context.failures
+        else []
+    )
     footer = " ".join([wording.intervals(len(context.seeds)), *failed, provenance])
     record = {
         "format": FORMAT,
@@ -42,6 +46,10 @@ def write_study(name: str, question: str, found: Findings, context: Context) -> 
         "seeds": context.seeds,
         "settings": context.settings.model_dump(),
         "table": found.shown.to_dict("records"),
+        "more_tables": [
+            {"title": title, "table": table.to_dict("records")}
+            for title, table in found.more_tables.items()
+        ],
     }
     figure = draw_panels(
         found.panels, title=question, note=f"{found.reading} {footer}", **found.layout
@@ -58,13 +66,26 @@ def write_study(name: str, question: str, found: Findings, context: Context) -> 
 
 
 def _page(record: Mapping[str, Any]) -> str:
-    name, rows = record["name"], record["table"]
-    lines = [f"# {markdown_text(record['question'])}", "", markdown_text(record["reading"]), ""]
-    lines += [f"![The figure of the study {name}]({name}.png)", ""]
-    for row in (list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)):
-        lines.append(markdown_row(markdown_text(wording.printable(cell)) for cell in row))
-    notices = [f"- {markdown_text(wording.printable(notice))}" for notice in record["notices"]]
-    return "\n".join([*lines, "", *notices]).rstrip()
+    name = record["name"]
+    blocks = [
+        f"# {markdown_text(record['question'])}",
+        markdown_text(record["reading"]),
+        f"![The figure of the study {name}]({name}.png)",
+        to_markdown(TextTable.of_records(record["table"])),
+    ]
+    for more in record["more_tables"]:
+        table = TextTable.of_records(more["table"])
+        blocks += [f"## {markdown_text(more['title'])}", to_markdown(table)]
+    blocks.append("\n".join(f"- {markdown_text(notice)}" for notice in record["notices"]))
+    return "\n\n".join(block.rstrip() for block in blocks if block)
+
+
+def print_study(record: Mapping[str, Any]) -> None:
+    """Print a study's question, its tables, and how to read them."""
+    parts = [record["question"], TextTable.of_records(record["table"])]
+    for more in record.get("more_tables", ()):
+        parts += [more["title"], TextTable.of_records(more["table"])]
+    print_text("\n" + to_text([*parts, record["reading"]]))
 
 
 def join_report(name: str, out: Path) -> str:

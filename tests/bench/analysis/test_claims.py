@@ -202,7 +202,7 @@ def test_more_seeds_at_the_reference_point_are_used_and_not_missed_elsewhere():
     assert list(table.loc[["cost_vs_rl", "noise_cost", "ratio_stable"], "seeds"]) == [5, 3, 3]
 
 
-def test_the_cast_goes_by_class_and_prefers_the_papers_variants():
+def test_the_papers_schedulers_are_found_by_class_and_options():
     specs = {
         "proposed": None,
         "tuned": "proposed",
@@ -212,11 +212,11 @@ def test_the_cast_goes_by_class_and_prefers_the_papers_variants():
         "theirs": "oasdr[routing=own]",
         "rl": "rl[costs=current]",
     }
-    cast = PaperSchedulers.of(specs)
-    assert cast.names == {"proposed": "printed", "oasdr": "theirs", "lyno": "lyno"}
-    assert (cast.stand_ins, cast.with_tuned().names["proposed"]) == ({"lyno"}, "tuned")
-    assert "LYNO" in cast.caveat("proposed", "lyno")
-    assert not cast.caveat("proposed", "oasdr")
+    found = PaperSchedulers.of(specs)
+    assert found.names == {"proposed": "printed", "oasdr": "theirs", "lyno": "lyno"}
+    assert (found.stand_ins, found.with_tuned().names["proposed"]) == ({"lyno"}, "tuned")
+    assert "LYNO" in found.caveat("proposed", "lyno")
+    assert not found.caveat("proposed", "oasdr")
 
 
 def test_a_users_scheduler_labelled_proposed_is_not_the_papers():
@@ -233,7 +233,7 @@ def test_an_older_sweep_is_judged_on_stand_ins_that_cannot_refute():
         "inconclusive",
         "holds",
     ]
-    for words in ("repaired and tuned", "routing=own was not run", "cannot refute"):
+    for words in ("tuned step sizes", "routing=own was not run", "cannot refute"):
         assert words in table.loc["cost_vs_oasdr", "note"]
     assert table.loc["sublinear_regret", "verdict"] == "not measured"
 
@@ -248,21 +248,37 @@ def test_each_claim_belongs_to_one_finding():
     assert sorted(listed) == sorted(judged(like_the_paper()).index)
 
 
-def test_a_finding_holds_fails_or_names_the_reading_that_it_depends_on():
+def test_a_finding_holds_fails_or_names_what_it_depends_on():
     factors = {"proposed": 1.18, "greedy": 1.5, "oasdr": 1.5, "tuned": 1.1, "offline": 1.0}
     results = like_the_paper(factors, power=1)
     results.manifest["specs"]["tuned"] = "proposed"
     greedy, rivals, ratio, growth, *_ = findings.findings(results)
-    assert (greedy["outcome"], "SLOs" in greedy["reading"]) == ("depends on a reading", True)
+    assert (greedy["outcome"], "SLOs" in greedy["depends_on"]) == ("depends on a reading", True)
     assert [each["outcome"] for each in (rivals, ratio, growth)] == [
         "inconclusive",
         "holds",
         "fails",
     ]
-    assert (ratio["ours"], ratio["tuned"]) == ("ratio 1.180 ± 0.000", "ratio 1.100 ± 0.000")
+    assert (ratio["ours"], ratio["tuned"]) == (
+        "Its score is 1.180 times OFFLINE's lower bound.",
+        "Its score is 1.100 times OFFLINE's lower bound.",
+    )
     assert findings.for_page(results)["lead"] == (
-        "Of the paper's 8 findings measured here, 5 hold, 1 depends on a reading that it leaves "
-        "open, 1 fails and 1 is inconclusive."
+        "Of the paper's 8 findings measured here, 5 are reproduced, 1 depends on how the paper is "
+        "interpreted, 1 is not reproduced and 1 is inconclusive."
+    )
+
+
+def test_savings_over_the_three_rivals_are_not_reproduced_and_the_evidence_says_more():
+    results = like_the_paper(FACTORS | {"oasdr": 1.18 / 1.05})
+    _, rivals, _, growth, *_ = findings.findings(results)
+    assert (rivals["verdict"], rivals["depends_on"]) == ("not reproduced", "")
+    assert rivals["ours"] == (
+        "PROPOSED costs 5.0% more than OASDR, 20.8% less than LYNO and 3.6% less than RL."
+    )
+    assert growth["ours"] == (
+        "PROPOSED's regret grows as the work to the power 0.500 and fit is not above zero at the "
+        "end of the horizon."
     )
 
 
@@ -284,4 +300,4 @@ def test_over_settings_a_finding_fails_only_if_it_does_in_all(verdicts, expected
 def test_two_points_of_completion_on_either_side_are_unequal_work(who):
     results = like_the_paper({"proposed": 1.2, "greedy": 9.0})
     change(results, f"scheduler == '{who}'", unfinished_rounds=20)
-    assert "unequal work" in judged(results).loc["cost_vs_greedy", "note"]
+    assert "different amounts of work" in judged(results).loc["cost_vs_greedy", "note"]
