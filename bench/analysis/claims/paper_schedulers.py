@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from bench.analysis.design import split_label
 from bench.analysis.wording import listed
 
 # What comes nearest to each of the paper's schedulers. OFFLINE is found by its hindsight.
@@ -11,9 +12,15 @@ SPECS = {
     "greedy": "greedy",
     "oasdr": "oasdr[routing=own]",
     "lyno": "lyno[routing=own]",
-    "rl": "rl[routing=own]",
+    "rl": "rl[routing=own,deadlines=safe]",
 }
 TUNED = "PROPOSED, modified and tuned"
+
+
+def _essence(spec: str) -> tuple[str, dict[str, str]]:
+    """A spec's name and options, without RL's `deadlines`, which older results do not have."""
+    name, options = split_label(spec)
+    return name, {key: value for key, value in options.items() if key != "deadlines"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,8 @@ class PaperSchedulers:
         """From the built-in scheduler behind each name, which is None for a user's class."""
 
         def named(wanted: str) -> str | None:
-            names = [n for n, spec in specs.items() if (spec or "").replace(" ", "") == wanted]
+            names = [n for n, spec in specs.items() if spec and _essence(spec) == _essence(wanted)]
+            names.sort(key=lambda name: split_label(specs[name] or "") != split_label(wanted))
             return wanted if wanted in names else next(iter(names), None)
 
         names = {role: name for role, spec in SPECS.items() if (name := named(spec) or named(role))}

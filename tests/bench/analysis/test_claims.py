@@ -219,6 +219,13 @@ def test_the_papers_schedulers_are_found_by_class_and_options():
     assert not found.caveat("proposed", "oasdr")
 
 
+def test_rl_is_the_papers_with_or_without_safe_deadlines_and_the_safe_one_is_preferred():
+    old, new = {"old": "rl[routing=own]"}, {"new": "rl[deadlines=safe,routing=own]"}
+    for specs, name in ((old, "old"), (new, "new"), (old | new, "new")):
+        assert PaperSchedulers.of(specs) == PaperSchedulers({"rl": name})
+    assert PaperSchedulers.of({"x": "rl[deadlines=safe]"}).stand_ins == {"rl"}
+
+
 def test_a_users_scheduler_labelled_proposed_is_not_the_papers():
     results = like_the_paper()
     results.manifest["specs"]["proposed"] = None

@@ -3,16 +3,16 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from bench.report.markup import to_latex, to_markdown
 
 import bench
 from bench.analysis import wording
 from bench.analysis.leaderboard import leaderboard
 from bench.report import leaderboard_html, leaderboard_text, print_summary
 from bench.report.boards import Standings
+from bench.report.formatting import to_latex, to_markdown
 from bench.report.options import ReportOptions
 from tests.bench.made_up import made_up_experiment
-from tests.bench.report.reading import caption
+from tests.plots.figure_text import caption
 
 pytestmark = pytest.mark.filterwarnings("error")
 
