@@ -16,7 +16,11 @@ from envs.traces.tables.table import TableSource, read_table
 def read_kind(
     paths: Sequence[TableSource], options: Options
 ) -> np.ndarray | Hourly | list[tfl.StationDay]:
-    """Read the files of one kind: sites as an array, TfL's counts by station, or else a series."""
+    """Read the sources of one kind of trace.
+
+    Sites become an array of coordinates, TfL's counts a list by station and day, and everything
+    else an hourly series.
+    """
     paths = sorted(paths, key=_natural_order)
     head = read_table(paths[0], options)
     is_log = options.get("time_column") or options.get("time_unit")
@@ -40,4 +44,4 @@ def _natural_order(path: TableSource) -> list[str | int]:
 def _warn_of_unused(path: TableSource, form: str, options: Options) -> None:
     names = ("where", "interval", "column", "time_column", "end_column", "time_unit", "edge_column")
     if unused := [f"{options.kind}_{name}" for name in names if options.get(name)]:
-        options.warn(f"{path.name} is read as {form}, which take no {' or '.join(unused)}.")
+        options.warn(f"{path.name} is read as {form}, so {' and '.join(unused)} had no effect.")

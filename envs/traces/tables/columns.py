@@ -10,7 +10,6 @@ from envs.traces.settings import Options
 from envs.traces.tables import dates, names, periods, reshape, units
 from envs.traces.tables.names import key, words
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.stated_zones import of_header
 from envs.traces.tables.table import TextTable
 
 _CALENDAR = ("year", "month", "week", "day", "weekday", "dayofweek", "version", "slot")
@@ -45,13 +44,6 @@ def time_columns(table: TextTable, options: Options) -> list[int]:
         if written * 2 > len(cells) or counted or numbered:
             found.append(index)
     found.sort(key=lambda index: _rank(table, index, options), reverse=True)
-    if found and names.names_end(table.header[found[0]]):
-        # Starts rank below ends if they all fall at midnight.
-        starts = (i for i in found if names.names_beginning(table.header[i]))
-        if (
-            start := next((i for i in starts if _is_start_of(table, i, found[0])), None)
-        ) is not None:
-            found.sort(key=lambda index: index != start)
     if table.time_column is not None:
         found = [table.time_column, *(index for index in found if index != table.time_column)]
     elif options.get("count_rows"):
@@ -189,11 +181,15 @@ def _rank(table: TextTable, index: int, options: Options) -> tuple[int, ...]:
     has_date = any(dates.is_stamp(cell) or re.match(r"\d{5}", cell) for cell in cells)
     if options.get("count_rows"):
         return not names.names_end(name), has_date, names.names_arrival(name)
+    # A column of midnights is usually just the date, but rows may really start then.
+    starts_at_midnight = all(map(dates.has_clock, cells)) and (
+        names.names_beginning(name) or len(set(cells)) == len(cells)
+    )
     return (
         has_date,
         names.names_time(name) or not names.names_period(name) or has_date,
         not names.names_record_time(name),
-        not all(map(dates.is_midnight, cells)),
+        not all(map(dates.is_midnight, cells)) or starts_at_midnight,
         bool(label & {"utc", "gmt", "millisutc", "epoch", "unix"})
         or bool(re.match("gmt|utc", key(name)))
         or any(re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", cell) for cell in cells),
@@ -201,11 +197,6 @@ def _rank(table: TextTable, index: int, options: Options) -> tuple[int, ...]:
         len(set(cells)) if has_date else 0,
         names.names_beginning(name),
     )
-
-
-def _is_start_of(table: TextTable, start: int, end: int) -> bool:
-    same_clock = of_header(table.header[start]) == of_header(table.header[end])
-    return same_clock and all(map(dates.has_clock, table.column(start)[:50]))
 
 
 def _require_one_event(table: TextTable, timed: list[int], options: Options) -> None:

@@ -187,15 +187,24 @@ def _end_columns(table: TextTable, timed: list[int], options: Options) -> list[i
     samples = {index: _sample(table, index) for index in timed}
     others = [i for i in timed[1:] if not names.names_record_time(header[i])]
     ends = [i for i in others if names.names_end(header[i])]
+    days = table.column(start)
     durations = [i for i, name in enumerate(header) if i != start and names.names_duration(name)]
+    if not names.names_beginning(header[start]) and not (
+        options.kind in ("caps", "events")
+        and dates.has_clock(days[0])
+        and len(set(days)) == len(days)
+    ):
+        durations = [i for i in durations if i not in timed]  # "hours" may number the hours
     rest = [i for i in others if i not in ends and i not in durations]
     clocks = [i for i in ends if dates.time_of_day(samples[i])]
-    if all(map(dates.is_midnight, set(table.column(start)))):
-        has_clock = any(dates.time_of_day(samples[i]) for i in rest)
-        if not has_clock and (rest or not names.names_beginning(header[start])):
-            # Beside a bare date, a column such as "hour ending" is the time itself.
-            whole_days = [i for i in ends if dates.is_midnight(samples[i])]
-            return [] if rest else whole_days[:1] or [i for i in durations if i not in timed][:1]
+    parts_of_day = [samples[i] for i in rest if not dates.is_stamp(samples[i])]
+    if all(map(dates.is_midnight, set(days))) and not any(map(dates.time_of_day, parts_of_day)):
+        # Beside a bare date, a column such as "hour ending" is the row's time and not its end.
+        if parts_of_day:
+            return []
+        ends = [i for i in ends if dates.is_stamp(samples[i])]
+        if not (dates.has_clock(days[0]) and names.names_beginning(header[start])):
+            clocks = []
 
     def similarity(first: int, second: int) -> float:
         return SequenceMatcher(None, header[first].lower(), header[second].lower()).ratio()
@@ -342,7 +351,9 @@ def _to_utc(wall: np.ndarray, offsets: np.ndarray, times: Times) -> np.ndarray:
 
 def _read_durations(table: TextTable, name: str, cells: list[str], options: Options) -> np.ndarray:
     """Seconds, from numbers in the header's unit or from texts such as 2h, 1:30 and PT15M."""
-    unit = names.seconds_in(options.get("time_unit") or "") or names.seconds_in(name)
+    unit = names.seconds_in(options.get("time_unit") or "") or names.seconds_in(
+        re.sub("(?=[A-Z][a-z])", " ", name)
+    )
     unit = unit or (_DAY if {"day", "days", "d"} & set(names.words(name)) else None)
     bare = [[cell if is_number(cell) else ""] for cell in cells]
     seconds = replace(table, rows=bare, header=(name,)).numbers([0], options)[:, 0]

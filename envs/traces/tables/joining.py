@@ -169,7 +169,9 @@ def _require_agreement(
     )
     keep = f"say which to keep with {options.how('duplicates', 'first')}, last, mean or sum."
     if any(file.ends is not None for file in files):
-        keep += f" To ignore the rows' ends, use {options.how('end_column', 'none')}."
+        keep += (
+            f" If the rows do not last until their ends, use {options.how('end_column', 'none')}."
+        )
     if autumn and (not times.zoned or isinstance(times.zone, timezone)):
         options.ask(
             "timezone",

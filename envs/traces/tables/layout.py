@@ -113,8 +113,11 @@ def _data_rows(table: TextTable, options: Options) -> TextTable:
         kept.pop()
     left_out = sorted(set(range(first, len(cells))) - set(kept))
     if left_out := [index for index in left_out if table.rows[index] not in above]:
-        report = options.warn if options.kind == "events" else options.note
-        report(f"Left out as totals or notes: {table.places(left_out)}.")
+        # In a list of jobs or events, a row of text may be one of them.
+        is_list = options.kind == "events" or options.get("count_rows")
+        doubtful = is_list and not all(is_summary(table.rows[index]) for index in left_out)
+        report = options.warn if doubtful else options.note
+        report(f"Left out as totals or notes without a time: {table.places(left_out)}.")
     if not header:
         width = max(len(table.rows[index]) for index in kept)
         header = [f"column {index + 1}" for index in range(width)]

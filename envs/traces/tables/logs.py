@@ -46,10 +46,13 @@ def ask_to_count(table: TextTable, evidence: Sequence[int], options: Options) ->
     sign = f"it has {listing(table, evidence)}" if evidence else "its times are irregular"
     if len(table.header) == 1:
         sign = "it has only times"
-    deadlines = any("deadline" in key(table.header[index]) for index in evidence)
+    advice = f"Count its rows by the hour with {options.how('count_rows')}."
+    if counts := [name for name in table.header if names_count(name)]:
+        advice += f" If {counts[0]!r} already counts them, use {options.how('column', counts[0])}."
+    if any("deadline" in key(table.header[index]) for index in evidence):
+        advice += " To run these exact jobs, with their deadlines, put the file in tasks/."
     options.ask(
         "count_rows",
-        f"{table.name} looks like a list with a row for each {thing}, and not like counts: {sign}. "
-        f"Count its rows by the hour with {options.how('count_rows')}."
-        + (" To run these very jobs, with their deadlines, put it in tasks/." if deadlines else ""),
+        f"{table.name} looks like a log with a row for each {thing}, and not like a table of "
+        f"counts, because {sign}. {advice}",
     )

@@ -8,6 +8,7 @@ _ARRIVAL = {"submit", "submitted", "submission", "arrival", "arrived", "created"
 _END = {"end", "ending", "to", "until", "he", "finish", "deadline"}
 _END |= {"ends", "stop", "till", "thru", "through", "expiry", "expires", "ended", "ende", "bis"}
 _END |= {"fin", "fine", "fim", "hasta", "einde", "eind", "slut", "slutt", "koniec", "終了", "结束"}
+_END |= {"expiration"}
 _BEGIN = {"start", "begin", "beginning", "from", "starts", "started", "starting", "beginn", "von"}
 _BEGIN |= {"anfang", "debut", "début", "inicio", "início", "inizio", "desde", "開始", "开始"}
 _DURATION = {"duration", "length", "dauer", "durée", "duree", "duración", "duracion", "durata"}
@@ -121,4 +122,6 @@ def names_edge(name: str) -> bool:
 def is_label(name: str) -> bool:
     """Whether a column's numbers name something, and do not measure it."""
     found = words(name)
+    if re.search("(region|area|zone|node|site)id$", key(name)):
+        return True
     return found[-1:] in (["id"], ["ptid"], ["code"]) or (bool(found) and set(found) <= _NODE)

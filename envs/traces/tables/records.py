@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,7 +37,7 @@ class RecordList:
         return [
             name
             for name, value in self.own.items()
-            if is_number(str(value)) and not _is_time(name, value) and not _is_label(name)
+            if is_number(str(value)) and not _is_time(name, value) and not names.is_label(name)
         ]
 
     @property
@@ -116,12 +116,6 @@ def _is_time(name: str, value: Any) -> bool:
     return dates.is_stamp(text) or bool(dates.time_of_day(text))
 
 
-def _is_label(name: str) -> bool:
-    return names.is_label(name) or bool(
-        re.search("(region|area|zone|node|site)id$", names.key(name))
-    )
-
-
 def _parse(text: str) -> Any:
     try:
         return json.loads(text)
@@ -136,14 +130,16 @@ def _records(node: Any, path: str, outer: Record) -> Iterator[tuple[str, Record,
     if isinstance(node, dict):
         outer = outer | {k: v for k, v in node.items() if k in _SHARED and isinstance(v, str)}
         if rows := _rows_of_lists(node) or _rows_by_key(node) or _rows_by_name(node):
-            yield from ((path, outer, row) for row in rows)
+            yield from ((path, _inherited(outer, row), row) for row in rows)
         else:
-            yield from _nested(node, path, outer)
+            days = {k: v for k, v in node.items() if _is_date(v) and not dates.has_clock(v)}
+            day = days if len(days) == 1 and _is_time(*next(iter(days.items()))) else {}
+            yield from _nested(node, path, outer | day)
     elif isinstance(node, list):
         for item in node:
             if isinstance(item, list) and _is_flat(item):
                 row = {f"column {i}" if i > 1 else "time": v for i, v in enumerate(item, 1)}
-                yield path, outer, row
+                yield path, _inherited(outer, row), row
             elif isinstance(item, dict):
                 yield from _record(item, path, outer)
 
@@ -155,8 +151,7 @@ def _nested(node: Record, path: str, outer: Record) -> Iterator[tuple[str, Recor
 
 def _record(item: Record, path: str, outer: Record) -> Iterator[tuple[str, Record, Record]]:
     own = _flatten(item)
-    if outer and any(map(_is_date, own.values())):  # a record's own date replaces inherited ones
-        outer = {name: value for name, value in outer.items() if not _is_date(value)}
+    outer = _inherited(outer, own)
     if not any(isinstance(value, dict | list) for value in item.values()):
         yield path, outer, own
         return
@@ -165,10 +160,10 @@ def _record(item: Record, path: str, outer: Record) -> Iterator[tuple[str, Recor
         for name, value in own.items()
         if (isinstance(value, str) and not is_number(value))
         or _is_time(name, value)
-        or _is_label(name)
+        or names.is_label(name)
     }
     if rows := _rows_of_lists(item):
-        yield from ((path, labels, row) for row in rows)
+        yield from ((path, _inherited(labels, row), row) for row in rows)
         return
     yield path, outer, own
     series = {
@@ -182,6 +177,14 @@ def _record(item: Record, path: str, outer: Record) -> Iterator[tuple[str, Recor
             if _is_flat(day) and len(day) > 22:
                 rows = [{"period": number, name: value} for number, value in enumerate(day, 1)]
                 yield from ((f"{path}.{name}".lstrip("."), labels, row) for row in rows)
+
+
+def _inherited(outer: Record, own: Record) -> Record:
+    """The fields that a record takes from around it. It needs no other date than its own."""
+    dated = [name for name, value in outer.items() if _is_date(value)]
+    if dated and any(_is_date(value) or _TIME_KEY.match(str(value)) for value in own.values()):
+        return {name: value for name, value in outer.items() if name not in dated}
+    return outer
 
 
 def _is_date(value: Any) -> bool:
@@ -222,24 +225,32 @@ def _rows_by_key(node: Record) -> list[Record]:
     keys = dict.fromkeys(at for column in node.values() for at in column)
     timed = all(map(_TIME_KEY.match, keys))
     flat = all(_is_flat(list(column.values())) for column in node.values())
-    if not flat or not (timed or all(map(str.isdecimal, keys))):
+    if not flat or not (timed or all(map(str.isdecimal, keys)) or _has_latitude(node)):
         return []
     return [
-        ({"time": at} if timed else {}) | {name: column.get(at) for name, column in node.items()}
+        ({} if at.isdecimal() and not timed else {"time" if timed else "name": at})
+        | {name: column.get(at) for name, column in node.items()}
         for at in keys
     ]
 
 
 def _rows_by_name(node: Record) -> list[Record]:
     """The rows of an object that has a record under each name, such as the name of a site."""
-    if not node or not all(isinstance(each, dict) and each for each in node.values()):
-        return []
-    rows = [_flatten(each) for each in node.values()]
-    alike = all(2 * len(row.keys() & rows[0].keys()) >= len(row) > 1 for row in rows)
-    if not alike or any(True for each in node.values() for _ in _nested(each, "", {})):
-        return []
-    label = "id" if any(names.key(name) == "name" for name in rows[0]) else "name"
-    return [{label: name} | row for name, row in zip(node, rows, strict=True)]
+    rows = {name: _flatten(each) for name, each in node.items() if isinstance(each, dict)}
+    if not any(map(_has_latitude, rows.values())):
+        common = set.intersection(*map(set, rows.values())) if len(rows) == len(node) > 1 else set()
+        if len(common) < 2 or any(map(_holds_series, node.values())):
+            return []
+    elif any(sum(_has_latitude([name]) for name in row) > 1 for row in rows.values()):
+        return []  # the records are one level further down
+    label = (
+        "id" if any(names.key(name) == "name" for row in rows.values() for name in row) else "name"
+    )
+    return [{label: name} | row for name, row in rows.items()]
+
+
+def _has_latitude(fields: Iterable[str]) -> bool:
+    return any(re.search(r"(^|[._ ])lat(itude)?$", name, re.IGNORECASE) for name in fields)
 
 
 def _is_flat(value: Any) -> bool:

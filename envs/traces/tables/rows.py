@@ -80,8 +80,7 @@ def read_rows(table: TextTable, options: Options) -> Rows:
         # While the column is open, any of the candidates may be what tells the rows apart.
         known = taken if options.is_open("column") else {*taken, *chosen}
         instants = (times.seconds + series * 2**33)[kept]
-        if ends is None or options.kind != "caps":  # of overlapping caps, the tighter one holds
-            selection.require_one_series(table, instants, values[kept], known, options)
+        selection.require_one_series(table, instants, values[kept], known, options)
         if options.kind in ("prices", "grid", "carbon"):
             selection.warn_of_alternating_series(table, instants, known, options)
     names = [table.header[index] for index in chosen] if by_column else []
@@ -173,6 +172,16 @@ def _refuse_reductions(table: TextTable, chosen: list[int], options: Options) ->
             "caps. A cap is the most energy that may be used. Subtract the reductions from a "
             "baseline and call the column 'cap (kW)', or put the file in events/ with a column "
             "'reduction (%)'."
+        )
+    name = _UNIT_SUFFIX.sub("", names[0])
+    if (
+        len(names) == 1
+        and name not in ("", "value", "values by time of day")
+        and not (_LIMIT.search(name) or options.get("column"))
+    ):
+        options.warn(
+            f"{table.name}: {columns.listing(table, chosen)} was read as the most that may be "
+            "used, and not as a reduction. To confirm this, call the column 'cap'."
         )
 
 
