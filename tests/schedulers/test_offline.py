@@ -1,3 +1,4 @@
+import gc
 import json
 
 import highspy
@@ -13,7 +14,7 @@ from envs.storage.decisions import score_decisions
 from envs.storage.instance import from_arrays, to_arrays
 from schedulers import make_scheduler
 from schedulers.offline import frame_optima, frames
-from schedulers.offline.formulation import export_problem
+from schedulers.offline.formulation import export_problem, solve_whole
 from schedulers.offline.sharing import Curves
 
 CASES = ["tiny", "two-days", "tight", "week"]
@@ -24,7 +25,7 @@ COSTS = (
 )  # fmt: skip
 
 
-def figures(scenario, options):
+def metrics(scenario, options):
     spec = f"offline[{options}]"
     return measure(scenario, make_scheduler(spec), name=spec, seed=0)[0].metrics
 
@@ -56,7 +57,7 @@ def case(shared):
 )
 def test_the_relaxed_optimum_of_each_case(case, name, options):
     scenario, expected = case(name)
-    found = figures(scenario, f"gap=1e-7,{options}")
+    found = metrics(scenario, f"gap=1e-7,{options}")
     assert found["score"] == pytest.approx(expected["relaxed_score"], rel=1e-6)
     assert found["lower_bound"] == pytest.approx(expected["relaxed_score"], rel=1e-6)
     assert found["solver"] in options
@@ -66,14 +67,14 @@ def test_the_relaxed_optimum_of_each_case(case, name, options):
 @pytest.mark.parametrize("name", ["tiny", "zones/tiny"])
 def test_the_integer_optimum(case, name, solver):
     scenario, expected = case(name)
-    found = figures(scenario, f"gap=1e-7,integer=true,solver={solver}")
+    found = metrics(scenario, f"gap=1e-7,integer=true,solver={solver}")
     assert found["score"] == pytest.approx(expected["integer_score"], rel=1e-6)
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_loose_gap_still_brackets_the_optimum(case, name):
     scenario, expected = case(name)
-    found = figures(scenario, "gap=0.02")
+    found = metrics(scenario, "gap=0.02")
     assert found["lower_bound"] <= expected["relaxed_score"] * (1 + 1e-9)
     assert expected["relaxed_score"] * (1 - 1e-9) <= found["score"] <= found["lower_bound"] / 0.98
 
@@ -98,10 +99,10 @@ def test_the_referee_reproduces_the_cases(case, shared, name):
 @given(st.integers(0, 10**6), st.sampled_from(sorted(CORNERS)), st.sampled_from([1e-6, 1, 1e6]))
 def test_the_decomposition_agrees_with_the_whole_problem_at_any_scale(seed, corner, scale):
     arrays = CORNERS[corner](random_instance(seed, frames=5, slots=3))
-    best = figures(from_arrays(arrays), "method=whole,solver=highs")["score"]
+    best = metrics(from_arrays(arrays), "method=whole,solver=highs")["score"]
     scaled = from_arrays(arrays | {name: arrays[name] * scale for name in COSTS if name in arrays})
     for options in ("gap=1e-7,solver=highs", "method=whole,solver=highs"):
-        found = figures(scaled, options)
+        found = metrics(scaled, options)
         assert found["score"] / scale == pytest.approx(best, rel=1e-6, abs=1e-6)
         assert found["lower_bound"] / scale == pytest.approx(best, rel=1e-6, abs=1e-6)
 
@@ -117,20 +118,20 @@ def test_a_frame_optimum_is_the_whole_problem_of_that_frame_alone(seed):
         zeros = np.zeros(5)
         alone |= {"arrival": zeros, "deadline": zeros, "rounds": scenario.tasks.pace[frame]}
         alone = with_tasks(alone, np.flatnonzero(alone["rounds"]))
-        assert cost == pytest.approx(figures(from_arrays(alone), "method=whole")["cost"], rel=1e-3)
+        assert cost == pytest.approx(metrics(from_arrays(alone), "method=whole")["cost"], rel=1e-3)
 
 
 def test_a_generated_scenario_solves_as_its_whole_problem():
     scenario = build_scenario(
         Settings(edges=8, frames=16, slots=3, tasks=30, reference_tasks=30, capacity_tasks=30)
     )
-    whole = figures(from_arrays(to_arrays(scenario)), "method=whole,solver=highs")["score"]
-    assert figures(scenario, "gap=1e-7")["score"] == pytest.approx(whole, rel=1e-6)
+    whole = metrics(from_arrays(to_arrays(scenario)), "method=whole,solver=highs")["score"]
+    assert metrics(scenario, "gap=1e-7")["score"] == pytest.approx(whole, rel=1e-6)
 
 
 def test_gurobi_is_used_where_its_licence_admits_the_model():
     gurobipy = pytest.importorskip("gurobipy")
-    assert figures(from_arrays(random_instance(0)), "solver=auto")["solver"] == "gurobi"
+    assert metrics(from_arrays(random_instance(0)), "solver=auto")["solver"] == "gurobi"
     probe = gurobipy.Model()
     probe.addVars(2001)
     try:
@@ -140,11 +141,12 @@ def test_gurobi_is_used_where_its_licence_admits_the_model():
         pass
     large = from_arrays(random_instance(0, frames=40, tasks=300))
     for method in ("decomposition", "whole"):
-        assert figures(large, f"method={method}")["solver"] == "highs"
+        assert metrics(large, f"method={method}")["solver"] == "highs"
         with pytest.raises(InputError, match=r"licence refuses.*solver=highs"):
-            figures(large, f"method={method},solver=gurobi")
+            metrics(large, f"method={method},solver=gurobi")
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("code", [10009, 10022, 10001])
 @pytest.mark.parametrize("method", ["decomposition", "whole"])
 def test_auto_falls_back_on_any_error_of_gurobi(monkeypatch, code, method):
@@ -155,9 +157,13 @@ def test_auto_falls_back_on_any_error_of_gurobi(monkeypatch, code, method):
 
     monkeypatch.setattr(gurobipy, "Env", fail)
     scenario = from_arrays(random_instance(0, frames=3))
-    assert figures(scenario, f"method={method}")["solver"] == "highs"
+    assert metrics(scenario, f"method={method}")["solver"] == "highs"
     with pytest.raises((InputError, RunError), match="solver=highs"):
-        figures(scenario, f"method={method},solver=gurobi")
+        metrics(scenario, f"method={method},solver=gurobi")
+    # PuLP's destructor raised here when PuLP itself opened the environment.
+    with pytest.raises((InputError, RunError), match="solver=highs"):
+        solve_whole(scenario, None, "gurobi", 0.01, integer=True)
+    gc.collect()
 
 
 def test_the_default_gap_is_finer_with_zones():
@@ -168,30 +174,30 @@ def test_the_default_gap_is_finer_with_zones():
 
 
 @pytest.mark.parametrize("ending", ["lp", "mps"])
-@pytest.mark.parametrize("world", [dict, with_zones])
-def test_an_exported_problem_has_the_integer_optimum_as_its_objective(tmp_path, ending, world):
-    scenario = from_arrays(world(random_instance(3, frames=4)))
+@pytest.mark.parametrize("variant", [dict, with_zones])
+def test_an_exported_problem_has_the_integer_optimum_as_its_objective(tmp_path, ending, variant):
+    scenario = from_arrays(variant(random_instance(3, frames=4)))
     export_problem(scenario, tmp_path / f"problem.{ending}")
     highs = highspy.Highs()
     highs.setOptionValue("mip_rel_gap", 0)
     highs.readModel(str(tmp_path / f"problem.{ending}"))
     highs.run()
-    best = figures(scenario, "integer=true,gap=0,solver=highs")["score"]
+    best = metrics(scenario, "integer=true,gap=0,solver=highs")["score"]
     assert highs.getInfo().objective_function_value == pytest.approx(best, rel=1e-6)
 
 
 @pytest.mark.parametrize("gap", [1e-7, 0.02])
-@pytest.mark.parametrize("world", [dict, with_zones])
-def test_sharing_a_cap_between_slots_brackets_the_whole_problem(monkeypatch, world, gap):
+@pytest.mark.parametrize("variant", [dict, with_zones])
+def test_sharing_a_cap_between_slots_brackets_the_whole_problem(monkeypatch, variant, gap):
     """Large frames are tried slot by slot. Here every frame counts as large."""
     monkeypatch.setattr(frames, "_LARGE_FRAME", 0)
     tries, split = [], Curves.split
     monkeypatch.setattr(Curves, "split", lambda *given: tries.append(1) or split(*given))
     for seed in range(6):
-        arrays = world(random_instance(seed, frames=5, slots=3))
+        arrays = variant(random_instance(seed, frames=5, slots=3))
         scenario = from_arrays(arrays | {"cap": arrays["cap"] / 3})
-        best = figures(scenario, "method=whole,solver=highs")["score"]
-        found = figures(scenario, f"gap={gap},solver=highs")
+        best = metrics(scenario, "method=whole,solver=highs")["score"]
+        found = metrics(scenario, f"gap={gap},solver=highs")
         assert found["lower_bound"] - 1e-8 * abs(best) <= best <= found["score"] + 1e-8 * abs(best)
         assert found["gap"] <= gap * 1.01
     assert len(tries) > 10
