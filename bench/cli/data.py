@@ -21,38 +21,55 @@ def trace(
         str,
         typer.Argument(
             metavar="KIND",
-            help="sites, prices, grid, carbon, requests, arrivals, caps, models or tasks.",
+            help="The kind of data: sites, prices, grid, carbon, requests, arrivals, caps, events, "
+            "site_load, solar, models or tasks.",
         ),
     ],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file, or a folder of them.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file, or a folder of files.")],
     start: Annotated[
-        str | None, _option("--start", "WHEN", "The first hour; local unless it has an offset.")
+        str | None,
+        _option("--start", "WHEN", "The first hour to print, in local time or with an offset."),
     ] = None,
     hours: Annotated[
         int | None,
         typer.Option(
-            "--hours", metavar="N", min=1, max=1_000_000, help="Default: all that follow."
+            "--hours",
+            metavar="N",
+            min=1,
+            max=1_000_000,
+            help="How many hours to print. Default: all.",
         ),
     ] = None,
     timezone: Annotated[
-        str | None, _option("--timezone", "ZONE", "The file's local time, such as Europe/Paris.")
+        str | None, _option("--timezone", "ZONE", "The file's time zone, such as Europe/Paris.")
     ] = None,
     column: Annotated[str | None, _option("--column", "NAME", "The column of values.")] = None,
-    node: Annotated[str | None, _option("--node", "NAME", "The node, area or TfL mode.")] = None,
+    node: Annotated[
+        str | None,
+        _option("--node", "NAME", "The node or area, if there are several, or the TfL mode."),
+    ] = None,
     unit: Annotated[
-        str | None, _option("--unit", "UNIT", "Such as EUR/MWh or cents/kWh, kWh or g/kWh.")
+        str | None,
+        _option("--unit", "UNIT", "The unit of the values, such as EUR/MWh, kW or g/kWh."),
     ] = None,
     where: Annotated[
-        list[str] | None, _option("--where", "COLUMN=VALUE", "Read only such rows. Repeatable.")
+        list[str] | None,
+        _option("--where", "COLUMN=VALUE", "Read only the rows that match. Can be repeated."),
     ] = None,
     interval: Annotated[
-        str | None, _option("--interval", "begin|end", "Which end of its row a time names.")
+        str | None,
+        _option(
+            "--interval",
+            "begin|end",
+            "Whether each time marks the beginning or the end of its row.",
+        ),
     ] = None,
     count_rows: Annotated[
-        bool, typer.Option("--count-rows", help="Each row is one job or request.")
+        bool, typer.Option("--count-rows", help="Count each row as one job or request.")
     ] = False,
     time_column: Annotated[
-        str | None, _option("--time-column", "NAME", "The column of times, or its number.")
+        str | None,
+        _option("--time-column", "NAME", "The column of times, by name or by position from 1."),
     ] = None,
     end_column: Annotated[
         str | None,
@@ -60,7 +77,12 @@ def trace(
     ] = None,
     time_unit: Annotated[
         str | None,
-        _option("--time-unit", "UNIT", "seconds, milliseconds, microseconds, minutes or hours."),
+        _option(
+            "--time-unit",
+            "UNIT",
+            "The unit of times and durations that are plain numbers: seconds, milliseconds, "
+            "microseconds, minutes or hours.",
+        ),
     ] = None,
     edge_column: Annotated[
         str | None, _option("--edge-column", "NAME", "The column that names a row's edge.")
@@ -73,14 +95,20 @@ def trace(
     ] = None,
     duplicates: Annotated[
         str | None,
-        _option("--duplicates", "RULE", "Of conflicting rows: first, last, mean or sum."),
+        _option(
+            "--duplicates", "RULE", "How to combine rows for one time: first, last, mean or sum."
+        ),
     ] = None,
     encoding: Annotated[
-        str | None, _option("--encoding", "NAME", "The code page, if not Unicode or cp1252.")
+        str | None,
+        _option("--encoding", "NAME", "The encoding, if it is not Unicode. Default: detected."),
     ] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workbook.")] = None,
+    sheet: Annotated[
+        str | None,
+        _option("--sheet", "NAME", "The sheet of a workbook, or the path of a list in JSON."),
+    ] = None,
 ) -> None:
-    """Print a data file as CSV, the way that a scenario reads it.
+    """Show how a data file is read, by printing it as CSV.
 
     Prices, grid load and carbon are hourly, with times in UTC. Prices are per MWh in the file's
     main currency unit, and carbon is in grams of CO2e per kWh.
@@ -116,25 +144,51 @@ def trace(
 
 @app.command()
 def fetch(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to fill.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to download into.")],
     only: Annotated[
         list[str] | None,
-        _option("--only", "KIND", "Just sites, prices, grid, requests, arrivals, images or zones."),
+        _option(
+            "--only",
+            "KIND",
+            "Download only this kind: sites, prices, grid, requests, arrivals, zones or images. "
+            "Can be repeated.",
+        ),
     ] = None,
+    skip: Annotated[
+        list[str] | None,
+        _option("--skip", "KIND", "Leave out this kind, such as images. Can be repeated."),
+    ] = None,
+    reference: Annotated[
+        bool,
+        typer.Option(
+            "--reference",
+            help="Download the data of our reference results instead of the paper's week.",
+        ),
+    ] = False,
     mirror: Annotated[
-        str | None, _option("--mirror", "URL", "Get each file from URL/KIND/NAME instead.")
+        str | None, _option("--mirror", "URL", "Download each file from URL/KIND/NAME instead.")
     ] = None,
     timeout: Annotated[
         float,
         typer.Option(
-            "--timeout", metavar="SECONDS", min=0.01, max=3600, help="How long a server may stall."
+            "--timeout",
+            metavar="SECONDS",
+            min=0.01,
+            max=3600,
+            help="How long to wait for a server that sends nothing.",
         ),
     ] = 60,
 ) -> None:
-    """Download the paper's data into a folder for --traces. Files already there are kept.
+    """Download public data into a folder for --traces.
 
-    --only zones gets the four grid zones of the presets fleet and emergency.
+    By default this gets the paper's week. --reference gets the data of the suite's published
+    tables, as far as it can be downloaded, including the four grid zones. Files that are already
+    there are kept. Images come last and can take an hour. The suite does not need them, and
+    --skip images leaves them out.
     """
-    from bench.fetch import fetch_all, paper_sources
+    from bench.fetch import REFERENCE_DIFFERENCES, fetch_all, paper_sources
 
-    fetch_all(folder, paper_sources(only or (), mirror), timeout=timeout, notify=notify)
+    sources = paper_sources(only or (), mirror, skip=skip or (), reference=reference)
+    if reference:
+        notify(REFERENCE_DIFFERENCES)
+    fetch_all(folder, sources, timeout=timeout, notify=notify)

@@ -1,4 +1,4 @@
-"""Fetching every source, so that a file appears only when it is whole and readable."""
+"""Downloading data sets so that a file appears only once it is complete and readable."""
 
 import shutil
 import tarfile
@@ -24,13 +24,17 @@ _UNFINISHED = ".unfinished"
 
 
 def fetch_all(folder: Path, sources: Sequence[Dataset], *, timeout: float, notify: Notify) -> None:
-    """Get what `folder` lacks. Failed sources are raised together, after all have been tried."""
+    """Download what `folder` lacks. Failures are raised together, after trying every source."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {folder}: {error.strerror}. Choose another."
         ) from None
+    if any(source.title == "CIFAR-10" for source in sources[1:]):
+        notify(
+            "Images come last, and CIFAR-10 can take an hour. To leave them out, use --skip images."
+        )
     failures = [
         failure for source in sources if (failure := _fetch_source(folder, source, timeout, notify))
     ]
@@ -40,12 +44,12 @@ def fetch_all(folder: Path, sources: Sequence[Dataset], *, timeout: float, notif
             f"{len(failures)} of {len(sources)} sources failed. The same command tries again for "
             "what is missing.\n" + "\n".join(failures)
         )
-    preset = " --preset fleet" * any(source.kind == "zones" for source in sources)
+    preset = " --preset fleet" * all(source.kind == "zones" for source in sources)
     notify(f"Done. Use it with --traces {folder}{preset}")
 
 
 def _fetch_source(root: Path, source: Dataset, timeout: float, notify: Notify) -> str | None:
-    """Get one source's files, up to the first that fails. Return what to tell the user then."""
+    """Download one data set's files until one fails. Return the message for that failure."""
     folder, conversion = root / source.folder, source.conversion
     lacking = {name for name in source.files if not _has(folder / name)}
     if not lacking:
@@ -88,7 +92,7 @@ def _advice(
         action = f"save it as {partial.path}, and run this command again"
     return (
         f"{source.title}: {item.name}: {error}. "
-        + (f"The next call goes on from byte {partial.kept:,}. " if partial.kept else "")
+        + (f"The next call resumes from byte {partial.kept:,}. " if partial.kept else "")
         + f"By hand: get {item.url} and {action}. If the address has moved, see {source.page}."
         + (f" {rest} more of its files were not tried." if rest else "")
     )
@@ -99,11 +103,11 @@ def _has(path: Path) -> bool:
 
 
 def _get(item: Download, partial: Partial, timeout: float, notify: Notify) -> None:
-    """Complete a download, and hold it to its checksum."""
+    """Complete a download, and verify its checksum."""
     if partial.checked and partial.kept and not checksum_fault(partial.path, item):
         return
     if had_some := partial.kept:
-        notify(f"  Going on from byte {had_some:,}.")
+        notify(f"  Resuming from byte {had_some:,}.")
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), DownloadColumn())
     with Progress(
@@ -121,7 +125,7 @@ def _get(item: Download, partial: Partial, timeout: float, notify: Notify) -> No
         partial.discard()
         if not had_some:
             raise FetchError(fault)
-        notify("  What an earlier call had left was wrong. Starting anew.")
+        notify("  The partial file from an earlier call was damaged. Starting again.")
         _get(item, partial, timeout, notify)
 
 
@@ -132,7 +136,7 @@ def _install(
     partials: Sequence[Partial],
     members: Sequence[str] = (),
 ) -> None:
-    """Make the files `names` of whole downloads, and move them to their folder if they read."""
+    """Make the files `names` from complete downloads, and install them if they are readable."""
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as made:
         scratch = Path(made)
         paths = [partial.path.replace(scratch / partial.path.name) for partial in partials]

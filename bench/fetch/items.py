@@ -1,13 +1,14 @@
-"""What there is to fetch: addresses, and the files that they become."""
+"""The records that describe a data set: its addresses, and the files that they become."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 
 @dataclass(frozen=True)
 class Download:
-    """One address. From an archive only `members` are kept, and the archive is not."""
+    """One address. If it is an archive, only its `members` are kept."""
 
     name: str
     url: str
@@ -23,7 +24,7 @@ class Download:
 
 @dataclass(frozen=True)
 class Conversion:
-    """The `files` that are kept in place of a source's downloads."""
+    """A step that turns a data set's downloads into the `files` that are kept."""
 
     files: tuple[str, ...]
     write: Callable[[Sequence[Path], Path], None]  # from the downloads, into a folder
@@ -31,13 +32,14 @@ class Conversion:
 
 @dataclass(frozen=True)
 class Dataset:
-    """One publisher's files, which are of use only together."""
+    """One publisher's files, which are useful only together."""
 
     title: str
     folder: str  # under the traces folder, with forward slashes
     page: str  # where a person can look for them
     downloads: tuple[Download, ...]
     conversion: Conversion | None = None
+    needed_days: tuple[date, date] | None = None  # the first and last day that a series must cover
 
     @property
     def kind(self) -> str:

@@ -1,4 +1,4 @@
-"""Getting one address into one file, with time-outs and bounded retries that resume."""
+"""Downloading one address to one file, with time-outs and a limited number of retries."""
 
 import http.client
 import re
@@ -19,15 +19,15 @@ from envs.text import MAX_FILE_BYTES
 
 ATTEMPTS = 4
 LONGEST_WAIT = 120  # seconds; a server that asks for more has a quota, which waiting won't cure
-_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 
 
 class FetchError(RunError):
-    """One file could not be had."""
+    """A file could not be downloaded."""
 
 
-class _PassingError(FetchError):
-    """A failure that another attempt may not meet."""
+class _TransientError(FetchError):
+    """A failure that may not recur on another attempt."""
 
     def __init__(self, reason: str, wait: float = 0) -> None:
         super().__init__(reason)
@@ -52,12 +52,12 @@ class Partial:
 
     @property
     def kept(self) -> int:
-        """The bytes from which it is safe to go on."""
+        """The number of bytes from which it is safe to resume."""
         is_safe = self.path.exists() and (self.checked or self.version)
         return self.path.stat().st_size if is_safe else 0
 
     def begin(self, headers: Message) -> None:
-        """Start anew, on the version that an answer's headers name."""
+        """Start again, and record the version that the response's headers name."""
         self.discard()
         self.path.parent.mkdir(parents=True, exist_ok=True)
         tag = headers.get("ETag", "")
@@ -65,7 +65,7 @@ class Partial:
             self._version_path.write_text(" ".join(version.split()), "latin-1")
 
     def discard(self) -> None:
-        """Leave nothing of it."""
+        """Delete the partial file and its version."""
         self.path.unlink(missing_ok=True)
         self._version_path.unlink(missing_ok=True)
 
@@ -87,7 +87,7 @@ def download(
         resumes = partial.kept > 0
         try:
             return _attempt(url, partial, timeout, progress)
-        except _PassingError as error:
+        except _TransientError as error:
             if error.wait > LONGEST_WAIT:
                 raise FetchError(f"{error}, and asks for a wait of {error.wait:,.0f} s") from None
             failures = 1 if resumes and partial.kept > furthest else failures + 1
@@ -119,22 +119,22 @@ def _attempt(
             reason = f"the server answered {error.code} {error.reason}"
             if error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
                 partial.discard()
-                raise _PassingError(reason) from None
-            if error.code in _PASSING_STATUSES:
-                raise _PassingError(reason, _seconds(error.headers["Retry-After"])) from None
+                raise _TransientError(reason) from None
+            if error.code in _TRANSIENT_STATUSES:
+                raise _TransientError(reason, _seconds(error.headers["Retry-After"])) from None
         raise FetchError(reason) from None
     except urllib.error.URLError as error:
-        failure = FetchError if isinstance(error.reason, ssl.CertificateError) else _PassingError
+        failure = FetchError if isinstance(error.reason, ssl.CertificateError) else _TransientError
         raise failure(f"the server could not be reached ({error.reason})") from None
     except TimeoutError:
-        raise _PassingError(f"the server sent nothing for {timeout:g} s") from None
+        raise _TransientError(f"the server sent nothing for {timeout:g} s") from None
     except (ConnectionError, ssl.SSLError, http.client.HTTPException) as error:
-        raise _PassingError(f"the connection broke ({type(error).__name__})") from None
+        raise _TransientError(f"the connection broke ({type(error).__name__})") from None
     if max(size, total or 0) > MAX_FILE_BYTES:
         partial.discard()
         raise FetchError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     if total is not None and size < total:
-        raise _PassingError(f"the connection broke after {size:,} of {total:,} bytes")
+        raise _TransientError(f"the connection broke after {size:,} of {total:,} bytes")
     if partial.path.stat().st_size != size:
         partial.discard()
         raise FetchError("another fetch was writing the same file")
@@ -150,7 +150,7 @@ def _extent(
     sent = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", answer.headers.get("Content-Range", ""))
     if not (kept and sent and int(sent[1]) == kept):
         partial.discard()
-        raise _PassingError("the server sent another part than was asked for")
+        raise _TransientError("the server sent another part than was asked for")
     return kept, int(sent[2])
 
 

@@ -1,19 +1,18 @@
-"""Whether a downloaded file is the data that was asked for."""
+"""Checking that a downloaded file is the data that was asked for."""
 
 import hashlib
 import math
 import warnings
-from datetime import datetime
+from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
 
 from bench.fetch.items import Dataset, Download
-from bench.fetch.sources import PAPER_WEEK
 from bench.fetch.transfer import FetchError
 from envs.errors import DataWarning, InputError
 from envs.text import read_bytes
-from envs.traces.hourly import DAY, WEEK, Hourly, local_hour
+from envs.traces.hourly import Hourly, local_hour
 from envs.traces.publishers.tfl import typical_week
 from envs.traces.reading import read_kind
 from envs.traces.settings import Options, TraceSettings
@@ -35,7 +34,7 @@ def checksum_fault(path: Path, item: Download) -> str | None:
 
 
 def check_readable(path: Path, source: Dataset) -> None:
-    """Raise unless the product can read the file as the source's kind of data."""
+    """Raise `FetchError` unless the file can be read as the data set's kind of data."""
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             if source.kind == "images":
@@ -52,10 +51,11 @@ def _check_trace(path: Path, source: Dataset) -> None:
     trace = read_kind([path], options)
     if isinstance(trace, list):
         typical_week(trace, options)
-    if isinstance(trace, Hourly) and source.kind in ("prices", "grid"):
-        sunday = local_hour(datetime.fromisoformat(PAPER_WEEK.isoformat()))
-        if not trace.covers(trace.locate(np.array([sunday - DAY, sunday + WEEK - 1]))):
-            raise InputError(f"it runs {trace.span()}, without the whole week of {PAPER_WEEK}")
+    if isinstance(trace, Hourly) and source.needed_days:
+        first, last = source.needed_days
+        ends = (datetime.combine(first, time(0)), datetime.combine(last, time(23)))
+        if not trace.covers(trace.locate(np.array([local_hour(end) for end in ends]))):
+            raise InputError(f"it runs {trace.span()}, but {first} to {last} are needed")
 
 
 def _check_images(content: bytes, name: str) -> None:

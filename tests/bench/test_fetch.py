@@ -31,8 +31,8 @@ CIFAR_PATH = "/images/cifar-10-batches-bin/cifar-10-binary.tar.gz"
 BATCHES = [f"data_batch_{number}.bin" for number in range(1, 6)] + ["test_batch.bin"]
 
 
-def comed(days=14):
-    first = int(datetime.fromisoformat("2023-06-11T00:00-05:00").timestamp())
+def comed(days=14, start="2023-06-11T00:00-05:00"):
+    first = int(datetime.fromisoformat(start).timestamp())
     rows = [{"millisUTC": f"{first + 300 * i}000", "price": "2.5"} for i in range(days * 288)]
     return json.dumps(rows[::-1]).encode()
 
@@ -227,7 +227,7 @@ def test_a_server_that_stalls_is_given_up(server, fetch):
 
 def test_prices_without_the_papers_week_are_not_kept(server, fetch, folder):
     server.files["/prices/comed-5min-2023-06.json"] = comed(days=10)
-    with pytest.raises(RunError, match="without the whole week"):
+    with pytest.raises(RunError, match="2023-06-17 to 2023-06-24 are needed"):
         fetch("prices")
     assert files(folder) == []
 
@@ -280,7 +280,7 @@ def test_a_broken_download_goes_on_where_it_stopped_for_as_long_as_it_gains(serv
 def test_a_later_call_resumes_a_file_that_has_a_checksum(server, fetch, folder):
     serve_images(server, archive(BATCHES))
     server.scripts[CIFAR_PATH] = [{"cut": 100}, *[{"cut": 0}] * 3]
-    with pytest.raises(RunError, match="next call goes on from byte 100"):
+    with pytest.raises(RunError, match="next call resumes from byte 100"):
         fetch("images")
     assert not (folder / "images/cifar-10-batches-bin").exists()
     server.ranges.clear()
@@ -402,3 +402,25 @@ def test_the_zones_addresses_and_cities_are_those_of_the_reference(shared, tmp_p
         if source.read_as == "sites":
             source.conversion.write([], tmp_path)
             assert (tmp_path / "cities.csv").read_text() == (theirs / "cities.csv").read_text()
+
+
+def test_the_reference_data_has_its_own_periods_and_images_come_last():
+    sources = paper_sources(reference=True)
+    kinds = list(dict.fromkeys(source.kind for source in sources))
+    assert kinds == ["sites", "prices", "grid", "requests", "arrivals", "zones", "images"]
+    prices, load = (parse_qs(urlsplit(sources[i].downloads[0].url).query) for i in (1, 2))
+    assert (prices["datestart"], prices["dateend"]) == (["202604181740"], ["202606171230"])
+    assert "2022-01-01T00:00" in load["where"][0]
+    assert {s.kind for s in paper_sources(reference=True, skip=["images"])} == set(kinds[:-1])
+    with pytest.raises(InputError, match="nothing to download"):
+        paper_sources(["images"], skip=["images"])
+
+
+def test_the_reference_prices_must_cover_the_suite_s_weeks(server, folder):
+    arguments = ["fetch", str(folder), "--reference", "--only", "prices", "--mirror", server.url]
+    server.files["/prices/comed-5min-2026.json"] = comed(9, "2026-04-18T17:40-05:00")
+    with pytest.raises(RunError, match="2026-04-19 to 2026-06-06 are needed"):
+        CliRunner().invoke(app, arguments, catch_exceptions=False)
+    server.files["/prices/comed-5min-2026.json"] = comed(50, "2026-04-18T17:40-05:00")
+    CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert files(folder) == ["prices/comed-5min-2026.json"]
