@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from envs.traces.hourly import Hourly
+from envs.traces.own.sites import read_sites
 from envs.traces.publishers import google, tfl
 from envs.traces.settings import Options
-from envs.traces.sites import read_sites
 from envs.traces.tables.series import read_series
 from envs.traces.tables.table import TableSource, read_table
 
