@@ -16,6 +16,7 @@ from bench.shadowing import check_at_import, require_ours
 check_at_import()
 
 if TYPE_CHECKING:
+    from bench.experiments.merging import merge
     from bench.experiments.one_scenario import make_scenario, run
     from bench.experiments.results import Results, load_sweep
     from bench.experiments.suites import suite
@@ -23,7 +24,17 @@ if TYPE_CHECKING:
     from bench.experiments.tuning import tune
     from bench.report.drawing import draw
 
-__all__ = ["Results", "draw", "load_sweep", "make_scenario", "run", "suite", "sweep", "tune"]
+__all__ = [
+    "Results",
+    "draw",
+    "load_sweep",
+    "make_scenario",
+    "merge",
+    "run",
+    "suite",
+    "sweep",
+    "tune",
+]
 
 # Each name is imported on first use, so that `--help` starts quickly.
 _MODULES = {
@@ -31,6 +42,7 @@ _MODULES = {
     "draw": "report.drawing",
     "load_sweep": "experiments.results",
     "make_scenario": "experiments.one_scenario",
+    "merge": "experiments.merging",
     "run": "experiments.one_scenario",
     "suite": "experiments.suites",
     "sweep": "experiments.sweeps",
@@ -41,7 +53,7 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'bench' has no attribute {name!r}")
-    if name in ("draw", "suite", "sweep"):
+    if name in ("draw", "merge", "suite", "sweep"):
         require_ours("plots")
     return getattr(importlib.import_module(f"bench.{_MODULES[name]}"), name)
 

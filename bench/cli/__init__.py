@@ -1,5 +1,7 @@
 """The command line. Each module adds its commands to `app`, and imports slow modules late."""
 
+import atexit
+import gc
 import importlib
 import io
 import pkgutil
@@ -20,6 +22,9 @@ def load_commands() -> None:
 
 def main() -> None:
     """Run a command. Exit with 2 for bad input and 1 for a failed run, without a traceback."""
+    # Imports create many long-lived objects, and collecting them takes a sixth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     load_commands()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A pipe on Windows uses a legacy code page, which lacks most characters.

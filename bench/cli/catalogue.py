@@ -81,11 +81,12 @@ def check(
         import copy
 
         from bench.experiments.contract import check_scheduler
-        from bench.runs.entrants import construct
         from bench.runs.failures import describe_failure, wrap_errors
+        from bench.runs.spec import SchedulerSpec
 
-        prepared = construct(scheduler)
-        with wrap_errors(scheduler):
+        spec = SchedulerSpec.of(scheduler)
+        prepared = spec.build()
+        with wrap_errors(scheduler), spec.active():
             prepared.prepare(True)
             checks = check_scheduler(lambda: copy.deepcopy(prepared))
     explained = set()
@@ -96,9 +97,11 @@ def check(
             details = f"{item.explanation}\n{error}".strip()
             print(textwrap.indent("As above." if details in explained else details, " " * 8))
             explained.add(details)
-    passed = sum(item.passed for item in checks)
-    print(f"{scheduler} passed {passed} of {len(checks)} checks.")
-    if passed < len(checks):
+    outcomes = [item.passed for item in checks]
+    print(f"{scheduler} passed {sum(outcomes)} of {len(outcomes)} checks.")
+    if skipped := len(checks) - len(outcomes):
+        print(f"Skipped checks, whose instances it does not support: {skipped}.")
+    if not all(outcomes):
         raise typer.Exit(1)
 
 

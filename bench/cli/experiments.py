@@ -1,4 +1,4 @@
-"""The commands that run many scenarios: `sweep`, `suite` and `tune`."""
+"""The commands for whole experiments: `sweep`, `suite`, `tune`, `study` and `merge`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from bench.cli.app import app, exit_if_failed, notify
+from bench.cli.app import OutOption, app, exit_if_failed, notify
 from bench.cli.shared import BaselineOption, InstancesOption, Shared, running, with_shared_options
+from envs.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -175,13 +176,75 @@ def tune(
         notify(f"To use these options, add --tuned {config.out} to `suite`.")
 
 
+@app.command()
+@with_shared_options(
+    out="results/sweep",
+    scheduler="Only the studies horizon, weeks, scale and metro take it, instead of their own.",
+    seeds="The number of seeds, counted from 0. Default: 3, but 6 for validity and 1 for scale.",
+    without=("cost", "metric"),
+)
+def study(
+    shared: Shared,
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME",
+            help="The study to run: validity, sensitivity, repairs, information, horizon, weeks, "
+            "scale, ablation or metro.",
+        ),
+    ],
+) -> None:
+    """Answer one question about the benchmark, with a figure and a table.
+
+    The study is written to OUT/studies/NAME. If OUT holds a sweep, the study reuses its runs and
+    is added to its report.
+    """
+    with running(shared) as config:
+        from bench.experiments.studies import run_study
+        from bench.experiments.studies.output import join_report, print_study
+
+        record = run_study(name, config)
+        where = join_report(name, config.out)
+    print_study(record)
+    notify(where)
+    exit_if_failed(record["failures"])
+
+
+@app.command()
+def merge(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR DIR...", help="Two or more folders of sweeps or suites."),
+    ],
+    out: OutOption,
+) -> None:
+    """Join results folders that ran different schedulers on the same scenarios.
+
+    Nothing is run, so you need neither the schedulers' code nor the data, and the folders are not
+    changed. Folders are refused if their scenarios, suite versions or scoring differ, or if two
+    different schedulers have the same name.
+    """
+    from bench.experiments import merging
+    from bench.report import print_summary
+
+    print_summary(merging.merge(folders, out))
+    notify(f"The report is {out / 'report.html'}")
+
+
 def _print_best(best: "pd.DataFrame") -> None:
-    print("Mean of score divided by the lower bound, on the tuning scenarios. Lower is better.")
-    print(f"{'Track':<10} {'Defaults':>8} {'Best':>8}  Best options")
-    for row in best.itertuples():
-        remark = "  (no trial beat the defaults)" if row.ratio == row.default_ratio else ""
-        track = row.track or "instances"
-        print(f"{track:<10} {row.default_ratio:8.4f} {row.ratio:8.4f}  {row.spec}{remark}")
+    from bench.report.formatting import TextTable, print_text, to_text
+
+    rows = [
+        [row.track or "instances", f"{row.default_ratio:.4f}", f"{row.ratio:.4f}", row.spec]
+        for row in best.itertuples()
+    ]
+    caption = "The mean ratio to the optimum on the tuning scenarios. Lower is better."
+    kept = [
+        f"On {row.track or 'the instances'}, no trial beat the defaults of {row.scheduler}."
+        for row in best.query("ratio == default_ratio").itertuples()
+    ]
+    header = ["Track", "Defaults", "Best", "Best options"]
+    print_text(to_text([TextTable(header, rows, left=(0, 3), caption=caption, notes=kept)]))
 
 
 def _conclude(results: "Results", out: Path) -> None:
@@ -195,8 +258,6 @@ def _conclude(results: "Results", out: Path) -> None:
 def _numbers(
     option: str, text: str | None, kind: Callable[[str], _Number], wanted: str
 ) -> list[_Number] | None:
-    from envs.errors import InputError
-
     try:
         return None if text is None else [kind(part) for part in text.split(",") if part.strip()]
     except ValueError:

@@ -67,11 +67,10 @@ def federate(
 
 
 def _print_last_rounds(curves: "pd.DataFrame") -> None:
-    from rich.console import Console
-    from rich.table import Column, Table
+    from bench.report.formatting import TextTable, print_text, to_text
 
-    figures = ("Rounds", "Training loss", "Test accuracy")
-    table = Table("Task", *(Column(name, justify="right") for name in figures))
-    for last in curves.groupby("workload", sort=False).tail(1).itertuples():
-        table.add_row(last.workload, str(last.round), f"{last.loss:.4f}", f"{last.accuracy:.1%}")
-    Console().print(table)
+    rows = [
+        [last.workload, str(last.round), f"{last.loss:.4f}", f"{last.accuracy:.1%}"]
+        for last in curves.groupby("workload", sort=False).tail(1).itertuples()
+    ]
+    print_text(to_text([TextTable(["Task", "Rounds", "Training loss", "Test accuracy"], rows)]))

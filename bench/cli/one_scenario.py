@@ -1,13 +1,15 @@
 """The commands that work on one scenario: `run`, `score` and `export`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bench.cli.app import (
     SCHEDULER_FORMS,
     ConfigOption,
+    CostOption,
+    MetricOption,
     PresetOption,
     SetOption,
     TracesOption,
@@ -15,6 +17,7 @@ from bench.cli.app import (
     notify,
     printing_to_stderr,
 )
+from envs.errors import InputError
 
 if TYPE_CHECKING:
     from bench.runs.record import Run
@@ -75,30 +78,40 @@ def run(
     preset: PresetOption = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
+    cost: CostOption = None,
+    metric: MetricOption = None,
 ) -> None:
     """Run one scheduler on one scenario, and print its costs and other metrics.
 
     The scheduler runs in this process, so a debugger can stop in it. Nothing is stored.
     """
     with printing_to_stderr():
-        from bench.experiments.one_scenario import run_here
-        from bench.runs.entrants import Entrant
+        from bench.experiments.one_scenario import run_one
         from bench.runs.experiment import require_evaluation_seeds
+        from bench.runs.spec import SchedulerSpec
         from envs.storage.decisions import require_room_for_decisions, write_decisions
 
         require_evaluation_seeds([seed])
         if unused := ", ".join(scheduler[:-1]):
             notify(f"Warning: Not run: {unused}. `run` takes one scheduler. Use `sweep` for more.")
-        entrant = Entrant.of(scheduler[-1])
+        spec = SchedulerSpec.of(scheduler[-1])  # so that a wrong name is reported at once
         scenario = _scenario(instance, seed, traces, preset, config, overrides)
         if decisions is not None:
             require_room_for_decisions(scenario)
             _require_output(decisions, (".npz",), instance)
-        result, schedule = run_here(entrant, scenario, seed, quick, decisions is not None)
+        result, schedule = run_one(
+            spec,
+            scenario,
+            seed=seed,
+            quick=quick,
+            regret=regret,
+            costs=cost,
+            metrics=metric,
+            keep_routes=decisions is not None,
+        )
         if decisions is not None:
             write_decisions(schedule, decisions)
-        figures = _figures(result, scenario, regret)
-    _print(figures, as_json)
+    _print(result, scenario, as_json)
 
 
 @app.command()
@@ -118,21 +131,29 @@ def score(
     preset: PresetOption = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
+    cost: CostOption = None,
+    metric: MetricOption = None,
 ) -> None:
     """Check and score decisions that another program made.
 
     The exit status is 1 if the decisions break a hard limit.
     """
     with printing_to_stderr():
+        from bench.experiments.one_scenario import score_file
         from bench.runs.experiment import require_evaluation_seeds
-        from bench.runs.metrics import schedule_run
-        from envs.storage.decisions import score_decisions
 
         require_evaluation_seeds([seed])
         scenario = _scenario(instance, seed, traces, preset, config, overrides)
-        schedule = score_decisions(scenario, decisions, relaxed)
-        figures = _figures(schedule_run(scenario, schedule, decisions.name, seed), scenario, regret)
-    _print(figures, as_json)
+        result = score_file(
+            scenario,
+            decisions,
+            seed=seed,
+            relaxed=relaxed,
+            regret=regret,
+            costs=cost,
+            metrics=metric,
+        )
+    _print(result, scenario, as_json)
 
 
 @app.command()
@@ -151,18 +172,25 @@ def export(
     preset: PresetOption = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
+    cost: CostOption = None,
 ) -> None:
     """Save a scenario as an instance file, or as an optimisation problem for a solver."""
     _require_output(out, (".npz", ".lp", ".mps"), instance)
+    if cost and out.suffix.lower() == ".npz":
+        raise InputError(
+            "An instance file cannot hold a cost term. Leave out --cost here, and give it to the "
+            "command that reads the file."
+        )
     scenario = _scenario(instance, seed, traces, preset, config, overrides)
     if out.suffix.lower() == ".npz":
         from envs.storage.instance import write_instance
 
         write_instance(scenario, out)
     else:
+        from bench.experiments.one_scenario import add_costs
         from schedulers.offline.formulation import export_problem
 
-        export_problem(scenario, out)
+        export_problem(add_costs(scenario, cost), out)
     notify(f"Wrote {out}")
 
 
@@ -175,7 +203,7 @@ def _scenario(
     overrides: list[str] | None,
 ) -> "Scenario":
     from bench.experiments.one_scenario import generate
-    from envs import InputError, read_instance
+    from envs import read_instance
     from envs.settings import given_settings
 
     if instance is not None:
@@ -190,7 +218,6 @@ def _scenario(
 
 
 def _require_output(path: Path, suffixes: tuple[str, ...], instance: Path | None) -> None:
-    from envs.errors import InputError
     from envs.files import require_writable
 
     if path.suffix.lower() not in suffixes or path.is_dir():
@@ -200,23 +227,15 @@ def _require_output(path: Path, suffixes: tuple[str, ...], instance: Path | None
     require_writable(path.parent)
 
 
-def _figures(result: "Run", scenario: "Scenario", regret: bool) -> dict[str, Any]:
-    from bench.runs.metrics import with_regret
-    from schedulers.offline import frame_optima
+def _print(result: "Run", scenario: "Scenario", as_json: bool) -> None:
+    from envs.files import plain, strict_json
 
-    if regret:
-        result = with_regret(result, frame_optima(scenario))
     fitted = scenario.settings is not None and scenario.settings.fitted
-    return result.metrics | {"fitted": fitted}
-
-
-def _print(figures: dict[str, Any], as_json: bool) -> None:
-    from bench.runs.store import plain, strict_json
-
+    metrics = result.metrics | {"fitted": fitted}
     if as_json:
-        print(strict_json(figures))
+        print(strict_json(metrics))
         return
-    width = max(map(len, figures))
-    for name, value in plain(figures).items():
+    width = max(map(len, metrics))
+    for name, value in plain(metrics).items():
         text = "-" if value is None else f"{value:.8g}" if isinstance(value, float) else value
         print(f"{name:<{width}}  {text}")

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from bench.analysis.claims.growth import HORIZON_COLUMNS
-from bench.runs.store import plain
+from envs.files import plain
 from envs.settings import Settings
 from envs.traces.hourly import WEEK
 from envs.world.training import Timeline

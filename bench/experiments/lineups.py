@@ -3,7 +3,7 @@
 _PAPERS = ("proposed", "greedy", "oasdr", "lyno", "rl[deadlines=safe]")
 _ON_CURRENT_COSTS = tuple(f"{name}[costs=current]" for name in ("proposed", "oasdr", "lyno", "rl"))
 _OWN_ROUTING = ("oasdr[routing=own]", "lyno[routing=own]")
-_PUBLISHED = ()
+_PUBLISHED = ("wait-awhile", "roro")
 
 # Version 1 of the suite runs these, so they must not change.
 RIVALS_1 = ("even", "mpc", "planner")

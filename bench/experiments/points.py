@@ -9,12 +9,12 @@ from typing import Any
 
 from bench.analysis.wording import count
 from bench.experiments.config import Runner
-from bench.runs.entrants import SchedulerLike, construct, name_of, split_assignment
 from bench.runs.experiment import AnyCase, FileCase, Instance
+from bench.runs.spec import SchedulerSpec
 from envs.errors import InputError, unknown_name
 from envs.settings import Settings, with_current_names
 from envs.world.radio import RADIO_SETTINGS
-from schedulers.spec_syntax import parse_spec
+from schedulers.spec_syntax import split_assignment
 
 MOST_POINTS = 100  # on one of the paper's axes
 MOST_GRID_POINTS = 250
@@ -22,7 +22,7 @@ MOST_INSTANCES = 1000
 # Lists of values by key, or strings in the form that --vary takes.
 Vary = Mapping[str, Sequence[Any]] | Sequence[str] | str
 Files = Sequence[str | Path] | str | Path
-_Lineup = Mapping[str, SchedulerLike]
+_Lineup = Mapping[str, SchedulerSpec]
 _RENAMED_COLUMNS = {"rounds": "rounds_per_task"}  # a metric in runs.csv has the setting's name
 
 
@@ -207,13 +207,12 @@ def _owners(key: str, lineup: _Lineup) -> list[str]:
     """Return the schedulers that `key` varies. `lyno.v` varies every lyno in the line-up."""
     owner, _, option = key.rpartition(".")
     names = []
-    for name, given in lineup.items():
-        base, fixed = parse_spec(given) if isinstance(given, str) else (name_of(given), {})
-        if owner not in (name, base, base.rpartition(":")[2], base.partition("[")[0]):
+    for name, spec in lineup.items():
+        if owner not in (name, spec.name, spec.name.rpartition(":")[2]):
             continue
-        if option in fixed:
+        if option in spec.options:
             raise InputError(f"{name} fixes {option}, which --vary {key} sets. Leave out one.")
-        if not isinstance(given, str | type):
+        if spec.is_object:
             raise InputError(f"To vary {key}, give {name} as a class or by name, not as an object.")
         names.append(name)
     if not names:
@@ -234,10 +233,8 @@ def _with_options(
             if (option := key.rpartition(".")[2]) in options.setdefault(name, {}):
                 raise InputError(f"--vary sets {option} of {name} twice. Leave out {key}.")
             options[name][option] = point[key]
-    made = {name: construct(lineup[name], values) for name, values in options.items()}
-    return options, {
-        key: getattr(made[names[0]], key.rpartition(".")[2]) for key, names in owners.items()
-    }
+    made = {name: lineup[name].with_options(**values).values for name, values in options.items()}
+    return options, {key: made[names[0]][key.rpartition(".")[2]] for key, names in owners.items()}
 
 
 def _label(value: Any) -> Any:

@@ -9,20 +9,18 @@ from typing import Any
 from bench.analysis.wording import count
 from bench.experiments import lineups
 from bench.experiments.command_line import command_line
-from bench.experiments.config import FunctionLike, RunConfig, Runner
+from bench.experiments.config import RunConfig, Runner
 from bench.experiments.describe import describe_cases, describe_experiment, options_in
 from bench.experiments.results import Results, save
 from bench.experiments.tuning_results import TunedOptions, describe_tuning, read_tuned
+from bench.experiments.user_functions import Functions
 from bench.logs import showing_notices
-from bench.runs.entrants import SchedulerLike, SchedulerSet, construct
 from bench.runs.experiment import Case
-from bench.runs.summaries import ScenarioSummaries
+from bench.runs.spec import SchedulerSet, SchedulerSpec
 from envs.errors import InputError, unknown_name
 from envs.settings import Settings, with_current_names
-from envs.traces import years
+from envs.traces import TraceSource, years
 from envs.traces.hourly import WEEK
-from schedulers.offline import Offline
-from schedulers.options import option_values
 from schedulers.tuned import TRACKS
 
 
@@ -52,10 +50,10 @@ def suite(
     tracks: str | Sequence[str] | None = None,
     suite_version: int = LATEST,
     tuned: str | Path | None = None,
-    traces: str | Path | Mapping[str, Any] | None = None,
+    traces: TraceSource = None,
     settings: Mapping[str, Any] | None = None,
-    costs: FunctionLike | Sequence[FunctionLike] | None = None,
-    metrics: FunctionLike | Sequence[FunctionLike] | None = None,
+    costs: Functions = None,
+    metrics: Functions = None,
     baseline: str | None = None,
     seeds: int | Sequence[int] | None = None,
     quick: bool = False,
@@ -149,7 +147,12 @@ def run_suite(
     runner, chosen = Runner(config), choose_tracks(tracks, version)
     usual = _QUICK_SCENARIOS if config.quick else _SCENARIOS
     seeds = config.seed_list(usual)
-    lineup = _line_up(runner, VERSIONS[version], baseline)
+    needed = (*VERSIONS[version].rivals, "offline")
+    lineup = runner.specs(
+        runner.line_up(
+            VERSIONS[version].schedulers, *needed, baseline=baseline, standard_bound=True
+        )
+    )
     by_user = {} if tuned is None else read_tuned(runner, Path(tuned), lineup, chosen)
 
     by_track, notes = {}, {}
@@ -169,13 +172,12 @@ def run_suite(
         f"{count(len(lineup), 'scheduler')}."
     )
 
-    evaluation = runner.evaluate(cases, lineup)
     described = {
-        track: _describe_track(own, lineup, evaluation.summaries) | {"note": notes[track]}
+        track: _describe_track(runner, own, lineup) | {"note": notes[track]}
         for track, own in by_track.items()
     }
     flags = {"suite_version": version, "track": chosen if tracks else None, "tuned": tuned}
-    manifest = describe_experiment(runner, "suite", cases, lineup, baseline, evaluation.summaries)
+    manifest = describe_experiment(runner, "suite", cases, lineup, baseline, runner.summaries)
     manifest |= {
         "command": command_line("suite", config, **flags, baseline=baseline),
         "suite": {"version": f"{version} (modified)" if changed else version, "tracks": described},
@@ -187,25 +189,9 @@ def run_suite(
         "reference": {},
         "federated": None,
         "left_out": {},
-        **runner.closing(),
     }
-    return save(config.out, manifest, evaluation)
-
-
-def _line_up(
-    runner: Runner, version: SuiteVersion, baseline: str | None
-) -> dict[str, SchedulerLike]:
-    """Return the schedulers to run. Plain `offline` is always one, because it gives the bound."""
-    lineup = runner.line_up(version.schedulers, *version.rivals)
-    offline = construct(lineup.setdefault("offline", "offline"))
-    if type(offline) is not Offline or option_values(offline) != option_values(Offline()):
-        raise InputError(
-            "The built-in offline runs here too, so give your scheduler another label."
-        )
-    if baseline is not None and baseline not in lineup:
-        error = unknown_name("scheduler", baseline, lineup)
-        raise InputError(f"--baseline must be a scheduler that runs. {error} --scheduler adds one.")
-    return lineup
+    evaluation = runner.evaluate(cases, lineup, manifest=manifest, standard_bound=True)
+    return save(config.out, manifest | runner.closing(), evaluation)
 
 
 def _announce(runner: Runner, changed: list[str], scenarios: int, notes: list[str]) -> None:
@@ -258,9 +244,9 @@ def _scenarios(
 
 
 def _describe_track(
-    cases: Sequence[Case], lineup: Mapping[str, SchedulerLike], summaries: ScenarioSummaries
+    runner: Runner, cases: Sequence[Case], lineup: Mapping[str, SchedulerSpec]
 ) -> dict[str, Any]:
-    return describe_cases(cases, summaries) | {
+    return describe_cases(cases, runner.summaries) | {
         "scenarios": [{"week": case.labels["week"], "seed": case.seed} for case in cases],
         "weeks": _weeks(cases),
         "options": options_in(cases[0], lineup),

@@ -9,19 +9,21 @@ from bench.analysis.claims.paper_schedulers import PaperSchedulers
 from bench.analysis.wording import count
 from bench.experiments import fedavg_jobs, horizons
 from bench.experiments.command_line import assignment, command_line, value_text
-from bench.experiments.config import FunctionLike, RunConfig, Runner
+from bench.experiments.config import RunConfig, Runner
 from bench.experiments.describe import describe_experiment
 from bench.experiments.lineups import BUILT_IN, PAPER_SWEEP
 from bench.experiments.points import Files, Points, Vary, grid, papers_axes
 from bench.experiments.results import Results, save
+from bench.experiments.user_functions import Functions
 from bench.logs import showing_notices
 from bench.runs.backends import Job
-from bench.runs.entrants import SchedulerLike, SchedulerSet
-from bench.runs.experiment import Case, over_seeds
+from bench.runs.experiment import Case, over_seeds, tasks_and_noise
 from bench.runs.manifest import FEDAVG_FIGURE, papers_proposed
 from bench.runs.metrics import scenario_warnings
+from bench.runs.spec import SchedulerLike, SchedulerSet
 from envs.errors import InputError
 from envs.settings import Settings
+from envs.traces import TraceSource, folder_of
 
 _log = logging.getLogger(__name__)
 _SEEDS, _REFERENCE_SEEDS = 3, 10
@@ -31,14 +33,14 @@ def sweep(
     schedulers: SchedulerSet | None = None,
     *,
     settings: Settings | Mapping[str, Any] | None = None,
-    traces: str | Path | Mapping[str, Any] | None = None,
+    traces: TraceSource = None,
     tasks: Sequence[int] | None = None,
     noise: Sequence[float] | None = None,
     vary: Vary | None = None,
     instance: Files | None = None,
     instances: Files | None = None,
-    costs: FunctionLike | Sequence[FunctionLike] | None = None,
-    metrics: FunctionLike | Sequence[FunctionLike] | None = None,
+    costs: Functions = None,
+    metrics: Functions = None,
     baseline: str | None = None,
     seeds: int | Sequence[int] | None = None,
     quick: bool = False,
@@ -112,7 +114,8 @@ def run_sweep(
         remedy = "Leave it out." if files else f"Write --vary {axis}=VALUE,VALUE instead."
         raise InputError(f"--vary and --instance replace the axis of --{axis}. {remedy}")
     papers = cross and not config.settings().wired
-    lineup = runner.line_up(PAPER_SWEEP if papers else BUILT_IN, "offline", baseline=baseline)
+    usual = PAPER_SWEEP if papers else BUILT_IN
+    lineup = runner.specs(runner.line_up(usual, "offline", baseline=baseline))
     points = papers_axes(runner, tasks, noise) if cross else grid(runner, lineup, vary, files)
     seeds = config.seed_list(1 if files else _SEEDS)
     most_seeds = config.seed_list(_REFERENCE_SEEDS) if papers and not config.quick else seeds
@@ -124,28 +127,46 @@ def run_sweep(
     training: dict[str, Job] = {}
     left_out: dict[str, str] = {}
     if papers and isinstance(centre, Case):
-        if why_not := fedavg_jobs.why_no_curves(centre, config.traces, federate):
+        images = folder_of(config.traces)
+        if why_not := fedavg_jobs.why_no_curves(centre, images, federate):
             runner.notice(left_out.setdefault(FEDAVG_FIGURE, why_not))
         else:
-            training = fedavg_jobs.training_jobs(config.traces, config.quick)
+            training = fedavg_jobs.training_jobs(images, config.quick)
     seeded = [
         each
         for case in cases
         for each in over_seeds([case], most_seeds if case is centre else seeds)
     ]
-    evaluation = runner.evaluate(seeded, lineup, regret=True, extra_jobs=training)
-    curves, federated = fedavg_jobs.join_curves(evaluation.extra_jobs)
-
     manifest = describe_experiment(
-        runner, points.experiment, [centre, *cases], lineup, baseline, evaluation.summaries
+        runner, points.experiment, [centre, *cases], lineup, baseline, runner.summaries
     )
+    sizes = zip(*map(tasks_and_noise, cases), strict=True)
+    manifest |= {
+        "command": _command(config, tasks, noise, vary, files, baseline, federate),
+        "seeds": seeds,
+        "reference_seeds": most_seeds,
+        "axes": points.axes,
+        "option_axes": points.option_axes,
+        "reference": points.reference,
+        **{
+            axis: sorted({value for value in values if value is not None})
+            for axis, values in zip(("tasks", "noise"), sizes, strict=True)
+        },
+        "federated": None,
+        "left_out": left_out,
+    }
+    evaluation = runner.evaluate(
+        seeded, lineup, manifest=manifest, regret=True, extra_jobs=training
+    )
+    curves, manifest["federated"] = fedavg_jobs.join_curves(evaluation.extra_jobs)
+
     timed_run, proposed = None, papers_proposed(manifest)
     if papers and isinstance(centre, Case) and proposed and proposed not in evaluation.failures:
         manifest["horizons"] = _on_shorter_horizons(runner, centre, most_seeds, lineup, manifest)
         _log.info(f"Timing the algorithms of {proposed}, with no other worker running.")
         alone = over_seeds([centre], seeds[:1]), {proposed: lineup[proposed]}
         timed = runner.evaluate(*alone, bound=False, measures="time")
-        timed_run = None if timed.failures else timed.entries[0].run
+        timed_run = None if timed.failures else timed.rows[0].run
     if papers:  # in other presets, events are meant to force work to be left unfinished
         # The checks look for the label "proposed", which a user's scheduler may have.
         labels = evaluation.runs["scheduler"].map({proposed: "proposed"})
@@ -155,19 +176,7 @@ def run_sweep(
     # The report lists failed runs by itself, but not other failed jobs.
     of_rows = [evaluation.failures.get(name) for name in lineup]
     runner.notices += [text for text in runner.failures if text not in of_rows]
-    manifest |= {
-        "command": _command(config, tasks, noise, vary, files, baseline, federate),
-        "seeds": seeds,
-        "reference_seeds": most_seeds,
-        "axes": points.axes,
-        "option_axes": points.option_axes,
-        "reference": points.reference,
-        **{axis: sorted(set(evaluation.runs[axis].dropna())) for axis in ("tasks", "noise")},
-        "federated": federated,
-        "left_out": left_out,
-        **runner.closing(),
-    }
-    return save(config.out, manifest, evaluation, timed_run, curves)
+    return save(config.out, manifest | runner.closing(), evaluation, timed_run, curves)
 
 
 def _command(

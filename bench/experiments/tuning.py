@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -11,40 +10,29 @@ import numpy as np
 import pandas as pd
 
 from bench.experiments import lineups
-from bench.experiments.config import FunctionLike, RunConfig, Runner
-from bench.experiments.fairness import nearest_track, open_to_tuning
+from bench.experiments.config import RunConfig, Runner
+from bench.experiments.fairness import nearest_track
 from bench.experiments.points import Files, instance_cases
 from bench.experiments.suites import choose_tracks, track_settings
 from bench.experiments.tuning_results import REDUCED, Tuning
+from bench.experiments.user_functions import Functions
 from bench.logs import showing_notices
-from bench.runs.entrants import SchedulerLike, SchedulerSet, construct, name_of
 from bench.runs.experiment import AnyCase, Case, over_seeds
-from bench.runs.manifest import built_in_name
+from bench.runs.spec import SchedulerSet, SchedulerSpec
 from envs.errors import InputError, RunError, require_extra
 from envs.settings import Settings
 from envs.streams import FIRST_TUNING_SEED
-from envs.traces import years
+from envs.traces import TraceSource, years
 from envs.traces.hourly import WEEK
-from schedulers.options import Option, Tunable, describe_options, option_values
-from schedulers.spec_syntax import parse_spec, with_options
+from schedulers.options import Option, Tunable, describe_options
+from schedulers.spec_syntax import format_spec, parse_spec
 from schedulers.tuned import TUNED_FILE, store_tuned, tuned_values
 
 _log = logging.getLogger(__name__)
 _BATCH = 8  # trials proposed at once, so that the workers have enough to do
 _LOADS = (1, 1 / 3, 5 / 3, 1)  # multiples of `tasks`: the middle and both ends of the paper's sweep
+_COLUMNS = ("trial", "spec", "undone", "default_ratio", "trials", "scenarios")  # besides runs.csv's
 _EVALUATION_YEAR = 2023  # of the benchmark's zones
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    """A scheduler, as the user gave it, with the options of one trial."""
-
-    scheduler: SchedulerLike
-    options: Mapping[str, str]
-
-    @property
-    def spec(self) -> str:
-        return with_options(name_of(self.scheduler), **self.options)
 
 
 def tune(
@@ -52,11 +40,11 @@ def tune(
     *,
     track: str | Sequence[str] | None = None,
     trials: int | None = None,
-    traces: str | Path | Mapping[str, Any] | None = None,
+    traces: TraceSource = None,
     settings: Settings | Mapping[str, Any] | None = None,
     instance: Files | None = None,
-    costs: FunctionLike | Sequence[FunctionLike] | None = None,
-    metrics: FunctionLike | Sequence[FunctionLike] | None = None,
+    costs: Functions = None,
+    metrics: Functions = None,
     seeds: int | None = None,
     quick: bool = False,
     out: str | Path = "results/tune",
@@ -121,35 +109,46 @@ def run_tuning(
         raise InputError(
             "--write replaces a track's tuned values. Give --track, without --quick or --cost."
         )
-    lineup = {name_of(given): given for given in runner.line_up(lineups.TUNED).values()}
-    spaces = {name: _search_space(given) for name, given in lineup.items()}
+    runner.functions.require_other_names_than(_COLUMNS)
+    lineup = {_text(spec): spec for spec in runner.specs(runner.line_up(lineups.TUNED)).values()}
+    spaces = {name: _search_space(spec) for name, spec in lineup.items()}
     if write:
         for name, space in spaces.items():
-            _require_stored(name, space)
+            _require_stored(lineup[name], space)
     # Choose all scenarios first, so that bad input does not interrupt a search.
     scenarios = _scenarios(runner, tracks, files)
 
     searches, bests = [], []
     for track, (cases, provenance) in scenarios.items():
-        tunable = open_to_tuning(lineup) if track not in ("", "paper") else []
         starts = {
-            name: _Candidate(given, {"tuned": track} if name in tunable else {})
-            for name, given in lineup.items()
+            name: spec.with_options(tuned=track)
+            if spec.accepts_tuned and track not in ("", "paper")
+            else spec
+            for name, spec in lineup.items()
         }
         table = _search(runner, track, cases, spaces, starts, trials)
-        best = pd.DataFrame([_best(table, name) for name in lineup])
+        if table.empty:
+            continue
+        best = pd.DataFrame([_best(table, name) for name in table["scheduler"].unique()])
         budget = {"trials": trials, "scenarios": len(cases)}
         searches.append(table.assign(track=track, provenance=provenance))
         bests.append(best.assign(track=track, provenance=provenance, **budget))
         result = Tuning(pd.concat(searches, ignore_index=True), pd.concat(bests, ignore_index=True))
         result.write(config.out)
         if write:
-            for name, spec in zip(best["scheduler"], best["spec"], strict=True):
-                values = option_values(construct(spec))
+            for name, text in zip(best["scheduler"], best["spec"], strict=True):
+                values = lineup[name].with_options(**parse_spec(text)[1]).values
                 found = {option.name: values[option.name] for option in spaces[name]}
                 store_tuned(track, name, found, budget)
             _log.info(f"The values for the track {track} are now in {TUNED_FILE}")
+    if not bests:
+        raise InputError("Nothing was tuned, because no scheduler supports these scenarios.")
     return result
+
+
+def _text(spec: SchedulerSpec, **options: str) -> str:
+    """Return `spec`, with any further options, in the form that `--scheduler` takes."""
+    return format_spec(spec.name, **{**spec.options, **options})
 
 
 def _search(
@@ -157,53 +156,70 @@ def _search(
     track: str,
     cases: Sequence[AnyCase],
     spaces: dict[str, list[Option]],
-    starts: dict[str, _Candidate],
+    starts: dict[str, SchedulerSpec],
     trials: int,
 ) -> pd.DataFrame:
-    """Return a row for every trial on one track. Trial 0 is the scheduler's entry in `starts`."""
+    """Return a row for every trial on one track. Trial 0 is the scheduler's entry in `starts`.
+
+    A scheduler that does not support the track gets no rows.
+    """
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
+    found, skipped = _scores(runner, cases, [(start, {}) for start in starts.values()])
+    rows = [
+        {"scheduler": name, "trial": 0, **row}
+        for name, row in zip(starts, found, strict=True)
+        if row["spec"] not in skipped
+    ]
     studies = {
-        name: optuna.create_study(sampler=optuna.samplers.TPESampler(seed=0, constant_liar=True))
-        for name in spaces
+        row["scheduler"]: optuna.create_study(
+            sampler=optuna.samplers.TPESampler(seed=0, constant_liar=True)
+        )
+        for row in rows
     }
-    found = _scores(runner, cases, list(starts.values()))
-    rows = [{"scheduler": name, "trial": 0, **row} for name, row in zip(starts, found, strict=True)]
-    for first in range(0, trials, _BATCH):
+    for first in range(0, trials if studies else 0, _BATCH):
         count = min(_BATCH, trials - first)
         where = f"the track {track}" if track else "the instance files"
         _log.info(f"Trials {first + 1} to {first + count} of {trials} on {where}.")
-        asked = [(name, studies[name].ask()) for name in spaces for _ in range(count)]
-        candidates = [
-            replace(starts[name], options={**starts[name].options, **_suggest(trial, spaces[name])})
-            for name, trial in asked
-        ]
-        for (name, trial), row in zip(asked, _scores(runner, cases, candidates), strict=True):
+        asked = [(name, study.ask()) for name, study in studies.items() for _ in range(count)]
+        candidates = [(starts[name], _suggest(trial, spaces[name])) for name, trial in asked]
+        for (name, trial), row in zip(asked, _scores(runner, cases, candidates)[0], strict=True):
             studies[name].tell(trial, row["ratio"] if np.isfinite(row["ratio"]) else np.inf)
             rows.append({"scheduler": name, "trial": trial.number + 1, **row})
     return pd.DataFrame(rows)
 
 
 def _scores(
-    runner: Runner, cases: Sequence[AnyCase], candidates: list[_Candidate]
-) -> list[dict[str, Any]]:
-    """Return each candidate's means over `cases`. They are NaN if any of its runs failed."""
-    found = {each.spec: {"ratio": np.nan, "undone": np.nan} for each in candidates}
-    if valid := {each.spec: each for each in candidates if _is_valid(each)}:
-        options = {spec: each.options for spec, each in valid.items()}
-        result = runner.evaluate(
-            [replace(case, options=options) for case in cases],
-            {spec: each.scheduler for spec, each in valid.items()},
-        )
+    runner: Runner,
+    cases: Sequence[AnyCase],
+    candidates: list[tuple[SchedulerSpec, dict[str, str]]],
+) -> tuple[list[dict[str, Any]], set[str]]:
+    """Run each scheduler with its options on all cases.
+
+    Returns a row of means for each candidate, and the candidates that declined a case. The means
+    are NaN unless the candidate finished every case.
+    """
+    texts, valid = [_text(spec, **options) for spec, options in candidates], {}
+    for text, (spec, options) in zip(texts, candidates, strict=True):
+        try:
+            valid[text] = spec.with_options(**options)
+        except InputError as error:
+            _log.warning(f"{text} is skipped. {error}")
+    found = {text: {"spec": text, "ratio": np.nan, "undone": np.nan} for text in texts}
+    skipped = set()
+    if valid:
+        result = runner.evaluate(cases, valid, standard_bound=True)
+        skipped = {each["scheduler"] for each in result.skipped}
         for failure in result.failures.values():
             _log.warning(failure)
-        for spec, runs in result.runs.groupby("scheduler"):
-            if (runs["status"] == "ok").all():
+        for text, runs in result.runs.groupby("scheduler"):
+            if (runs["status"] == "ok").sum() == len(cases):
                 # A week without a positive bound has no ratio, for all candidates alike.
+                means = runs[["ratio", *runner.functions.metrics_by_name]].mean().to_dict()
                 undone = runs["unfinished_rounds"].sum() / max(runs["rounds"].sum(), 1)
-                found[spec] = {"ratio": runs["ratio"].mean(), "undone": undone}
-    return [{"spec": each.spec, **found[each.spec]} for each in candidates]
+                found[text] |= means | {"undone": undone}
+    return [found[text] for text in texts], skipped
 
 
 def _best(table: pd.DataFrame, name: str) -> dict[str, Any]:
@@ -216,14 +232,12 @@ def _best(table: pd.DataFrame, name: str) -> dict[str, Any]:
     return leading | dict.fromkeys(("ratio", "undone", "spec")) | best.to_dict()
 
 
-def _search_space(given: SchedulerLike) -> list[Option]:
+def _search_space(spec: SchedulerSpec) -> list[Option]:
     """Return the options to search. A plain numeric field gets 0.1 to 10 times its default."""
-    name = name_of(given)
-    kind = type(construct(given))
-    if not isinstance(given, str | type):
+    name, fixed, space = spec.label, spec.options, []
+    if spec.is_object:
         raise InputError(f"To tune {name}, give it as a class or by name, not as an object.")
-    space, fixed = [], parse_spec(name)[1]
-    for each in describe_options(kind):
+    for each in describe_options(spec.cls):
         default = each.default
         plain = not each.help and type(default) in (int, float) and default > 0
         if each.name not in fixed and each.search is not None:
@@ -249,39 +263,33 @@ def _suggest(trial: Any, space: list[Option]) -> dict[str, str]:
     return values
 
 
-def _is_valid(candidate: _Candidate) -> bool:
-    try:
-        construct(candidate.scheduler, candidate.options)
-    except InputError as error:
-        _log.warning(f"{candidate.spec} is skipped. {error}")
-        return False
-    return True
-
-
-def _require_stored(spec: str, space: list[Option]) -> None:
-    scheduler = construct(spec)
-    if not (isinstance(scheduler, Tunable) and built_in_name(scheduler)):
-        raise InputError(f"--write is for the built-in schedulers, and {spec} has no tuned values.")
-    stored = tuned_values("paper", scheduler.tuned_as, option_values(scheduler))
-    if fixed := [name for name in parse_spec(spec)[1] if name in (*stored, "tuned")]:
+def _require_stored(spec: SchedulerSpec, space: list[Option]) -> None:
+    scheduler, label = spec.prototype, spec.label
+    if not (isinstance(scheduler, Tunable) and spec.built_in):
+        raise InputError(f"--write is for built-in schedulers, and {label} has no tuned values.")
+    stored = tuned_values("paper", scheduler.tuned_as, spec.values)
+    if fixed := [name for name in spec.options if name in (*stored, "tuned")]:
         raise InputError(
-            f"--write stores all of a scheduler's values, and {spec} fixes {fixed[0]}."
+            f"--write stores all of a scheduler's values, but {label} fixes {fixed[0]}."
         )
     if others := [each.name for each in space if each.name not in stored]:
-        raise InputError(f"--write cannot store {others[0]} of {spec}: {TUNED_FILE.name} lacks it.")
+        raise InputError(
+            f"--write cannot store {others[0]} of {label}: {TUNED_FILE.name} lacks it."
+        )
 
 
 def _scenarios(
     runner: Runner, tracks: str | Sequence[str] | None, files: Files | None
 ) -> dict[str, tuple[Sequence[AnyCase], str]]:
     """Return the cases and their provenance, by the track whose values the search starts from."""
-    config, reduced = runner.config, f" {REDUCED}" * runner.quick
+    config, costs = runner.config, ", ".join(runner.functions.names["costs"])
+    remarks = f" {REDUCED}" * runner.quick + f" Extra costs: {costs}." * bool(costs)
     if files:
         seeds = [FIRST_TUNING_SEED + seed for seed in config.seed_list(1)]
         cases = over_seeds(instance_cases(runner, files), seeds)
         _log.warning("You are tuning on instance files. Evaluate the result on other files.")
         names = dict.fromkeys(case.labels["instance"] for case in cases)
-        return {"": (cases, f"Instances: {', '.join(names)}.{reduced}")}
+        return {"": (cases, f"Instances: {', '.join(names)}.{remarks}")}
     if tracks:
         chosen = {track: track_settings(runner, track) for track in choose_tracks(tracks)}
     else:
@@ -290,7 +298,7 @@ def _scenarios(
     return {
         track: (
             _tuning_cases(runner, settings, count),
-            runner.traces_for(settings).describe() + reduced + " Fitted preset." * settings.fitted,
+            runner.traces_for(settings).describe() + remarks + " Fitted preset." * settings.fitted,
         )
         for track, settings in chosen.items()
     }

@@ -10,11 +10,10 @@ import pandas as pd
 
 from bench.analysis.tables import write_csv
 from bench.experiments.config import Runner
-from bench.runs.entrants import SchedulerLike, construct, name_of
 from bench.runs.experiment import Case
-from bench.runs.manifest import built_in_name
+from bench.runs.spec import SchedulerSpec
 from envs.errors import InputError
-from schedulers.options import Tunable, option_values
+from schedulers.options import Tunable
 from schedulers.spec_syntax import parse_spec
 from schedulers.tuned import tuning_budget
 
@@ -57,7 +56,7 @@ class TunedOptions:
 
 
 def read_tuned(
-    runner: Runner, folder: Path, lineup: Mapping[str, SchedulerLike], tracks: Sequence[str]
+    runner: Runner, folder: Path, lineup: Mapping[str, SchedulerSpec], tracks: Sequence[str]
 ) -> dict[str, dict[str, TunedOptions]]:
     """Return the options in `folder` by track and scheduler, and report those that are unused."""
     best = _read(folder / "best.csv")
@@ -67,8 +66,8 @@ def read_tuned(
     found: dict[str, dict[str, TunedOptions]] = {track: {} for track in tracks}
     unused = []
     for row in best.to_dict("records"):
-        track, wanted = row["track"], _identity(row["scheduler"])
-        names = [name for name, given in lineup.items() if _identity(given) == wanted]
+        track = row["track"]
+        names = [name for name, spec in lineup.items() if _matches(spec, row["scheduler"])]
         if track not in found or not names:
             unused.append(f"{row['scheduler']} on {track or 'instance files'}")
             continue
@@ -102,32 +101,32 @@ def read_tuned(
 
 def describe_tuning(
     cases: Mapping[str, Case],
-    lineup: Mapping[str, SchedulerLike],
+    lineup: Mapping[str, SchedulerSpec],
     by_user: Mapping[str, Mapping[str, TunedOptions]],
 ) -> dict[str, dict[str, dict[str, Any]]]:
     """Return the manifest's `tuning`: the budget of each scheduler on each track of `cases`."""
     described: dict[str, dict[str, dict[str, Any]]] = {}
     for track, case in cases.items():
-        for name, given in lineup.items():
+        for name, spec in lineup.items():
             if tuned := by_user.get(track, {}).get(name):
                 described.setdefault(name, {})[track] = tuned.budget | {"source": "user"}
-            elif budget := _built_in_budget(construct(given, case.options.get(name)), track):
+            elif budget := _built_in_budget(spec.with_options(**case.options.get(name, {})), track):
                 described.setdefault(name, {})[track] = budget | {"source": "built-in"}
     return described
 
 
-def _built_in_budget(scheduler: Any, track: str) -> dict[str, Any] | None:
-    if isinstance(scheduler, Tunable) and built_in_name(scheduler) and scheduler.tuned == track:
-        return tuning_budget(track, scheduler.tuned_as, option_values(scheduler))
+def _built_in_budget(spec: SchedulerSpec, track: str) -> dict[str, Any] | None:
+    scheduler = spec.prototype
+    if isinstance(scheduler, Tunable) and spec.built_in and scheduler.tuned == track:
+        return tuning_budget(track, scheduler.tuned_as, spec.values)
     return None
 
 
-def _identity(given: SchedulerLike) -> tuple[str, dict[str, str]] | None:
-    """Return what two spellings of one scheduler share. An object cannot be given options."""
-    if not isinstance(given, str | type):
-        return None
-    name, options = parse_spec(name_of(given))
-    return str(Path(name).resolve()) if ":" in name else name, options
+def _matches(spec: SchedulerSpec, text: str) -> bool:
+    """Return whether `text` from best.csv names `spec`, perhaps by another path to its file."""
+    name, options = parse_spec(text)
+    same = Path(name).resolve() == Path(spec.name).resolve()
+    return same and options == spec.options and not spec.is_object
 
 
 def _whole(value: Any) -> int | None:

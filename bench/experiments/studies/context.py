@@ -11,8 +11,8 @@ import pandas as pd
 from bench.experiments.config import QUICK_SETTINGS, RunConfig, Runner
 from bench.experiments.points import Axes
 from bench.experiments.studies.means import with_shares
-from bench.runs.entrants import SchedulerSet
 from bench.runs.experiment import Case, over_seeds
+from bench.runs.spec import SchedulerSet
 from envs.errors import InputError
 from envs.settings import Settings
 from plots import Panel

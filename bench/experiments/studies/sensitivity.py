@@ -9,7 +9,7 @@ import pandas as pd
 
 from bench.analysis.claims import judge_claims, paper, verdicts
 from bench.analysis.claims.evidence import SAME_WORK
-from bench.analysis.claims.findings import FINDINGS
+from bench.analysis.claims.findings import FINDINGS, OUTCOME_WORDS
 from bench.analysis.claims.paper_schedulers import SPECS, PaperSchedulers
 from bench.analysis.statistics import estimate
 from bench.analysis.tables import at
@@ -188,7 +188,7 @@ def _conduct(context: Context) -> Findings:
         },
     }
     said = [
-        f"{each['statement']}: {each['outcome']} "
+        f"{each['statement']}: {OUTCOME_WORDS[each['outcome']]} "
         f"(it holds in {len(each['holds_in'])} of {each['measured_in']} settings)."
         for each in found
     ]

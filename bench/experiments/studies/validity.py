@@ -19,8 +19,8 @@ from bench.experiments.studies import controls, display
 from bench.experiments.studies.context import Context, Findings, Study, without_events
 from bench.experiments.studies.display import Measure, cells, in_bars, panel
 from bench.experiments.studies.means import means, with_shares
-from bench.runs.entrants import SchedulerLike
 from bench.runs.experiment import Case
+from bench.runs.spec import SchedulerLike
 from envs.settings import Settings
 from envs.traces import years
 from envs.world.generator import rounds_that_fit

@@ -1,13 +1,19 @@
+import io
 import json
+import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 
 import bench
+from bench.cli.app import app
+from bench.experiments.suites import LATEST
 from envs import InputError, Settings, read_instance
 from schedulers.registry import scheduler_classes
 
@@ -185,3 +191,51 @@ def test_an_interrupt_inside_compiled_code_gives_no_traceback(cli, monkeypatch):
     monkeypatch.setattr(sys.modules["bench.cli"], "app", interrupted)
     monkeypatch.setattr("pkgutil.iter_modules", lambda _: [])
     assert cli("list").status == 130
+
+
+def test_the_help_groups_every_command_and_cuts_nothing_off(cli):
+    text = cli("--help").out
+    assert "..." not in text.partition("Options:")[2]
+    assert "Other commands" not in text
+    assert text.index("  sweep ") < text.index("  run ") < text.index("  federate ")
+    assert re.fullmatch(r"edgeflex \S.*\n", cli("--version").out)
+    for name, command in typer.main.get_command(app).commands.items():
+        assert all(each.help for each in command.params), name
+
+
+def test_the_default_version_of_the_suite_is_the_latest(cli):
+    assert f"[default: {LATEST}]" in " ".join(cli("suite", "--help").out.split())
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_output_in_a_legacy_code_page_does_not_crash(cli, tmp_path, monkeypatch):
+    stored = Path(__file__).parents[2] / "fixtures" / "suite-format-2"
+    folder = shutil.copytree(stored, tmp_path / "suite")
+    pipe = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", pipe)
+    assert cli("compare", folder, "even", "planner", "--label=even=\u03b1-even").status == 0
+    assert rb"\u03b1-even" in pipe.buffer.getvalue()
+
+
+def test_a_cost_and_a_metric_reach_run_score_and_export(cli, write, instance):
+    pytest.importorskip("cvxpy")
+    write(
+        "extra.py",
+        """
+        def per_round(schedule):
+            return 2 * schedule.rounds.sum()
+        def total(schedule):
+            return schedule.rounds.sum()
+        """,
+    )
+    files = ["--instance", instance, "--decisions=plan.npz", "--json"]
+    functions = ["--cost=extra.py:per_round", "--metric=extra.py:total"]
+    ran = strict(cli("run", "--scheduler=even", *files, *functions).out)
+    scored, plain = (strict(cli("score", *files, *more).out) for more in (functions, []))
+    assert ran["per_round_cost"] == 2 * ran["total"] == 2 * np.load("plan.npz")["rounds"].sum() > 0
+    assert ran["cost"] == pytest.approx(plain["cost"] + ran["per_round_cost"]) == scored["cost"]
+    assert ran["regret"] is scored["regret"] is None
+    for name, more in (("with.lp", functions[:1]), ("without.lp", [])):
+        assert cli("export", name, *files[:2], *more).status == 0
+    assert Path("with.lp").read_text() != Path("without.lp").read_text()
+    assert cli("export", "copy.npz", *files[:2], functions[0]).status == 2

@@ -144,3 +144,20 @@ def test_a_user_s_own_tables_set_the_sizes_and_name_the_models(tmp_path):
     alone = bench.run("even", bench.make_scenario(traces=how["traces"], **given), regret=False)
     assert alone.runs["score"].item() == results.runs["score"][0]
     assert alone.manifest["workloads"] == manifest["workloads"]
+
+
+def test_forecast_error_moves_only_those_who_look_ahead(tmp_path):
+    small = {
+        "preset": "fleet",
+        "edges": 8,
+        "frames": 30,
+        "slots": 1,
+        "tasks": 4,
+        "price_notice": 24,
+    }
+    lineup, vary = ["wait-awhile", "even"], {"forecast_error": [0, 0.3]}
+    results = bench.sweep(lineup, vary=vary, settings=small, seeds=1, out=tmp_path, jobs=1)
+    distinct = results.runs.groupby("scheduler")["score"].nunique()
+    assert distinct.to_dict() == {"even": 1, "offline": 1, "wait-awhile": 2}
+    assert bench.draw(results, "along-forecast_error").axes
+    assert "--vary forecast_error=0,0.3" in results.manifest["command"]

@@ -14,7 +14,6 @@ from scipy import stats
 
 import bench
 from bench.analysis.claims.paper_schedulers import SPECS
-from bench.cli.study import print_study
 from bench.experiments.config import RunConfig
 from bench.experiments.studies import STUDIES, output, run_study
 from bench.experiments.studies.context import Context
@@ -130,7 +129,7 @@ def assert_mean(found, column, values):
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_fitted_preset_is_marked_on_every_figure_and_table(study, name, capsys):
     made, mark = study(name), "Fitted preset: chosen to match the paper."
-    print_study(made.record)
+    output.print_study(made.record)
     assert made.record["fitted"]
     assert not made.record["failures"]
     assert json.loads((made.folder / "study.json").read_text()) == made.record

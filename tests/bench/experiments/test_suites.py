@@ -1,5 +1,6 @@
 """The suite, its weeks, and the tuned options that it gives."""
 
+import shlex
 import warnings
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import bench
+from bench.experiments import suites
 from bench.experiments.fairness import tuning_warnings
 from bench.runs.experiment import Case
 from envs import InputError, Settings
@@ -52,7 +54,7 @@ def test_a_user_s_scheduler_is_ranked_among_rivals_on_real_weeks(cli, write, mad
     done = cli(*command)
     assert done.status == 0, done.err
     assert "only 2 weeks for the track paper" in done.err
-    assert "1 (modified)" in done.out
+    assert "1 (modified)" in " ".join(done.out.split())
     runs = bench.load_sweep("results/suite").runs
     assert list(runs["scheduler"][:5]) == ["my.py:Mine", "even", "mpc", "planner", "offline"]
     even = runs[runs["scheduler"] == "even"]
@@ -74,20 +76,28 @@ def test_a_user_s_scheduler_is_ranked_among_rivals_on_real_weeks(cli, write, mad
     assert (compared.status, "my.py:Mine" in compared.out) == (0, True)
 
 
-def test_a_wired_sweep_has_no_noise_and_keeps_a_tuned_set_that_was_asked_for(tmp_path):
-    lineup, settings = ["even", "even[tuned=paper]"], SMALL | {"preset": "emergency"}
+@pytest.mark.parametrize("preset", ["emergency", "utility"])
+def test_a_wired_sweep_has_no_noise_and_keeps_a_tuned_set_that_was_asked_for(preset, tmp_path):
+    lineup, settings = ["even", "even[tuned=paper]"], SMALL | {"preset": preset}
     results = bench.sweep(lineup, settings=settings, seeds=1, out=tmp_path, jobs=1)
+    assert set(results.runs["regret"].isna()) == {preset == "utility"}
     manifest = results.manifest
     assert (manifest["axes"], manifest["left_out"], results.timings) == ({"tasks": [4]}, {}, {})
-    assert [manifest["options"][name]["tuned"] for name in lineup] == ["emergency", "paper"]
+    assert [manifest["options"][name]["tuned"] for name in lineup] == [preset, "paper"]
     assert results.runs["noise"].isna().all()
     assert results.runs["emissions"].gt(0).all()
-    assert any("tuned=emergency is given to even." in text for text in manifest["notices"])
+    assert any(f"tuned={preset} is given to even." in text for text in manifest["notices"])
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [(["--track=flet"], "Did you mean 'fleet'"), (["--preset=fleet"], "--track")],
+    [
+        (["--track=flet"], "Did you mean 'fleet'"),
+        (["--preset=fleet"], "--track"),
+        (["--suite-version=3"], "Choose 1 or 2"),
+        (["--suite-version=1", "--track=utility"], "Version 1 of the suite has no track utility"),
+        (["--tuned=nowhere"], "no such file"),
+    ],
 )
 def test_a_bad_suite_is_refused(options, message, cli, write):
     done = cli("suite", *options)
@@ -118,3 +128,99 @@ def test_a_scheduler_far_from_its_tuning_is_named(spec, settings, said):
 def test_a_label_cannot_take_the_place_of_a_rival(tmp_path):
     with pytest.raises(InputError, match="built-in planner"):
         bench.suite({"planner": "greedy"}, settings=SMALL, out=tmp_path)
+
+
+def test_version_1_gives_the_ratios_of_release_0_2(tmp_path):
+    results = bench.suite("lyno", suite_version=1, settings=SMALL, seeds=1, out=tmp_path, jobs=1)
+    ratios = results.runs.pivot_table("ratio", "track", "scheduler", sort=False)
+    assert list(ratios.index) == ["paper", "fleet", "emergency"]
+    assert list(ratios) == ["lyno", "even", "mpc", "planner", "offline"]
+    assert list(ratios["lyno"]) == pytest.approx([1.001608011, 1.014241040, 1.006680521], rel=1e-5)
+    assert results.manifest["suite"]["version"] == "1 (modified)"
+
+
+@pytest.fixture(scope="module")
+def latest(tmp_path_factory):
+    """Version 2 on all tracks, with a loose variant of OFFLINE and options that a user tuned."""
+    folder = tmp_path_factory.mktemp("suite")
+    best = {
+        "scheduler": ["lyno", "lyno", "oasdr"],
+        "track": ["fleet", "utility", "fleet"],
+        "spec": ["lyno[tuned=fleet,v=7]", "lyno[tuned=utility,v=9]", "oasdr[v=1]"],
+        "default_ratio": [1.3, 1.1, 1.3],
+    }
+    budget = {"ratio": 1.2, "trials": 5, "scenarios": 2}
+    pd.DataFrame(best | budget).to_csv(folder / "best.csv", index=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bench.report.publish", lambda *_: None)
+        lineup = ["offline[gap=0.5]", "lyno"]
+        return bench.suite(lineup, tuned=folder, settings=SMALL, seeds=1, out=folder, jobs=1)
+
+
+def test_version_2_has_four_tracks_calibrated_on_the_past(latest):
+    tracks = latest.manifest["suite"]["tracks"]
+    assert list(tracks) == ["paper", "fleet", "emergency", "utility"]
+    assert {track["settings"]["calibrate_on"] for track in tracks.values()} == {"past"}
+    assert {"wait-awhile", "roro"} <= set(latest.runs["scheduler"])
+    assert set(latest.runs["status"]) == {"ok"}
+
+
+def test_a_variant_of_offline_changes_no_bound(latest):
+    for track, runs in latest.runs.groupby("track"):
+        week = bench.make_scenario(preset=track, calibrate_on="past", **SMALL)
+        bound = bench.run("offline", week, regret=False).runs["lower_bound"].item()
+        assert list(runs["ratio"]) == pytest.approx(list(runs["score"] / bound), rel=1e-9)
+    scores = latest.runs.pivot_table("score", "track", "scheduler")
+    assert (scores["offline[gap=0.5]"] > scores["offline"]).any()
+
+
+def test_a_user_s_tuned_options_apply_track_by_track(latest):
+    manifest = latest.manifest
+    used = {
+        name: each["options"]["lyno"]["v"] for name, each in manifest["suite"]["tracks"].items()
+    }
+    defaults = {track: make_scheduler(f"lyno[tuned={track}]").v for track in used}
+    assert used == defaults | {"fleet": 7}  # on utility, the defaults had the better ratio
+    week = bench.make_scenario(preset="fleet", calibrate_on="past", **SMALL)
+    alone = bench.run("lyno[tuned=fleet,v=7]", week, regret=False).runs["score"].item()
+    assert latest.runs.query("track == 'fleet' and scheduler == 'lyno'")["score"].item() == alone
+    tuning = manifest["tuning"]["lyno"]
+    assert tuning["fleet"] == {"trials": 5, "scenarios": 2, "source": "user"}
+    assert tuning["paper"] == {"trials": 64, "scenarios": 8, "source": "built-in"}
+    notices = " ".join(manifest["notices"])
+    assert "does not run oasdr on fleet" in notices
+    assert "no options for lyno on paper, emergency" in notices
+
+
+def test_tuned_options_that_fit_no_scheduler_are_refused(tmp_path):
+    row = {"scheduler": "a.py:A", "track": "fleet", "spec": "a.py:A", "trials": 1}
+    pd.DataFrame([row | {"ratio": 1, "default_ratio": 1}]).to_csv(tmp_path / "best.csv")
+    with pytest.raises(InputError, match=r"only for a\.py:A on fleet"):
+        bench.suite("even", tuned=tmp_path, out=tmp_path)
+
+
+def test_a_cost_modifies_the_suite_and_the_command_reproduces_it(cli, write, monkeypatch):
+    pytest.importorskip("cvxpy")
+    write(
+        "extra.py",
+        """
+        def per_round(schedule):
+            return 1e-4 * schedule.rounds.sum()
+        def busiest(schedule):
+            return schedule.rounds.max()
+        """,
+    )
+    # The standard suite is shrunk here, so that the cost is the only change.
+    monkeypatch.setitem(suites.VERSIONS, 2, suites.SuiteVersion(("fleet",), SMALL, ("even",), ()))
+    monkeypatch.setattr(suites, "_SCENARIOS", 1)
+    functions = ["--cost", "extra.py:per_round", "--metric", "extra.py:busiest"]
+    done = cli("suite", *functions, "--jobs=1")
+    assert done.status == 0, done.err
+    results = bench.load_sweep("results/suite")
+    assert results.manifest["suite"]["version"] == "2 (modified)"
+    even = results.runs.iloc[0]
+    assert even["per_round_cost"] == pytest.approx(1e-4 * even["rounds"])
+    assert even["busiest"] >= 1
+    command = shlex.split(results.manifest["command"])
+    assert command == ["python", "-m", "bench", "suite", "--suite-version", "2", *functions]
+    assert "2 reused, 0 to run" in cli(*command[3:]).err

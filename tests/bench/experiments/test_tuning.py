@@ -5,11 +5,12 @@ import pytest
 import bench
 from bench.experiments import tuning
 from bench.experiments.config import RunConfig, Runner
+from bench.experiments.tuning_results import Tuning
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure
 from envs import InputError, Settings, build_scenario, read_instance, write_instance
 from envs.streams import FIRST_TUNING_SEED
-from schedulers import make_scheduler
+from schedulers import Scheduler, make_scheduler
 
 pytest.importorskip("optuna")
 
@@ -108,3 +109,57 @@ def test_tuning_on_an_instance_scores_that_file(tmp_path):
     best = tuning.run_tuning(config, trials=1, files=[path]).best.iloc[0]
     alone = bench.run([best["spec"], "offline"], read_instance(path), regret=False)
     assert best["ratio"] == alone.runs["ratio"][0]
+
+
+def test_the_defaults_are_kept_if_every_trial_is_worse(cli, write):
+    write(
+        "mine.py",
+        """
+        from schedulers import option
+        class Mine(Scheduler):
+            speed: float = option(2.0, search=(0, 0.01))
+            def plan_rounds(self, frame):
+                return self.fit(frame, self.speed * frame.pace)
+        def busiest(schedule):
+            return schedule.rounds.max()
+        """,
+    )
+    small = [f"--set={each}" for each in ("edges=8", "frames=12", "slots=1", "tasks=4")]
+    command = ["tune", "--scheduler=mine.py:Mine[guard=0]", "--trials=2", "--seeds=1", "--jobs=1"]
+    done = cli(*command, *small, "--track=utility", "--metric=mine.py:busiest")
+    assert done.status == 0, done.err
+    trials, best = (pd.read_csv(f"results/tune/{name}.csv") for name in ("trials", "best"))
+    assert (trials["ratio"][1:] > trials["ratio"][0]).all()
+    assert (best["spec"].item(), best["ratio"].item()) == (
+        "mine.py:Mine[guard=0]",
+        trials["ratio"][0],
+    )
+    assert best["busiest"].item() == trials["busiest"][0] >= 1
+    [line] = [line for line in done.out.splitlines() if f"{best['ratio'].item():.4f}" in line]
+    assert line.startswith("utility")
+
+
+def test_a_second_search_keeps_the_results_for_other_tracks(tmp_path):
+    def write(track, ratio):
+        row = {"scheduler": "a", "track": track, "spec": "a", "ratio": ratio}
+        tables = (pd.DataFrame([row | {name: 1}]) for name in ("trial", "default_ratio"))
+        Tuning(*tables).write(tmp_path)
+
+    for track, ratio in (("fleet", 1), ("", 2), ("paper", 3), ("fleet", 4), ("", 5)):
+        write(track, ratio)
+    for name in ("best.csv", "trials.csv"):
+        assert list(pd.read_csv(tmp_path / name)["ratio"]) == [5, 4, 3]
+
+
+def test_a_class_is_tuned_from_python_only_on_the_tracks_that_it_supports(tmp_path):
+    class Zoned(Scheduler):
+        def unsupported(self, system):
+            return None if system.zones > 1 else "It needs zones."
+
+        def plan_rounds(self, frame):
+            return self.fit(frame, frame.pace)
+
+    small = {"edges": 8, "frames": 12, "slots": 1, "tasks": 4}
+    how = {"settings": small, "trials": 1, "seeds": 1, "out": tmp_path, "jobs": 1}
+    best = bench.tune(Zoned, track=["paper", "fleet"], **how).best
+    assert best[["scheduler", "track", "trials"]].to_numpy().tolist() == [["Zoned", "fleet", 1]]
