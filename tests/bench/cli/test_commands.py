@@ -210,11 +210,11 @@ def test_the_default_version_of_the_suite_is_the_latest(cli):
 @pytest.mark.usefixtures("no_figures")
 def test_output_in_a_legacy_code_page_does_not_crash(cli, tmp_path, monkeypatch):
     stored = Path(__file__).parents[2] / "fixtures" / "suite-format-2"
-    folder = shutil.copytree(stored, tmp_path / "suite")
+    folder = shutil.copytree(stored, tmp_path / "suite-\u03b1")
     pipe = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", write_through=True)
     monkeypatch.setattr(sys, "stdout", pipe)
-    assert cli("compare", folder, "even", "planner", "--label=even=\u03b1-even").status == 0
-    assert rb"\u03b1-even" in pipe.buffer.getvalue()
+    assert cli("compare", folder, "even", "planner").status == 0
+    assert rb"suite-\u03b1" in pipe.buffer.getvalue()
 
 
 def test_a_cost_and_a_metric_reach_run_score_and_export(cli, write, instance):

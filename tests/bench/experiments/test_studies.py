@@ -135,10 +135,11 @@ def test_a_fitted_preset_is_marked_on_every_figure_and_table(study, name, capsys
     assert json.loads((made.folder / "study.json").read_text()) == made.record
     page = (made.folder / f"{name}.md").read_text(encoding="utf-8")
     for text in (" ".join(made.texts), *made.table["provenance"], page, capsys.readouterr().out):
+        text = " ".join(text.split())
         assert mark in text
         assert "ynthetic" in text
         assert ("Reduced run." in text) == made.config.quick
-    assert {"Rounds undone (%)", "Requests dropped (%)"} <= set(made.record["table"][0])
+    assert {"Unfinished rounds (%)", "Dropped requests (%)"} <= set(made.record["table"][0])
     assert (made.folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
 
 

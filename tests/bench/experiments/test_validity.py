@@ -7,7 +7,14 @@ import pytest
 import bench
 from bench.experiments.config import RunConfig
 from bench.experiments.studies import run_study
-from bench.experiments.studies.controls import BlindEven, BlindOffline
+from bench.experiments.studies.controls import (
+    BlindEven,
+    BlindOffline,
+    MeterBlindEven,
+    MeterBlindMpc,
+    MeterBlindOffline,
+    MeterBlindPlanner,
+)
 from bench.experiments.studies.validity import percent_overlong
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure
@@ -33,6 +40,32 @@ def test_a_blind_control_does_the_same_when_zones_swap_prices(kind):
         assert np.allclose(*energies, rtol=1e-6, atol=0) == same
 
 
+@pytest.mark.parametrize(
+    ("kind", "part", "setting"),
+    [
+        (MeterBlindEven, "demand_charge", "demand_charge"),
+        (MeterBlindPlanner, "demand_charge", "demand_charge"),
+        *(
+            (kind, part, setting)
+            for kind in (MeterBlindMpc, MeterBlindOffline)
+            for part, setting in (
+                ("demand_charge", "demand_charge"),
+                ("event_price", "event_price"),
+                ("battery", "battery_hours"),
+            )
+        ),
+    ],
+)
+def test_a_meter_blind_control_decides_as_if_that_part_were_absent(kind, part, setting):
+    def energy(scheduler, **changes):
+        week = bench.make_scenario(preset="utility", event_share=0.1, **SMALL, **changes)
+        return run(scheduler, week)[1].grid_energy
+
+    blind, aware = kind(ignore=part), kind.__bases__[-1]()
+    assert np.allclose(energy(blind), energy(aware, **{setting: 0}), rtol=1e-6)
+    assert not np.allclose(energy(blind), energy(aware), rtol=1e-3)
+
+
 def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
     record = run_study(
         "validity", RunConfig(tmp_path, given=SMALL, seeds=1, execution=Execution(1))
@@ -43,8 +76,8 @@ def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
         ["world", "scheduler"]
     )
 
-    def score(scheduler, **changes):
-        week = bench.make_scenario(preset="emergency", **SMALL, **changes)
+    def score(scheduler, preset="emergency", **changes):
+        week = bench.make_scenario(preset=preset, **SMALL, **changes)
         return run(scheduler, week)[0].metrics["score"]
 
     even = make_scheduler("even[tuned=emergency]")
@@ -61,3 +94,19 @@ def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
     overlong = table["percent_rounds_overlong"]
     assert 0 < overlong["paper", "planner"] == pytest.approx(percent_overlong(rounds, limit))
     assert overlong[["fleet", "emergency"]].max() < 1e-6
+
+    mpc, idle = (
+        score(make_scheduler("mpc[tuned=utility]"), "utility", battery_hours=x) for x in (2, 0)
+    )
+    lost = table.loc[("utility", "mpc, ignoring the battery"), "percent_lost_blind"]
+    assert lost == pytest.approx(100 * (idle / mpc - 1))
+
+    charged = table.loc["fleet, demand_charge=12"]
+    blind, even = (
+        score(scheduler, "fleet", demand_charge=12)
+        for scheduler in (MeterBlindPlanner(tuned="fleet"), make_scheduler("even[tuned=utility]"))
+    )
+    against_even = charged.loc["planner, peak-blind", "percent_against_even"]
+    assert against_even == pytest.approx(100 * (blind / even - 1))
+    assert list(charged["rank"]) == list(charged["score"].rank(method="min"))
+    assert [len(more["table"]) for more in record["more_tables"]] == [8, 24]
