@@ -17,7 +17,7 @@ from bench.fetch.verify import check_readable, checksum_fault
 from envs.errors import InputError, RunError
 from envs.files import atomic_path
 from envs.text import MAX_FILE_BYTES
-from envs.traces.folder import data_files
+from envs.traces.sources import data_files
 
 Notify = Callable[[str], None]
 _UNFINISHED = ".unfinished"

@@ -1,4 +1,4 @@
-"""An hourly series in UTC that knows its local clock."""
+"""An hourly series, held in UTC together with its local clock."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ def spell_hour(hour: int) -> str:
 
 
 def runs(mask: np.ndarray) -> list[tuple[int, int]]:
-    """The (first, one past last) index of each stretch of True."""
+    """The (first, one past last) index of each run of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -43,7 +43,7 @@ def warn(message: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Hourly:
-    """Consecutive hours. An index counts them from the first."""
+    """A series of consecutive hours, indexed from 0."""
 
     name: str  # the files, for messages
     first: int  # Unix time at which hour 0 begins

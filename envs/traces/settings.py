@@ -318,8 +318,8 @@ class Options:
                 raise InputError(f"{shown} {given}: {reason}{'.' * ('?' not in reason)}") from None
         return replace(self, settings=self.settings.model_copy(update=changes))
 
-    def on_trial(self) -> "Options":
-        """Options for a look at a file that neither asks nor warns."""
+    def silent(self) -> "Options":
+        """A copy that neither asks nor warns, for a trial read."""
         return replace(self, questions={"": ""})
 
 

@@ -9,8 +9,8 @@ from envs.traces.own import units
 from envs.traces.own.meter_units import energy_prices, kwh_in_an_hour
 from envs.traces.own.sheet import ColumnSpec, ColumnTable, listed, plain, spelled
 from envs.traces.settings import Options
-from envs.traces.tables.intervals import read_intervals
-from envs.traces.tables.table import TableSource, read_table
+from envs.traces.tables.intervals import IntervalTable, read_intervals
+from envs.traces.tables.table import TableSource
 
 _ENERGY_OR_POWER = "[kmg]?wh?"
 _DESCRIPTIVE = "(event )?(id|name|title|type|number)|event|program(me)?|source|reason"
@@ -34,14 +34,11 @@ _COLUMNS = {
 
 def read_events(sources: Sequence[TableSource], options: Options) -> tuple[Event, ...]:
     """The events of all the tables. An impossible row raises `InputError` with its line number."""
-    return tuple(event for source in sources for event in _read_table(source, options))
+    tables = read_intervals(sources, options)
+    return tuple(event for table in tables for event in _read_table(table, options))
 
 
-def _read_table(source: TableSource, options: Options) -> list[Event]:
-    first_row, *others = read_table(source, options).rows
-    if not others and not re.search(r"\d", "".join(first_row)):
-        return []  # a header alone says that there are no events
-    intervals = read_intervals(source, options)
+def _read_table(intervals: IntervalTable, options: Options) -> list[Event]:
     table = ColumnTable(intervals.table, _COLUMNS, options)
     caps = table.numbers("cap", zero=True)
     reductions = table.numbers("reduction", zero=True)

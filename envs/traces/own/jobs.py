@@ -1,4 +1,4 @@
-"""The table of tasks/, and the frames in which its jobs fall."""
+"""Reading the training jobs in tasks/, and placing them in frames."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,10 +12,10 @@ from envs.traces.hourly import EPOCH, HOUR, SUNDAY, Hourly, local_hour, spell_ho
 from envs.traces.own import units
 from envs.traces.own.sheet import ColumnSpec, ColumnTable, listed
 from envs.traces.settings import Options
-from envs.traces.tables.counted import EXCEL_DAYS_TO_1970, read_counted
 from envs.traces.tables.dates import is_stamp, read_stamps
 from envs.traces.tables.names import seconds_in, words
 from envs.traces.tables.numbers import is_number
+from envs.traces.tables.numeric_times import EXCEL_DAYS_TO_1970, read_numeric_times
 from envs.traces.tables.table import TableSource, TextTable
 
 _WHEN = "frame|hours?|h|time|timestamp|date|at|utc|s|secs?|seconds?|ms|us|mins?|minutes?"
@@ -45,7 +45,7 @@ class TrainingJob:
     deadline: int | float | datetime
     model: str
     rounds: int
-    clients: tuple[str, ...]  # names, or one number that counts them; none if left open
+    clients: tuple[str, ...]  # names, or their count; empty if the row gives none
     where: str = field(default="", compare=False)
 
 
@@ -161,7 +161,7 @@ def _windows(sheet: ColumnTable, cells: list[str], options: Options) -> list[lis
             table.separator,
             (sheet.header("arrival"),),
         )
-        return _dates(sheet, read_counted(both, 0, options)[0], np.zeros(len(cells)), where)
+        return _dates(sheet, read_numeric_times(both, 0, options)[0], np.zeros(len(cells)), where)
     if chosen or any(scale not in (None, HOUR) for scale in scales):
         return (numbers * np.array(scales)[:, None] / HOUR).tolist()
     return _frames(sheet, numbers, options, named=any(scales))
@@ -212,7 +212,7 @@ def _dates(
 def _hours_since_start(
     time: datetime, lead: tuple[Hourly, int] | None, hour: int, earliest: datetime
 ) -> float:
-    """A time without an offset is on the lead's clock. With no lead, the first job's is used."""
+    """A time without an offset is on the clock of `lead`, or else on that of the first job."""
     if lead is None:
         start = (SUNDAY + timedelta(hours=hour)).replace(tzinfo=earliest.tzinfo)
         return (time - start) / timedelta(hours=1)

@@ -1,4 +1,4 @@
-"""A table whose columns are known by their names, and whose numbers by their units."""
+"""Reading tables whose columns are recognised by name and converted by their stated units."""
 
 import csv
 import math
@@ -27,7 +27,7 @@ _WITH_UNIT = re.compile(r"(.*\d)\s*([%a-z\u03bc][a-z/\u03bc ]*)", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class ColumnSpec:
-    """How to know a column. The patterns are of its header's words, in lower case."""
+    """How to recognise a column. The patterns match its header's words, in lower case."""
 
     example: str  # a header, for messages
     names: str  # what is left of the header without its unit
@@ -87,7 +87,7 @@ def find_names(what: str, names: Iterable[str], known: Sequence[str], where: str
 
 
 class ColumnTable:
-    """The rows of one table, by the keys of `columns`."""
+    """A table whose columns are looked up by the keys of `columns`."""
 
     def __init__(
         self, table: TextTable, columns: Mapping[str, ColumnSpec], options: Options
@@ -98,7 +98,7 @@ class ColumnTable:
             found = [i for i, name in enumerate(table.header) if column.matches(name)]
             if len(found) > 1:
                 both = " and ".join(repr(table.header[index]) for index in found)
-                raise InputError(f"{table.name} has {both} for one thing. Keep one of them.")
+                raise InputError(f"{table.name} has {both}, which mean the same. Keep one of them.")
             if found:
                 self.places[key] = found[0]
 
@@ -132,8 +132,11 @@ class ColumnTable:
             return sum(any(map(columns[key].matches, row)) for key in required)
 
         # A list such as 0;1;2 in a cell can pass for the file's separator.
-        readings = [table, *(_split_again(table, mark) for mark in ",;" if len(table.rows[0]) == 1)]
-        table = max(readings, key=lambda each: max(map(known, each.rows[:100])))
+        candidates = [
+            table,
+            *(_split_again(table, mark) for mark in ",;" if len(table.rows[0]) == 1),
+        ]
+        table = max(candidates, key=lambda each: max(map(known, each.rows[:100])))
         top = max(range(len(table.rows[:100])), key=lambda index: known(table.rows[index]))
         header, first = with_units(table, top)
         if lacking := [key for key in required if not any(map(columns[key].matches, header))]:
@@ -170,7 +173,7 @@ class ColumnTable:
     def numbers(
         self, key: str, *, required: bool = False, zero: bool = False, whole: bool = False
     ) -> list[float | None]:
-        """A column in our unit, from each cell's own or the header's. They must be above 0."""
+        """A column's positive numbers, converted from the unit in each cell or the header."""
         cells, column = self.texts(key, required), self._columns[key]
         if not any(cells):
             return [None] * len(self)
@@ -207,7 +210,7 @@ class ColumnTable:
             examples = ", ".join(dict.fromkeys(repr(c.example) for c in self._columns.values()))
             warn(
                 f"Not used: the column{'s' * (len(unused) > 1)} {', '.join(unused)} of "
-                f"{self.table.name}. Those that are read have names like {examples}."
+                f"{self.table.name}. Recognised names include {examples}."
             )
 
 
@@ -221,7 +224,7 @@ def _converted(
     convert = column.unit(spelled(stated)) or (None if own_unit else column.unit(""))
     if convert is None:
         raise InputError(
-            f"{where}, in no unit that is known for it. Name the unit in the header, as in "
+            f"{where}, with no unit that is recognised. Name the unit in the header, as in "
             f"{column.example!r}."
         )
     return convert(value)
@@ -243,7 +246,7 @@ def _is_data(table: TextTable, index: int, header: list[str], options: Options) 
         options.note(f"Left out as a total: {table.places([index])}.")
         return False
     if sum(map(bool, row)) == 1 and not is_number(max(row)):
-        warn(f"{table.where(index)} has only {max(row)[:60]!r}, and is passed over as a note.")
+        warn(f"{table.where(index)} has only {max(row)[:60]!r}, and was skipped as a note.")
         return False
     return True
 

@@ -1,6 +1,7 @@
-"""The units of models and hardware. Each reader takes the words of a header, or of a cell's end.
+"""The units of models and hardware.
 
-It returns the conversion to our unit, or None if the words state no such unit.
+Each function takes the words of a header or of a cell's suffix. It returns the conversion to our
+standard unit, or None if the words state no such unit.
 """
 
 import re

@@ -1,1 +1,1 @@
-"""What is particular to one publisher's files."""
+"""Readers and conventions for the files of particular publishers."""

@@ -7,7 +7,7 @@ from typing import Literal
 
 
 @dataclass(frozen=True)
-class Form:
+class ExportFormat:
     """How to recognise a publisher's export, and the conventions that its files leave unstated.
 
     Patterns match a whole column name, without letter case, spaces and punctuation.
@@ -28,7 +28,7 @@ _PJM_PRICES = "totallmp(rt|da)"
 
 FORMS = (
     # AEMO. Elexon also has a settlement date, but no such second column.
-    Form(
+    ExportFormat(
         marks=("settlementdate", "regionid|duid|rrp|totaldemand"),
         clock="+10:00",
         date_order="dmy",
@@ -37,43 +37,45 @@ FORMS = (
         units={"rrp": "AUD/MWh"},
     ),
     # ComEd
-    Form(
+    ExportFormat(
         marks=("millisutc",),
         local="America/Chicago",
         interval="begin",
         units={".*": "USD cents/kWh"},
     ),
     # Electricity Maps: its exports, and its API
-    Form(
+    ExportFormat(
         marks=(".*intensity.*(lca|lifecycle)",), columns={"carbon": ".*intensity.*(lca|lifecycle)"}
     ),
-    Form(marks=("carbonintensity", "emissionfactortype"), units={"carbonintensity": "g/kWh"}),
+    ExportFormat(
+        marks=("carbonintensity", "emissionfactortype"), units={"carbonintensity": "g/kWh"}
+    ),
     # Elia
-    Form(marks=("resolutioncode",), local="Europe/Brussels"),
-    Form(marks=("totalload",), columns={"grid": "totalload"}),
+    ExportFormat(marks=("resolutioncode",), local="Europe/Brussels"),
+    ExportFormat(marks=("totalload",), columns={"grid": "totalload"}),
     # ENTSO-E
-    Form(marks=("mtu.*",), date_order="dmy"),
+    ExportFormat(marks=("mtu.*",), date_order="dmy"),
     # ERCOT
-    Form(marks=("deliveryhour", "settlementpoint.*"), date_order="mdy", interval="end"),
-    Form(marks=("hourending", "dstflag|repeatedhourflag"), date_order="mdy"),
+    ExportFormat(marks=("deliveryhour", "settlementpoint.*"), date_order="mdy", interval="end"),
+    ExportFormat(marks=("hourending", "dstflag|repeatedhourflag"), date_order="mdy"),
     # IESO
-    Form(marks=("date", "hour", "ontariodemand|hoep"), clock="-05:00", interval="end"),
+    ExportFormat(marks=("date", "hour", "ontariodemand|hoep"), clock="-05:00", interval="end"),
     # MISO
-    Form(title="hours-ending are eastern standard time", clock="-05:00", date_order="mdy"),
+    ExportFormat(title="hours-ending are eastern standard time", clock="-05:00", date_order="mdy"),
     # NYISO names its hourly prices by their beginning, and its real-time ones by their end.
-    Form(marks=("timestamp", "ptid", "lbmp.*"), interval="end within hours"),
-    Form(marks=("timestamp", "ptid"), date_order="mdy"),
+    ExportFormat(marks=("timestamp", "ptid", "lbmp.*"), interval="end within hours"),
+    ExportFormat(marks=("timestamp", "ptid"), date_order="mdy"),
     # PJM
-    Form(marks=(f"datetimebeginningept|{_PJM_PRICES}",), local="America/New_York"),
-    Form(marks=("dat.*beginning.*",), date_order="mdy"),
-    Form(marks=(_PJM_PRICES,), columns={"prices": _PJM_PRICES}),
-    Form(marks=("pnode(name|id)",), units={".*": "USD/MWh"}),
-    Form(marks=("totallmp.*",), units={"totallmp.*": "USD/MWh"}),
-    Form(marks=("rowiscurrent",), current="rowiscurrent"),
+    ExportFormat(marks=(f"datetimebeginningept|{_PJM_PRICES}",), local="America/New_York"),
+    ExportFormat(marks=("dat.*beginning.*",), date_order="mdy"),
+    ExportFormat(marks=(_PJM_PRICES,), columns={"prices": _PJM_PRICES}),
+    ExportFormat(marks=("pnode(name|id)",), units={".*": "USD/MWh"}),
+    ExportFormat(marks=("totallmp.*",), units={"totallmp.*": "USD/MWh"}),
+    ExportFormat(marks=("rowiscurrent",), current="rowiscurrent"),
 )
 
 
-def recognise(keys: Sequence[str], titles: str) -> Form:
+def recognise(keys: Sequence[str], titles: str) -> ExportFormat:
     """Combine the conventions of all matching forms. If they disagree, the first form wins."""
     matching = [
         form
@@ -84,7 +86,7 @@ def recognise(keys: Sequence[str], titles: str) -> Form:
     facts = {
         each.name: fact
         for form in reversed(matching)
-        for each in fields(Form)
+        for each in fields(ExportFormat)
         if (fact := getattr(form, each.name))
     }
-    return Form(**facts)
+    return ExportFormat(**facts)

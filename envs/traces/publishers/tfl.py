@@ -65,7 +65,7 @@ def typical_week(days: Sequence[StationDay], options: Options) -> np.ndarray:
     if absent and not options.get("repeat"):
         raise InputError(
             f"The station counts have no {', '.join(_DAY_NAMES[day] for day in absent)}. Add the "
-            "file for each type of day, or let another stand in with --set requests_repeat=true."
+            "file for each type of day, or reuse another day with --set requests_repeat=true."
         )
     rows = {station: row for row, station in enumerate(dict.fromkeys(d.station for d in days))}
     by_day = np.full((len(rows), 7, QUARTERS), np.nan)

@@ -1,4 +1,4 @@
-"""From a wall clock to UTC offsets, through both clock changes."""
+"""Finding the UTC offsets of local times, including on the days when clocks change."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone, tzinfo
@@ -14,8 +14,8 @@ _SHAPE_DAYS = 14
 
 
 @dataclass(frozen=True)
-class Readings:
-    """What a wall clock showed at each row of a table, and the rows' values."""
+class WallTimes:
+    """The local time of each row of a table, and the rows' values."""
 
     table: TextTable
     wall: np.ndarray  # seconds since 1970, as if the clock were UTC
@@ -29,12 +29,12 @@ class Readings:
         """The rows that have a value and need an offset."""
         return self.naive & ~np.isnan(self.values).all(axis=1)
 
-    def earlier(self, steps: np.ndarray | int) -> "Readings":
-        """The readings at the rows' beginnings, if these are at their ends."""
+    def earlier(self, steps: np.ndarray | int) -> "WallTimes":
+        """The times at which the rows begin, if these times mark their ends."""
         return replace(self, wall=self.wall - steps)
 
-    def misfits(self, zone: tzinfo) -> tuple[int, int]:
-        """How many readings the zone's clocks skip, and how many they show too seldom."""
+    def mismatches(self, zone: tzinfo) -> tuple[int, int]:
+        """Count the times that do not exist in the zone, and those that should appear twice."""
         before, after = offsets_at(self.wall, zone)
         once = self.open & (before == after)
         distinct = len(np.unique(self.wall[once] + self.series[once] * 2**33))
@@ -42,12 +42,12 @@ class Readings:
 
 
 def offsets_at(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
-    """The offsets before and after a clock change at each reading. Mostly they are the same."""
+    """The offsets before and after a clock change at each local time. Usually equal."""
     if isinstance(zone, timezone):
         fixed = np.full(len(wall), int(zone.utcoffset(None).total_seconds()))
         return fixed, fixed
     distinct, rows = np.unique(wall // _CHANGES_FALL_ON, return_inverse=True)
-    times = [spelt(part * _CHANGES_FALL_ON) for part in distinct.tolist()]
+    times = [as_datetime(part * _CHANGES_FALL_ON) for part in distinct.tolist()]
     offsets = [
         [(zone.utcoffset(time.replace(fold=fold)) or timedelta()).total_seconds() for time in times]
         for fold in (0, 1)
@@ -56,70 +56,70 @@ def offsets_at(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
     return before, after
 
 
-def spelt(wall: int) -> datetime:
-    """A reading as a date and time."""
+def as_datetime(wall: int) -> datetime:
+    """A local time in seconds since 1970, as a datetime."""
     return EPOCH + timedelta(seconds=int(wall))
 
 
-def localise(readings: Readings, zone: tzinfo, options: Options) -> tuple[np.ndarray, np.ndarray]:
+def localise(shown: WallTimes, zone: tzinfo, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """Each row's UTC offset, and which rows only pad a day of 23 hours to 24."""
-    before, after = offsets_at(readings.wall + _label_shifts(readings, zone, options), zone)
-    twice = (before > after) & readings.naive
-    if readings.again[twice].any() and not readings.again[~twice].any():
-        second = readings.again
+    before, after = offsets_at(shown.wall + _label_shifts(shown, zone, options), zone)
+    twice = (before > after) & shown.naive
+    if shown.again[twice].any() and not shown.again[~twice].any():
+        second = shown.again
     elif options.get("count_rows"):
-        second = _second_pass_of_log(readings, twice)
+        second = _second_pass_of_log(shown, twice)
     else:
-        second = _second_pass(readings, twice, options)
-    never = (before < after) & readings.open
+        second = _second_pass(shown, twice, options)
+    never = (before < after) & shown.open
     if never.any():
-        _report_skipped(readings, never, bool(second.any()), zone, options)
+        _report_skipped(shown, never, bool(second.any()), zone, options)
     return np.where(second, after, before), never
 
 
-def _label_shifts(readings: Readings, zone: tzinfo, options: Options) -> np.ndarray:
+def _label_shifts(shown: WallTimes, zone: tzinfo, options: Options) -> np.ndarray:
     """Seconds to add to each time so that the hour that the file repeats is the zone's.
 
     When clocks go back, some publishers repeat the label of the hour before or after the one that
     the clocks repeat. The night still has the right number of rows, in the right order.
     """
-    wall, shifts = readings.wall, np.zeros_like(readings.wall)
+    wall, shifts = shown.wall, np.zeros_like(shown.wall)
     before, after = offsets_at(wall, zone)
     if options.get("count_rows"):
         return shifts
 
     def rows_per_time(hour: int) -> float:
-        rows = readings.open & (wall // HOUR == hour)
-        if readings.again[rows].any() and not readings.again[rows].all():
+        rows = shown.open & (wall // HOUR == hour)
+        if shown.again[rows].any() and not shown.again[rows].all():
             return 2
-        distinct = {(wall[row], *readings.table.rows[row]) for row in np.flatnonzero(rows)}
-        return len(distinct) / max(len(set(zip(wall[rows], readings.series[rows], strict=True))), 1)
+        distinct = {(wall[row], *shown.table.rows[row]) for row in np.flatnonzero(rows)}
+        return len(distinct) / max(len(set(zip(wall[rows], shown.series[rows], strict=True))), 1)
 
-    for hour in np.unique(wall[(before > after) & readings.open] // HOUR).tolist():
+    for hour in np.unique(wall[(before > after) & shown.open] // HOUR).tolist():
         counts = [rows_per_time(hour + step) for step in (-1, 0, 1)]
         if counts in ([2, 1, 1], [1, 1, 2]):
             repeated = hour + counts.index(2) - 1
             shifts[np.abs(wall // HOUR - hour) < 3] = (hour - repeated) * HOUR
             options.warn(
-                f"On {spelt(hour * HOUR):%Y-%m-%d}, {readings.table.name} repeats the hour "
+                f"On {as_datetime(hour * HOUR):%Y-%m-%d}, {shown.table.name} repeats the hour "
                 f"{'after' if repeated > hour else 'before'} the one that the clocks of {zone} "
                 "repeat. The rows of that night were read as consecutive hours."
             )
     return shifts
 
 
-def _second_pass(readings: Readings, twice: np.ndarray, options: Options) -> np.ndarray:
-    """The rows of the later of autumn's two equal hours, which the order of the file tells."""
-    table, wall = readings.table, readings.wall
+def _second_pass(shown: WallTimes, twice: np.ndarray, options: Options) -> np.ndarray:
+    """The rows in the second of autumn's two equal hours, judging by the order of the rows."""
+    table, wall = shown.table, shown.wall
     second = np.zeros(len(wall), dtype=bool)
     if not twice.any():
         return second
-    by_series = np.argsort(readings.series, kind="stable")
+    by_series = np.argsort(shown.series, kind="stable")
     moves = np.sign(np.diff(wall[by_series][~twice[by_series]]))
-    moves = moves[np.diff(readings.series[by_series][~twice[by_series]]) == 0]
+    moves = moves[np.diff(shown.series[by_series][~twice[by_series]]) == 0]
     groups: dict[tuple[int, int], list[int]] = {}
     for row in np.flatnonzero(twice)[:: -1 if moves.sum() < 0 else 1]:
-        groups.setdefault((wall[row], readings.series[row]), []).append(row)
+        groups.setdefault((wall[row], shown.series[row]), []).append(row)
     differ = None
     for first, *later in groups.values():
         others = [row for row in later if table.rows[row] != table.rows[first]]
@@ -127,15 +127,15 @@ def _second_pass(readings: Readings, twice: np.ndarray, options: Options) -> np.
         differ = others[0] if others else differ
     if differ is not None and abs(moves.sum()) < 0.9 * np.count_nonzero(moves):
         options.warn(
-            f"{table.name} has {spelt(wall[differ]):%Y-%m-%d %H}:00 twice, as clocks go back, and "
-            "its rows are not in order. The two hours may be swapped."
+            f"{table.name} has {as_datetime(wall[differ]):%Y-%m-%d %H}:00 twice, as clocks go "
+            "back, and its rows are not in order. The two hours may be swapped."
         )
     return second
 
 
-def _second_pass_of_log(readings: Readings, twice: np.ndarray) -> np.ndarray:
-    """A log in order of time steps back once in the repeated hour. Others count in the first."""
-    wall = readings.wall
+def _second_pass_of_log(shown: WallTimes, twice: np.ndarray) -> np.ndarray:
+    """A sorted log steps back once in the repeated hour. Other logs count in the first hour."""
+    wall = shown.wall
     second = np.zeros(len(wall), dtype=bool)
     direction = -1 if wall[-1] < wall[0] else 1
     for day in np.unique(wall[twice] // (24 * HOUR)):
@@ -147,25 +147,25 @@ def _second_pass_of_log(readings: Readings, twice: np.ndarray) -> np.ndarray:
 
 
 def _report_skipped(
-    readings: Readings, never: np.ndarray, repeats_an_hour: bool, zone: tzinfo, options: Options
+    shown: WallTimes, never: np.ndarray, repeats_an_hour: bool, zone: tzinfo, options: Options
 ) -> None:
-    """A value in an hour that never was is padding, or else the file keeps no summer time."""
+    """A value in a skipped hour is padding, or else the file does not use summer time."""
     row = int(never.argmax())
     problem = (
-        f"{readings.table.where(row)}: {spelt(readings.wall[row]):%Y-%m-%d %H:%M} does not exist "
+        f"{shown.table.where(row)}: {as_datetime(shown.wall[row]):%Y-%m-%d %H:%M} does not exist "
         f"in {zone}, whose clocks skip that hour."
     )
-    hours = np.unique(readings.wall[never] // HOUR) * HOUR
+    hours = np.unique(shown.wall[never] // HOUR) * HOUR
     padded = not options.get("count_rows") and (
-        2 * sum(_is_made_up(readings, hour) for hour in hours.tolist()) >= len(hours)
+        2 * sum(_is_filled_in(shown, hour) for hour in hours.tolist()) >= len(hours)
     )
-    if padded or repeats_an_hour or _skips_an_hour(readings, zone):
+    if padded or repeats_an_hour or _skips_an_hour(shown, zone):
         options.warn(
             f"{problem} The file is in local time, padded to 24 hours a day, so "
             f"{'that row was' if never.sum() == 1 else f'{never.sum()} such rows were'} left out."
         )
         return
-    if _keeps_daily_shape(readings, int(readings.wall[row])):
+    if _keeps_daily_shape(shown, int(shown.wall[row])):
         options.ask(
             "timezone",
             f"{problem} Its days have the same shape before and after, so it seems to be in local "
@@ -173,44 +173,44 @@ def _report_skipped(
             "the zone.",
         )
         return
-    minutes = int(offsets_at(readings.wall[[row]], zone)[0][0]) // 60
+    minutes = int(offsets_at(shown.wall[[row]], zone)[0][0]) // 60
     standard = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
     options.ask(
         "timezone",
-        f"{problem} The file shows no sign of summer time. If its publisher keeps none, give the "
+        f"{problem} The file shows no sign of summer time. If its publisher uses none, give the "
         f"fixed offset with {options.how('timezone', standard)}. If that row only pads a day of "
         "23 hours, remove it and keep the zone.",
     )
 
 
-def _skips_an_hour(readings: Readings, zone: tzinfo) -> bool:
+def _skips_an_hour(shown: WallTimes, zone: tzinfo) -> bool:
     """Whether, in some spring, the file lacks just the hour that the clocks skip."""
-    hours = np.unique(readings.wall[readings.open] // HOUR)
+    hours = np.unique(shown.wall[shown.open] // HOUR)
     before, after = offsets_at((hours[:-1][np.diff(hours) == 2] + 1) * HOUR, zone)
     return bool((before < after).any())
 
 
-def _keeps_daily_shape(readings: Readings, change: int) -> bool:
-    """Whether mornings and evenings stay put at `change`. At a fixed offset they come earlier."""
+def _keeps_daily_shape(shown: WallTimes, change: int) -> bool:
+    """Whether the daily profile is unchanged at `change`. At a fixed offset it would shift."""
     shapes = []
     for first in (change - _SHAPE_DAYS * DAY * HOUR, change):
-        hour = (readings.wall - first) // HOUR
-        rows = readings.open & (hour >= 0) & (hour < _SHAPE_DAYS * DAY)
+        hour = (shown.wall - first) // HOUR
+        rows = shown.open & (hour >= 0) & (hour < _SHAPE_DAYS * DAY)
         counts = np.bincount(hour[rows] % DAY, minlength=DAY)
         if counts.min() < 5:
             return False
-        means = np.bincount(hour[rows] % DAY, np.nansum(readings.values[rows], axis=1)) / counts
+        means = np.bincount(hour[rows] % DAY, np.nansum(shown.values[rows], axis=1)) / counts
         shapes.append(means - np.roll(means, 1))
     before, after = shapes
     same, moved = (np.square(before - np.roll(after, lag)).sum() for lag in (0, 1))
     return bool(2 * same < moved and same < 0.5 * np.square(before).sum())
 
 
-def _is_made_up(readings: Readings, hour: int) -> bool:
+def _is_filled_in(shown: WallTimes, hour: int) -> bool:
     """Whether an hour's values were filled in, in a way that the hours around it were not."""
-    rows = np.flatnonzero(readings.open & (np.abs(readings.wall - hour) < 14 * HOUR))
-    times, places = np.unique(readings.wall[rows], return_inverse=True)
-    values = np.bincount(places, np.nansum(readings.values[rows], axis=1))
+    rows = np.flatnonzero(shown.open & (np.abs(shown.wall - hour) < 14 * HOUR))
+    times, places = np.unique(shown.wall[rows], return_inverse=True)
+    values = np.bincount(places, np.nansum(shown.values[rows], axis=1))
     rounding = next((10.0**-d for d in range(7) if np.allclose(values, values.round(d), 0)), 0.0)
 
     def fillings(begin: int) -> set[str]:

@@ -1,4 +1,4 @@
-"""Which columns of a table hold its times, its values and its edges."""
+"""Finding the columns that hold the times, the values and the names of edges."""
 
 import re
 from collections import Counter
@@ -52,7 +52,7 @@ def time_columns(table: TextTable, options: Options) -> list[int]:
 
 
 def number_columns(table: TextTable, not_values: set[int]) -> list[int]:
-    """The columns of numbers, but for times and the numbers of rows."""
+    """The columns of numbers, except times and row numbers."""
     found = []
     for index, name in enumerate(table.header):
         label = words(name)
@@ -68,7 +68,7 @@ def number_columns(table: TextTable, not_values: set[int]) -> list[int]:
 
 
 def value_columns(table: TextTable, not_values: set[int], options: Options) -> list[int]:
-    """The user's choice, the publisher's, or the only one. Several if that is left open."""
+    """The column of values, or all the candidates if the user has yet to choose one."""
     numeric = number_columns(table, not_values)
     values = [index for index in numeric if not names.is_label(table.header[index])]
     if options.kind == "caps" and not values and not options.get("column"):
@@ -113,7 +113,7 @@ def value_columns(table: TextTable, not_values: set[int], options: Options) -> l
 
 
 def edge_label(table: TextTable, timed: Sequence[int], options: Options) -> int | None:
-    """The column that says which edge a row is of, if the table has no column for each edge."""
+    """The column that names each row's edge, or None if each edge has its own column."""
     times = list(zip(*map(table.column, timed), strict=True))
     repeated = len(set(times)) <= 0.75 * len(times)
     most_rows = max(Counter(times).values())
@@ -128,7 +128,7 @@ def edge_label(table: TextTable, timed: Sequence[int], options: Options) -> int 
                 named.append(index)
         elif repeated and not options.get("count_rows"):
             pairs = len(set(zip(times, cells, strict=True)))
-            # Numbers that name something come round once at every time, which counts do not.
+            # Numbers that name something recur once at every time, and counts do not.
             recur = pairs == len(times) >= 2 * len(set(cells)) and len(set(cells)) == most_rows
             if pairs > len(set(times)) and (text or names.is_label(name) or recur):
                 others.append(index)
@@ -165,7 +165,7 @@ def edge_columns(table: TextTable, not_values: set[int]) -> list[int]:
 
 
 def pattern(cells: Sequence[str]) -> tuple[int, ...]:
-    """Which cells are equal. Two columns with one pattern are two names for the same thing."""
+    """A code for each distinct cell. Columns with equal codes group the rows in the same way."""
     seen: dict[str, int] = {}
     return tuple(seen.setdefault(cell, len(seen)) for cell in cells)
 
@@ -200,7 +200,7 @@ def _rank(table: TextTable, index: int, options: Options) -> tuple[int, ...]:
 
 
 def _require_one_event(table: TextTable, timed: list[int], options: Options) -> None:
-    """A log may give when a job was handed in, when it was placed and when it started."""
+    """A log may give when a job was submitted, when it was placed and when it started."""
     events = [
         index
         for index in timed

@@ -1,4 +1,4 @@
-"""Dates and times as people write them."""
+"""Parsing dates and times in the many ways that people write them."""
 
 import math
 import re
@@ -113,7 +113,7 @@ def date_part(cell: str) -> str:
 
 
 def time_of_day(cell: str) -> str | None:
-    """The clock reading in a cell that holds only that, or the first of an interval."""
+    """The time in a cell that holds only a time of day, or the start of such a range."""
     match = _TIME_OF_DAY.fullmatch(cell)
     return match["clock"] if match else None
 
@@ -163,13 +163,13 @@ def _read_dates(
 ) -> dict[str, int]:
     """Days since 1970 of each date, all read in the one order that suits the whole file."""
     chosen = options.get("date_order")
-    readings = {
+    candidates = {
         order: {text: _day(text, order) for text in rows}
         for order in (("ymd",) if chosen == "ymd" else ()) + ("dmy", "mdy")
     }
     valid = {
         order: {text: day for text, day in days.items() if day is not None}
-        for order, days in readings.items()
+        for order, days in candidates.items()
     }
     whole = {order: days for order, days in valid.items() if len(days) == len(rows)}
     if not whole:
@@ -191,7 +191,7 @@ def _read_dates(
     options.ask(
         "date_order",
         f"{where(rows[unclear[0]])}: {unclear[0]!r} may have the day or the month first, and no "
-        f"row shows which. Say so with {options.how('date_order', 'dmy')}, or mdy.",
+        f"row shows which. Choose with {options.how('date_order', 'dmy')}, or mdy.",
     )
     return min(whole.values(), key=lambda days: max(days.values()) - min(days.values()))
 

@@ -1,6 +1,7 @@
 """Rows that cover an interval: a start with an end or a duration."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 
@@ -11,8 +12,8 @@ from envs.traces.hourly import HOUR
 from envs.traces.settings import COUNTED_KINDS, Options
 from envs.traces.tables import columns, dates, layout, names, selection
 from envs.traces.tables.clock import offsets_at
-from envs.traces.tables.counted import read_counted
 from envs.traces.tables.numbers import is_missing, is_number
+from envs.traces.tables.numeric_times import read_numeric_times
 from envs.traces.tables.stated_zones import clock_columns, of_header
 from envs.traces.tables.table import TableSource, TextTable, read_table
 from envs.traces.tables.times import Times, read_times
@@ -55,38 +56,30 @@ class TimeColumns:
         return {*self.starts, *self.ends}
 
 
-def read_intervals(source: TableSource, options: Options) -> IntervalTable:
-    """Read a list of intervals, such as demand-response events. The caller reads other columns."""
+def read_intervals(sources: Sequence[TableSource], options: Options) -> list[IntervalTable]:
+    """Read lists of intervals, such as demand-response events. The caller reads the other columns.
+
+    Files that share a header become one table. A file with only a header lists no intervals.
+    """
+    files = [read_table(source, options) for source in sources]
+    files = [file for file in files if file.rows[1:] or re.search(r"\d", "".join(file.rows[0]))]
     with options.gathering() as asking:
-        (table,) = layout.data_tables([read_table(source, options)], asking)
-        table, timed = find_time_columns(selection.where(table, asking), asking)
-        rows = np.arange(len(table.rows))
-        times, ends = read_spans(table, timed, np.ones((len(rows), 1)), rows, asking)
-        if ends is None:
-            raise InputError(
-                f"{table.name} gives no end or duration for its rows. Add a column such as 'end' "
-                f"or 'duration (h)', or name it with {options.how('end_column', 'NAME')}."
-            )
-        if times.daily:
-            raise InputError(f"{table.name} has times of day but no dates. {options.plain_table}")
+        return [_interval_table(table, asking) for table in layout.data_tables(files, asking)]
+
+
+def _interval_table(table: TextTable, options: Options) -> IntervalTable:
+    table, timed = find_time_columns(selection.where(table, options), options)
+    rows = np.arange(len(table.rows))
+    times, ends = read_spans(table, timed, np.ones((len(rows), 1)), rows, options)
+    if ends is None:
+        raise InputError(
+            f"{table.name} gives no end or duration for its rows. Add a column such as 'end' "
+            f"or 'duration (h)', or name it with {options.how('end_column', 'NAME')}."
+        )
+    if times.daily:
+        raise InputError(f"{table.name} has times of day but no dates. {options.plain_table}")
     used = tuple(sorted({*timed.all, *clock_columns(table)}))
     return IntervalTable(table, times.seconds, ends, times.offsets, times.zoned, times.dated, used)
-
-
-def split_by_hour(
-    start: np.ndarray, end: np.ndarray, first: int = 0
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut intervals at whole hours from `first`. Returns each piece's row, hour and share of it."""
-    row, hour = expand((start - first) // HOUR, -((first - end) // HOUR))
-    begins = first + hour * HOUR
-    return row, hour, (np.minimum(end[row], begins + HOUR) - np.maximum(start[row], begins)) / HOUR
-
-
-def expand(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The row and the value of every integer in the ranges `low[row] <= value < high[row]`."""
-    counts = high - low
-    row = np.repeat(np.arange(len(low)), counts)
-    return row, low[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
 
 
 def find_time_columns(table: TextTable, options: Options) -> tuple[TextTable, TimeColumns]:
@@ -282,7 +275,7 @@ def _read_ends(
         joint = TextTable(
             table.name, both, table.lines * 2, table.separator, (table.header[times.columns[0]],)
         )
-        counted = read_counted(joint, 0, options.on_trial())[0].reshape(2, -1)
+        counted = read_numeric_times(joint, 0, options.silent())[0].reshape(2, -1)
         return _to_utc(wall + counted[1] - counted[0], unstated, times)
     if all(map(dates.time_of_day, cells)):
         clocks = dates.read_stamps([f"2000-01-01 {c}" for c in cells], table.where, options, None)[
@@ -355,8 +348,9 @@ def _read_durations(table: TextTable, name: str, cells: list[str], options: Opti
         re.sub("(?=[A-Z][a-z])", " ", name)
     )
     unit = unit or (_DAY if {"day", "days", "d"} & set(names.words(name)) else None)
-    bare = [[cell if is_number(cell) else ""] for cell in cells]
-    seconds = replace(table, rows=bare, header=(name,)).numbers([0], options)[:, 0]
+    # The rest of each row is kept because it may show the decimal mark.
+    rows = [[c if is_number(c) else "", *row] for c, row in zip(cells, table.rows, strict=True)]
+    seconds = replace(table, rows=rows, header=(name,)).numbers([0], options)[:, 0]
     if unit is None and not np.isnan(seconds).all():
         options.ask(
             "time_unit",

@@ -10,8 +10,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.traces.hourly import DAY, HOUR
 from envs.traces.settings import COUNTED_KINDS, Options
-from envs.traces.tables.clock import spelt
-from envs.traces.tables.intervals import expand
+from envs.traces.tables.clock import as_datetime
 from envs.traces.tables.rows import Rows
 from envs.traces.tables.table import MAX_CELLS
 from envs.traces.tables.times import row_lengths
@@ -107,13 +106,15 @@ def _cut(
     hours = np.arange(origin, ends.max(), HOUR)
     cuts = np.unique(np.concatenate([starts, ends, hours]))
     low, high = np.searchsorted(cuts, starts), np.searchsorted(cuts, ends)
-    require_room(name, int((high - low).sum()) * width, f"{len(hours):,} hours")
-    rows, pieces = expand(low, high)
+    counts = high - low
+    require_room(name, int(counts.sum()) * width, f"{len(hours):,} hours")
+    rows = np.repeat(np.arange(len(starts)), counts)
+    pieces = np.arange(len(rows)) + (high - np.cumsum(counts))[rows]
     return rows, cuts[pieces], np.diff(cuts)[pieces]
 
 
 def require_room(name: str, cells: int, extent: str) -> None:
-    """Refuse a series that would have more values than a table may."""
+    """Refuse a series that would have more values than the limit for a table."""
     if cells > MAX_CELLS:
         raise InputError(
             f"{name} spans {extent}, or {cells:,} values, and the limit is {MAX_CELLS:,}. Look "
@@ -135,7 +136,7 @@ def _require_alike(files: Sequence[Rows]) -> None:
 
 
 def _in_order(labels: list[str]) -> list[str]:
-    """Edges that are numbered go by their numbers, and others as the file first names them."""
+    """Sort numbered edges by their numbers, and keep others in order of first appearance."""
     edges = list(dict.fromkeys(labels))
     numbered = [re.fullmatch(r"(\D*)(\d+)(?:\.0)?", edge) for edge in edges]
     if not all(numbered) or len({match[1] for match in numbered if match}) > 1:
@@ -155,14 +156,14 @@ def _require_agreement(
     if agree.all() or options.is_open("where", "column", "count_rows", "time_unit", "edge_column"):
         return
     times = files[0].times
-    nights = [spelt(hour * HOUR) for hour in np.unique(wall[~agree] // HOUR)[:50]]
+    nights = [as_datetime(hour * HOUR) for hour in np.unique(wall[~agree] // HOUR)[:50]]
     autumn = times.dated and all(
         night.weekday() == 6 and night.hour <= 3 and night.month in (3, 4, 10, 11)
         for night in nights
     )
     row = int(agree.argmin())
     places = [file.table.where(row) for file in files for row in range(len(file.values))]
-    time = f"the time {spelt(wall[row]):%Y-%m-%d %H:%M}" if times.dated else "one time"
+    time = f"the time {as_datetime(wall[row]):%Y-%m-%d %H:%M}" if times.dated else "one time"
     problem = (
         f"{places[order[original[row]]]} and {places[order[row]]} are conflicting duplicates: "
         f"they give {time} different values."

@@ -32,7 +32,7 @@ def data_tables(files: Sequence[TextTable], options: Options) -> list[TextTable]
     several files does not change what is read.
     """
     files = [
-        reshape.lengthened(reshape.with_dates(reshape.untagged(file, options)), options)
+        reshape.to_long_format(reshape.with_dates(reshape.without_tags(file, options)), options)
         for file in files
     ]
     found: dict[int, TextTable] = {}
@@ -49,7 +49,8 @@ def data_tables(files: Sequence[TextTable], options: Options) -> list[TextTable]
             and table.lines[0] == file.lines[0]
             and len(table.header) == len(previous.header)
         ):
-            table = replace(table, header=previous.header, titles=previous.titles)  # it continues
+            table = replace(table, header=previous.header, titles=previous.titles)
+            options.note(f"{file.name} has no header, so that of {previous.name} was used.")
         found[index] = replace(table, form=recognise(list(map(key, table.header)), table.titles))
     for index, failure in failed.items():
         # A part may have too few values to be recognised alone, but has the others' header.

@@ -88,7 +88,7 @@ def names_record_time(name: str) -> bool:
 
 
 def names_arrival(name: str) -> bool:
-    """Whether times under this header are when jobs were handed in."""
+    """Whether times under this header are when jobs were submitted."""
     return bool(set(words(name)) & _ARRIVAL)
 
 
@@ -108,13 +108,13 @@ def seconds_in(name: str) -> float | None:
 
 
 def names_node(name: str) -> bool:
-    """Whether a header speaks of a place in the grid."""
+    """Whether a header refers to a place in the grid."""
     found = set(words(name))
     return bool(found & _NODE) and "time" not in found
 
 
 def names_edge(name: str) -> bool:
-    """Whether a header says that its column tells which edge a row is of."""
+    """Whether a header says that its column names each row's edge."""
     bare = re.sub("(id|name|number|no|code)$", "", key(name))
     return bare in _EDGE or key(name) == "id"
 

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands separators, currency signs."""
+"""Parsing numbers with decimal commas, thousands separators and currency signs."""
 
 import math
 import re

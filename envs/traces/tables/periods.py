@@ -1,4 +1,4 @@
-"""Times that are a date and a number: of the hour, of the period, or of both."""
+"""Reading times given as a date and the number of an hour, of a period, or of both."""
 
 import re
 from dataclasses import dataclass
@@ -118,7 +118,7 @@ def place(
         row = int(beyond.argmax())
         options.ask(
             "timezone",
-            f"{table.where(row)} lies past the 24th hour of its day, which has no more"
+            f"{table.where(row)} lies past the 24th hour of a day that has only 24"
             f"{f' in {zone}' if zone else ''}. If clocks went back that day, name the place's "
             f"zone, such as Europe/London, with {options.how('timezone', 'ZONE')}.",
         )
@@ -126,7 +126,7 @@ def place(
 
 
 def _counts_on(wall: np.ndarray, end: int, length: int, periods: Periods, zone: tzinfo) -> bool:
-    """Whether the numbers of a day that lacks some rows count on through its clock change."""
+    """Whether an incomplete day's numbers run consecutively through its clock change."""
     if length > DAY * HOUR:
         return end > DAY * HOUR or (not periods.of_clock and end < DAY * HOUR)
     before, after = offsets_at(wall, zone)

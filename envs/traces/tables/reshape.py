@@ -19,7 +19,7 @@ _HEADERS, _DATA, _NOTES = {"I", "H"}, "D", {"C", "T", "F"}
 _OF_THE_DAY = re.compile(r"min|max|av[eg]|mean|total|sum|base|peak|daily", re.IGNORECASE)
 
 
-def untagged(table: TextTable, options: Options) -> TextTable:
+def without_tags(table: TextTable, options: Options) -> TextTable:
     """The header and data of a report whose rows begin with a letter for their role.
 
     AEMO and ISO New England publish such reports. Other tables are returned unchanged.
@@ -59,7 +59,7 @@ def with_dates(table: TextTable) -> TextTable:
     return table
 
 
-def lengthened(table: TextTable, options: Options) -> TextTable:
+def to_long_format(table: TextTable, options: Options) -> TextTable:
     """A table that has a column for each hour, or part of one, with a row for each instead."""
     found = ((at, _times_of_day(row)) for at, row in enumerate(table.rows[:100]) if len(row) > 22)
     at, times = next(((at, times) for at, times in found if times), (0, {}))

@@ -11,14 +11,14 @@ from envs.traces.tables import columns, intervals, logs, selection, stated_zones
 from envs.traces.tables.names import words
 from envs.traces.tables.numbers import is_missing
 from envs.traces.tables.table import TextTable
-from envs.traces.tables.times import Times, read_times
+from envs.traces.tables.times import Times
 
 _REDUCTION = re.compile(
     r"redu[ckz]|réduc|curtail|shed|saving|saved|relief|turn ?down|decrease|effac|abschalt"
     r"|\b(?:cut|drop|procured|delivered|dispatched|required|flex\w*|response|dr|dfs)\b"
 )
 _LIMIT = re.compile(r"\b(?:caps?|limit\w*|max\w*|ceiling|allow\w*|budget|firm|reduced to)\b")
-_UNIT_SUFFIX = re.compile(r"[ _]*[\[(]?(?<![a-z])[kmg]?wh?[\])]?$", re.IGNORECASE)
+_UNIT_SUFFIX = re.compile(r"[ _]*[\[(]?(?<![a-z])(?:[kmg] ?)?w ?h?[\])]?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Rows:
 def read_rows(table: TextTable, options: Options) -> Rows:
     """Read a table of data rows. Ambiguities are asked through `options`, and guessed meanwhile."""
     table = selection.where(table, options)
-    if options.kind in COUNTED_KINDS and _is_unannounced_log(table, options):
+    if options.kind in COUNTED_KINDS and logs.is_undeclared_log(table, options):
         options = options.with_values(count_rows=True)
     table, timed = intervals.find_time_columns(table, options)
     taken = {*timed.all, *stated_zones.clock_columns(table)}
@@ -109,29 +109,6 @@ def _unit(
     if len(set(found)) > 1:
         raise InputError(f"{table.name} mixes power and energy. Give all columns in kW, or in kWh.")
     return np.array(factors), found[0]
-
-
-def _is_unannounced_log(table: TextTable, options: Options) -> bool:
-    """Ask for its rows to be counted if a table is a log. Naming a column insists on counts."""
-    if options.get("count_rows") or options.get("column") or options.get("end_column"):
-        return False
-    timed = columns.time_columns(table, options)
-    evidence = logs.describes_jobs(table, timed)
-    numeric = columns.number_columns(table, set(timed))
-    if not evidence and numeric:
-        sole = len(table.header) == len(timed) + 1 and logs.names_count(table.header[numeric[0]])
-        if sole and options.kind == "arrivals":
-            return False
-        ones, trial = np.ones((len(table.rows), 1)), options.on_trial()
-        times = read_times(table, timed, ones, np.arange(len(ones)), trial)
-        if not logs.is_irregular(times.seconds):
-            return False
-    elif not evidence:
-        evidence = [index for index in range(len(table.header)) if index != timed[0]]
-        if any(all(map(is_missing, table.column(index))) for index in evidence):
-            return False
-    logs.ask_to_count(table, evidence, options)
-    return True
 
 
 def _events(table: TextTable, time: int, taken: set[int], options: Options) -> TextTable:

@@ -83,7 +83,7 @@ def one_node(table: TextTable, not_labels: set[int], options: Options) -> TextTa
 def require_one_series(
     table: TextTable, times: np.ndarray, values: np.ndarray, not_labels: set[int], options: Options
 ) -> None:
-    """Name the columns in which rows differ that give one of the `times` several values."""
+    """If one of the `times` has several values, ask for a filter on the columns that differ."""
     _, firsts, groups, sizes = np.unique(
         times, return_index=True, return_inverse=True, return_counts=True
     )
@@ -97,7 +97,7 @@ def require_one_series(
         if all(cells[row] == cells[firsts[groups[row]]] for row in rows):
             continue
         distinct = set(cells) - {""}
-        # Numbers that name something come round at every time, which measurements do not.
+        # Numbers that name something recur at every time, and measurements do not.
         recur = all(map(str.isdecimal, distinct)) and len(distinct) <= sizes.max() < len(rows)
         if recur or names.is_label(table.header[index]) or not any(map(is_number, distinct)):
             differing.append(index)
@@ -129,7 +129,7 @@ def require_one_series(
 def warn_of_alternating_series(
     table: TextTable, times: np.ndarray, not_labels: set[int], options: Options
 ) -> None:
-    """Name a column that tells apart series whose rows take turns, and so never conflict."""
+    """Warn if a column separates series whose rows alternate, and so never share a time."""
     times, firsts = np.unique(times, return_index=True)
     confirmed = {
         pattern(table.column(index))
@@ -148,17 +148,17 @@ def warn_of_alternating_series(
         if any(_take_turns(times, np.array(labels)[firsts], span) for span in (HOUR, 2 * HOUR)):
             needed = [*_other_conditions([name], options), f"{name}=VALUE"]
             options.warn(
-                f"{table.name} seems to hold several series whose rows take turns: they differ in "
-                f"{name!r} ({_some(cells)}). They were read as one, and mixed. Choose the rows to "
-                f"read with {options.how('where', *needed)}; naming them all confirms the mix."
+                f"{table.name} seems to hold several series whose rows alternate: they differ in "
+                f"{name!r} ({_some(cells)}). They were read as one series. Choose the rows to "
+                f"read with {options.how('where', *needed)}, or list every value to confirm."
             )
             return
 
 
 def _take_turns(times: np.ndarray, labels: np.ndarray, span: int) -> bool:
-    """Whether some label comes round every `span`, and mostly shares that span with another.
+    """Whether some label recurs every `span`, and usually shares that span with another label.
 
-    A flag on scattered rows does not come round, and one that changes now and then shares few.
+    A flag on scattered rows does not recur, and one that rarely changes shares few spans.
     """
     _, starts, stretch = np.unique(
         (times - times[0]) // span, return_index=True, return_inverse=True
@@ -175,7 +175,7 @@ def _take_turns(times: np.ndarray, labels: np.ndarray, span: int) -> bool:
 
 
 def _other_conditions(columns: Sequence[str], options: Options) -> list[str]:
-    """The user's conditions, but for those on these `columns`."""
+    """The user's conditions, except those on these `columns`."""
     return [
         f"{name}={value}"
         for name, value in conditions(options.get("where") or "")

@@ -1,4 +1,4 @@
-"""What a file says of its clock, in a header or in a column of its own."""
+"""Finding the time zone that a file states, in a header or in a separate column."""
 
 import re
 from datetime import UTC, timezone, tzinfo
@@ -22,7 +22,7 @@ _REPEATED_HOUR = re.compile("dstflag|repeatedhour(flag)?")
 
 
 def clock_of(table: TextTable, name: str, options: Options) -> tzinfo | None:
-    """The zone of times without an offset under the header `name`, if anything tells."""
+    """The zone of times without an offset under the header `name`, if it is known."""
     chosen = find_zone(options.get("timezone")) if options.get("timezone") else None
     # A place's name is its local clock, which a market that keeps one offset does not follow.
     if table.form.clock and not isinstance(chosen, timezone):
@@ -53,7 +53,7 @@ def clock_columns(table: TextTable) -> list[int]:
 def of_rows(table: TextTable) -> np.ndarray:
     """Each row's offset as a column gives it, or NaN.
 
-    A lone CET or EST is not taken at its word, since many write it all year for the local clock.
+    A constant CET or EST is ignored, because many publishers write it in summer too.
     """
     for index, offsets in _offset_columns(table).items():
         if len(offsets) > 1 or all(map(fixed_offset, offsets)):
@@ -72,7 +72,7 @@ def marked_again(table: TextTable) -> np.ndarray:
 
 
 def check(table: TextTable, name: str, used: np.ndarray, zone: tzinfo, options: Options) -> None:
-    """Warn if the file or its publisher's habit speaks against the offsets that were used."""
+    """Warn if the file or its publisher's convention contradicts the offsets that were used."""
     stated = [next(iter(found)) for found in _offset_columns(table).values() if len(found) == 1]
     stated += re.findall(r"\b(?:[EMP]|AE|NZ)ST\b(?!\W*\w+DT)", name)
     for claim in filter(None, [*stated[:1], table.form.clock]) if of_header(name) is None else ():

@@ -21,10 +21,10 @@ import numpy as np
 
 from envs.errors import InputError, require_extra, unknown_name
 from envs.text import check_size, decode, read_bytes
-from envs.traces.publishers.forms import Form
+from envs.traces.publishers.forms import ExportFormat
 from envs.traces.settings import Options
 from envs.traces.tables.dates import is_stamp
-from envs.traces.tables.names import key, words
+from envs.traces.tables.names import key
 from envs.traces.tables.numbers import EITHER_WAY, is_number, read_numbers
 from envs.traces.tables.records import likely_lists, read_records
 
@@ -50,9 +50,11 @@ class TextTable:
     separator: str = ","
     header: tuple[str, ...] = ()
     titles: str = ""  # what stands above the header
-    time_column: int | None = None  # the user's choice
-    unchosen: tuple[str, ...] = ()  # columns whose value was guessed, to find what else is open
-    form: Form = field(default_factory=Form)
+    time_column: int | None = None  # if the user chose it
+    unchosen: tuple[
+        str, ...
+    ] = ()  # columns on which a filter was guessed, to look for other issues
+    form: ExportFormat = field(default_factory=ExportFormat)
     row_word: str = "line"  # what `lines` counts
     files: list[str] | None = None  # each row's file, if the table was joined from several
 
@@ -70,7 +72,7 @@ class TextTable:
         return [row[index] if index < len(row) else "" for row in self.rows]
 
     def keep(self, rows: Iterable[int], header: Sequence[str] | None = None) -> "TextTable":
-        """These rows only. With `header`, also name the columns and check that rows fit them."""
+        """A table of only these rows. With `header`, also check that every row fits it."""
         kept = list(rows)
         table = replace(
             self,
@@ -108,10 +110,6 @@ class TextTable:
         """The column with the first of these names, ignoring case and punctuation."""
         keys = [key(name) for name in self.header]
         return next((keys.index(name) for name in names if name in keys), None)
-
-
-Table = TextTable
-__all__ = ["Table", "key", "words"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -419,7 +417,7 @@ def choose_sheet(name: str, sheets: Mapping[str, TextTable], options: Options) -
 
 
 def _text(value: object) -> str:
-    """A typed cell as text that reads back as the same value."""
+    """A typed cell as text that is parsed back to the same value."""
     if value is None:
         return ""
     if isinstance(value, datetime):  # Excel's fractions of a day miss the second slightly

@@ -1,4 +1,4 @@
-"""From a table's time columns to the instant at which each row begins."""
+"""Reading the instant at which each row begins from a table's time columns."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,8 +9,7 @@ import numpy as np
 from envs.traces.hourly import EPOCH, HOUR
 from envs.traces.settings import COUNTED_KINDS, Options
 from envs.traces.tables import dates, periods, stated_zones
-from envs.traces.tables.clock import Readings, localise, offsets_at, spelt
-from envs.traces.tables.counted import EXCEL_DAYS_TO_1970, read_counted
+from envs.traces.tables.clock import WallTimes, as_datetime, localise, offsets_at
 from envs.traces.tables.names import (
     names_beginning,
     names_duration,
@@ -19,6 +18,7 @@ from envs.traces.tables.names import (
     names_period,
 )
 from envs.traces.tables.numbers import is_number
+from envs.traces.tables.numeric_times import EXCEL_DAYS_TO_1970, read_numeric_times
 from envs.traces.tables.table import TextTable
 from envs.traces.tables.timezones import find_zone
 
@@ -73,7 +73,7 @@ def _read_times(
         days = (EPOCH + timedelta(days=int(cell) - EXCEL_DAYS_TO_1970) for cell in cells)
         cells = [f"{day:%Y-%m-%d}" for day in days]
     if is_number(cells[0]) and (options.get("time_unit") or not dates.is_stamp(cells[0])):
-        wall, offsets = read_counted(table, columns[0], options)
+        wall, offsets = read_numeric_times(table, columns[0], options)
         if offsets is None:
             if options.get("interval") == "end" and not options.get("count_rows"):
                 wall = wall - row_lengths(wall)
@@ -131,7 +131,7 @@ def _read_dated(
 
 
 def _numbers_periods(name: str, cells: list[str]) -> bool:
-    """Whether a column is meant to, even if some of its cells do not."""
+    """Whether a column numbers the periods of a day, even if some of its cells are invalid."""
     return any(
         periods.number(c) is not None or (names_period(name) and is_number(c)) for c in cells
     )
@@ -142,7 +142,7 @@ def _whole_hours(table: TextTable, column: int) -> bool:
 
 
 def _with_interval(table: TextTable, written: _Written, options: Options) -> _Written:
-    """Settle whether a time names the beginning of its row or the end."""
+    """Decide whether each time marks the beginning or the end of its row."""
     if options.get("count_rows"):  # each row is an instant
         return replace(written, settled=True)
     steps, name = row_lengths(written.wall), written.name
@@ -184,9 +184,9 @@ def _in_utc(
     padding: np.ndarray | bool = False
     if naive.any() and zone:
         again = stated_zones.marked_again(table) | written.again
-        readings = Readings(table, written.wall, naive, values, series, again)
-        readings = _on_the_clock(readings, written, zone, options)
-        found, padding = localise(readings, zone, options)
+        clock_times = WallTimes(table, written.wall, naive, values, series, again)
+        clock_times = _on_the_clock(clock_times, written, zone, options)
+        found, padding = localise(clock_times, zone, options)
         offsets = np.where(naive, found, offsets)
         stated_zones.check(table, written.name, offsets, zone, options)
     elif naive.any():
@@ -215,34 +215,34 @@ def _or_zero(steps: np.ndarray | int | None) -> np.ndarray | int:
 
 
 def _on_the_clock(
-    readings: Readings, written: _Written, zone: tzinfo, options: Options
-) -> Readings:
-    """The readings that the zone's clocks can have shown.
+    clock_times: WallTimes, written: _Written, zone: tzinfo, options: Options
+) -> WallTimes:
+    """The rows' starts or their ends, whichever fit the zone's clock changes.
 
     The hour before clocks go forward at 02:00 is said to end at 02:00 by some, at 03:00 by others.
     """
-    earlier = readings.earlier(
-        row_lengths(readings.wall) if written.steps is None else written.steps
+    earlier = clock_times.earlier(
+        row_lengths(clock_times.wall) if written.steps is None else written.steps
     )
     if isinstance(zone, timezone) or (written.settled and written.steps is None):
-        return readings
-    as_written, as_ends = readings.misfits(zone), earlier.misfits(zone)
+        return clock_times
+    as_written, as_ends = clock_times.mismatches(zone), earlier.mismatches(zone)
     if written.steps is not None:
-        return readings if sum(as_written) < sum(as_ends) else earlier
-    before, after = offsets_at(readings.wall[[readings.wall.argmax()]], zone)
+        return clock_times if sum(as_written) < sum(as_ends) else earlier
+    before, after = offsets_at(clock_times.wall[[clock_times.wall.argmax()]], zone)
     if sum(as_ends) < sum(as_written) and not as_ends[0] and before[0] == after[0]:
         options.ask(
             "interval",
-            f"{readings.table.name} {'skips' if as_written[0] else 'repeats'} a later hour than "
-            f"the clocks of {zone} do, as a file does whose times name the end of each interval. "
+            f"{clock_times.table.name} {'skips' if as_written[0] else 'repeats'} a later hour than "
+            f"the clocks of {zone} do, as a file does whose times mark the end of each interval. "
             f"Say so with {options.how('interval', 'end')}.",
         )
         return earlier
-    return readings
+    return clock_times
 
 
 def _warn_of_ends(table: TextTable, wall: np.ndarray, options: Options) -> None:
-    """A file that is cut at whole days or hours, but one step late, names its rows' ends."""
+    """Warn if a file covers whole days or hours but one step late, as interval ends would."""
     distinct = np.unique(wall)
     if len(distinct) < 3:
         return
@@ -253,9 +253,10 @@ def _warn_of_ends(table: TextTable, wall: np.ndarray, options: Options) -> None:
     by_chance = step > HOUR // 4 and not any(at_midnight)  # as one in four half-hourly cuts is
     if step <= HOUR and (all(at_midnight) or (on_the_hour and not by_chance)):
         options.warn(
-            f"{table.name} runs from {spelt(first):%H:%M} to {spelt(last):%H:%M}, as a file does "
-            "whose times name the end of each interval. They were read as beginnings. If they "
-            f"are ends, use {options.how('interval', 'end')}; otherwise, begin."
+            f"{table.name} runs from {as_datetime(first):%H:%M} to {as_datetime(last):%H:%M}, "
+            "which suggests that its times mark the end of each interval. They were read as "
+            f"beginnings. If they are ends, use {options.how('interval', 'end')}. If not, confirm "
+            "with the value begin."
         )
 
 

@@ -51,7 +51,7 @@ CARBON_UNIT = "gCO2e/kWh"
 
 
 def read_unit(table: TextTable, columns: Sequence[int], options: Options) -> tuple[float, str]:
-    """The factor to the kind's own unit, and that unit. Several `columns` are candidates.
+    """The factor to the kind's standard unit, and that unit. `columns` are the candidates.
 
     Prices become the main currency unit per MWh, caps kWh or kW, and carbon grams per kWh.
     """
@@ -84,7 +84,7 @@ def read_unit(table: TextTable, columns: Sequence[int], options: Options) -> tup
 
 
 def _stated(table: TextTable, column: int) -> str:
-    """What the header says, with the columns that give a unit or currency for each row."""
+    """The header's text, plus the contents of any column of units or currencies."""
     stated = table.header[column]
     for name in ("unit", "units", "currency", f"{key(stated)}unit", f"{key(stated)}units"):
         if (index := table.find(name)) is not None:
@@ -103,6 +103,7 @@ def _tokens(text: str) -> list[str]:
     text = _OTHER_DOLLAR.sub(lambda found: f" {_DOLLARS[found[1]]} ", text)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er|[kM]W)", " ", text)
     tokens = " ".join(re.findall(r"\bc€|[^\W\d_]+|[€£$¢¥₩₹₺₽]", spaced.casefold()))
+    tokens = re.sub(r"\b([kmg]) (?=wh?\b)", r"\1", tokens)  # kW, retyped as "K W"
     return _SPELT_OUT.sub(lambda found: f"{(found[1] or found[2])[0]}wh", tokens).split()
 
 

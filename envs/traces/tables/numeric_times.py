@@ -1,4 +1,4 @@
-"""Times that are numbers: Unix time, Excel's days, or the time since some start."""
+"""Reading times that are numbers: Unix time, Excel's days, or the time since some start."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _YEAR = 365 * 24 * HOUR
 _LEAST_UNIX_TIME = 1e8
 
 
-def read_counted(
+def read_numeric_times(
     table: TextTable, column: int, options: Options
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Each row's seconds, with its UTC offset or NaN. There are no offsets if there is no date."""
@@ -65,7 +65,7 @@ def _unnamed_unit(table: TextTable, column: int, numbers: np.ndarray, options: O
 def _ask_unit(table: TextTable, column: int, options: Options) -> float:
     options.ask(
         "time_unit",
-        f"{table.name} does not say what its column {table.header[column]!r} counts. Name the "
+        f"{table.name} gives no unit for the times in {table.header[column]!r}. Name the "
         f"unit with {options.how('time_unit', 'seconds')}, or milliseconds, microseconds, "
         "minutes or hours.",
     )
