@@ -136,13 +136,27 @@ class Scheduler(Configurable):
         return self.route_within_peaks(slot)
 
     def route_within_peaks(
-        self, slot: Slot, price: np.ndarray | None = None, budget: np.ndarray | None = None
+        self,
+        slot: Slot,
+        price: float | np.ndarray | None = None,
+        budget: float | np.ndarray | None = None,
+        peak: np.ndarray | None = None,
     ) -> Routes:
-        """`route`, with the default's surcharge on energy that would raise an edge's peak."""
+        """Like `route`, but avoid raising the edges' peaks if there is a demand charge.
+
+        Args:
+            slot: The slot to route.
+            price: As for `route`.
+            budget: As for `route`.
+            peak: (edges,) The grid energy to stay below. The default is each edge's peak so far.
+
+        Returns:
+            Legal routes. An edge exceeds its peak only where that saves more than a surcharge.
+        """
         if not slot.system.has_demand_charge:
             return self.route(slot, price, budget)
-        limit = peak_headroom(slot, slot.peak_grid_energy)
-        return self.route(slot, price, budget, limit, self._peak_surcharge(slot))
+        limit = peak_headroom(slot, slot.peak_grid_energy if peak is None else peak)
+        return self.route(slot, price, budget, limit, peak_surcharge(slot, self._energy_price))
 
     def _peak_surcharge(self, slot: Slot) -> np.ndarray:
         return peak_surcharge(slot, self._energy_price)

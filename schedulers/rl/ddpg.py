@@ -70,7 +70,7 @@ class _Player(PacedPlayer):
 
     def route_requests(self, slot: Slot) -> Routes:
         if self.network is None:
-            return self.route(slot)
+            return self.route_within_peaks(slot)
         features = self.describe_slot(slot)
         action = self.network.action(features)
         if not self.noise:
@@ -107,7 +107,7 @@ class RoutingLearner(ActorLearner):
     def explore(self, week: Scenario) -> Transitions:
         choices = self.choices(week, _NOISE)
         features, actions, bills, baseline = map(np.array, zip(*choices, strict=True))
-        weights = np.column_stack([week.tariff, np.ones(len(week.tariff))])
+        weights = np.column_stack([week.rates.grid_energy, np.ones(len(week.tariff))])
         saved = (np.repeat(weights, self.slots, axis=0) * (baseline - bills)).sum(axis=1)
         usual = baseline.mean(axis=0) @ np.abs(weights).mean(axis=0)
         rewards = np.maximum(_REWARD_SCALE * saved / usual, _WORST_REWARD)

@@ -3,7 +3,7 @@
 A task's value is per round left: what such a round will save against the task's usual cost. So if
 a frame runs a share f of the rounds left, the reward is f x (1 - cost / usual cost), and f of the
 episode has ended. Rounds that the guard forces count like any other, and those left at the
-deadline cost their penalty.
+deadline cost their penalty. A rise of an edge's peak is charged to the tasks that trained there.
 """
 
 from typing import Literal, NamedTuple
@@ -14,7 +14,7 @@ from gymnasium.spaces import Discrete
 from stable_baselines3 import DQN
 
 from envs.observations import Frame, Routes, Slot
-from envs.scenario import Scenario
+from envs.scenario import Scenario, tariff_of
 from envs.schedule import Schedule
 from envs.simulator import simulate
 from schedulers.costs import rounds_behind
@@ -29,7 +29,7 @@ _LATE_STARTERS = 0.1
 
 
 class _Method(NamedTuple):
-    # DQN's Huber loss is linear beyond 1. A large scale mutes dear channels, which a task that sees
+    # DQN's Huber loss is linear beyond 1. A large scale mutes costly channels, which a task that sees
     # them avoids anyway. Any other task has little to gain, and must heed rare, large losses.
     reward_scale: float
     guard: float  # while training. It is fixed, so that `tune` can search it with one network.
@@ -45,7 +45,7 @@ _IN_THE_FLEET = _Method(0.25, guard=0.1, steps_per_target=20, gamma=1.0, weight_
 
 
 class _Player(Agent):
-    """Plays a week's rounds and keeps its choices. It routes nothing, which saves the time."""
+    """Plays a week's rounds and keeps its choices. It routes only if peaks depend on that."""
 
     network: Network | None = None
     exploration: float = 0.0
@@ -68,16 +68,27 @@ class _Player(Agent):
         return self.rounds_for(frame, actions)
 
     def route_requests(self, slot: Slot) -> Routes:
+        if slot.system.has_demand_charge:
+            return self.route_within_peaks(slot)
         nobody = np.zeros(0, dtype=int)
         return Routes(nobody, nobody, nobody, np.zeros(0))
 
 
 def _usual_tariff(week: Scenario) -> np.ndarray:
     """(zones,) The mean absolute tariff, before the week and in it."""
-    past = week.zone_past_price
-    if week.past_carbon is not None:
-        past = past + week.system.carbon_price * week.past_carbon
+    past = tariff_of(week.zone_past_price, week.past_carbon, week.system.carbon_price)
     return np.abs(np.vstack([past, week.tariff])).mean(axis=0)
+
+
+def _peak_cost(schedule: Schedule, frame: np.ndarray, task: np.ndarray) -> np.ndarray:
+    """The demand charge that the rounds of each `task` in each `frame` caused."""
+    week = schedule.scenario
+    rise = np.diff(schedule.running_peak, axis=0, prepend=0)
+    energy = schedule.rounds[frame, task, None] * week.round_edge_energy(frame, task)
+    training = np.zeros(rise.shape)
+    np.add.at(training, frame, energy)
+    caused = np.divide(np.minimum(rise, training), training, out=0 * rise, where=training > 0)
+    return (energy * caused[frame]) @ week.rates.peak
 
 
 class RoundsLearner(Learner):
@@ -112,9 +123,9 @@ class RoundsLearner(Learner):
 
     def score(self, week: Scenario, network: Network | None) -> float:
         schedule, _ = simulate(week, self._player(network), name="rl")
-        return float(
-            schedule.training_cost.sum() + schedule.unfinished @ week.tasks.shortfall_penalty
-        )
+        peak_cost = schedule.running_peak[-1] @ week.rates.peak
+        penalty = schedule.unfinished @ week.tasks.shortfall_penalty
+        return float(schedule.training_cost.sum() + peak_cost + penalty)
 
     def explore(self, week: Scenario) -> Transitions:
         tasks, player = week.tasks, self._player(self.network())
@@ -144,10 +155,10 @@ class RoundsLearner(Learner):
         if self._costs == "current":
             cost = week.round_cost[frame, task]
         else:  # a channel drawn anew each frame would only add noise to what was not seen
-            cost = (week.tariff[frame] * energy).sum(axis=1) + delay_cost
+            cost = (week.rates.grid_energy[frame] * energy).sum(axis=1) + delay_cost
         share = schedule.rounds[frame, task] / left
         due = frame == tasks.deadline[task]
-        rewards = share * (1 - cost / usual)
+        rewards = share * (1 - cost / usual) - _peak_cost(schedule, frame, task) / (left * usual)
         rewards += due * (1 - share) * (1 - tasks.shortfall_penalty[task] / usual)
         # The next row is the same task's next frame, unless the task has ended.
         following = np.roll(features, -1, axis=0)

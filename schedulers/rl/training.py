@@ -61,7 +61,7 @@ class Learner:
 
     def __init__(self, seed: int, track: Track) -> None:
         preset = None if track == "paper" else track
-        self._world = Settings(preset=preset, slots=self.slots)
+        self._settings = Settings(preset=preset, slots=self.slots)
         self.random = stream(seed, type(self).__name__)
         self.progress = 0.0
         self._added = 0
@@ -102,7 +102,7 @@ class Learner:
         """Make `steps` gradient steps. The validation weeks only draw the curve."""
         weeks = math.ceil(steps / self.steps_per_week)
         validation = [
-            build_scenario(self._world, seed=FIRST_VALIDATION_SEED + index)
+            build_scenario(self._settings, seed=FIRST_VALIDATION_SEED + index)
             for index in range(min(_MOST_VALIDATION_WEEKS, math.ceil(weeks / 20)))
         ]
         defaults = [self.score(week, None) for week in validation]
@@ -125,12 +125,12 @@ class Learner:
         return self.network(curve)
 
     def draw_week(self) -> Scenario:
-        """A synthetic week of the track's world, which no evaluation or tuning uses."""
-        if self._world.preset:
-            tasks = round(self._world.tasks * self.random.uniform(0.6, 1.4))
-            settings = self._world.replace(tasks=tasks)
+        """A synthetic week of the track, which no evaluation or tuning uses."""
+        if self._settings.preset:
+            tasks = round(self._settings.tasks * self.random.uniform(0.6, 1.4))
+            settings = self._settings.replace(tasks=tasks)
         else:
-            settings = self._world.replace(
+            settings = self._settings.replace(
                 edges=int(self.random.choice([12, 20, 35, 50, 50])),
                 tasks=int(self.random.integers(50, 501)),
                 noise=self.random.uniform(-184, -154),
