@@ -1,9 +1,9 @@
-"""Gymnasium views of the simulator. Importing this module registers them.
+"""The simulator as Gymnasium environments. Importing this module registers them.
 
     env = gymnasium.make("envs.gym:edgeflex/Frame-v0", edges=20, tasks=100)
 
-An *agent* turns what a scheduler may see into observations, and actions into decisions. The
-registered environments get theirs from `schedulers.gym`.
+An *agent* turns what a scheduler may see into observations, and turns actions into decisions. The
+registered environments get their agents from `schedulers.gym`.
 """
 
 import copy
@@ -29,10 +29,12 @@ from envs.world.own import table_sizes
 
 _log = logging.getLogger(__name__)
 
+_RESET_OPTIONS = ("scenario_seed", "prices_start")
+
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
 
-class Agent(Policy, Protocol):
+class GymPolicy(Policy, Protocol):
     """A scheduler that leaves one kind of decision, on a `Frame` or a `Slot`, to actions."""
 
     observation_bound: float
@@ -43,13 +45,13 @@ class Agent(Policy, Protocol):
 
 
 class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
-    """An episode is one horizon. Its rewards add up to minus its score, over `reward_unit`."""
+    """An episode is one horizon. Its rewards, times `reward_unit`, add up to minus its score."""
 
     _billed: float  # of the current frame, so far
 
     def __init__(
         self,
-        agent: Agent,
+        agent: GymPolicy,
         *,
         scenario: Scenario | str | Path | None = None,
         traces: str | Path | None = None,
@@ -81,15 +83,27 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start a week from the training seeds, or the one of `options["scenario_seed"]`.
+        """Start a new week, which is drawn from the seeds that are kept for training.
 
-        With real prices, a training seed also picks a week of them that evaluation does not use.
+        With real prices, the seed also picks a week of prices that evaluation does not use. The
+        options `scenario_seed` and `prices_start` choose the seed and the week yourself.
         """
         super().reset(seed=seed)
+        options = options or {}
+        if unknown := [str(key) for key in options if key not in _RESET_OPTIONS]:
+            message = f"reset() ignores the options {', '.join(unknown)}. It knows "
+            warnings.warn(message + " and ".join(_RESET_OPTIONS) + ".", DataWarning, stacklevel=2)
         week = int(self.np_random.integers(FIRST_TRAINING_SEED, FIRST_TUNING_SEED))
-        week = (options or {}).get("scenario_seed", week)
+        week = options.get("scenario_seed", week)
         settings = self._settings
-        if self._starts and week >= FIRST_TRAINING_SEED:
+        if start := options.get("prices_start"):
+            if not self._has_real_prices():
+                raise InputError(
+                    "prices_start picks a week of your own prices, but this environment has none. "
+                    "Give gymnasium.make `traces=` with a folder that holds prices."
+                )
+            settings = settings.replace(prices_start=str(start))
+        elif self._starts and week >= FIRST_TRAINING_SEED:
             settings = settings.replace(prices_start=self._starts[week % len(self._starts)])
         self._scenario = self._fixed or build_scenario(settings, self._traces, week)
         system = self._scenario.system
@@ -117,10 +131,11 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         simulator, info = self._simulator, {}
         if simulator.in_frame:
             # This frame's price is not out yet, and a reward must not give it away.
-            bill = self._inference_cost(self._frame.latest_tariff) + self._drop_penalty()
+            price = self._frame.latest_tariff + self._frame.event_price
+            bill = self._inference_cost(price) + self._drop_penalty()
         else:
-            info = self._frame_figures()
-            bill = info["training_cost"] + info["inference_cost"] + info["penalty"]
+            info = self._frame_info()
+            bill = sum(info["costs"].values()) + info["penalty"]
         reward = float(self._billed - bill) / self._unit
         self._billed = bill
         if simulator.done:
@@ -131,10 +146,13 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._running = True
         return self._observation(), reward, False, False, info
 
+    def _has_real_prices(self) -> bool:
+        return self._traces is not None and bool(self._traces.sources["prices"]["files"])
+
     def _training_starts(self) -> list[str]:
         """The weeks of real prices to draw from. Empty if the week is fixed, or synthetic."""
         traces, settings = self._traces, self._settings
-        if traces is None or not traces.sources["prices"]["files"]:
+        if traces is None or not self._has_real_prices():
             return []
         if settings.prices_start:
             _log.warning("Every episode has the prices of prices_start. Evaluate on another week.")
@@ -182,6 +200,11 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._billed = 0.0
         self._agent.observe(self._frame)
 
+    def _start_frame_with(self, rounds: np.ndarray) -> None:
+        rounds = self._simulator.train(rounds)
+        if self._scenario.system.has_batteries:
+            self._simulator.use_batteries(self._agent.plan_battery(self._frame, rounds))
+
     def _inference_cost(self, tariff: np.ndarray) -> float:
         schedule, index = self._simulator.schedule, self._frame.index
         delay_cost = self._scenario.system.inference_delay_weight * schedule.inference_delay[index]
@@ -191,14 +214,15 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         dropped = self._simulator.schedule.dropped[self._frame.index]
         return float(dropped @ self._scenario.system.drop_penalty)
 
-    def _frame_figures(self) -> dict[str, Any]:
-        """The books of the frame that has just ended."""
+    def _frame_info(self) -> dict[str, Any]:
+        """The work and the costs of the frame that has just ended."""
         scenario, schedule, index = self._scenario, self._simulator.schedule, self._frame.index
         missed = schedule.unfinished * (scenario.tasks.deadline == index)
         return {
             "rounds": float(schedule.rounds[index].sum()),
             "training_cost": float(schedule.rounds[index] @ scenario.round_cost[index]),
-            "inference_cost": self._inference_cost(scenario.tariff[index]),
+            "inference_cost": self._inference_cost(scenario.rates.grid_energy[index]),
+            "costs": schedule.costs_in(index),
             "penalty": self._drop_penalty() + float(missed @ scenario.tasks.shortfall_penalty),
         }
 
@@ -223,7 +247,7 @@ class FrameEnv(_SimulatorEnv):
         return self._agent.observation(self._frame)
 
     def _play(self, action: np.ndarray) -> None:
-        self._simulator.train(self._agent.decide(self._frame, action))
+        self._start_frame_with(self._agent.decide(self._frame, action))
         while self._simulator.in_frame:
             self._simulator.route(self._agent.route_requests(self._simulator.slot()))
 
@@ -236,7 +260,7 @@ class SlotEnv(_SimulatorEnv):
 
     def _begin_frame(self) -> None:
         super()._begin_frame()
-        self._simulator.train(self._agent.plan_rounds(self._frame))
+        self._start_frame_with(self._agent.plan_rounds(self._frame))
 
     def _observation(self) -> np.ndarray:
         return self._agent.observation(self._simulator.slot())
@@ -245,9 +269,10 @@ class SlotEnv(_SimulatorEnv):
         self._simulator.route(self._agent.decide(self._simulator.slot(), action))
 
 
-# Gymnasium takes a higher version for a replacement, but -v0 stays: its spaces fit every world.
-warnings.filterwarnings("ignore", r".*edgeflex/\w+-v0 is out of date", DeprecationWarning)
+# Gymnasium takes a higher version for a replacement, but each of ours has its own uses.
+warnings.filterwarnings("ignore", r".*edgeflex/\w+-v\d is out of date", DeprecationWarning)
 gymnasium.register("edgeflex/Frame-v0", "schedulers.gym:make_frame_env")
 gymnasium.register("edgeflex/Slot-v0", "schedulers.gym:make_slot_env")
 gymnasium.register("edgeflex/Frame-v1", "schedulers.gym:make_zoned_frame_env")
+gymnasium.register("edgeflex/Frame-v2", "schedulers.gym:make_battery_frame_env")
 gymnasium.register("edgeflex/Slot-v1", "schedulers.gym:make_zoned_slot_env")

@@ -122,6 +122,11 @@ class Schedule:
         """(frames,) The sum of all cost terms."""
         return np.sum([term.by_frame(self) for term in terms_of(self.scenario)], axis=0)
 
+    def costs_in(self, frame: int) -> dict[str, float]:
+        """Each cost term in one finished frame, under its name in `runs.csv`."""
+        only = slice(frame, frame + 1)
+        return {term.column: term.by_frame(self, only).item() for term in terms_of(self.scenario)}
+
     @property
     def unfinished(self) -> np.ndarray:
         """(tasks,) The rounds that were not run, ignoring rounding error in a fractional plan."""

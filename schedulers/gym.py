@@ -1,12 +1,14 @@
 """The agents of the Gymnasium environments. With `act` defined, each is a scheduler too."""
 
+import copy
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from envs.errors import InputError
-from envs.observations import Frame, Routes, Slot
+from envs.observations import Frame, Routes, Slot, System
 from schedulers.costs import rounds_behind
+from schedulers.meter import expected_inference
 from schedulers.reserve import zone_budgets
 from schedulers.rl.agent import ROUTING_ACTIONS, Agent
 from schedulers.rl.features import (
@@ -22,12 +24,14 @@ from schedulers.rl.zone_features import NOTICE_FEATURES, ZONE_FEATURES, zone_fea
 if TYPE_CHECKING:
     from envs.gym import FrameEnv, SlotEnv
 
-__all__ = ["FrameAgent", "SlotAgent", "ZonedFrameAgent", "ZonedSlotAgent"]
+__all__ = ["BatteryFrameAgent", "FrameAgent", "SlotAgent", "ZonedFrameAgent", "ZonedSlotAgent"]
 
-_COST_BANDS = (0.25, 0.5, 1.0)  # a round's weighed cost over its task's usual one
+_COST_BANDS = (0.25, 0.5, 1.0)  # a round's cost divided by its task's usual one
 _URGENT_FRAMES = 12
 _GROUPS = 2 * (len(_COST_BANDS) + 1)
 _STEEPNESS = 4  # the largest action asks for 2^4 times the even rate
+_METER_FEATURES, _BATTERY_ACTIONS = 7, 2  # for each zone
+_MOST_ZONES_TRIED = 64
 
 
 class _GymAgent(Agent):
@@ -36,8 +40,35 @@ class _GymAgent(Agent):
     action_size: ClassVar[int]
 
     def space_sizes(self, zones: int) -> tuple[int, int]:
-        """The lengths of an observation and of an action, in a world of so many zones."""
+        """The lengths of an observation and of an action, for that number of zones."""
         return self.observation_size, self.action_size
+
+    def unsupported(self, system: System) -> str | None:
+        """Why the trained model does not fit this system's number of zones, if it does not.
+
+        It tries `act` on blank observations, in a copy of the agent. If no size works, the fault
+        lies elsewhere, so the run goes ahead and shows the error.
+        """
+        sizes = self.space_sizes(system.zones)
+        if sizes == self.space_sizes(system.zones + 1):
+            return None
+        probe = copy.deepcopy(self)
+        probe.start(system, np.random.default_rng(0))
+        if probe._accepts(*sizes):
+            return None
+        for zones in range(1, _MOST_ZONES_TRIED + 1):
+            if probe._accepts(*self.space_sizes(zones)):
+                return (
+                    f"its model was trained with {zones} zone{'s' * (zones > 1)}, and this "
+                    f"scenario has {system.zones}"
+                )
+        return None
+
+    def _accepts(self, observed: int, acted: int) -> bool:
+        try:
+            return np.size(self.act(np.zeros(observed, np.float32))) == acted
+        except Exception:  # each library refuses a wrong size with its own kind of error
+            return False
 
     def act(self, observation: np.ndarray) -> np.ndarray:
         """The action of a trained model. Define it to use the agent as a scheduler.
@@ -57,10 +88,10 @@ class _GymAgent(Agent):
 class FrameAgent(_GymAgent):
     """Actions set the rate of each group of tasks, by cost and urgency; Algorithm 3 routes.
 
-    The agent of `edgeflex/Frame-v0`. Its spaces are the same in every world.
+    The agent of `edgeflex/Frame-v0`. Its spaces are the same in every scenario.
 
     Args:
-        costs: Whose channel the groups and features rest on: the "last" frame's, or "current".
+        costs: Whether groups and features use the "last" frame's channel or the "current" one.
         guard: Strength of the deadline guard, from 0 to 1.
 
     Raises:
@@ -108,7 +139,7 @@ class FrameAgent(_GymAgent):
 class SlotAgent(_GymAgent):
     """Actions set the price and energy share of Algorithm 3; every task trains at its pace.
 
-    The agent of `edgeflex/Slot-v0`. Its spaces are the same in every world.
+    The agent of `edgeflex/Slot-v0`. Its spaces are the same in every scenario.
 
     Args:
         guard: Strength of the deadline guard, from 0 to 1.
@@ -155,6 +186,57 @@ class ZonedFrameAgent(FrameAgent):
         return super()._groups(frame) + _GROUPS * self.round_costs.zone_share.argmax(axis=1)
 
 
+class BatteryFrameAgent(ZonedFrameAgent):
+    """A `ZonedFrameAgent` that also sees the meters, and controls the batteries.
+
+    The agent of `edgeflex/Frame-v2`. An action starts with the rates of `ZonedFrameAgent`. Then
+    come two numbers for each zone in turn, which apply to all of the zone's batteries:
+
+    - The power, from -1 (discharge fully) to 1 (charge fully).
+    - A ceiling on each edge's expected grid energy, from -1 (zero) through 0 (its peak so far) to 1
+      (twice that). A battery charges less, or discharges, to keep its edge below the ceiling. An
+      edge without a demand charge has no ceiling.
+
+    The options are those of `FrameAgent`.
+    """
+
+    def space_sizes(self, zones: int) -> tuple[int, int]:
+        observed, acted = super().space_sizes(zones)
+        return observed + zones * _METER_FEATURES, acted + zones * _BATTERY_ACTIONS
+
+    def observation(self, frame: Frame) -> np.ndarray:
+        system, unit = self.system, self.features.prices.unit
+        usual = self._reserve.zone_inference_energy.mean(axis=0)
+        load = expected_inference(system, frame) + frame.site_load
+        size, edges = system.battery_energy @ system.in_zone, system.in_zone.sum(axis=0)
+        announced = np.reshape(frame.announced_event_prices, (-1, system.zones))
+        rows = [
+            ratio(frame.stored_energy @ system.in_zone, size, 0),
+            np.arcsinh(ratio(size, usual, 0)),
+            np.arcsinh(ratio(frame.peak_grid_energy @ system.in_zone, usual, 0)),
+            np.arcsinh(ratio(load @ system.in_zone, usual, 0)),
+            np.arcsinh(ratio(system.demand_charge @ system.in_zone, edges * unit, 0)) / 2,
+            np.arcsinh(ratio(frame.event_price, unit, 0)) / 2,
+            np.arcsinh(ratio(announced.max(axis=0, initial=0), unit, 0)) / 2,
+        ]
+        return bounded(np.hstack([super().observation(frame), *np.transpose(rows)]))
+
+    def decide(self, frame: Frame, action: np.ndarray) -> np.ndarray:
+        action, rates = np.asarray(action, dtype=float), self.system.zones * _GROUPS
+        self._battery_action = np.clip(action[rates:], -1, 1).reshape(-1, _BATTERY_ACTIONS)
+        return super().decide(frame, action[:rates])
+
+    def plan_battery(self, frame: Frame, rounds: np.ndarray) -> np.ndarray:
+        system = self.system
+        if self.battery == "idle":
+            return np.zeros(system.edges)
+        power, ceiling = self._battery_action[system.zone].T
+        load = rounds @ frame.edge_round_energy + frame.site_load
+        headroom = (1 + ceiling) * frame.peak_grid_energy - load - expected_inference(system, frame)
+        headroom[system.demand_charge == 0] = np.inf
+        return self.fit_battery(frame, rounds, np.minimum(power * system.battery_power, headroom))
+
+
 class ZonedSlotAgent(SlotAgent):
     """A `SlotAgent` that also sees each zone and what is announced, and acts by zone.
 
@@ -199,18 +281,23 @@ def make_slot_env(agent: SlotAgent | None = None, **arguments: Any) -> "SlotEnv"
 
 def make_zoned_frame_env(agent: ZonedFrameAgent | None = None, **arguments: Any) -> "FrameEnv":
     """The entry point of edgeflex/Frame-v1."""
-    return make_frame_env(_zoned(agent, ZonedFrameAgent), **arguments)
+    return make_frame_env(_of_kind(agent, ZonedFrameAgent, "-v1"), **arguments)
 
 
 def make_zoned_slot_env(agent: ZonedSlotAgent | None = None, **arguments: Any) -> "SlotEnv":
     """The entry point of edgeflex/Slot-v1."""
-    return make_slot_env(_zoned(agent, ZonedSlotAgent), **arguments)
+    return make_slot_env(_of_kind(agent, ZonedSlotAgent, "-v1"), **arguments)
 
 
-def _zoned(agent: Any, kind: type) -> Any:
+def make_battery_frame_env(agent: BatteryFrameAgent | None = None, **arguments: Any) -> "FrameEnv":
+    """The entry point of edgeflex/Frame-v2."""
+    return make_frame_env(_of_kind(agent, BatteryFrameAgent, "-v2"), **arguments)
+
+
+def _of_kind(agent: Any, kind: type, version: str) -> Any:
     if agent is not None and not isinstance(agent, kind):
         raise InputError(
-            f"The agent {type(agent).__name__} sees no zones. Give this -v1 environment a "
-            f"schedulers.gym.{kind.__name__}, or use -v0."
+            f"The agent {type(agent).__name__} belongs to another environment. Give this "
+            f"{version} environment a schedulers.gym.{kind.__name__}, or use an earlier version."
         )
     return agent or kind()

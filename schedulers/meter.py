@@ -33,21 +33,22 @@ def _at_most(system: System, amounts: np.ndarray, zone_total: np.ndarray) -> np.
     return amounts * scale[system.zone]
 
 
+def expected_inference(system: System, frame: Frame) -> np.ndarray:
+    """(edges,) The previous frame's inference energy, scaled by the change in expected demand."""
+    if frame.index == 0:
+        return frame.last_inference_energy
+    before, now = system.expected_gflop[frame.index - 1 : frame.index + 1].sum(axis=(1, 2))
+    return frame.last_inference_energy * (now / before if before > 0 else 1.0)
+
+
 def default_battery(
     system: System, frame: Frame, rounds: np.ndarray, reserve: Reserve
 ) -> np.ndarray:
     """(edges,) Discharge in events and to avoid a new peak, and otherwise recharge below the peak.
 
-    Inference is routed only later, so each edge is expected to serve what it served in the
-    previous frame, scaled by the change in expected demand. The result may still need
-    `legal_battery`.
+    The result may exceed what the batteries can do, so it still needs `legal_battery`.
     """
-    if frame.index == 0:  # the batteries are empty, and any charging would raise the first peak
-        inference = np.zeros(system.edges)
-    else:
-        before, now = system.expected_gflop[frame.index - 1 : frame.index + 1].sum(axis=(1, 2))
-        inference = frame.last_inference_energy * (now / before if before > 0 else 1.0)
-    training = rounds @ frame.edge_round_energy
+    training, inference = rounds @ frame.edge_round_energy, expected_inference(system, frame)
     headroom = frame.peak_grid_energy - (training + frame.site_load + inference)
     recharge = np.maximum(headroom - (INFERENCE_MARGIN - 1) * inference, 0) * (frame.index > 0)
     spare = np.maximum(frame.stored_energy - _KEPT_FOR_EVENTS * system.battery_energy, 0)

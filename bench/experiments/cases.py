@@ -1,4 +1,4 @@
-"""Small synthetic instances, as arrays, that probe a scheduler's corners."""
+"""Small synthetic instances, as arrays, with the corner cases on which `check` tries a scheduler."""
 
 from collections.abc import Callable
 from typing import Any
@@ -51,9 +51,9 @@ def random_instance(
     }
 
 
-def roomy_instance() -> Arrays:
+def roomy_instance(edges: int = 4) -> Arrays:
     """Long windows and ample room, so that rounds are the scheduler's choice, not the guard's."""
-    arrays = random_instance(0, frames=48, tasks=16)
+    arrays = random_instance(0, frames=48, edges=edges, tasks=16)
     arrival = np.arange(16) * 2
     return arrays | {
         "cap": np.where(np.arange(48) == 30, 60.0, np.inf),
@@ -66,6 +66,8 @@ def roomy_instance() -> Arrays:
 
 def with_zones(arrays: Arrays, zones: int = 3, seed: int = 0) -> Arrays:
     """`arrays` in format 2: with zones, carbon, notices, and for most tasks a limit on rounds."""
+    if "zone" in arrays:
+        return {name: np.copy(value) if np.ndim(value) else value for name, value in arrays.items()}
     random = np.random.default_rng(seed)
     uniform, zone = random.uniform, np.arange(len(arrays["capacity"])) % zones
     frames, past = (len(arrays["price"]), zones), (len(arrays["past_price"]), zones)
@@ -90,6 +92,33 @@ def with_zones(arrays: Arrays, zones: int = 3, seed: int = 0) -> Arrays:
     }
 
 
+def with_meters(arrays: Arrays, seed: int = 0, **changes: float) -> Arrays:
+    """`arrays` in format 3, with a different meter and battery at each edge.
+
+    Each of `changes` multiplies the array of that name.
+    """
+    arrays = with_zones(arrays, seed=seed)
+    random, edges = np.random.default_rng(seed), len(arrays["capacity"])
+    uniform, by_zone = random.uniform, arrays["price"].shape
+
+    def mostly(low: float, high: float) -> np.ndarray:
+        return uniform(low, high, edges) * (np.arange(edges) != random.integers(1, edges + 2))
+
+    meters = {
+        "demand_charge": mostly(1, 8),
+        "event_price": uniform(2, 6, by_zone) * (random.random(by_zone) < 0.2),
+        "site_load": uniform(-1, 3, (by_zone[0], edges)),
+        "battery_energy": mostly(1, 8),
+        "battery_power": uniform(1, 4, edges),
+        "battery_efficiency": np.minimum(uniform(0.6, 1.1, edges), 1),
+        "battery_wear": mostly(0.01, 0.2),
+    }
+    # A round may use energy only in zones where it also computes.
+    computes = arrays["round_gflop"] @ np.eye(by_zone[1])[arrays["zone"]] > 0
+    meters = {name: values * changes.get(name, 1) for name, values in meters.items()}
+    return arrays | meters | {"round_energy": arrays["round_energy"] * computes}
+
+
 def with_tasks(arrays: Arrays, kept: np.ndarray) -> Arrays:
     """`arrays` with only the tasks at the indices `kept`, which may repeat."""
     return (
@@ -109,8 +138,9 @@ def with_other_future(arrays: Arrays, frame: int, seed: int) -> Arrays:
     changed["rounds"][: 2 * len(later)] += 7
     tariffs = frame + arrays.get("price_notice", 0)
     caps = frame + 1 + arrays.get("event_notice", 0)
-    starts = dict.fromkeys(("demand", "delay", *_BY_FRAME_AND_TASK), frame + 1)
-    for name, start in (starts | {"price": tariffs, "carbon": tariffs, "cap": caps}).items():
+    starts = dict.fromkeys(("demand", "delay", "site_load", *_BY_FRAME_AND_TASK), frame + 1)
+    starts |= {"price": tariffs, "carbon": tariffs, "cap": caps, "event_price": caps}
+    for name, start in starts.items():
         if name in arrays:
             values = changed[name] = changed[name].copy()
             values[start:] *= random.uniform(0.2, 3, values[start:].shape)
@@ -118,6 +148,8 @@ def with_other_future(arrays: Arrays, frame: int, seed: int) -> Arrays:
         changed["max_rounds"] = np.ceil(changed["max_rounds"])
     changed["price"][tariffs:] *= -1
     changed["cap"][caps::2] = 3.0
+    if "event_price" in arrays:
+        changed["event_price"][caps::2] += 5.0
     return changed
 
 
@@ -136,8 +168,25 @@ def _with_a_zone_that_lacks_a_model(arrays: Arrays) -> Arrays:
 
 def _with_one_zone_shut(arrays: Arrays) -> Arrays:
     zoned = with_zones(arrays)
-    zoned["cap"][:, 1] = 0
+    zoned["cap"][:, min(1, zoned["cap"].shape[1] - 1)] = 0
     return zoned
+
+
+def _with_a_full_battery(arrays: Arrays) -> Arrays:
+    """One frame's charging fills these batteries many times over, and they start empty."""
+    metered = with_meters(arrays, battery_energy=0.01, demand_charge=0, event_price=0)
+    return metered | {"price": -metered["price"], "cap": np.full(metered["cap"].shape, np.inf)}
+
+
+def _with_negative_site_load(arrays: Arrays) -> Arrays:
+    metered = with_meters(arrays)
+    return metered | {"site_load": -20 * np.abs(metered["site_load"])}
+
+
+def _with_batteries_and_a_cap_of_0(arrays: Arrays) -> Arrays:
+    metered = with_meters(arrays)
+    metered["cap"][1::3] = 0
+    return metered
 
 
 CORNERS: dict[str, Callable[[Arrays], Arrays]] = {
@@ -149,7 +198,7 @@ CORNERS: dict[str, Callable[[Arrays], Arrays]] = {
         arrays | {"expected_demand": arrays["demand"] * 0}
     ),
     "no tasks": lambda arrays: with_tasks(arrays, np.arange(0)),
-    "a cap of 0": lambda arrays: arrays | {"cap": np.zeros(len(arrays["cap"]))},
+    "a cap of 0": lambda arrays: arrays | {"cap": np.zeros_like(arrays["cap"])},
     "negative prices": lambda arrays: (
         arrays | {"price": -arrays["price"], "past_price": -arrays["past_price"]}
     ),
@@ -167,4 +216,9 @@ CORNERS: dict[str, Callable[[Arrays], Arrays]] = {
     "a zone that lacks a model": _with_a_zone_that_lacks_a_model,
     "a cap of 0 in one zone": _with_one_zone_shut,
     "a limit of 0 rounds": _with_no_rounds_now_and_then,
+    "meters and batteries": with_meters,
+    "a battery that is soon full": _with_a_full_battery,
+    "a demand charge but no battery": lambda arrays: with_meters(arrays, battery_energy=0),
+    "negative site load": _with_negative_site_load,
+    "batteries and a cap of 0": _with_batteries_and_a_cap_of_0,
 }

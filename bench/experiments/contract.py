@@ -1,7 +1,11 @@
-"""The one contract that every scheduler keeps, ours and users' alike."""
+"""The checks behind `check`: the contract that built-in and users' schedulers must all keep."""
 
-from collections.abc import Callable
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +15,23 @@ from bench.experiments.cases import (
     Arrays,
     random_instance,
     roomy_instance,
+    with_meters,
     with_other_future,
     with_zones,
 )
 from bench.runs.metrics import measure
-from envs.errors import LimitError
+from envs.errors import DataWarning, InputError, LimitError
+from envs.scenario import Scenario
+from envs.settings import Settings
 from envs.storage.instance import from_arrays
+from envs.traces import load_traces
+from envs.world.generator import build_scenario
 from schedulers.base import Scheduler
 from schedulers.offline import Offline
 
 Make = Callable[[], Scheduler | Offline]
+
+_ZONE_COUNTS = (4, 1, 2, 3, *range(5, 17))
 
 
 class Check(NamedTuple):
@@ -28,6 +39,11 @@ class Check(NamedTuple):
     passed: bool
     explanation: str = ""
     error: Exception | None = None
+    skipped: bool = False  # the scheduler does not support the instance; `passed` is then True
+
+
+class _UnsupportedError(Exception):
+    """The scheduler has said that it cannot run on a check's scenario."""
 
 
 class ContractError(AssertionError):
@@ -35,33 +51,88 @@ class ContractError(AssertionError):
 
 
 def check_scheduler(make: Make) -> list[Check]:
-    """Every check, on fixed small instances. `make` returns a fresh scheduler."""
-    arrays = random_instance(0)
+    """Run every check on fixed small instances. `make` returns a fresh scheduler.
+
+    Raises:
+        InputError: The scheduler supports none of the instances.
+    """
+    zones, metered = _supported_kind(make)
+    arrays, roomy = (
+        _adapted(make_instance, zones, metered)
+        for make_instance in (partial(random_instance, 0), roomy_instance)
+    )
     checks: dict[str, Callable[[], None]] = {
         f"legal, and not below the lower bound, with {name}": partial(
             is_legal_and_bounded, make, corner(arrays)
         )
         for name, corner in CORNERS.items()
     }
-    knows_the_future = isinstance(make(), Offline)
-    for size, each, frame in (
+    other = _adapted(partial(random_instance, 1, tasks=8), zones, metered, edges=3)
+    is_online_scheduler = not isinstance(make(), Offline)
+    for kind, each, frame in (
         ("tight", arrays, 3),
-        ("roomy", roomy_instance(), 20),
-        ("zoned", with_zones(roomy_instance()), 20),
+        ("roomy", roomy, 20),
+        ("zoned", with_zones(roomy), 20),
+        ("metered", with_meters(arrays), 3),
     ):
-        on = f", on a {size} instance"
+        on = f", on a {kind} instance"
         checks[f"the same seed gives the same result{on}"] = partial(is_repeatable, make, each)
-        checks[f"a second run of one object gives the same{on}"] = partial(forgets, make, each)
-        if not knows_the_future:
+        checks[f"a second run of one object gives the same{on}"] = partial(
+            forgets, make, each, other
+        )
+        if is_online_scheduler:
             online = partial(is_online, make, each, frame)
             future = "what is not announced" if "zone" in each else "the future"
             checks[f"{future} changes no earlier decision{on}"] = online
+    if is_online_scheduler:
+        checks["later rows of the trace files change no earlier decision"] = partial(
+            is_online_from_files, make, zones or 2
+        )
     return [_run(name, check) for name, check in checks.items()]
+
+
+def _adapted(
+    make_instance: Callable[..., Arrays], zones: int | None, metered: bool, edges: int = 4
+) -> Arrays:
+    """An instance with that many zones, or in format 1 if `zones` is None."""
+    arrays = make_instance(edges=max(edges, zones or 0))
+    arrays = arrays if zones is None else with_zones(arrays, zones)
+    return with_meters(arrays) if metered else arrays
+
+
+def _supported_kind(make: Make) -> tuple[int | None, bool]:
+    """The simplest kind of instance that the scheduler supports: its zones, and whether metered."""
+    kinds = [
+        (None, False),
+        *((zones, meters) for zones in _ZONE_COUNTS for meters in (False, True)),
+    ]
+    scheduler, reasons = make(), []
+    for zones, metered in kinds:
+        scenario = from_arrays(_adapted(partial(random_instance, 0), zones, metered))
+        if not (reason := _unsupported(scheduler, scenario)):
+            return zones, metered
+        reasons.append(reason)
+    raise InputError(
+        f"The scheduler supports none of the small instances of `check`, which have 1 to "
+        f"{max(_ZONE_COUNTS)} zones. Its reason is: {reasons[0]}. Try it with `run` on a scenario "
+        "that it supports."
+    )
+
+
+def _unsupported(scheduler: Scheduler | Offline, scenario: Scenario) -> str | None:
+    return scheduler.unsupported(scenario.system) if isinstance(scheduler, Scheduler) else None
+
+
+def _supported(scheduler: Scheduler | Offline, scenario: Scenario) -> Scheduler | Offline:
+    if reason := _unsupported(scheduler, scenario):
+        raise _UnsupportedError(reason)
+    return scheduler
 
 
 def is_legal_and_bounded(make: Make, arrays: Arrays) -> None:
     scenario = from_arrays(arrays)
-    score = measure(scenario, make(), name="The scheduler", seed=0)[0].metrics["score"]
+    scheduler = _supported(make(), scenario)
+    score = measure(scenario, scheduler, name="The scheduler", seed=0)[0].metrics["score"]
     bound = Offline(gap=1e-7, solver="highs").solve(scenario)[0].lower_bound
     if score < bound - 1e-6 * max(abs(bound), 1):
         raise ContractError(
@@ -79,10 +150,10 @@ def is_repeatable(make: Make, arrays: Arrays) -> None:
     )
 
 
-def forgets(make: Make, arrays: Arrays) -> None:
+def forgets(make: Make, arrays: Arrays, other: Arrays | None = None) -> None:
     used = make()
     first = _decisions(used, arrays)
-    _decisions(used, random_instance(1, edges=3, tasks=8))
+    _decisions(used, other or random_instance(1, edges=3, tasks=8))
     _require_same(
         first,
         _decisions(used, arrays),
@@ -101,17 +172,60 @@ def is_online(make: Make, arrays: Arrays, frame: int) -> None:
     )
 
 
+def is_online_from_files(make: Make, zones: int, frame: int = 5) -> None:
+    """The same through the generator, whose scales and forecasts could reveal later data too."""
+    sizes = {"edges": max(zones, 4), "zones": zones, "frames": 12, "slots": 1, "tasks": 6}
+    settings = Settings(preset="utility", prices_start="2025-01-05", **sizes)
+    first, second = (
+        _decisions(make(), scenario, frame) for scenario in _from_files(settings, frame + 1)
+    )
+    _require_same(
+        first,
+        second,
+        f"Runs whose price, carbon and request files differ only after frame {frame}",
+        "If the other checks pass, this is a fault in edgeflex: please report it.",
+    )
+
+
+def _from_files(settings: Settings, changed_from: int) -> Iterator[Scenario]:
+    """Two scenarios from synthetic trace files that differ from the frame `changed_from` on."""
+    hours = np.arange(-7 * 24, settings.frames)
+    times = [datetime(2025, 1, 5, tzinfo=UTC) + timedelta(hours=int(hour)) for hour in hours]
+    places = [f"zones/{zone}" for zone in range(settings.zones)] if settings.zones > 1 else [""]
+    headers = {"requests": "requests"}
+    for place in places:
+        headers |= {f"{place}/prices": "price (USD/MWh)", f"{place}/carbon": "carbon (g/kWh)"}
+    for factor in (1, 3):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            warnings.catch_warnings(action="ignore", category=DataWarning),
+        ):
+            for number, (kind, header) in enumerate(headers.items()):
+                values = (60 + (7 * hours + number) % 31) * np.where(
+                    hours < changed_from, 1, factor
+                )
+                rows = (
+                    f"{time.isoformat()},{value}" for time, value in zip(times, values, strict=True)
+                )
+                (path := Path(f"{folder}/{kind}")).mkdir(parents=True)
+                (path / "synthetic.csv").write_text("\n".join([f"time,{header}", *rows]))
+            scenario = build_scenario(settings, load_traces(Path(folder), settings))
+        yield scenario
+
+
 def _decisions(
-    scheduler: Scheduler | Offline, arrays: Arrays, last: int | None = None
+    scheduler: Scheduler | Offline, instance: Arrays | Scenario, last: int | None = None
 ) -> np.ndarray:
     """(frames, decisions) up to frame `last`, for the tasks that have arrived by then."""
-    scenario = from_arrays(arrays)
-    system = scenario.system
+    scenario = instance if isinstance(instance, Scenario) else from_arrays(instance)
+    system, scheduler = scenario.system, _supported(scheduler, scenario)
     schedule = measure(scenario, scheduler, name="The scheduler", seed=0, keep_routes=True)[1]
     routes = [slot.to_dense(system.edges, system.models) for slot in schedule.routes or ()]
     last = system.frames - 1 if last is None else last
     rounds = schedule.rounds[:, scenario.tasks.arrival <= last]
-    return np.hstack([rounds, np.reshape(routes, (system.frames, -1))])[: last + 1]
+    return np.hstack([rounds, schedule.battery, np.reshape(routes, (system.frames, -1))])[
+        : last + 1
+    ]
 
 
 def _require_same(first: np.ndarray, second: np.ndarray, runs: str, remedy: str) -> None:
@@ -123,10 +237,15 @@ def _require_same(first: np.ndarray, second: np.ndarray, runs: str, remedy: str)
 def _run(name: str, check: Callable[[], None]) -> Check:
     try:
         check()
+    except _UnsupportedError as reason:
+        return Check(name, True, str(reason), skipped=True)
     except ContractError as error:
         return Check(name, False, str(error))
     except LimitError as error:
-        remedy = "self.fit(frame, wanted) makes rounds legal, and self.route(slot) routes legally."
+        remedy = (
+            "Use self.fit to make rounds legal, self.fit_battery for batteries, and self.route "
+            "for routes."
+        )
         return Check(name, False, f"{error} {remedy}")
     except Exception as error:
         return Check(name, False, "The scheduler raised an error.", error)

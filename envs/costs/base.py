@@ -91,11 +91,10 @@ class CostTerm:
         """The term's cost over the whole horizon."""
         raise NotImplementedError
 
-    def by_frame(self, schedule: "Schedule") -> np.ndarray:
-        """(frames,) When the cost is paid. By default, all of it is paid in the last frame."""
-        cost = np.zeros(len(schedule.rounds))
-        cost[-1] = self.total(schedule)
-        return cost
+    def by_frame(self, schedule: "Schedule", frames: slice = slice(None)) -> np.ndarray:
+        """What is paid in each of `frames`. By default, all is paid in the horizon's last frame."""
+        is_last = (np.arange(len(schedule.rounds)) == len(schedule.rounds) - 1)[frames]
+        return is_last * (self.total(schedule) if is_last.any() else 0.0)
 
 
 @dataclass(frozen=True)
@@ -113,5 +112,5 @@ class LinearCost(CostTerm):
     def total(self, schedule: "Schedule") -> float:
         return float(self.by_frame(schedule).sum())
 
-    def by_frame(self, schedule: "Schedule") -> np.ndarray:
-        return self.rates(schedule.scenario).bill(schedule)
+    def by_frame(self, schedule: "Schedule", frames: slice = slice(None)) -> np.ndarray:
+        return self.rates(schedule.scenario).bill(schedule, frames)

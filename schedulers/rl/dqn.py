@@ -29,8 +29,8 @@ _LATE_STARTERS = 0.1
 
 
 class _Method(NamedTuple):
-    # DQN's Huber loss is linear beyond 1. A large scale mutes costly channels, which a task that sees
-    # them avoids anyway. Any other task has little to gain, and must heed rare, large losses.
+    # DQN's Huber loss is linear beyond 1, so a large scale softens the losses on bad channels. That
+    # suits a task that sees its channel. Any other task must learn from rare, large losses.
     reward_scale: float
     guard: float  # while training. It is fixed, so that `tune` can search it with one network.
     steps_per_target: int = 50

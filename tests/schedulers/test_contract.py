@@ -116,8 +116,8 @@ class Hoarder(Scheduler):
 
 class Peeker(Scheduler):
     def plan_rounds(self, frame):
-        scenario = inspect.currentframe().f_back.f_locals["scenario"]
-        return self.fit(frame, frame.rounds_left * (scenario.price[-1] > 0))
+        scenario = inspect.currentframe().f_back.f_locals["simulator"].schedule.scenario
+        return self.fit(frame, frame.rounds_left * (scenario.price[-1].max() > 0))
 
 
 class Fragile(Scheduler):
