@@ -1,4 +1,4 @@
-"""Small synthetic instances, as arrays, with the corner cases on which `check` tries a scheduler."""
+"""Small synthetic instances, as arrays, with the corner cases that `check` tries."""
 
 from collections.abc import Callable
 from typing import Any

@@ -192,9 +192,9 @@ def _from_files(settings: Settings, changed_from: int) -> Iterator[Scenario]:
     hours = np.arange(-7 * 24, settings.frames)
     times = [datetime(2025, 1, 5, tzinfo=UTC) + timedelta(hours=int(hour)) for hour in hours]
     places = [f"zones/{zone}" for zone in range(settings.zones)] if settings.zones > 1 else [""]
-    headers = {"requests": "requests"}
+    headers = {"requests": [f"requests {edge}" for edge in range(settings.edges)]}
     for place in places:
-        headers |= {f"{place}/prices": "price (USD/MWh)", f"{place}/carbon": "carbon (g/kWh)"}
+        headers |= {f"{place}/prices": ["price (USD/MWh)"], f"{place}/carbon": ["carbon (g/kWh)"]}
     for factor in (1, 3):
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -204,11 +204,12 @@ def _from_files(settings: Settings, changed_from: int) -> Iterator[Scenario]:
                 values = (60 + (7 * hours + number) % 31) * np.where(
                     hours < changed_from, 1, factor
                 )
-                rows = (
-                    f"{time.isoformat()},{value}" for time, value in zip(times, values, strict=True)
-                )
+                rows = [["time", *header]] + [
+                    [time.isoformat(), *[str(value)] * len(header)]
+                    for time, value in zip(times, values, strict=True)
+                ]
                 (path := Path(f"{folder}/{kind}")).mkdir(parents=True)
-                (path / "synthetic.csv").write_text("\n".join([f"time,{header}", *rows]))
+                (path / "synthetic.csv").write_text("\n".join(map(",".join, rows)))
             scenario = build_scenario(settings, load_traces(Path(folder), settings))
         yield scenario
 

@@ -56,7 +56,10 @@ class Step:
 
 
 def steps(
-    scheduler: Scheduler | type[Scheduler] | str, scenario: Scenario | str | Path, *, seed: int = 0
+    scheduler: Scheduler | type[Scheduler] | str,
+    scenario: Scenario | str | Path,
+    *,
+    seed: int | None = None,
 ) -> Iterator[Step]:
     """Run a scheduler, and pause after each frame.
 
@@ -66,7 +69,8 @@ def steps(
     Args:
         scheduler: An online scheduler. A class or a name such as "planner" works too.
         scenario: A scenario, or the path of an instance file.
-        seed: The seed of the scheduler's own random numbers, as for `run`.
+        seed: The seed of the scheduler's own random numbers, as for `run`: by default the
+            scenario's seed, or else 0.
 
     Returns:
         An iterator with one `Step` for each frame.
@@ -90,7 +94,7 @@ def steps(
     given.prepare(False)
     if reason := given.unsupported(scenario.system):
         raise InputError(f"{type(given).__name__} does not support this scenario: {reason}.")
-    return _steps(given, scenario, seed)
+    return _steps(given, scenario, getattr(scenario, "seed", 0) if seed is None else seed)
 
 
 def _steps(scheduler: Scheduler, scenario: Scenario, seed: int) -> Iterator[Step]:

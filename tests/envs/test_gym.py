@@ -20,7 +20,7 @@ SIZE = {"edges": 6, "frames": 24, "slots": 2, "tasks": 12}
 AGENTS = {"Frame": FrameAgent, "Slot": SlotAgent}
 ZONED = {"Frame": ZonedFrameAgent, "Slot": ZonedSlotAgent}
 
-OUTDATED = "(?s).*-v0 is out of date"  # Gymnasium says so of any id that has a later version
+OUTDATED = "(?s).*-v[01] is out of date"  # Gymnasium says so of any id that has a later version
 pytestmark = [
     pytest.mark.parametrize("level", AGENTS),
     pytest.mark.filterwarnings(f"ignore:{OUTDATED}"),
