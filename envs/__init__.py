@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from envs.scenario import Scenario
     from envs.settings import Settings, load_settings
     from envs.storage.instance import read_instance, write_instance
-    from envs.traces import load_traces
+    from envs.traces import Trace, load_traces
     from envs.world.generator import build_scenario
 
 __all__ = [
     "DataWarning", "Frame", "InputError", "LimitError", "Routes", "RunError", "Scenario",
-    "Settings", "Slot", "System", "build_scenario", "load_settings", "load_traces",
+    "Settings", "Slot", "System", "Trace", "build_scenario", "load_settings", "load_traces",
     "read_instance", "write_instance",
 ]  # fmt: skip
 

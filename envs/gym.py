@@ -22,7 +22,7 @@ from envs.settings import Settings
 from envs.simulator import Policy, Simulator
 from envs.storage.instance import read_instance
 from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED, stream
-from envs.traces import load_traces, years
+from envs.traces import TraceSource, load_traces, years
 from envs.traces.own.jobs import first_hour
 from envs.world.generator import build_scenario
 from envs.world.own import table_sizes
@@ -54,7 +54,7 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         agent: GymPolicy,
         *,
         scenario: Scenario | str | Path | None = None,
-        traces: str | Path | None = None,
+        traces: TraceSource | None = None,
         render_mode: None = None,
         **settings: Any,
     ) -> None:
@@ -68,7 +68,7 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             read_instance(Path(scenario)) if isinstance(scenario, str | Path) else scenario
         )
         self._settings = Settings().replace(**settings)
-        self._traces = None if traces is None else load_traces(Path(traces), self._settings)
+        self._traces = None if traces is None else load_traces(traces, self._settings)
         if self._traces is not None:
             sizes = table_sizes(self._settings, self._traces)
             self._settings = Settings().replace(**sizes | settings)

@@ -12,10 +12,11 @@ from bench.runs.metrics import measure
 from envs.settings import Settings
 from envs.world.generator import build_scenario
 from plots import Panel, draw_panels
-from schedulers.registry import make_scheduler, with_options
+from schedulers.registry import make_scheduler
 from schedulers.rl import Rl
-from schedulers.rl.cache import FULL_STEPS, Recipe, budget, trained
+from schedulers.rl.cache import FULL_STEPS, NetworkSpec, budget, trained
 from schedulers.rl.network import Network
+from schedulers.spec_syntax import with_options
 from schedulers.tuned import Track, tuned_values
 
 _log = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ _OWN_ROUTES: tuple[dict[str, str], ...] = ({}, {"routes": "untrained"}, {"routes
 def train_networks(steps: int | None, seed: int, quick: bool, track: Track) -> dict[str, Network]:
     """Every network of a policy, through the cache that `rl[steps=N]` reads."""
     steps = budget(steps, quick, track)
-    return {name: trained(Recipe.within(steps, name, seed, track)) for name in _CURVES}
+    return {name: trained(NetworkSpec.within(steps, name, seed, track)) for name in _CURVES}
 
 
 def learning_curves(networks: dict[str, Network]) -> pd.DataFrame:

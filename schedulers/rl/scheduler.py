@@ -12,7 +12,7 @@ from schedulers.costs import OwnRouting, rounds_behind
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
 from schedulers.rl.agent import ROUNDS_ACTIONS, ROUTING_ACTIONS, Agent
-from schedulers.rl.cache import Recipe, budget, require_training, trained
+from schedulers.rl.cache import NetworkSpec, budget, require_training, trained
 from schedulers.rl.network import Network, read_network
 from schedulers.rl.split import Splitter
 
@@ -78,7 +78,7 @@ class Rl(Tunable, Agent):
         for name, chooser in self._choosers().items():
             if self._is_trained_here(chooser):
                 steps = budget(self.steps, quick, self.tuned) if chooser == "learned" else 0
-                networks[name] = trained(Recipe.within(steps, name, self.training_seed, self.tuned))
+                networks[name] = trained(NetworkSpec.within(steps, name, self.training_seed, self.tuned))
             elif chooser == "learned":
                 networks[name] = read_network(file, name)
         self.networks = networks

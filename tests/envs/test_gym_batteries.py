@@ -65,9 +65,10 @@ def test_a_battery_action_charges_discharges_or_holds_the_peak():
 
         return simulate(build_scenario(Settings(**SIZE)), Fixed(), name="")[0]
 
-    assert not battery(-1, 1).stored_energy[-1].any()
-    assert battery(0, 1).stored_energy[-1].all()
-    assert not battery(0, -1).stored_energy[-1].all()
+    emptied, kept, shaved = (
+        battery(*action).stored_energy[-1].sum() for action in ((-1, 1), (0, 1), (0, -0.5))
+    )
+    assert emptied == 0 <= shaved < 0.5 * kept
 
 
 def test_reset_reports_options_that_it_cannot_use():

@@ -10,9 +10,10 @@ torch = pytest.importorskip("torch")
 pytest.importorskip("stable_baselines3")
 
 from envs import DataWarning, Settings, build_scenario  # noqa: E402
+from envs.caching.sources import find_sources
 from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED  # noqa: E402
 from schedulers.rl import cache, dqn, training  # noqa: E402
-from schedulers.rl.cache import Recipe, trained  # noqa: E402
+from schedulers.rl.cache import NetworkSpec, trained  # noqa: E402
 from schedulers.rl.ddpg import RoutingLearner  # noqa: E402
 from schedulers.rl.ddpg_split import SplitLearner  # noqa: E402
 from schedulers.rl.dqn import RoundsLearner  # noqa: E402
@@ -150,13 +151,13 @@ def trainings(monkeypatch, seeds_played, empty_cache):
 
 
 def test_the_cache_goes_by_settings_and_survives_damage(trainings, empty_cache):
-    first = trained(Recipe("rounds_last", 5))
-    assert trained(Recipe("rounds_last", 5)).digest() == first.digest()
+    first = trained(NetworkSpec("rounds_last", 5))
+    assert trained(NetworkSpec("rounds_last", 5)).digest() == first.digest()
     assert len(trainings) == 1
     (path,) = empty_cache.glob("rl/*.npz")
     path.write_bytes(path.read_bytes()[:500])
-    assert trained(Recipe("rounds_last", 5)).digest() == first.digest()
-    trained(Recipe("rounds_last", 5, 1))
+    assert trained(NetworkSpec("rounds_last", 5)).digest() == first.digest()
+    trained(NetworkSpec("rounds_last", 5, 1))
     assert len(trainings) == 3
 
 
@@ -165,7 +166,7 @@ def test_of_two_that_need_a_network_one_trains(trainings):
 
     def need(_):
         together.wait()
-        return trained(Recipe("routing", 5)).digest()
+        return trained(NetworkSpec("routing", 5)).digest()
 
     with ThreadPoolExecutor(2) as pool:
         assert len(set(pool.map(need, range(2)))) == 1
@@ -175,18 +176,10 @@ def test_of_two_that_need_a_network_one_trains(trainings):
 def test_a_cache_that_cannot_be_written_costs_only_a_warning(trainings, empty_cache):
     (empty_cache / "rl").write_text("in the way")
     with pytest.warns(DataWarning, match="EDGEFLEX_CACHE"):
-        assert trained(Recipe("routing", 5)).layers
+        assert trained(NetworkSpec("routing", 5)).layers
 
 
-def test_only_code_that_training_runs_outdates_the_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "_ROOT", tmp_path)
-    (tmp_path / "schedulers").mkdir()
-
-    def digest_with(name, text):
-        (tmp_path / "schedulers" / name).write_text(text)
-        return cache._code_digest.__wrapped__()
-
-    first = digest_with("guard.py", "SPARE = 2")
-    assert digest_with("guard.py", "SPARE = 2  # frames") == first
-    assert digest_with("lyno.py", "V = 3") == first
-    assert digest_with("guard.py", "SPARE = 3") != first
+def test_only_code_that_training_runs_outdates_the_cache():
+    found = set(find_sources(cache._LEARNERS, skip=("schedulers.rl.scheduler",)))
+    assert {"schedulers.guard", "schedulers.meter", "envs.costs"} <= found
+    assert "schedulers.lyno" not in found
