@@ -78,7 +78,9 @@ class Rl(Tunable, Agent):
         for name, chooser in self._choosers().items():
             if self._is_trained_here(chooser):
                 steps = budget(self.steps, quick, self.tuned) if chooser == "learned" else 0
-                networks[name] = trained(NetworkSpec.within(steps, name, self.training_seed, self.tuned))
+                networks[name] = trained(
+                    NetworkSpec.within(steps, name, self.training_seed, self.tuned)
+                )
             elif chooser == "learned":
                 networks[name] = read_network(file, name)
         self.networks = networks

@@ -10,7 +10,7 @@ torch = pytest.importorskip("torch")
 pytest.importorskip("stable_baselines3")
 
 from envs import DataWarning, Settings, build_scenario  # noqa: E402
-from envs.caching.sources import find_sources
+from envs.caching.sources import find_sources  # noqa: E402
 from envs.streams import FIRST_TRAINING_SEED, FIRST_TUNING_SEED  # noqa: E402
 from schedulers.rl import cache, dqn, training  # noqa: E402
 from schedulers.rl.cache import NetworkSpec, trained  # noqa: E402
