@@ -224,7 +224,7 @@ def _converted(
     convert = column.unit(spelled(stated)) or (None if own_unit else column.unit(""))
     if convert is None:
         raise InputError(
-            f"{where}, with no unit that is recognised. Name the unit in the header, as in "
+            f"{where}, in no unit that is recognised. Name the unit in the header, as in "
             f"{column.example!r}."
         )
     return convert(value)

@@ -188,6 +188,11 @@ def _end_columns(table: TextTable, timed: list[int], options: Options) -> list[i
         and len(set(days)) == len(days)
     ):
         durations = [i for i in durations if i not in timed]  # "hours" may number the hours
+    if options.kind not in ("caps", "events") and not options.get("time_unit"):
+        # In a regular series, a number without a unit is more likely a value or a remark.
+        durations = [
+            i for i in durations if _unit_of(header[i]) or not is_number(_sample(table, i))
+        ]
     rest = [i for i in others if i not in ends and i not in durations]
     clocks = [i for i in ends if dates.time_of_day(samples[i])]
     parts_of_day = [samples[i] for i in rest if not dates.is_stamp(samples[i])]
@@ -342,12 +347,17 @@ def _to_utc(wall: np.ndarray, offsets: np.ndarray, times: Times) -> np.ndarray:
     return np.where(stated, wall - np.nan_to_num(offsets), ends).astype(np.int64)
 
 
+def _unit_of(name: str) -> float | None:
+    """The seconds in the unit that the header of a duration states."""
+    spaced = re.sub("(?=[A-Z][a-z])", " ", name)
+    return names.seconds_in(spaced) or (
+        _DAY if {"day", "days"} & set(names.words(spaced)) else None
+    )
+
+
 def _read_durations(table: TextTable, name: str, cells: list[str], options: Options) -> np.ndarray:
     """Seconds, from numbers in the header's unit or from texts such as 2h, 1:30 and PT15M."""
-    unit = names.seconds_in(options.get("time_unit") or "") or names.seconds_in(
-        re.sub("(?=[A-Z][a-z])", " ", name)
-    )
-    unit = unit or (_DAY if {"day", "days", "d"} & set(names.words(name)) else None)
+    unit = _unit_of(options.get("time_unit") or name)
     # The rest of each row is kept because it may show the decimal mark.
     rows = [[c if is_number(c) else "", *row] for c, row in zip(cells, table.rows, strict=True)]
     seconds = replace(table, rows=rows, header=(name,)).numbers([0], options)[:, 0]

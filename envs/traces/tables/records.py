@@ -47,14 +47,14 @@ class RecordList:
 
     @property
     def is_subdaily(self) -> bool:
-        """Whether it has several records whose own times include a time of day."""
+        """Whether its own times include a time of day."""
         stamps = (
             str(value)
             for item in self.records[:3]
             for name, value in item.items()
             if name in self.own and _is_time(name, value)
         )
-        return len(self.records) > 1 and not all(map(dates.is_midnight, stamps))
+        return not all(map(dates.is_midnight, stamps))
 
     def describe(self) -> str:
         """Its size and its fields, for a message."""
