@@ -30,6 +30,7 @@ FONT = "DejaVu Sans"  # ships with matplotlib, so a figure looks the same on eve
 _PRINT = {
     "font.family": FONT,
     "font.size": 8,
+    "text.hinting": "none",  # so that a text is equally wide at every resolution
     "axes.titlesize": 8,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -228,7 +229,7 @@ def inches_across(text: str, size: float = SMALLEST_TEXT) -> float:
 def fitted(text: object, inches: float, size: float = SMALLEST_TEXT) -> str:
     """`plain(text)`, wrapped to the most letters a line that keep it within `inches`."""
     columns = max(1, int(inches * 72 / (0.5 * size)))
-    # Drawn letters are hinted, which makes a line a little wider than its outlines.
+    # The margin is for renderers that round each letter's width.
     while (across := 1.04 * inches_across(plain(text, columns), size)) > inches and columns > 1:
         columns = max(1, min(columns - 1, int(columns * inches / across) + 1))
     return plain(text, columns)

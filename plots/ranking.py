@@ -54,8 +54,8 @@ class _Rows:
         down = tracks if canvas.is_narrow() else math.ceil(tracks / _MOST_ACROSS)
         across = math.ceil(tracks / down)
         lines = max(label.count("\n") + 1 for label in self._labels)
-        row_height = 0.115 * lines + (0.005 if canvas.is_narrow() and down > 2 else 0.07)
-        height = down * (0.42 + row_height * len(rows)) + 0.25
+        row_height = 0.108 * lines + (0 if canvas.is_narrow() and down > 2 else 0.08)
+        height = down * (0.4 + row_height * len(rows)) + 0.25
         self.figure = canvas.new_figure(height, title, note, legend)
         room = canvas.width() - 0.2 - max(map(canvas.inches_across, self._labels))
         self._inches = room / across - _VALUE_INCHES
@@ -204,7 +204,7 @@ def draw_ranking(
     ends = ["mean", "low", "high"]
     means = means.assign(**{end: 100 * (means[end] - 1) for end in ends})
     weeks = weeks.assign(percent=100 * (weeks["ratio"] - 1))
-    layout = _Rows(means, "Percent above the optimum (lower is better)", title, note, highlight)
+    layout = _Rows(means, "Percent above the optimum", title, note, highlight)
     for axes, rows in layout.panels():
         on_track = weeks[weeks["track"] == rows["track"].iloc[0]]
         # One week with a tiny bound would squeeze everything else against the axis.

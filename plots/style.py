@@ -84,17 +84,26 @@ _THIN_MARKERS = ("*", "x", (5, 2, 0))
 _MARKER_SIZE, _STAR_SIZE = 4, 6  # points: a thin shape must be larger to be recognised
 _NUMBERED_MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _SPARE = len(_COLOURS) * len(_MARKERS)
-_CURRENT = "costs=current"
+_CURRENT, _SAFE = "costs=current", "deadlines=safe"
 
 
-def _base(spec: str) -> tuple[str, bool]:
-    """The spec without `costs=current`, and whether it had that option."""
+def _without(spec: str, option: str) -> str:
+    """The spec without this option, such as "costs=current"."""
     name, bracket, rest = spec.rpartition("[")
     options = rest.removesuffix("]").replace(" ", "").split(",")
-    if not bracket or _CURRENT not in options:
-        return spec, False
-    others = ",".join(option for option in options if option != _CURRENT)
-    return (f"{name}[{others}]" if others else name), True
+    if not bracket or option not in options:
+        return spec
+    others = ",".join(other for other in options if other != option)
+    return f"{name}[{others}]" if others else name
+
+
+def _base(spec: str, specs: Container[str]) -> tuple[str, bool]:
+    """The scheduler whose style `spec` takes, and whether that style is made hollow."""
+    usual = _without(spec, _SAFE)
+    if usual in specs:  # they must be told apart
+        usual = spec
+    base = _without(usual, _CURRENT)
+    return base, base != usual
 
 
 def _natural_order(name: str) -> list[object]:
@@ -141,7 +150,8 @@ def scheduler_styles(specs: Iterable[str], highlight: Container[str] = ()) -> di
     >>> list(scheduler_styles(["mine.py:Cheap", "offline", "greedy"]))
     ['greedy', 'offline', 'mine.py:Cheap']
     """
-    bases = {spec: _base(spec) for spec in specs}
+    specs = dict.fromkeys(specs)
+    bases = {spec: _base(spec, specs) for spec in specs}
     styles = _BUILT_IN | _spare_styles({base for base, _ in bases.values()} - set(_BUILT_IN))
     order = list(styles)
     return {

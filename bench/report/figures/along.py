@@ -68,7 +68,7 @@ def _along(view: View, title: str, axis: str) -> Drawing:
         least, others = everyone[axis].min(), [key for key in design.world if key != axis]
         theirs = paired(everyone, at(everyone, **{axis: least}), "score", ["variant", *others])
         everyone["increase"] = percent_change(everyone["score"], theirs)
-        quantities = {"increase": f"Change in score from an error of {least:g} (%)"} | quantities
+        quantities["increase"] = f"Change in score, compared with an error of {least:g} (%)"
     if baseline := view.options.baseline or design.baseline:
         # Along its own option, the baseline stays where the leaderboard has it.
         others = view.variants() if axis in design.option_axes else everyone
@@ -100,6 +100,10 @@ def _along(view: View, title: str, axis: str) -> Drawing:
     # A panel in which every line lies at 100% says less than a sentence.
     shown = [each for each in panels if not (each.y_most and each.table["mean"].eq(100).all())]
     complete = "All work was completed. " * (len(panels) - len(shown) == len(COMPLETION))
+    if axis == _FORECAST_ERROR and any(each.y_label == RATIO_LABEL for each in shown):
+        # The effect is small beside the spread of these between seeds. The CSV file has them.
+        unpaired = [quantities[name] for name in ("score", "emissions", "event_relief")]
+        shown = [each for each in shown if each.y_label not in unpaired]
     figure = draw_panels(
         shown,
         title=title,

@@ -30,8 +30,8 @@ def _ranking(view: View, title: str) -> Drawing:
     weeks = by_unit(runs, ["track", "variant", "week"], ["ratio"]).reset_index()
     weeks = weeks[weeks["variant"].isin(table["scheduler"])]
     note = (
-        "0% is the lowest score possible with perfect knowledge of the future, and a ratio of 1.03 "
-        "is drawn at 3%.",
+        "Lower is better: 0% is the lowest score possible with perfect knowledge of the future, and "
+        "a ratio of 1.03 is drawn at 3%.",
         wording.ratio_method(column),
         "A track with only one week has its interval over seeds."
         * bool(online["unit"].eq("seed").any()),
