@@ -141,9 +141,6 @@ def figure_format(
         _format.reset(token)
 
 
-sheet = figure_format
-
-
 def width() -> float:
     """The width of the figure being made, in inches."""
     return _format.get().width

@@ -76,8 +76,7 @@ def interactive_week(view: "View") -> InteractiveWeek | None:
     runs = finished(view.shown(with_variants(view.results.runs, view.design)))
     if runs.empty:
         return None
-    labels, ranking = view.variant_labels(runs), view.ranking()
-    scenarios = _scenarios(view, runs)
+    ranking, scenarios = view.ranking(), _scenarios(view, runs)
     pool, tracks, shown, size = _ArrayPool(), {}, 0, 0
     for track, label, rows in scenarios:
         week = _week(view, rows, pool)
@@ -89,7 +88,7 @@ def interactive_week(view: "View") -> InteractiveWeek | None:
         zones = zone_names(wording.of_track(view.manifest, track), week["zones"])
         tracks[track]["weeks"].append(week | {"label": label, "zones": zones})
     data = {
-        "labels": [(name, wording.printable(label)) for name, label in labels.items()],
+        "labels": [(name, view.standings.label(name)) for name in runs["variant"].unique()],
         "tracks": list(tracks.values()),
         "values": pool.encode(size),
     }

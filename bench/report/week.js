@@ -2,6 +2,7 @@
 (async () => {
   "use strict";
   const COLOURS = ["#0072B2", "#D55E00"];
+  const WIDTHS = [2.8, 1.3]; // so that both show where the schedulers agree
   const DASHES = ["solid", "dash", "dot", "dashdot"];
   const ALL_ZONES = "all";
   const ROW = 105, HEADING = 30, TOP = 56, BOTTOM = 44; // pixels
@@ -69,6 +70,7 @@
       Array.from(values.subarray(start + n * hours, start + (n + 1) * hours));
     const total = (start) =>
       zones.map((n) => read(start, n)).reduce((sum, next) => sum.map((x, hour) => x + next[hour]));
+    const look = (n) => ({ colour: COLOURS[n], width: WIDTHS[n] });
     const varies = (line) => line.y.some((value) => value);
 
     const byZone = (key) => (key in scenario.series ? zones : []).map((n, place) => ({
@@ -77,35 +79,35 @@
     }));
     const byRun = (key, suffix = "", dash = "solid") => runs.flatMap((run, n) =>
       key in run.series
-        ? [{ name: labels.get(run.name) + suffix, y: total(run.series[key]), colour: COLOURS[n], dash }]
+        ? [{ name: labels.get(run.name) + suffix, y: total(run.series[key]), ...look(n), dash }]
         : []);
     const capped = runs.map((run, n) => {
       const parts = ["training_energy", "inference_energy", "battery"]
         .filter((key) => key in run.series).map((key) => total(run.series[key]));
       const y = parts[0].map((_, hour) => parts.reduce((sum, part) => sum + part[hour], 0));
-      return { name: labels.get(run.name), y, colour: COLOURS[n] };
+      return { name: labels.get(run.name), y, ...look(n) };
     });
-    const cap = { name: "Cap", y: total(scenario.series.cap), colour: "#000000", width: 3 };
+    const cap = { name: "cap", y: total(scenario.series.cap), colour: "#000000", width: 3 };
     const recordedNames = new Set(runs.flatMap((run) => run.recorded.map(([name]) => name)));
     const recorded = (wanted) => runs.flatMap((run, n) =>
       run.recorded.filter(([name]) => name === wanted).map(([, line, start], place) => ({
         name: labels.get(run.name) + (line === "Value" ? "" : `, ${line.toLowerCase()}`),
-        y: read(start), colour: COLOURS[n], dash: DASHES[place % DASHES.length],
+        y: read(start), ...look(n), dash: DASHES[place % DASHES.length],
       })));
     const unlessZero = (lines) => (lines.some(varies) ? lines : []);
 
     const rows = [
-      [`${onTrack.priceName} (${money}/${energy})`, byZone("price")],
-      [`Event price (${money}/${energy})`, unlessZero(byZone("event_price"))],
-      [`Training (${energy})`, byRun("training_energy")],
-      [`Inference (${energy})`, byRun("inference_energy")],
-      [`Load, with the cap in black (${energy})`, cap.y.some(isFinite) ? [...capped, cap] : []],
-      [`Grid energy, peaks dashed (${energy})`,
+      [onTrack.priceName, `${money}/${energy}`, byZone("price")],
+      ["Event price", `${money}/${energy}`, unlessZero(byZone("event_price"))],
+      ["Training", energy, byRun("training_energy")],
+      ["Inference", energy, byRun("inference_energy")],
+      ["Load", `${energy}; black is the cap`, cap.y.some(isFinite) ? [...capped, cap] : []],
+      ["Grid energy", `${energy}; dashed: peaks`,
         [...byRun("grid_energy"), ...byRun("peak", ", sum of the edges' peaks", "dash")]],
-      [`Energy into the battery (${energy})`, unlessZero(byRun("battery"))],
-      [`Energy in the battery (${energy})`, unlessZero(byRun("stored_energy"))],
-      ...[...recordedNames].map((name) => [`Recorded: ${name}`, recorded(name)]),
-    ].filter(([, lines]) => lines.length);
+      ["Into the battery", energy, unlessZero(byRun("battery"))],
+      ["Stored", energy, unlessZero(byRun("stored_energy"))],
+      ...[...recordedNames].map((name) => [`Recorded ${name}`, "", recorded(name)]),
+    ].filter(([, , lines]) => lines.length);
 
     const inner = rows.length * (ROW + HEADING) - HEADING;
     const axis = (n) => (n ? `y${n + 1}` : "y");
@@ -116,17 +118,19 @@
       showlegend: false,
       hovermode: "x unified",
       hoversubplots: "axis",
-      hoverlabel: { namelength: element("plot").clientWidth < 600 ? 22 : -1 },
+      hoverlabel: { namelength: element("plot").clientWidth < 600 ? 26 : -1 },
       // On a touch screen, dragging must scroll the page until the reader picks a tool.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
       uirevision: `${track.value} ${week.value}`, // keeps the zoom when only the lines change
       xaxis: {
-        title: { text: "Hour" }, range: [0, hours], anchor: axis(rows.length - 1), zeroline: false,
+        title: { text: "Hour" }, anchor: axis(rows.length - 1), zeroline: false,
+        range: [-0.5, hours - 0.5], minallowed: -0.5, maxallowed: hours - 0.5,
       },
       annotations: [],
       shapes: eventShapes(hours, byZone("cap"), byZone("event_price")),
     };
-    const traces = rows.flatMap(([heading, lines], n) => {
+    const traces = rows.flatMap(([topic, unit, lines], n) => {
+      const heading = unit ? `${topic} (${unit})` : topic;
       const top = 1 - (n * (ROW + HEADING)) / inner;
       layout[axis(n).replace("y", "yaxis")] = {
         domain: [Math.max(0, top - ROW / inner), top], anchor: "x", fixedrange: true,
@@ -136,7 +140,6 @@
         text: `<b>${literal(heading)}</b>`, showarrow: false,
         xref: "paper", x: 0, xanchor: "left", yref: "paper", y: top, yanchor: "bottom",
       });
-      const topic = heading.split(/ \(|,/)[0];
       return lines.map((line) => stepTrace(line, topic, axis(n)));
     });
     return Plotly.react(element("plot"), traces, layout, {
@@ -147,14 +150,14 @@
     });
   }
 
-  // Each value is a flat step over its hour, with its point, for hovering, in the middle.
+  // Each value is a flat step that is centred on the number of its hour.
   function stepTrace({ name, y, colour, dash = "solid", width = 1.5 }, topic, yaxis) {
     const known = y.map((value) => (isFinite(value) ? value : null));
     const isolated = known.map((value, hour) =>
       value !== null && (known[hour - 1] ?? null) === null && (known[hour + 1] ?? null) === null);
     return {
-      type: "scatter", x0: 0.5, dx: 1, y: known, yaxis,
-      name: literal(name && name !== "Cap" ? `${topic}: ${name}` : name || topic),
+      type: "scatter", x0: 0, dx: 1, y: known, yaxis,
+      name: literal(name ? `${topic}: ${name}` : topic),
       mode: isolated.includes(true) ? "lines+markers" : "lines",
       line: { color: colour, dash, width, shape: "hvh" },
       marker: { color: colour, size: isolated.map((alone) => (alone ? 5 : 0)), opacity: 1 },
@@ -165,11 +168,11 @@
     const shapes = [];
     for (let hour = 0; hour < hours; hour++) {
       if (caps.some(({ y }) => isFinite(y[hour])) || prices.some(({ y }) => y[hour] > 0)) {
-        if (shapes.at(-1)?.x1 === hour) {
+        if (shapes.at(-1)?.x1 === hour - 0.5) {
           shapes.at(-1).x1 += 1;
         } else {
           shapes.push({
-            type: "rect", x0: hour, x1: hour + 1, yref: "paper", y0: 0, y1: 1,
+            type: "rect", x0: hour - 0.5, x1: hour + 0.5, yref: "paper", y0: 0, y1: 1,
             fillcolor: "#FBE3E0", line: { width: 0 }, layer: "below",
           });
         }

@@ -58,3 +58,9 @@ def test_the_bars_of_added_schedulers_differ_in_a_hatch_that_shows():
     assert len({bars[name]["hatch"] for name in (*added, "even")}) == 8
     assert all(bars[name]["edgecolor"] != bars[name]["facecolor"] for name in (*added, variant))
     assert bars[variant]["hatch"] == bars["mine0"]["hatch"]
+
+
+def test_rl_with_safe_deadlines_looks_like_rl_unless_both_are_shown():
+    safe, usual = "rl[routing=own,deadlines=safe]", "rl[routing=own]"
+    assert scheduler_styles([safe])[safe] == scheduler_styles([usual])[usual]
+    assert len(set(scheduler_styles([safe, usual]).values())) == 2

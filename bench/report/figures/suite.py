@@ -29,13 +29,15 @@ def _ranking(view: View, title: str) -> Drawing:
     table["label"] = online["label"]
     weeks = by_unit(runs, ["track", "variant", "week"], ["ratio"]).reset_index()
     weeks = weeks[weeks["variant"].isin(table["scheduler"])]
+    remarks = dict(zip(online["label"], online["remark"], strict=True))
     note = (
-        "Lower is better: 0% is the lowest score possible with perfect knowledge of the future, and "
-        "a ratio of 1.03 is drawn at 3%.",
+        "Lower is better: 0% is the lowest score possible with perfect knowledge of the future, "
+        "and a ratio of 1.03 is drawn at 3%.",
         wording.ratio_method(column),
         "A track with only one week has its interval over seeds."
         * bool(online["unit"].eq("seed").any()),
         "Each thin tick is one week, and an arrow stands for weeks beyond the axis.",
+        *(f"The row {label} is {wording.remark(each)}." for label, each in remarks.items() if each),
         failure_note(board.loc[board["missing_seeds"] > 0, "label"]),
         small_bounds(view.results.runs, view.design),
         wording.signature(view.manifest),

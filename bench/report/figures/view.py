@@ -69,7 +69,7 @@ class View:
         self.results = results
         self.manifest = results.manifest
         self.design: Design = Design.of(results)
-        self.options = self.choices = options or ReportOptions()
+        self.options = options or ReportOptions()
         self.options.check(self.design)
         self.money = wording.money(self.manifest)
         self._done = with_all_seeds(results.runs, self.design.axes)
@@ -105,7 +105,7 @@ class View:
         board = self.standings.ranking
         board = board.assign(
             track=board.get("track", ""),
-            label=board["variant"].map(self.variant_labels(board)),
+            label=board["variant"].map(self.standings.label),
             scheduler=board["variant"],
             rank=board["rank"].astype(float),
         )

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+from matplotlib.markers import CARETRIGHT
 from PIL import Image
 
 import bench
@@ -13,6 +14,7 @@ from bench.report.figures.view import View
 from bench.report.options import ReportOptions
 from envs.errors import InputError
 from tests.bench.made_up import made_up_experiment
+from tests.bench.report.metered import metered_suite
 from tests.plots.figure_text import caption, names, row_texts
 from tests.plots.legibility import faults
 
@@ -189,3 +191,123 @@ def test_a_figure_shows_in_a_notebook_by_itself(suite):
 def test_what_cannot_be_drawn_is_refused_with_its_cause(grid, choices, message):
     with pytest.raises(InputError, match=message):
         bench.draw(grid, **choices)
+
+
+@pytest.fixture(scope="module")
+def metered():
+    return metered_suite({"even": 1.5, "my.py:Mine": 1.2})
+
+
+def test_the_bill_stacks_every_cost_column_and_negative_parts_go_left(metered):
+    drawing = draw(metered, "bill")
+    assert names(drawing.figure) == [
+        "Energy",
+        "Demand charge",
+        "Event charge",
+        "switching",
+        "Total",
+    ]
+    utility = drawing.figure.axes[1]
+    mine = [bar for bar in utility.patches if bar.get_height() == pytest.approx(0.72)][::3]
+    assert np.array([(bar.get_x(), bar.get_width()) for bar in mine]) == pytest.approx(
+        np.array([(0, 0.6), (0.6, 0.84), (0, -0.24)])
+    )
+    assert [text.get_text() for text in row_texts(utility, "right")] == ["1.200", "1.500", "1.000"]
+    assert utility.get_xlim()[0] < -0.3
+
+
+def test_the_bill_of_a_run_without_all_its_parts_still_reaches_the_score(grid):
+    drawing = draw(grid, "bill")
+    assert names(drawing.figure) == ["Energy", "Not itemised", "Total"]
+    assert list(drawing.table["other"]) == pytest.approx(list(drawing.table["score"] / 2))
+
+
+def test_peak_load_is_drawn_only_where_there_are_meters(metered, suite):
+    table = draw(metered, "peak-load").table
+    assert set(table["track"]) == {"utility"}
+    assert list(table["mean"]) == pytest.approx([12.5, 15.5, 10.5])
+    assert {"peak-load", "recorded"}.isdisjoint(spec.name for spec in figures_of(View(suite)))
+
+
+def test_only_the_users_scheduler_is_highlighted(metered):
+    rows = row_texts(draw(metered, "ranking").figure.axes[0], "left")
+    assert [row.get_text() for row in rows if row.get_weight() == "bold"] == ["my.py:Mine"]
+    figure = draw(metered, "ratio-by-week").figure
+    widths = [line.get_linewidth() for line in figure.legends[0].get_lines()]
+    assert names(figure)[np.argmax(widths)] == "my.py:Mine"
+    assert max(widths) > 2 * min(widths)
+
+
+@pytest.mark.parametrize(("version", "expected"), [(1, 1.3), (2, 1.2), ("2 (modified)", 1.2)])
+def test_the_ranking_draws_the_ratio_that_its_suite_ranks_by(version, expected):
+    points = [{"track": "t", "week": size, "seed": size, "size": size} for size in (1, 3)]
+    results = made_up_experiment("suite", points, lambda _, point: 1.7 - 0.2 * point["size"])
+    results.manifest["suite"]["version"] = version
+    assert means(draw(results, "ranking"), scheduler="even") == pytest.approx([expected])
+
+
+def test_one_extreme_week_does_not_squeeze_the_ranking():
+    points = [{"track": "t", "week": n, "seed": n, "size": 1 if n else 0.001} for n in range(4)]
+    results = made_up_experiment("suite", points, lambda _, point: 1.1 if point["seed"] else 9)
+    axes = draw(results, "ranking").figure.axes[0]
+    assert 10 < axes.get_xlim()[1] < 20
+    assert CARETRIGHT in [line.get_marker() for line in axes.lines]
+
+
+def test_recorded_numbers_keep_their_gaps_and_long_arrays_are_summarised(metered):
+    drawing = draw(metered, "recorded")
+    dual = drawing.figure.axes[0].lines[0]
+    np.testing.assert_array_equal(dual.get_ydata()[:3], [0, np.nan, 2])
+    assert all(dual.get_markevery()[::2])
+    queues = at(drawing.table, name="queues", hour=5).set_index("line")["value"]
+    assert dict(queues) == {"Mean": 9, "Minimum": 5, "Maximum": 13}
+
+
+def test_the_week_with_meters_adds_up_to_the_referees_grid_energy_and_peak():
+    settings = {"preset": "utility", "edges": 8, "tasks": 8, "frames": 48, "slots": 1}
+    results = bench.run("even", bench.make_scenario(**settings, site_load=0.5))
+    drawing, run = draw(results, "week"), results.runs.iloc[0]
+    table = drawing.table
+    parts = table[["training_energy", "inference_energy", "battery", "site_load"]].sum(axis=1)
+    assert list(table["grid_energy"]) == pytest.approx(list(parts))
+    assert at(table, hour=0)["peak"].sum() == pytest.approx(run["peak_grid_energy"])
+    assert {"Grid energy", "Battery (negative: discharging)"} < set(names(drawing.figure))
+    assert drawing.figure.axes[-1].get_ylim()[0] < table["battery"].min() < 0
+    assert "other" not in draw(results, "bill").table
+    with pytest.raises(InputError, match="a demand charge, a battery"):
+        bench.draw(results, "4f-regret")
+
+
+def test_a_sweep_without_regret_has_no_figure_of_it(make_results):
+    results = make_results({"even": 1.3})
+    assert "4f-regret" in [spec.name for spec in figures_of(View(results))]
+    for series in results.series.values():
+        del series["regret"]
+    assert "4f-regret" not in [spec.name for spec in figures_of(View(results))]
+
+
+def test_cost_against_forecast_error_is_paired_with_the_smallest_error():
+    points = [
+        {"seed": seed, "size": 1 + 9 * seed, "forecast_error": error}
+        for seed in range(2)
+        for error in (0.3, 0, 0.1)
+    ]
+    results = made_up_experiment("grid", points, lambda _, point: 2 + point["forecast_error"])
+    drawing = draw(results, "along-forecast_error")
+    increase = at(drawing.table, scheduler="mine", quantity="increase").sort_values(
+        "forecast_error"
+    )
+    assert list(increase["high"]) == pytest.approx([0, 5, 15])
+    assert len(drawing.figure.axes) == 2
+
+
+@pytest.mark.parametrize("name", ["ranking", "bill", "week"])
+def test_a_bare_figure_of_four_tracks_fits_one_column_of_a_page(name):
+    ratios = {f"s{number}": 1.1 + number / 10 for number in range(11)} | {"my.py:Mine": 1.2}
+    results = metered_suite(ratios, ("utility", "paper", "fleet", "emergency"), weeks=1)
+    figure = bench.draw(results, name, bare_figures=True)
+    assert figure.get_figwidth() == 3.15
+    assert figure.get_figheight() < 9
+    assert not faults(figure)
+    assert [text.get_text() for text in figure.texts] == ["", ""]
+    assert "Synthetic" in figure.caption

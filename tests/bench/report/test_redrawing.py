@@ -61,3 +61,16 @@ def test_a_file_that_is_damaged_or_gone_is_made_again(redraw, make_results, tmp_
 def test_printing_tables_does_not_wait_for_matplotlib():
     code = "import sys, bench.report; assert 'matplotlib' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_bare_figure_has_its_caption_beside_it_until_it_is_drawn_whole(
+    redraw, make_results, tmp_path
+):
+    results, text = make_results(FEW), tmp_path / "4g-fit.txt"
+    assert redraw(results, bare_figures=True) == NAMES
+    assert text.read_text().startswith("Dynamic fit. ")
+    assert "Synthetic traces: grid" in text.read_text()
+    text.unlink()
+    assert redraw(results, bare_figures=True) == ("4g-fit",)
+    assert redraw(results) == NAMES
+    assert not text.exists()
