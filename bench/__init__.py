@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bench.experiments.merging import merge
     from bench.experiments.one_scenario import make_scenario, run
     from bench.experiments.results import Results, load_sweep
+    from bench.experiments.stepping import Step, steps
     from bench.experiments.suites import suite
     from bench.experiments.sweeps import sweep
     from bench.experiments.tuning import tune
@@ -26,11 +27,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Results",
+    "Step",
     "draw",
     "load_sweep",
     "make_scenario",
     "merge",
     "run",
+    "steps",
     "suite",
     "sweep",
     "tune",
@@ -39,11 +42,13 @@ __all__ = [
 # Each name is imported on first use, so that `--help` starts quickly.
 _MODULES = {
     "Results": "experiments.results",
+    "Step": "experiments.stepping",
     "draw": "report.drawing",
     "load_sweep": "experiments.results",
     "make_scenario": "experiments.one_scenario",
     "merge": "experiments.merging",
     "run": "experiments.one_scenario",
+    "steps": "experiments.stepping",
     "suite": "experiments.suites",
     "sweep": "experiments.sweeps",
     "tune": "experiments.tuning",

@@ -91,13 +91,13 @@ def check(
             checks = check_scheduler(lambda: copy.deepcopy(prepared))
     explained = set()
     for item in checks:
-        print(f"{'ok' if item.passed else 'FAILED':<7} {item.name}")
-        if not item.passed:
+        print(f"{'skipped' if item.skipped else 'ok' if item.passed else 'FAILED':<7} {item.name}")
+        if item.skipped or not item.passed:
             error = "" if item.error is None else describe_failure(item.error)
             details = f"{item.explanation}\n{error}".strip()
             print(textwrap.indent("As above." if details in explained else details, " " * 8))
             explained.add(details)
-    outcomes = [item.passed for item in checks]
+    outcomes = [item.passed for item in checks if not item.skipped]
     print(f"{scheduler} passed {sum(outcomes)} of {len(outcomes)} checks.")
     if skipped := len(checks) - len(outcomes):
         print(f"Skipped checks, whose instances it does not support: {skipped}.")

@@ -5,7 +5,8 @@ from bench.experiments.studies.display import GAP_CLOSED, Measure, in_bars
 from bench.experiments.studies.means import beside, with_gap_closed
 from plots import numbered_styles, scheduler_styles
 from schedulers.options import describe_options
-from schedulers.registry import scheduler_classes, with_options
+from schedulers.registry import scheduler_classes
+from schedulers.spec_syntax import with_options
 
 _MEASURES = (
     Measure("percent_gap_closed", GAP_CLOSED, ".1f", marks=[0, 100]),

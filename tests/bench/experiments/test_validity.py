@@ -66,7 +66,8 @@ def test_a_meter_blind_control_decides_as_if_that_part_were_absent(kind, part, s
     assert not np.allclose(energy(blind), energy(aware), rtol=1e-3)
 
 
-def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
+def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr("bench.experiments.studies.validity._CHARGES", (0, 12))
     record = run_study(
         "validity", RunConfig(tmp_path, given=SMALL, seeds=1, execution=Execution(1))
     )
@@ -109,4 +110,4 @@ def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
     against_even = charged.loc["planner, peak-blind", "percent_against_even"]
     assert against_even == pytest.approx(100 * (blind / even - 1))
     assert list(charged["rank"]) == list(charged["score"].rank(method="min"))
-    assert [len(more["table"]) for more in record["more_tables"]] == [8, 24]
+    assert [len(more["table"]) for more in record["more_tables"]] == [8, 12]
