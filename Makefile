@@ -7,6 +7,7 @@ NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python3.14; do \
 	$$name $(NEW_ENOUGH) && echo $$name && exit; done; echo python3)
 EXTRAS ?= learn
+DOCS_EXTRAS ?= docs
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 comma := ,
@@ -14,7 +15,7 @@ comma := ,
 project = -e ".$(if $(filter-out none,$(1)),[$(1)])"
 without_torch = $(subst dev,checks,$(subst learn$(comma),,$(patsubst learn,none,$(1:%$(comma)learn=%))))
 
-.PHONY: sweep suite test lint benchmark wheel-check
+.PHONY: sweep suite test lint benchmark wheel-check docs
 
 sweep: .venv/with-$(EXTRAS).done
 	$(BIN)/python -m bench sweep $(ARGS)
@@ -30,6 +31,11 @@ lint: .venv/with-dev.done
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/with-$(DOCS_EXTRAS).done
+	$(BIN)/python docs/generate_reference.py
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going docs docs/_build
+	@echo "The manual is in docs/_build/index.html"
 
 benchmark: .venv/with-dev.done
 	$(BIN)/python -m pytest tests/benchmarks --benchmark-enable $(ARGS)

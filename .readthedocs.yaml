@@ -1,0 +1,14 @@
+# Publishes the manual on Read the Docs, once the repository is imported there.
+version: 2
+build:
+  os: ubuntu-24.04
+  tools:
+    python: "3.12"
+python:
+  install:
+    - method: pip
+      path: .
+      extra_requirements: [docs]
+sphinx:
+  configuration: docs/conf.py
+  fail_on_warning: true
