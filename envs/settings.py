@@ -434,7 +434,7 @@ class Settings(TraceSettings):
         if self.local_share and (self.clients or 0) > min(self.zone_sizes):
             raise ValueError(
                 f"clients ({self.clients}) is more than the {min(self.zone_sizes)} edges of a "
-                "zone. Use fewer, or local_share=0 to draw them from all zones"
+                "zone. Use fewer, or local_share=0 to choose them from all zones"
             )
         return self
 

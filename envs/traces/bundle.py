@@ -10,7 +10,7 @@ import numpy as np
 
 from envs.traces.alignment import markets
 from envs.traces.alignment.events import Event
-from envs.traces.alignment.inputs import Inputs, cut_horizon, cut_markets, place_jobs, select_zones
+from envs.traces.alignment.inputs import cut_horizon, cut_markets, place_jobs, select_zones
 from envs.traces.alignment.markets import ZONE_KINDS, Zone
 from envs.traces.alignment.series import price_weeks
 from envs.traces.hourly import WEEK, Hourly
@@ -118,19 +118,7 @@ class Traces:
             return [], {}
         return price_weeks(self.prices, frames, self.carbon)
 
-    def inputs(
-        self,
-        settings: TraceSettings,
-        *,
-        edges: int,
-        frames: int,
-        slots: int,
-        arrival_frames: int,
-        seed: int,
-    ) -> Inputs:
-        """The arrays for one horizon. See `cut_horizon`."""
-        sizes = {"edges": edges, "frames": frames, "slots": slots, "arrival_frames": arrival_frames}
-        return cut_horizon(self, settings, seed=seed, **sizes)
+    inputs = cut_horizon
 
     def jobs_within(self, settings: TraceSettings, frames: int) -> tuple[TrainingJob, ...]:
         """The user's jobs that fall within the horizon, with their windows in frames."""

@@ -29,11 +29,12 @@ def before_last_year(weeks: Sequence[str], frames: int = WEEK) -> list[str]:
 
 
 def spread(weeks: Sequence[str], count: int) -> list[str]:
-    """`count` weeks: the middle one of each equal stretch, or with too few, all of them in turn."""
+    """`count` evenly spaced weeks. If there are too few, some are repeated."""
     if count > len(weeks):
         return sorted(weeks[index % len(weeks)] for index in range(count))
     return [weeks[(2 * index + 1) * len(weeks) // (2 * count)] for index in range(count)]
 
 
 def start_of(week: str) -> datetime:
+    """The local time at which a week begins."""
     return datetime.fromisoformat(week).replace(tzinfo=None)

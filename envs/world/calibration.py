@@ -9,7 +9,7 @@ from envs.errors import InputError
 from envs.settings import Settings
 from envs.traces.hourly import DAY, warn
 from envs.traces.own.edges import Edge
-from envs.world.network import SECONDS_PER_FRAME, Network
+from envs.world.network import SECONDS_PER_FRAME, EdgeNetwork
 from envs.world.own import given_or
 from envs.world.round_costs import Reference
 
@@ -46,7 +46,7 @@ def typical_tariff(settings: Settings, past: np.ndarray, horizon: np.ndarray) ->
 
 def calibrate(
     settings: Settings,
-    network: Network,
+    network: EdgeNetwork,
     reference: Reference,
     tasks: int,
     counts: np.ndarray,
@@ -98,7 +98,7 @@ def calibrate(
 
 def size_capacity(
     settings: Settings,
-    network: Network,
+    network: EdgeNetwork,
     requests: np.ndarray,
     training_load: np.ndarray,
     full_speed_load: np.ndarray,

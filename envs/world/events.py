@@ -8,7 +8,7 @@ import numpy as np
 from envs.settings import Settings
 from envs.traces.alignment.events import ScheduledEvent
 from envs.traces.hourly import warn
-from envs.world.network import Network
+from envs.world.network import EdgeNetwork
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class CutRule:
     def of(
         cls,
         settings: Settings,
-        network: Network,
+        network: EdgeNetwork,
         grid_load: np.ndarray,
         demand: np.ndarray,
         training: np.ndarray,

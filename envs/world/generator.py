@@ -15,7 +15,7 @@ from envs.world.events import CutRule, listed_events, peak_load_caps
 from envs.world.forecasts import announced_forecasts
 from envs.world.memory import scenario_bytes
 from envs.world.meter import meter_fields, usual_load
-from envs.world.network import Network
+from envs.world.network import EdgeNetwork
 from envs.world.own import own_tasks, warn_of_infeasible_work, workloads_of
 from envs.world.round_costs import round_costs
 from envs.world.traffic import GeneratedTraffic, request_counts
@@ -63,7 +63,7 @@ def build_scenario(
     tariffs = _Tariffs.of(settings, inputs)
 
     # The edges, the training tasks, and what one round of each task takes.
-    network = Network(settings, inputs.sites, seed, workloads, inputs.edges)
+    network = EdgeNetwork(settings, inputs.sites, seed, workloads, inputs.edges)
     listed = own_tasks(settings, inputs.jobs, inputs.edges, workloads) if inputs.jobs else None
     reference_tasks, capacity_tasks = calibration_tasks(settings, len(inputs.jobs))
     pool_size = max(settings.tasks, reference_tasks, capacity_tasks)

@@ -7,16 +7,17 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.settings import Settings
+from envs.traces.hourly import warn
 from envs.traces.own.edges import HOURS_PER_MONTH, Edge
 from envs.traces.tables.units import UNNAMED_CURRENCY
-from envs.world.network import Network
+from envs.world.network import EdgeNetwork
 from envs.world.own import given_or
 
 _DEFAULT_BATTERY_HOURS = 2
 
 
 def usual_load(
-    network: Network, capacity: np.ndarray, requests: np.ndarray, training: np.ndarray
+    network: EdgeNetwork, capacity: np.ndarray, requests: np.ndarray, training: np.ndarray
 ) -> np.ndarray:
     """(edges,) Each edge's usual load in kW, which sizes its battery and its site load.
 
@@ -59,6 +60,8 @@ def meter_fields(
     power = np.where(unsized, settings.battery_power * usual, power)
     energy = np.where(unsized, settings.battery_hours * power, energy)
     present = (energy > 0) & (power > 0)
+    if not present.any() and settings.battery_power:
+        _warn_of_unused_settings(settings)
     money, months = settings.cost_units_per_currency, settings.frames / HOURS_PER_MONTH
     return {
         "demand_charge": value("demand_charge", settings.demand_charge) * money * months,
@@ -69,3 +72,9 @@ def meter_fields(
         ),
         "battery_wear": np.where(present, value("battery_wear", settings.battery_wear) * money, 0),
     }
+
+
+def _warn_of_unused_settings(settings: Settings) -> None:
+    for name in ("battery_power", "battery_efficiency", "battery_wear"):
+        if getattr(settings, name) != Settings.model_fields[name].default:
+            warn(f"{name} has no effect, because no edge has a battery. Add --set battery_hours=2.")

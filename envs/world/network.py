@@ -16,7 +16,7 @@ _KWH_PER_MILLIWATT_HOUR = 1e-6
 SECONDS_PER_FRAME = 3600
 
 
-class Network:
+class EdgeNetwork:
     """The edges, models and hosts, which stay the same throughout the horizon. Energy is in kWh."""
 
     def __init__(

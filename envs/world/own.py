@@ -24,7 +24,7 @@ class OwnTasks:
     deadline: np.ndarray
     kind: np.ndarray
     rounds: np.ndarray
-    clients: list[list[int] | int | None]  # each job's edges, how many to draw, or neither
+    clients: list[list[int] | int | None]  # each job's edges, how many to sample, or neither
 
 
 def workloads_of(settings: Settings, traces: Traces | None) -> tuple[Workload, ...]:

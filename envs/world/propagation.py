@@ -48,7 +48,7 @@ class Propagation:
 
 @njit(cache=True, inline="always")
 def _factor(key: np.uint64, first: int, second: int, jitter: float) -> float:
-    """The mean of two uniform draws around 1, one per direction, by the SplitMix64 mixer."""
+    """The mean of two uniform samples around 1, one per direction, from the SplitMix64 mixer."""
     pair = np.uint64(min(first, second) << 32 | max(first, second))
     bits = key + pair * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

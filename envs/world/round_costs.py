@@ -7,7 +7,7 @@ import numpy as np
 
 from envs.scenario import Entries
 from envs.settings import Settings
-from envs.world.network import Network
+from envs.world.network import EdgeNetwork
 from envs.world.radio import Links, draw_links
 from envs.world.training import Round, TaskPool
 
@@ -49,7 +49,7 @@ class Reference:
 
 
 def round_costs(
-    settings: Settings, network: Network, pool: TaskPool, own_tasks: int, seed: int
+    settings: Settings, network: EdgeNetwork, pool: TaskPool, own_tasks: int, seed: int
 ) -> tuple[Reference, Round]:
     """The reference, and (frames, own tasks, ...) rounds at this run's own noise."""
     frames, own = settings.frames, np.arange(own_tasks)
@@ -92,7 +92,7 @@ def _copy(source: Round, rows: np.ndarray, target: Round, place: int | slice) ->
     target.fitting[place] = source.fitting[rows]
 
 
-def _quickest(network: Network, links: Links, noise: float) -> tuple[np.ndarray, np.ndarray]:
+def _quickest(network: EdgeNetwork, links: Links, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """(edges, models) each: a request's quickest host, and its delay there."""
     delay = network.send_and_compute(links, noise) + network.replica_round_trip
     starts = np.searchsorted(network.replica_model, np.arange(len(network.workloads) + 1))

@@ -9,7 +9,7 @@ from envs.traces import Inputs
 from envs.traces.alignment.edge_series import choose_stations
 from envs.traces.hourly import WEEK, Hourly, local_hour, spell_hour, warn
 from envs.traces.settings import parse_start
-from envs.world.network import Network
+from envs.world.network import EdgeNetwork
 from envs.world.propagation import add_round_trip
 from envs.world.radio import draw_links
 
@@ -27,7 +27,7 @@ def request_counts(
     """
     expected = inputs.expected_stations
     if isinstance(source, Hourly) and expected is None and settings.request_counts != "exact":
-        _warn_of_no_history(source, inputs.starts.get("requests"))
+        _warn_of_no_history(source, settings, inputs.starts)
     if settings.request_counts == "exact":
         expected = None
         warn(
@@ -49,11 +49,14 @@ def request_counts(
     return (known if same else actual), known
 
 
-def _warn_of_no_history(requests: Hourly, start: str | None) -> None:
+def _warn_of_no_history(requests: Hourly, settings: Settings, starts: dict[str, str]) -> None:
     remedy = "Give the requests dates, and include at least one week before the horizon."
-    if start:
+    if start := starts.get("requests"):
+        # Unscaled counts are taken from the same dates as the prices, and should stay with them.
+        with_prices = settings.request_counts != "rescaled" and not settings.requests_start
+        setting = "prices" if with_prices and starts.get("prices") == start else "requests"
         later = spell_hour(local_hour(parse_start(start)) + WEEK)
-        remedy = f"Add the week before {start}, or start later with --set requests_start={later}."
+        remedy = f"Add the week before {start}, or start later with --set {setting}_start={later}."
     warn(
         f"Schedulers know the demand in advance, apart from random noise: {requests.name} has no "
         f"earlier week, so the horizon's own counts are given as the expected demand. {remedy}"
@@ -64,7 +67,7 @@ class GeneratedTraffic:
     """Samples requests around `mean_demand`. It caches its results if the horizon is small."""
 
     def __init__(
-        self, settings: Settings, network: Network, mean_demand: np.ndarray, seed: int
+        self, settings: Settings, network: EdgeNetwork, mean_demand: np.ndarray, seed: int
     ) -> None:
         self._settings = settings
         self._network = network

@@ -6,7 +6,7 @@ import numpy as np
 
 from envs.settings import Settings
 from envs.streams import stream
-from envs.world.network import SECONDS_PER_FRAME, Network
+from envs.world.network import SECONDS_PER_FRAME, EdgeNetwork
 from envs.world.own import OwnTasks
 from envs.world.radio import Links
 from envs.world.workloads import rounds_needed
@@ -75,7 +75,7 @@ class TaskPool:
     def __init__(
         self,
         settings: Settings,
-        network: Network,
+        network: EdgeNetwork,
         arrivals: np.ndarray,
         count: int,
         seed: int,

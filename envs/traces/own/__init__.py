@@ -1,1 +1,1 @@
-"""A user's own models, edges and jobs: plain tables with one thing a row."""
+"""The user's own models, edges, jobs and events: tables with one item in each row."""

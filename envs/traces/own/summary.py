@@ -40,4 +40,4 @@ def summarise(
         ]
 
     rest = [*listing(False), "accuracies", "delay weights", "penalties"]
-    return f"Given: {', '.join(listing(True))}. Drawn or calibrated: {', '.join(rest)}."
+    return f"Given: {', '.join(listing(True))}. Sampled or calibrated: {', '.join(rest)}."

@@ -146,9 +146,10 @@ def statistics(price, load, carbon):
 
 
 @pytest.mark.filterwarnings("ignore::envs.errors.DataWarning")  # of short gaps
-def test_synthetic_zones_have_the_statistics_of_the_real_ones(shared):
+def test_synthetic_zones_have_the_statistics_of_the_real_ones(shared, tmp_path):
+    (tmp_path / "zones").symlink_to(shared / "traces/zones")  # the other kinds are slow to read
     settings = Settings(preset="fleet", prices_start="2022-01-02")
-    real = load_traces(shared / "traces", settings).inputs(
+    real = load_traces(tmp_path, settings).inputs(
         settings, edges=4, frames=51 * 168, slots=1, arrival_frames=1, seed=0
     )
     hours = np.arange(51 * 168)

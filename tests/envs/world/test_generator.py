@@ -6,7 +6,7 @@ import pytest
 
 from envs import InputError, Settings, build_scenario
 from envs.storage.instance import to_arrays
-from envs.world.network import Network
+from envs.world.network import EdgeNetwork
 from envs.world.propagation import Propagation, great_circle_km
 from envs.world.radio import Channel, draw_channel
 from envs.world.training import TaskPool, Timeline
@@ -23,7 +23,7 @@ def week():
 def test_rate_round_energy_and_delay_follow_the_papers_formulas():
     """Three edges on one meridian, 0.1 degrees apart. Edges 0 and 1 share a band."""
     settings = Settings(edges=3, frames=1, slots=2, clients=3, propagation_jitter=0)
-    network = Network(settings, np.array([[0.0, 0], [0.1, 0], [0.2, 0]]), seed=0)
+    network = EdgeNetwork(settings, np.array([[0.0, 0], [0.1, 0], [0.2, 0]]), seed=0)
     p, h = [0.1, 0.01, 0.05], np.array([[9, 1, 2], [3, 9, 4], [5, 6, 9]]) * 1e-10
     channel = Channel(np.array(p), h, np.array([True, True, False]), 25e3)
     noise = 10 ** (-174 / 10) / 1000 * 25e3

@@ -148,3 +148,15 @@ def test_the_expected_demand_is_the_mean_of_the_last_four_weeks(from_tables):
 def test_the_user_is_told_when_schedulers_know_the_demand(from_tables, changes, message):
     with pytest.warns(DataWarning, match=f"Schedulers know the demand in advance.*{message}"):
         from_tables(small("paper", prices_start=None, **changes), requests=requests_table(2))
+
+
+def test_the_advised_start_keeps_unscaled_requests_with_the_prices(from_tables):
+    times = pd.date_range("2025-01-04", periods=400, freq="h", tz="+01:00")
+    prices = pd.DataFrame({"time": times, "USD/MWh": 40}).to_csv(index=False)
+    settings = small("paper", request_counts="expected", carbon_price=0)
+    with pytest.warns(DataWarning, match="--set prices_start=2025-01-12"):
+        from_tables(settings, prices=prices, requests=requests_table(2))
+    with warnings.catch_warnings(action="error", category=DataWarning):
+        assert from_tables(settings.replace(prices_start="2025-01-12")).starts == dict.fromkeys(
+            ["prices", "requests"], "2025-01-12"
+        )

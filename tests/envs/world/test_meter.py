@@ -54,6 +54,11 @@ def test_site_load_is_a_multiple_of_the_usual_load():
     assert scenario.site_load == pytest.approx(np.tile(-scenario.system.battery_power / 4, (73, 1)))
 
 
+def test_a_battery_setting_without_batteries_is_reported():
+    with pytest.warns(DataWarning, match="battery_power has no effect.*battery_hours=2"):
+        build("fleet", frames=12, battery_power=2)
+
+
 def test_every_charge_follows_the_cost_unit():
     main, cents = build(), build(cost_unit="cents")
     assert cents.system.demand_charge == pytest.approx(100 * main.system.demand_charge)

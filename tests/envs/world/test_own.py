@@ -95,7 +95,7 @@ def test_only_what_is_missing_is_calibrated_and_the_output_says_so(world):
     capacity = build_scenario(settings, traces).system.capacity
     roomier = build_scenario(settings.replace(training_headroom=500), traces).system.capacity
     assert (roomier > capacity).tolist() == [False, False, True]
-    given, rest = traces.describe().split("Given: ")[1].split("Drawn or calibrated: ")
+    given, rest = traces.describe().split("Given: ")[1].split("Sampled or calibrated: ")
     assert "speed, capacity (2 of 3 rows), hosted models, jobs" in given
     assert rest.startswith("capacity (1 of 3 rows), clients (1 of 3 rows), the number of requests")
     assert "arrivals" not in traces.sources
@@ -252,7 +252,7 @@ def test_what_is_not_used_or_cannot_work_is_named(build, settings, tables, messa
 
 def test_a_list_of_jobs_is_no_count_of_arrivals(build):
     jobs = "time,deadline\n" + "".join(f"{hour},{hour + 20}\n" for hour in range(12))
-    with pytest.raises(InputError, match="put it in tasks/"):
+    with pytest.raises(InputError, match="in tasks/"):
         build(tasks=None, arrivals=jobs)
 
 
