@@ -144,6 +144,46 @@ def made_up_experiment(kind, points, factor, names=("even", "mine", "offline"), 
     return ExperimentRecord(pd.DataFrame(rows), series, usual | described | manifest)
 
 
+def made_up_billed_suite(names=("my.py:Mine", "planner", "even"), tracks=("fleet", "utility")):
+    """A suite of version 2 with a meter on `utility`, a user's cost and a user's metric.
+
+    The first scheduler is the user's. It is last on `utility`, mostly for its demand charge, and
+    first on the other tracks. The bound of week n is 100 (n + 1).
+    """
+    points = [
+        {"track": track, "week": f"2023-0{n + 1}-01", "seed": n, "size": 100 * (n + 1)}
+        for track, n in itertools.product(tracks, range(6))
+    ]
+
+    def factor(name, point):
+        place = names.index(name) or len(names) * (point["track"] == "utility")
+        return 1.05 + 0.05 * place + 0.01 * (point["seed"] % 2)
+
+    results = made_up_experiment(
+        "suite",
+        points,
+        factor,
+        (*names, "offline"),
+        specs={name: name for name in (*names, "offline")} | {names[0]: None},
+        costs=["switching"],
+        metrics=["fairness"],
+        tuning={"planner": {track: {"trials": 48, "scenarios": 4} for track in tracks}},
+        command="python -m bench suite --scheduler 'my.py:Mine[v=-1]' --cost costs.py:switching",
+    )
+    results.manifest["suite"]["version"] = "2 (modified)"
+    runs = results.runs
+    bound, metered = runs["lower_bound"], runs["track"] == "utility"
+    excess = runs["score"] - bound
+    runs["demand_charge_cost"] = metered * (0.3 * bound + 0.8 * excess)
+    runs["switching_cost"] = 0.01 * bound + 0.1 * excess
+    runs["energy_cost"] = runs["cost"] - runs["demand_charge_cost"] - runs["switching_cost"]
+    runs["penalty"], runs["event_payment"] = 0.0, 7.0 * metered
+    runs["peak_grid_energy"], runs["fairness"] = 20 * runs["ratio"], runs["seed"] / 10
+    for run, cost in zip(runs["run"], runs["cost"], strict=True):
+        results.series[run]["cost"] = np.full(FRAMES, cost / FRAMES)
+    return results
+
+
 def with_failures(results, query, error="It broke."):
     runs = results.runs.set_index("run", drop=False)
     known = ["scheduler", "seed", "tasks", "noise", "run", *results.manifest.get("axes", ())]

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,9 +7,10 @@ import pytest
 from scipy import stats
 
 from bench.analysis.design import Design
-from bench.analysis.leaderboard import leaderboard
+from bench.analysis.leaderboard import LEADERBOARD_COLUMNS, leaderboard
 from bench.analysis.pooling import at_each_point, with_variants
 from bench.analysis.profiles import excess_over_best, profile
+from bench.runs.metrics import METRICS
 from envs.errors import InputError
 from tests.bench.made_up import made_up_experiment
 
@@ -90,7 +92,7 @@ def test_a_failure_at_one_point_unranks_only_that_variant(fail):
     ]
 
 
-def test_instances_are_the_draws_and_the_largest_does_not_decide():
+def test_instances_are_the_samples_and_the_largest_does_not_decide():
     sizes = {"a": 1, "b": 1, "c": 1000}
     points = [
         {"instance": name, "size": sizes[name], "seed": s} for name in sizes for s in range(4)
@@ -103,11 +105,60 @@ def test_instances_are_the_draws_and_the_largest_does_not_decide():
     assert ends(mine, "ratio") == pytest.approx(interval([1.1, 1.0, 1.2]))
 
 
-def suite(weeks, ratios):
-    points = [{"track": "fleet", "week": week, "seed": seed} for seed, week in enumerate(weeks)]
-    return made_up_experiment(
+def suite(weeks, ratios, version=1, sizes=None):
+    points = [
+        {"track": "fleet", "week": week, "seed": seed, "size": sizes[seed] if sizes else 1}
+        for seed, week in enumerate(weeks)
+    ]
+    results = made_up_experiment(
         "suite", points, lambda name, point: ratios[name][point["seed"]], [*ratios, "offline"]
     )
+    results.manifest["suite"]["version"] = version
+    return results
+
+
+@pytest.mark.parametrize(
+    ("version", "key", "first"),
+    [(1, "ratio", "b"), ("1 (modified)", "ratio", "b"), ("2 (modified)", "total_ratio", "a")],
+)
+def test_a_tiny_week_decides_the_ranking_only_in_version_1(version, key, first):
+    ratios = {"a": [1.1, 1.1, 4.0], "b": [1.2, 1.2, 2.0]}
+    board = leaderboard(suite("xyz", ratios, version, sizes=[10, 10, 0.1]))
+    assert (board["ranked_by"][0], board["scheduler"][0]) == (key, first)
+    row = board.set_index("scheduler").loc["a"]
+    assert (row["total_ratio"], row["worst_week"]) == (pytest.approx(22.4 / 20.1), "z")
+
+
+def test_the_total_ratios_interval_is_over_weeks_and_inverts_scipys_t_test():
+    ratios, sizes = [1.0, 1.2, 1.3, 1.1, 1.5], [4, 6, 5, 7, 4]
+    row = leaderboard(suite("aabcd", {"even": ratios}, 2, sizes)).iloc[0]
+    scores, bounds = np.array([5.6, 6.5, 7.7, 6.0]), np.array([5, 5, 7, 4])
+    ratio, low, high = ends(row, "total_ratio")
+    assert (ratio, row["units"]) == (pytest.approx(25.8 / 21), 4)
+    assert low < ratio < high
+    for end in (low, high):
+        assert stats.ttest_1samp(scores - end * bounds, 0).pvalue == pytest.approx(0.05)
+
+
+def test_a_week_without_a_positive_bound_still_counts_in_the_total():
+    results = suite("abc", {"even": [1.1, 1.1, 1.1]}, 2, sizes=[10, 10, 10])
+    results.runs.loc[results.runs["week"] == "c", ["lower_bound", "ratio"]] = [-1, np.nan]
+    row = leaderboard(results).iloc[0]
+    assert (row["ranked_by"], row["total_ratio"]) == ("total_ratio", pytest.approx(33 / 19))
+    assert np.isnan([row["ratio"], row["total_ratio_low"]]).all()
+
+
+def test_a_scheduler_that_was_skipped_at_the_hardest_point_is_not_ranked():
+    results = grid()
+    runs = results.runs.query("scheduler != 'even' or event_share < 0.2")
+    board = leaderboard(replace(results, runs=runs)).set_index("variant")
+    assert board["rank"].dropna().to_dict() == {"mine[v=3]": 1, "mine[v=30]": 2}
+
+
+def test_every_column_is_described():
+    known = {*LEADERBOARD_COLUMNS, *(each.name for each in METRICS)}
+    board = leaderboard(suite("ab", {"even": [1.1, 1.2]}))
+    assert {name.removesuffix("_low").removesuffix("_high") for name in board} <= known
 
 
 def test_seeds_within_a_week_count_once():
@@ -122,13 +173,19 @@ def test_one_week_alone_has_an_interval_over_its_seeds():
     assert ends(row, "ratio") == pytest.approx(interval([1.0, 1.1, 1.8]))
 
 
-def test_neighbours_are_tied_exactly_when_scipys_paired_test_says_so():
+@pytest.mark.parametrize("version", [1, 2])
+def test_neighbours_are_tied_exactly_when_scipys_paired_test_says_so(version):
     random, outcomes = np.random.default_rng(0), []
     shared = random.uniform(1, 2, 6)
     ratios = {f"s{n}": shared + 0.01 * n + random.normal(0, 0.01, 6) for n in range(12)}
-    board = leaderboard(suite("abcdef", ratios))[:-1]
+    sizes = [3, 4, 9, 5, 2, 6]
+    board = leaderboard(suite("abcdef", ratios, version, sizes))[:-1]
+    tested = {name: own * (sizes if version == 2 else 1) for name, own in ratios.items()}
     for (_, first), (_, second) in itertools.pairwise(board.iterrows()):
-        test = stats.ttest_rel(ratios[first["scheduler"]], ratios[second["scheduler"]])
+        test = stats.ttest_rel(tested[first["scheduler"]], tested[second["scheduler"]])
+        with_best = stats.ttest_rel(tested[board["scheduler"][0]], tested[second["scheduler"]])
+        assert second["tied_with_best"] == (with_best.pvalue >= 0.05)
+        assert (first["lead_low"] <= 0) == first["tied_with_next"]
         assert first["tied_with_next"] == (test.pvalue >= 0.05)
         outcomes.append(first["tied_with_next"])
     assert set(outcomes) == {True, False}

@@ -1,4 +1,6 @@
 import re
+import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,35 +9,74 @@ import pytest
 import bench
 from bench.analysis import wording
 from bench.analysis.leaderboard import leaderboard
-from bench.report import leaderboard_html, leaderboard_text, print_summary
+from bench.report import leaderboard_html, leaderboard_text, print_summary, publish
 from bench.report.boards import Standings
 from bench.report.formatting import to_latex, to_markdown
 from bench.report.options import ReportOptions
-from tests.bench.made_up import made_up_experiment
+from bench.report.terminal import summary
+from bench.runs.metrics import metric
+from envs.errors import InputError
+from tests.bench.like_the_paper import like_the_paper
+from tests.bench.made_up import made_up_billed_suite, made_up_experiment
 from tests.plots.figure_text import caption
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def cells_of(results, **choices):
-    return Standings(results, ReportOptions(**choices)).board()
+def cells_of(results, **options):
+    return Standings(results, ReportOptions(**options)).board()
+
+
+def records(table):
+    return [dict(zip(table.header, row, strict=True)) for row in table.rows]
 
 
 def row_of(results, name):
-    board = cells_of(results)
-    rows = [row for group in board.groups.values() for row in group if row[1].startswith(name)]
-    return dict(zip(board.header, rows[0], strict=True))
+    return next(row for row in records(cells_of(results)) if row["Scheduler"].lower() == name)
 
 
-def test_online_schedulers_are_ranked_at_the_reference_point_and_grouped(make_results):
+def words(text):
+    return " ".join(text.split())
+
+
+def latex(table, formulas=()):
+    return to_latex(table, "tab:test", formulas).replace(r"\allowbreak{}", "")
+
+
+def test_online_schedulers_are_ranked_at_the_reference_point_in_order(make_results):
     results = make_results()
     board = leaderboard(results).set_index("scheduler")
     assert list(board.index[:3]) == ["planner", "lyno[costs=current]", "proposed"]
-    assert board["rank"].tolist() == [*range(1, 9), pd.NA]
     assert board.loc["offline", "score"] == pytest.approx(6)  # 3, 6 and 9 on the three seeds
-    groups = {key: [row[1] for row in rows] for key, rows in cells_of(results).groups.items()}
-    assert list(groups) == ["current", "last", "none", "hindsight"]
-    assert groups["none"] == ["even *", "greedy"]
+    rows = records(cells_of(results))
+    assert [row["Rank"] for row in rows] == [*"12345678-"]
+    assert [row[metric("weighs").label] for row in rows[1:3]] == ["this frame", "last frame"]
+    assert not any("*" in row["Scheduler"] for row in rows)
+
+
+def test_a_sweep_prints_the_papers_six_then_the_findings_then_the_others_in_100_columns():
+    text = summary(like_the_paper(), ReportOptions(), 100)
+    names = re.findall(r"^(\S+)  .*100%$", text, re.M)
+    assert names[:6] == ["PROPOSED", "RL", "OASDR", "LYNO", "GREEDY", "OFFLINE"]
+    assert names[6:] == ["planner", "lyno[costs=current]", "even"]
+    assert text.index("OFFLINE  ") < text.index("Of the paper's 8") < text.index("planner")
+    assert max(map(len, text.splitlines())) <= 100
+
+
+def test_a_report_and_its_terminal_output_rank_once(tmp_path, no_figures, monkeypatch):
+    module, calls = sys.modules[leaderboard.__module__], []
+    rank = module._rank_tracks
+    monkeypatch.setattr(module, "_latest", {})
+    monkeypatch.setattr(module, "_rank_tracks", lambda *given: calls.append(1) or rank(*given))
+    results = made_up_billed_suite()
+    publish(results, tmp_path)
+    print_summary(results)
+    assert len(calls) == 1
+    bill = pd.read_csv(tmp_path / "bill.csv")
+    parts = bill.filter(regex="_cost$|penalty").sum(axis=1)
+    assert list(parts) == pytest.approx(list(bill["score"]))
+    results.runs.loc[0, "score"] *= 100
+    assert leaderboard(results)["scheduler"][0] == "planner"
 
 
 def test_skipping_work_does_not_win(make_results):
@@ -46,21 +87,19 @@ def test_skipping_work_does_not_win(make_results):
     assert (row["Rank"], row["Rounds done"], row["Requests served"]) == ("2", "60.00%", "99.99%")
 
 
-def test_a_scheduler_that_failed_on_its_dearest_seed_is_not_ranked(make_results, fail):
+def test_a_scheduler_that_failed_on_its_most_expensive_seed_is_not_ranked(make_results, fail):
     results = fail(make_results(), "scheduler == 'even' and seed == 2 or scheduler == 'rl'")
     board = leaderboard(results)
     assert list(board["scheduler"][-2:]) == ["even", "rl"]
     assert board["rank"][-2:].isna().all()
-    assert [row[1] for row in cells_of(results).groups["(failed)"]] == [
-        "even * (2 of 3 seeds)",
-        "rl (0 of 3 seeds)",
-    ]
+    names = [row[1] for row in cells_of(results).rows[-2:]]
+    assert names == ["even (2 of 3 seeds)", "RL (0 of 3 seeds)"]
     assert "even" not in Standings(results).headline()
 
 
 def test_one_seed_gives_no_interval_and_says_so(make_results):
     text = to_markdown(cells_of(make_results(seeds=1)))
-    assert "One seed, so no intervals" in text
+    assert "only one seed, there are no confidence intervals" in text
     assert "±" not in text
     assert "nan" not in text
 
@@ -69,7 +108,7 @@ def test_a_ratio_that_is_undefined_on_one_seed_is_shown_as_undefined(make_result
     results = make_results()
     results.runs.loc[results.runs.eval("seed == 1 and scheduler != 'even'"), "ratio"] = np.nan
     assert row_of(results, "greedy")["Ratio"] == "undefined"
-    assert "times" not in Standings(results).headline()
+    assert "optimum" not in Standings(results).headline()
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e-4, 1e6])
@@ -82,8 +121,8 @@ def test_every_table_says_fitted_reduced_and_synthetic(make_results, capsys):
     results = make_results(fitted=True, quick=True)
     print_summary(results)
     board = cells_of(results)
-    for text in (to_markdown(board), to_latex(board), capsys.readouterr().out):
-        assert re.search("Fitted preset.*Reduced run.*Synthetic traces: grid;", text)
+    for text in (to_markdown(board), latex(board), capsys.readouterr().out):
+        assert re.search("Fitted preset.*Reduced run.*Synthetic traces: grid;", words(text))
 
 
 def test_completion_is_never_rounded_up_to_all():
@@ -93,20 +132,20 @@ def test_completion_is_never_rounded_up_to_all():
 
 def test_names_stay_text_in_markdown_and_latex(make_results):
     board = cells_of(make_results({"a_b|<i>[x](y)\n$&%#{\\z}~^": 1.0, "proposed": 2.0}))
-    assert r"| a\_b\|\<i\>\[x\](y) \$\&%#{\\z}\~^ \* |" in to_markdown(board)
+    assert r"| a\_b\|\<i\>\[x\](y) \$\&%#{\\z}\~^ |" in to_markdown(board)
     assert (
         r"1 & a\_b\textbar{}\textless{}i\textgreater{}{[}x{]}(y) \$\&\%\#\{\textbackslash{}z\}"
-        r"\textasciitilde{}\textasciicircum{} {*} & "
-    ) in to_latex(board)
-    assert r"& $-$50.0 $\pm$ 0.0 &" in to_latex(board)
-    assert to_latex(board).isascii()
+        r"\textasciitilde{}\textasciicircum{} & "
+    ) in latex(board)
+    assert r"& $-$50.0 $\pm$ 0.0 &" in latex(board)
+    assert latex(board).isascii()
 
 
 def test_names_and_errors_stay_text_in_the_terminal(make_results, fail, capsys):
     results = make_results({"[/bold]:smile:\x1b[2J": 1.0, "lyno[costs=current]": 2.0})
     print_summary(fail(results, "tasks == 100 and seed == 1", error="[/red] broke"))
-    out = capsys.readouterr().out
-    assert r"[/bold]:smile:\x1b[2J *" in out
+    out = words(capsys.readouterr().out)
+    assert r"[/bold]:smile:\x1b[2J" in out
     assert "lyno[costs=current]: 1 of 9 runs failed; the first at seed 1, 100 tasks" in out
     assert "[/red] broke" in out
 
@@ -118,18 +157,15 @@ def test_a_narrow_terminal_loses_no_digits_and_no_completion(make_results, capsy
     results.runs["dropped_requests"] = 300
     print_summary(results)
     out = capsys.readouterr().out
-    assert re.search(r"current +1 +proposed +0\.02400 ± 0\.02981 .*\n +\[costs=current\]\n", out)
-    assert re.search(
-        r"(?s)current +1 +proposed [^\n]* 100%.*current +1 +proposed [^\n]* 99\.97%", out
-    )
-    assert "Cost (USD)" in out
-    assert max(len(line) for line in out.splitlines() if line.startswith("current")) <= 80
+    assert re.search(r"1 +proposed\S* .*0\.02400 ± 0\.02981 .* 100%", out)
+    assert re.search(r"1 +proposed.* 99\.97%", out)
+    assert max(map(len, out.splitlines())) <= 80
 
 
-def printed(results, capsys, **choices):
-    print_summary(results, **choices)
-    board = cells_of(results, **choices)
-    return [capsys.readouterr().out, to_markdown(board), to_latex(board)]
+def printed(results, capsys, **options):
+    print_summary(results, **options)
+    board = cells_of(results, **options)
+    return [words(capsys.readouterr().out), to_markdown(board), latex(board)]
 
 
 @pytest.mark.parametrize("label", ["mine", "proposed"])
@@ -137,18 +173,18 @@ def test_without_the_papers_proposed_nothing_unmeasured_is_shown(make_results, c
     specs = {label: None, "even": "even", "offline": "offline"}
     results = make_results({label: 1.1, "even": 1.3, "offline": 1.0}, specs=specs)
     for text in printed(results, capsys):
-        assert not re.search("not measured|undefined|Vs|repaired|finding|Emissions", text)
+        assert not re.search("not measured|undefined|Vs|modified|finding|Emissions", text)
     assert leaderboard(results)["percent_vs_proposed"].isna().all()
     for text in printed(results, capsys, baseline="even"):
-        assert re.search("difference to even.*15.4|15.4.*difference to even", text, re.DOTALL)
+        assert re.search("difference from even.*15.4|15.4.*difference from even", text, re.DOTALL)
 
 
-def test_proposed_is_called_repaired_and_tuned_under_any_name(make_results):
+def test_proposed_is_called_modified_and_tuned_under_any_name(make_results):
     specs = {"ours": "proposed", "raw": "proposed[literal=true]"}
     specs["steps"] = "proposed[printed_steps=true]"
     board = cells_of(make_results({"ours": 1.1, "steps": 1.2, "raw": 1.3}, specs=specs))
-    names = [row[1].removesuffix(" *") for row in board.groups["last"]]
-    assert names == ["ours (repaired and tuned)", "steps (repaired)", "raw"]
+    names = [row[1] for row in board.rows]
+    assert names == ["ours (modified and tuned)", "steps (modified)", "raw"]
     assert "Vs ours (%)" in board.header
 
 
@@ -157,16 +193,16 @@ def test_emissions_stand_beside_cost_and_relief_is_shown(make_results):
     results.runs[["emissions", "event_relief"]] = [12.5, 0.375]
     row = row_of(results, "even")
     assert list(row).index("Emissions (kg CO2e)") == list(row).index("Cost (USD)") + 1
-    assert (row["Emissions (kg CO2e)"], row["Given up in events"]) == ("12.50", "37.5%")
+    assert (row["Emissions (kg CO2e)"], row["Load reduction in events"]) == ("12.50", "37.5%")
 
 
 def test_a_subset_is_ranked_alone_under_its_labels_and_says_so(make_results):
     labels = {"greedy": r"$\alpha_1$ & co"}
     board = cells_of(make_results(), schedulers=["greedy", "even"], labels=labels)
-    assert [row[:2] for row in board.groups["none"]] == [["1", "even *"], ["2", labels["greedy"]]]
-    assert "2 of the 9 schedulers" in board.notes[-1]
-    assert r"2 & $\alpha_1$ \& co &" in to_latex(board, labels.values())
-    assert r"\alpha" not in to_latex(board)
+    assert [row[:2] for row in board.rows] == [["1", "even"], ["2", labels["greedy"]]]
+    assert "2 of the 9 schedulers" in board.footnote
+    assert r"2 & $\alpha_1$ \& co &" in latex(board, [r"$\alpha_1$"])
+    assert r"\alpha" not in latex(board)
 
 
 def test_a_suites_tables_have_its_version_and_mark_neighbours(capsys):
@@ -179,12 +215,14 @@ def test_a_suites_tables_have_its_version_and_mark_neighbours(capsys):
         assert "suite, version 7" in text
         assert "fleet: 4 weeks" in text
     board = cells_of(results)
-    rows = [dict(zip(board.header, row, strict=True)) for row in board.groups["fleet"]]
+    rows = records(board)
     assert [row["Lead over next"][0] for row in rows] == ["≈", "0", "-", "-"]
     assert (rows[2]["Worst week"], rows[2]["Time per decision (ms)"]) == ("1.500 (w0)", "2.00")
-    assert to_latex(board).isascii()
-    assert r"\parbox[b]{4.8em}{\raggedleft Time per decision (ms)} \\" in to_latex(board)
-    assert Standings(results).headline() == "First on fleet: a, at 1.100, not told apart from b."
+    assert latex(board).isascii()
+    assert Standings(results).headline() == (
+        "On fleet, a is the best online scheduler, at 10.0% above the optimum. Its lead over b is "
+        "not statistically significant."
+    )
 
 
 def test_a_week_whose_bound_negative_prices_shrink_is_named(capsys):
@@ -206,3 +244,88 @@ def test_results_display_briefly_and_keep_names_as_text(make_results, fail):
     assert "<b>: 3 of 9 runs failed" in text
     assert "<strong>&lt;b&gt;</strong>: 3 of 9 runs failed" in page
     assert "<b>" not in page
+
+
+def test_the_users_scheduler_comes_first_with_its_rank_distance_and_largest_part():
+    results = made_up_billed_suite()
+    first, last = Standings(results).user_summary()
+    assert first.startswith("On fleet, my.py:Mine ranks 1 of 3, at 5.6% above the optimum.")
+    assert "4.52% lower than that of planner, the second best." in first
+    assert last == (
+        "On utility, my.py:Mine ranks 3 of 3, at 20.6% above the optimum. Its total ratio is 9.04% "
+        "higher than that of planner, the best. The largest part of the difference is "
+        '"Demand charge": +28.00 USD per week, against +35.00 for all parts together.'
+    )
+    text = summary(results, ReportOptions(), 100)
+    assert text.index("On fleet, my.py") < text.index("The edgeflex suite")
+    assert {line.split()[1] for line in text.splitlines() if line[:1] == ">"} == {
+        *("1", "3", "my.py:Mine")
+    }
+    assert "| **3** | **my.py:Mine** |" in to_markdown(cells_of(results))
+    assert leaderboard_html(results).count('mine">') == 2
+
+
+def test_the_bill_has_every_term_that_is_used_and_a_new_one_needs_no_edit():
+    results = made_up_billed_suite()
+    results.runs["water_cost"] = 2.0
+    row = records(Standings(results).bill())[4]
+    assert row == {
+        "Scheduler": "planner",
+        "Energy": "245.2",
+        "Demand charge": "134.6",
+        "switching": "7.2",
+        "water": "2.0",
+        "Score": "387.0",
+        "Peak load (kWh)": "22.10",
+        "Equivalent event payment (USD)": "7.000",
+    }
+    assert "The parts of each scheduler's score" in summary(results, ReportOptions())
+
+
+def test_users_costs_metrics_tuning_and_skips_are_in_the_tables():
+    results = made_up_billed_suite()
+    results = replace(results, runs=results.runs.query("scheduler != 'even' or track == 'fleet'"))
+    skip = {"scheduler": "even", "where": "the track utility", "reason": "It needs one zone."}
+    results.manifest["skipped"] = [skip]
+    del results.manifest["tuning"]["planner"]["fleet"]
+    text = words(summary(results, ReportOptions(), 100))
+    for said in (
+        "even was skipped on the track utility: It needs one zone.",
+        "added cost switching. OFFLINE and its bound take it into account, but the built-in online",
+        "Tuned with 48 trials on 4 scenarios per track: planner (on utility).",
+        "my.py:Mine, planner (on fleet) and even.",
+        "0.2500 ± 0.1963",  # the metric, over six weeks
+    ):
+        assert said in text
+    assert records(cells_of(results))[0]["switching (USD)"] == "5.500"
+    with pytest.raises(InputError, match="no run of even"):
+        cells_of(
+            replace(results, runs=results.runs.query("scheduler != 'even'")), schedulers=["even"]
+        )
+
+
+def test_incomplete_results_are_marked_and_compared_only_where_all_finished():
+    results = made_up_billed_suite()
+    runs = results.runs.query("scheduler != 'even' and (scheduler != 'planner' or seed < 2)")
+    manifest = results.manifest | {"incomplete": {"finished": len(runs), "planned": 48}}
+    standings = Standings(replace(results, runs=runs, manifest=manifest))
+    assert set(standings.ranking["seeds"]) == {2}
+    assert standings.ranking["score"][0] == pytest.approx((105 + 2 * 106) / 2)
+    assert "28 of 48 runs finished" in standings.caveats()[0]
+    assert "no result yet for even" in standings.caveats()[0]
+    assert all("Incomplete: 28 of 48" in table.caption for _, table in standings.tables())
+    alone = Standings(replace(results, runs=runs, manifest=manifest), ReportOptions("my.py:Mine"))
+    assert set(alone.ranking["seeds"]) == {6}
+
+
+def test_incomplete_results_with_no_scenario_in_common_rank_nobody():
+    results = made_up_billed_suite(tracks=["fleet"])
+    runs = results.runs.query(
+        "scheduler == 'even' and seed < 2 or scheduler == 'planner' and seed > 3"
+    )
+    manifest = results.manifest | {"incomplete": {"finished": 4, "planned": 24}}
+    standings = Standings(replace(results, runs=runs, manifest=manifest))
+    assert [row[:2] for row in standings.board().rows] == [
+        ["-", "even (2 of 4 seeds)"],
+        ["-", "planner (2 of 4 seeds)"],
+    ]
