@@ -36,6 +36,14 @@ BareOption = Annotated[
         "beside its figure.",
     ),
 ]
+IncompleteOption = Annotated[
+    bool,
+    typer.Option(
+        "--incomplete",
+        help="Use the finished runs of an interrupted command, even if the folder also holds the "
+        "complete results of an earlier one.",
+    ),
+]
 
 
 @app.command()
@@ -52,6 +60,7 @@ def report(
     mathtext: MathtextOption = False,
     baseline: BaselineOption = None,
     bare_figures: BareOption = False,
+    incomplete: IncompleteOption = False,
     table_metric: Annotated[
         list[str] | None,
         typer.Option(
@@ -71,7 +80,7 @@ def report(
         "baseline": baseline,
         "table_metrics": table_metric,
     }
-    print_summary(redraw(folder, **options), **options)
+    print_summary(redraw(folder, incomplete=incomplete, **options), **options)
     notify(f"The report is {folder / 'report.html'}")
 
 
@@ -84,14 +93,16 @@ def compare(
     width: WidthOption = None,
     mathtext: MathtextOption = False,
     bare_figures: BareOption = False,
+    incomplete: IncompleteOption = False,
 ) -> None:
     """Explain the difference between two schedulers, and draw the scenario where A loses most."""
     from bench.experiments.results import load_sweep
     from bench.report import comparison
     from bench.report.formatting import print_text
-    from bench.runs.store import keeping_finished_runs
+    from envs.files import keeping_finished_runs
 
-    options, results = _figure_options(label, width, mathtext, bare_figures), load_sweep(folder)
+    options = _figure_options(label, width, mathtext, bare_figures)
+    results = load_sweep(folder, incomplete=incomplete)
     with keeping_finished_runs(folder):
         text = comparison.compare(results, first, second, folder, **options)
     print_text(text)

@@ -103,6 +103,8 @@ def text_files(standings: Standings) -> dict[str, str]:
         if table:
             table = replace(table, notes=[*table.notes, *standings.caveats()])
             files[f"{name}.md"] = to_markdown(table)
+            title, *details = re.split(r"(?<=\.) ", table.caption, maxsplit=1)
+            table = replace(table, caption=title, notes=[*details, *table.notes])
             files[f"{name}.tex"] = to_latex(table, f"tab:edgeflex-{name}", formulas)
     compact, methods = manuscript.compact_table(standings), manuscript.methods(standings, formulas)
     return files | {

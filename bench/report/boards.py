@@ -110,8 +110,9 @@ class Standings:
         return self._leaderboard(rows, caption, ranks=False) if len(rows) else None
 
     def _leaderboard(self, rows: pd.DataFrame, caption: str, ranks: bool) -> TextTable:
-        own, main = self.design.user_metrics, self.design.ratio_column
-        own = [*(f"{name}_cost" for name in self.manifest.get("costs") or ()), *own]
+        costs = [f"{name}_cost" for name in self.manifest.get("costs") or ()]
+        costs = [name for name in costs if name in self.ranking]  # absent if every run failed
+        own, main = [*self.design.user_metrics, *costs], self.design.ratio_column
         optional = list(_OPTIONAL)
         if self._suite:
             names = [main, "lead", "worst_week", "ratio", "percent_vs_baseline", *_COMPLETION]
@@ -125,7 +126,7 @@ class Standings:
             self._table(rows, columns, ranks=ranks),
             caption=caption,
             notes=self._notes(rows),
-            optional=[columns[name].header for name in optional if name in columns],
+            optional=[columns[name].header for name in (*optional, *costs) if name in columns],
         )
 
     def bill_parts(self) -> list[str]:
@@ -140,7 +141,7 @@ class Standings:
 
         def amount(name: str) -> Column:
             def cell(row: Row) -> str:
-                return or_blank(row[name], number_format(self.formats.peers(row)["score"]))
+                return or_blank(row[name], self.formats.digits("score", row.get("track")))
 
             return Column(metric(name).label, cell)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -60,14 +61,15 @@ class Column:
     note: str = ""
 
 
-@dataclass(frozen=True)
 class ColumnFormats:
     """Makes the printed `Column` for each column of one leaderboard."""
 
-    ranking: pd.DataFrame
-    design: Design
-    manifest: Mapping[str, Any]
-    baseline_label: str
+    def __init__(
+        self, ranking: pd.DataFrame, design: Design, manifest: Mapping[str, Any], baseline: str
+    ) -> None:
+        self.ranking, self.design, self.manifest = ranking, design, manifest
+        self.baseline_label = baseline
+        self.digits = cache(self._digits)
 
     def column(self, name: str, *, interval: bool = True) -> Column:
         """The column `name`, with its interval if it has one that says something."""
@@ -86,19 +88,21 @@ class ColumnFormats:
         varies = entry.unit == "money" and self.design.kind in ("suite", "instances")
         has_interval = f"{name}_high" in self.ranking
 
+        own_format = ",.2f" if scale > 1 else entry.format
+
         def cell(row: Row) -> str:
-            if name.endswith("_completed"):
+            if name in ("rounds_completed", "requests_completed"):
                 return wording.completion(row[name])
-            spec = ",.2f" if scale > 1 else entry.format or number_format(self.peers(row)[name])
+            spec = own_format or self.digits(name, row.get("track"))
             if has_interval and interval and not varies:
                 return with_interval(row, name, spec)
             return or_blank(scale * row[name], spec)
 
         return Column(header_of(name, self.manifest), cell, _NOTES.get(name, ""))
 
-    def peers(self, row: Row) -> pd.DataFrame:
-        """The rows of the leaderboard that are on the same track as `row`."""
-        return at(self.ranking, track=row["track"]) if "track" in row else self.ranking
+    def _digits(self, name: str, track: str | None) -> str:
+        """The format that suits the column `name` on one track."""
+        return number_format((at(self.ranking, track=track) if track else self.ranking)[name])
 
     def _lead(self) -> Column:
         def cell(row: Row) -> str:

@@ -24,7 +24,7 @@ _MOST_DECIMALS = 8
 _NARROWEST_TEXT = 20  # characters to which a column of words may be wrapped
 _GAP = "  "
 _LATEX_PAGE_WIDTH = 112  # characters of \footnotesize across a two-column article
-_LATEX_PAGE_ROWS = 36
+_LATEX_PAGE_LINES = 36  # of a table's body, which leaves room for its caption and notes
 _LATEX_ESCAPES = str.maketrans(
     {letter: "\\" + letter for letter in "&%$#_{}"}
     | {letter: "{" + letter + "}" for letter in "[]*`"}
@@ -334,7 +334,7 @@ def to_latex(
     pages = [
         (part, sections)
         for part in ([table] if one_column else _fit(table, _LATEX_PAGE_WIDTH))
-        for sections in _paginate(part, math.inf if one_column else _LATEX_PAGE_ROWS)
+        for sections in _paginate(part, name_width=16 if one_column else 30)
     ]
     environment, size = ("table", "small") if one_column else ("table*", "footnotesize")
     lines = [r"% Needs \usepackage{booktabs,tabularx}"]
@@ -377,11 +377,12 @@ def to_latex(
     return "\n".join([*lines, ""])
 
 
-def _paginate(table: TextTable, most: float) -> list[list[tuple[str, range]]]:
-    """The table's sections, in groups of at most `most` rows where their sizes allow."""
+def _paginate(table: TextTable, name_width: int) -> list[list[tuple[str, range]]]:
+    """The table's sections in groups that fit on a page, if names wrap at `name_width`."""
+    lines = [math.ceil(len(row[min(table.left, default=0)]) / name_width) for row in table.rows]
     pages: list[list[tuple[str, range]]] = [[]]
     for heading, rows in table.sections():
-        if pages[-1] and rows.stop - pages[-1][0][1].start > most:
+        if pages[-1] and sum(lines[pages[-1][0][1].start : rows.stop]) > _LATEX_PAGE_LINES:
             pages.append([])
         pages[-1].append((heading, rows))
     return pages

@@ -99,7 +99,8 @@ def compact_table(standings: Standings) -> TextTable:
         "Intervals are at the 95% level.": any("±" in "".join(row) for row in rows),
     }
     caption = [f"{what}{where}{_direction(metrics)}.", *filter(explained.get, explained)]
-    notes = [*(column.note for column in columns.values()), wording.signature(standings.manifest)]
+    notes = [column.note for column in columns.values()]
+    notes += [*headline.added_costs(standings.manifest), wording.signature(standings.manifest)]
     return TextTable(
         ["Scheduler", *header],
         rows,
@@ -174,7 +175,7 @@ def methods(standings: Standings, formulas: Collection[str] = ()) -> str:
         f"We used {text(f'edgeflex {version}'.strip())}{_cite(['edgeflex'])}, a benchmark based "
         f"on the model of Zhu et al.{_cite(['zhu_colocation'])}.",
         text(_experiment(standings)),
-        f"We compared {wording.listed(names)}." * bool(names),
+        f"We compared the schedulers {wording.listed(names)}." * bool(names),
         "The cited schedulers are edgeflex's own implementations, adapted to this model."
         * any(r"\cite" in name for name in names),
         "A scheduler's score is its cost plus penalties for unfinished work, and OFFLINE gives a "

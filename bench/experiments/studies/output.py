@@ -10,9 +10,8 @@ from bench.experiments.results import redraw
 from bench.experiments.studies.context import Context, Findings
 from bench.report.formatting import TextTable, markdown_text, print_text, to_markdown, to_text
 from bench.runs.record import SCORING_VERSION
-from bench.runs.store import keeping_finished_runs, plain, strict_json
 from envs.errors import InputError
-from envs.files import atomic_path
+from envs.files import atomic_path, keeping_finished_runs, plain, strict_json
 from plots import draw_panels, save_figure
 
 FORMAT = 1

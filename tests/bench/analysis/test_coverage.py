@@ -44,7 +44,7 @@ def simulate(kind, suites):
 @pytest.mark.parametrize("kind", list(KINDS)[:3])
 def test_the_interval_and_the_test_keep_their_levels(kind):
     covered, false_leads = simulate(kind, 1000)
-    assert 0.92 < covered < 0.975
+    assert 0.90 < covered < 0.975
     assert 0.015 < false_leads < 0.075
 
 

@@ -40,7 +40,7 @@ def with_real_data(results, files):
 def test_the_compact_table_has_the_best_of_each_track_in_bold_and_never_offline():
     table = compact_table(standings_of(made_up_billed_suite()))
     assert table.header == ["Scheduler", "fleet", "utility"]
-    assert table.rows[0] == ["planner", "1.106 ± 0.006", "1.106 ± 0.006"]
+    assert table.rows[0] == ["planner", "1.106 ± 0.008", "1.106 ± 0.008"]
     styled = {(table.rows[row][0], track): style for (row, track), style in table.emphasis.items()}
     assert styled == {("my.py:Mine", "fleet"): "textbf", ("planner", "utility"): "textbf"}
 

@@ -9,7 +9,7 @@ import pytest
 import bench
 from bench.analysis import wording
 from bench.analysis.leaderboard import leaderboard
-from bench.report import leaderboard_html, leaderboard_text, print_summary, publish
+from bench.report import leaderboard_html, leaderboard_text, print_summary, publish, text_files
 from bench.report.boards import Standings
 from bench.report.formatting import to_latex, to_markdown
 from bench.report.options import ReportOptions
@@ -56,7 +56,7 @@ def test_online_schedulers_are_ranked_at_the_reference_point_in_order(make_resul
 
 def test_a_sweep_prints_the_papers_six_then_the_findings_then_the_others_in_100_columns():
     text = summary(like_the_paper(), ReportOptions(), 100)
-    names = re.findall(r"^(\S+)  .*100%$", text, re.M)
+    names = re.findall(r"^(\S+)  .*100%", text, re.M)
     assert names[:6] == ["PROPOSED", "RL", "OASDR", "LYNO", "GREEDY", "OFFLINE"]
     assert names[6:] == ["planner", "lyno[costs=current]", "even"]
     assert text.index("OFFLINE  ") < text.index("Of the paper's 8") < text.index("planner")
@@ -157,8 +157,8 @@ def test_a_narrow_terminal_loses_no_digits_and_no_completion(make_results, capsy
     results.runs["dropped_requests"] = 300
     print_summary(results)
     out = capsys.readouterr().out
-    assert re.search(r"1 +proposed\S* .*0\.02400 ± 0\.02981 .* 100%", out)
-    assert re.search(r"1 +proposed.* 99\.97%", out)
+    assert re.search(r"1 +proposed\S* +0\.02400 ± 0\.02981 ", out)
+    assert re.search(r"1 +proposed.* 100% +99\.97%", out)
     assert max(map(len, out.splitlines())) <= 80
 
 
@@ -297,11 +297,17 @@ def test_users_costs_metrics_tuning_and_skips_are_in_the_tables():
         "0.2500 ± 0.1963",  # the metric, over six weeks
     ):
         assert said in text
-    assert records(cells_of(results))[0]["switching (USD)"] == "5.500"
+    assert records(cells_of(results))[0]["switching (USD)"] == "5.450"
     with pytest.raises(InputError, match="no run of even"):
         cells_of(
             replace(results, runs=results.runs.query("scheduler != 'even'")), schedulers=["even"]
         )
+
+
+def test_tables_survive_when_every_run_with_a_users_cost_and_metric_failed(fail):
+    results = fail(made_up_billed_suite(), "seed >= 0")
+    assert "is not ranked, because it did not finish" in summary(results, ReportOptions())
+    assert "bill.md" not in text_files(Standings(results))
 
 
 def test_incomplete_results_are_marked_and_compared_only_where_all_finished():
