@@ -76,15 +76,15 @@ def has_clock(cell: str) -> bool:
 
 def range_ends(cells: Sequence[str]) -> list[str] | None:
     """The second half of each cell, if every cell is a range such as `16:00 - 20:00`."""
-    ends, zones = [], []
+    if _are_end_times({cell[-6:] for cell in cells}) and all(map(has_clock, cells)):
+        return [cell[-5:] for cell in cells]
+    ends = []
     for cell in cells:
         match = _STAMP.fullmatch(cell) or _TIME_OF_DAY.fullmatch(cell)
-        zone = (match and match.groupdict().get("zone")) or ""
-        if not match or not (match["until"] or zone.startswith("-")):
+        if not match or not match["until"]:
             return None
-        ends.append(re.sub(r"^\s*(?:[-\u2013/]|to)\s*", "", match["until"] or zone))
-        zones += [] if match["until"] else [zone]
-    return ends if not zones or _are_end_times(set(zones)) else None
+        ends.append(re.sub(r"^\s*(?:[-\u2013/]|to)\s*", "", match["until"]))
+    return ends
 
 
 def _are_end_times(zones: Collection[str]) -> bool:

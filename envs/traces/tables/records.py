@@ -82,8 +82,12 @@ def likely_lists(lists: Mapping[str, RecordList], kind: str) -> tuple[list[str],
     A list is unlikely if it only summarises a list inside it, as a day does its hours, or if it
     only breaks down the records around it, as a fuel mix does a carbon intensity.
     """
-    if kind in ("sites", *OWN_KINDS):
+    if kind in OWN_KINDS:
         return [], []
+    if kind == "sites":
+        located = [path for path, found in lists.items() if _has_latitude(found.own)]
+        located = [path for path in located if len(lists[path].records) > 1] or located
+        return located, located
     usable = [
         path
         for path, found in lists.items()
@@ -97,11 +101,16 @@ def likely_lists(lists: Mapping[str, RecordList], kind: str) -> tuple[list[str],
     def names_kind(path: str) -> bool:
         return bool(re.search(_VALUE_NAMES.get(kind, kind), " ".join(lists[path].values).lower()))
 
+    def is_measured(path: str) -> bool:
+        found = lists[path]
+        has_fractions = any(isinstance(found.own[name], float) for name in found.values)
+        return names_kind(path) or (found.is_subdaily and has_fractions)
+
     unlikely = set()
     for outer, inner in ((a, b) for a in usable for b in usable if is_inside(b, a)):
         if lists[inner].has_own_times and not lists[outer].is_subdaily:
             unlikely.add(outer)
-        elif not lists[inner].has_own_times and names_kind(outer) and not names_kind(inner):
+        elif not lists[inner].has_own_times and is_measured(outer) and not names_kind(inner):
             unlikely.add(inner)
     likely = [path for path in usable if path not in unlikely] or usable
     return usable, [path for path in likely if path.split(".")[-1].lower() == kind] or likely
@@ -129,9 +138,10 @@ def _records(node: Any, path: str, outer: Record) -> Iterator[tuple[str, Record,
     """The path of each record under `node`, the fields that it inherits, and its own fields."""
     if isinstance(node, dict):
         outer = outer | {k: v for k, v in node.items() if k in _SHARED and isinstance(v, str)}
-        if rows := _rows_of_lists(node) or _rows_by_key(node) or _rows_by_name(node):
+        if rows := _rows_of_lists(node) or _rows_by_key(node):
             yield from ((path, _inherited(outer, row), row) for row in rows)
         else:
+            yield from ((path, outer, row) for row in _rows_by_name(node))
             days = {k: v for k, v in node.items() if _is_date(v) and not dates.has_clock(v)}
             day = days if len(days) == 1 and _is_time(*next(iter(days.items()))) else {}
             yield from _nested(node, path, outer | day)

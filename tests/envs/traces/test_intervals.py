@@ -1,6 +1,7 @@
 """Rows that cover an interval."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -65,6 +66,23 @@ def test_hours_are_the_mean_or_the_sum_of_their_minutes(read, seed):
 def test_an_interval_across_a_clock_change(read, day, hours):
     content = f"start,end,EUR/MWh\n{day} 01:00,{day} 05:00,7"
     assert read("prices", content, timezone="Europe/Paris").values.tolist() == [7] * hours
+
+
+@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Datum von,Datum bis", "{0:%d.%m.%Y %H:%M},{1:%d.%m.%Y %H:%M}"),
+        ("start,end", "{0:%Y-%m-%d %H:%M},{2:%Y-%m-%d %H:%M}"),
+        ("Date,From,To", "{0:%Y-%m-%d,%H:%M},{1:%H:%M}"),
+        ("MTU", "{0:%Y-%m-%d %H:%M (%Z)} - {1:%Y-%m-%d %H:%M (%Z)}"),
+    ],
+)
+def test_quarter_hours_with_ends_through_a_clock_change(read, hours, day, header, row):
+    pairs = pairwise(hours(day, 25, minutes=15))
+    rows = (row.format(a, b, a + timedelta(minutes=15)) + f",{i}" for i, (a, b) in enumerate(pairs))
+    series = read("grid", "\n".join([f"{header},load", *rows]), timezone="Europe/Paris")
+    assert series.values.tolist() == [1.5 + 4 * hour for hour in range(6)]
 
 
 @pytest.mark.parametrize("first_end", ["2024-05-14", "2024-05-15"])

@@ -146,12 +146,25 @@ BLOCKS = [{"start": "2024-05-13T00:00Z", "end": "2024-05-13T02:00Z", "value": 99
             {"from": each["start"], "intensity": each["value"], "mix": [{"fuel": "gas", "perc": 4}]}
             for each in HOURS
         ],
+        [each | {"value": float(each["value"]), "parts": [{"share": 1}]} for each in HOURS],
         {"blocks": BLOCKS, "carbon": HOURS},
     ],
 )
 def test_a_summary_or_a_breakdown_is_not_read_as_the_series(read, nested):
     with pytest.warns(DataWarning, match="read the list .* and not"):
         assert read("carbon", json.dumps(nested), unit="g/kWh").values.tolist() == [10, 11]
+
+
+@pytest.mark.parametrize(
+    "nested",
+    [
+        {"place": {"lat": 1, "lon": 2}, "data": HOURS},
+        {"place": {"lat": 1, "lon": 2, "data": HOURS}},
+        {"day": "2024-05-13", "data": [{"hour": h, "value": 10 + h} for h in range(2)]},
+    ],
+)
+def test_what_surrounds_a_series_does_not_hide_it(read, nested):
+    assert read("grid", json.dumps(nested), timezone="UTC").values.tolist() == [10, 11]
 
 
 def test_lists_that_are_equally_likely_are_offered_by_path(read):
@@ -166,6 +179,7 @@ def test_lists_that_are_equally_likely_are_offered_by_path(read):
     [
         {"a": {"Lat": "1", "Lon": "2"}, "b": {"Lat": "3", "Lon": "4"}},
         {"sites": {"n": 2, "a": {"at": {"lat": 1, "lon": 2}}, "b": {"at": {"lat": 3, "lon": 4}}}},
+        {"centre": {"lat": 9, "lon": 9}, "all": [{"lat": 1, "lon": 2}, {"lat": 3, "lon": 4}]},
         {"lat": {"a": 1, "b": 3}, "lon": {"a": 2, "b": 4}},
     ],
 )
