@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from rich.console import Console
 from rich.progress import DownloadColumn, Progress
 
-from bench.fetch.items import Dataset, Download
+from bench.fetch.items import Download, PublicDataset
 from bench.fetch.transfer import FetchError, Partial, download
 from bench.fetch.verify import check_readable, checksum_fault
 from envs.errors import InputError, RunError
@@ -23,7 +23,9 @@ Notify = Callable[[str], None]
 _UNFINISHED = ".unfinished"
 
 
-def fetch_all(folder: Path, sources: Sequence[Dataset], *, timeout: float, notify: Notify) -> None:
+def fetch_all(
+    folder: Path, sources: Sequence[PublicDataset], *, timeout: float, notify: Notify
+) -> None:
     """Download what `folder` lacks. Failures are raised together, after trying every source."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -48,7 +50,7 @@ def fetch_all(folder: Path, sources: Sequence[Dataset], *, timeout: float, notif
     notify(f"Done. Use it with --traces {folder}{preset}")
 
 
-def _fetch_source(root: Path, source: Dataset, timeout: float, notify: Notify) -> str | None:
+def _fetch_source(root: Path, source: PublicDataset, timeout: float, notify: Notify) -> str | None:
     """Download one data set's files until one fails. Return the message for that failure."""
     folder, conversion = root / source.folder, source.conversion
     lacking = {name for name in source.files if not _has(folder / name)}
@@ -83,7 +85,12 @@ def _fetch_source(root: Path, source: Dataset, timeout: float, notify: Notify) -
 
 
 def _advice(
-    source: Dataset, item: Download, error: Exception, partial: Partial, folder: Path, rest: int
+    source: PublicDataset,
+    item: Download,
+    error: Exception,
+    partial: Partial,
+    folder: Path,
+    rest: int,
 ) -> str:
     action = f"save it as {item.name} in {folder}"
     if item.members:
@@ -131,7 +138,7 @@ def _get(item: Download, partial: Partial, timeout: float, notify: Notify) -> No
 
 def _install(
     root: Path,
-    source: Dataset,
+    source: PublicDataset,
     names: Sequence[str],
     partials: Sequence[Partial],
     members: Sequence[str] = (),

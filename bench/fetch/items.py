@@ -31,7 +31,7 @@ class Conversion:
 
 
 @dataclass(frozen=True)
-class Dataset:
+class PublicDataset:
     """One publisher's files, which are useful only together."""
 
     title: str

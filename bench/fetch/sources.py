@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from urllib.parse import quote, urlencode, urlsplit
 
-from bench.fetch.items import Dataset, Download
+from bench.fetch.items import Download, PublicDataset
 from bench.fetch.zones import zone_sources
 from envs.errors import InputError, unknown_name
 
@@ -61,7 +61,7 @@ def paper_sources(
     *,
     skip: Sequence[str] = (),
     reference: bool = False,
-) -> list[Dataset]:
+) -> list[PublicDataset]:
     """The data sets to download. Images come last, because they can take an hour.
 
     Args:
@@ -85,7 +85,7 @@ def paper_sources(
     return sources if mirror is None else [_mirrored(source, mirror) for source in sources]
 
 
-def _mirrored(source: Dataset, mirror: str) -> Dataset:
+def _mirrored(source: PublicDataset, mirror: str) -> PublicDataset:
     try:
         parts = urlsplit(mirror)
         sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
@@ -98,7 +98,7 @@ def _mirrored(source: Dataset, mirror: str) -> Dataset:
     return replace(source, downloads=tuple(downloads))
 
 
-def _published(prices: _Period, load: _Period) -> list[Dataset]:
+def _published(prices: _Period, load: _Period) -> list[PublicDataset]:
     comed = {"type": "5minutefeed", "datestart": prices.start, "dateend": prices.end}  # inclusive
     elia = {
         "timezone": "Europe/Brussels",
@@ -116,13 +116,13 @@ def _published(prices: _Period, load: _Period) -> list[Dataset]:
     toronto = "https://www.cs.toronto.edu/~kriz"
     cifar = "cifar-10-binary.tar.gz"
     return [
-        Dataset(
+        PublicDataset(
             "EUA sites",
             "sites",
             "https://github.com/swinedge/eua-dataset",
             (Download("site.csv", f"{eua}/site.csv"),),
         ),
-        Dataset(
+        PublicDataset(
             "ComEd prices",
             "prices",
             "https://hourlypricing.comed.com/",
@@ -134,7 +134,7 @@ def _published(prices: _Period, load: _Period) -> list[Dataset]:
             ),
             needed_days=prices.needed_days,
         ),
-        Dataset(
+        PublicDataset(
             "Elia load",
             "grid",
             "https://opendata.elia.be/ (data set ods001)",
@@ -145,25 +145,25 @@ def _published(prices: _Period, load: _Period) -> list[Dataset]:
             ),
             needed_days=load.needed_days,
         ),
-        Dataset(
+        PublicDataset(
             "TfL station counts",
             "requests",
             tfl,
             (Download(counts, f"{tfl}Annual%20Station%20Counts/2017/{counts}"),),
         ),
-        Dataset(
+        PublicDataset(
             "Google job events",
             "arrivals",
             "https://github.com/google/cluster-data",
             tuple(Download(shard, f"{job_events}/{shard}") for shard in shards),
         ),
-        Dataset(
+        PublicDataset(
             "MNIST",
             "images/mnist",
             "any mirror of MNIST's four IDX files",
             tuple(Download(name, f"{mnist}/{name}", md5) for name, md5 in _MNIST.items()),
         ),
-        Dataset(
+        PublicDataset(
             "CIFAR-10",
             "images/cifar-10-batches-bin",
             f"{toronto}/cifar.html (the binary version)",

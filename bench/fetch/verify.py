@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.fetch.items import Dataset, Download
+from bench.fetch.items import Download, PublicDataset
 from bench.fetch.transfer import FetchError
 from envs.errors import DataWarning, InputError
 from envs.text import read_bytes
@@ -33,7 +33,7 @@ def checksum_fault(path: Path, item: Download) -> str | None:
     )
 
 
-def check_readable(path: Path, source: Dataset) -> None:
+def check_readable(path: Path, source: PublicDataset) -> None:
     """Raise `FetchError` unless the file can be read as the data set's kind of data."""
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
@@ -46,7 +46,7 @@ def check_readable(path: Path, source: Dataset) -> None:
         raise FetchError(f"the answer is not the data ({reason.rstrip('.')})") from None
 
 
-def _check_trace(path: Path, source: Dataset) -> None:
+def _check_trace(path: Path, source: PublicDataset) -> None:
     options = Options(source.read_as, TraceSettings())
     trace = read_kind([path], options)
     if isinstance(trace, list):

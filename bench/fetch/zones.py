@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bench.fetch.items import Conversion, Dataset, Download
+from bench.fetch.items import Conversion, Download, PublicDataset
 from bench.fetch.transfer import FetchError
 from envs.errors import InputError
 from envs.traces.hourly import HOUR
@@ -35,7 +35,7 @@ _LOADS_DATA = (
 _SERIES, _CITIES = "hourly.csv", "cities.csv"
 
 
-def zone_sources() -> list[Dataset]:
+def zone_sources() -> list[PublicDataset]:
     """Each zone's sites, prices, carbon and load, at fixed commits."""
     listed = tomllib.loads(files(__package__).joinpath("zones.toml").read_text("utf-8"))
 
@@ -67,7 +67,7 @@ def zone_sources() -> list[Dataset]:
         ):
             page, conversion = f"https://github.com/{repository}", Conversion(tuple(made), write)
             sources.append(
-                Dataset(f"{name} {kind}", f"zones/{name}/{kind}", page, items, conversion)
+                PublicDataset(f"{name} {kind}", f"zones/{name}/{kind}", page, items, conversion)
             )
     return sources
 

@@ -249,6 +249,3 @@ def _is_data(table: TextTable, index: int, header: list[str], options: Options) 
         warn(f"{table.where(index)} has only {max(row)[:60]!r}, and was skipped as a note.")
         return False
     return True
-
-
-Sheet, Column = ColumnTable, ColumnSpec
