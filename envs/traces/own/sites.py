@@ -15,7 +15,7 @@ from envs.traces.own.sheet import ColumnSpec, ColumnTable, listed, spelled, with
 from envs.traces.settings import Options
 from envs.traces.tables.names import words
 from envs.traces.tables.numbers import is_number
-from envs.traces.tables.table import TextTable, is_summary
+from envs.traces.tables.table import TextTable, is_summary, join_tables
 
 _COORDINATES = ({"latitude", "lat"}, {"longitude", "lon", "long", "lng"})
 _LIMITS = (90, 180)
@@ -129,12 +129,14 @@ def _located(
     tables: Sequence[TextTable], options: Options
 ) -> tuple[np.ndarray, TextTable, list[int]]:
     """The coordinates, the rows that have both, and the two columns."""
-    if len(tables) > 1:
+    parts = [_below_header(table) for table in tables]
+    table, *others = join_tables([part for part, _ in parts])
+    if others:
         raise InputError(
-            f"There are several files of sites: {', '.join(table.name for table in tables)}. "
-            "Edges are the first sites of one file, so keep only one."
+            f"There are several files of sites with different columns: {table.name} and "
+            f"{others[0].name}. Give them the same columns, or keep only one."
         )
-    table, columns = _below_header(tables[0])
+    columns = parts[0][1]
     sites = table.numbers(columns, options, small=True)
     if (outside := (np.abs(sites) > _LIMITS).any(axis=1)).any():
         row = int(outside.argmax())

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from envs.traces.own.edges import Edge
-from envs.traces.own.jobs import Job
+from envs.traces.own.jobs import TrainingJob
 from envs.traces.own.models import Model
 
 
 def summarise(
     models: Sequence[Model],
     edges: Sequence[Edge],
-    jobs: Sequence[Job],
+    jobs: Sequence[TrainingJob],
     counts_kept: bool,
     caps: bool,
 ) -> str:

@@ -145,6 +145,15 @@ def test_a_site_without_a_place_takes_its_hardware_with_it(world):
     assert [edge.speed for edge in edges] == [10_000, 5000]
 
 
+def test_sites_may_be_split_into_files_with_the_same_columns(world, tmp_path):
+    whole = world()[1].fingerprint
+    header, first, *others = SITES.splitlines(keepends=True)
+    (tmp_path / "sites/rest.csv").write_text(header + "".join(others))
+    assert world(sites=header + first)[1].fingerprint == whole
+    with pytest.raises(InputError, match=r"different columns: own\.csv and rest\.csv"):
+        world(sites="lat,lon\n45,5\n")
+
+
 def test_any_number_of_models(build):
     rows = "".join(f"m{n},{n + 1},1,900,1000\n" for n in range(7))
     models = "name,gflop,size (kB),slo (ms),parameters\n" + rows
