@@ -126,7 +126,7 @@ def assert_mean(found, column, values):
     assert ours == pytest.approx(np.mean(values) + np.array([0, -half, half]), rel=1e-6, abs=1e-12)
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", [name for name in STUDIES if name != "validity"])  # it has a file
 def test_a_fitted_preset_is_marked_on_every_figure_and_table(study, name, capsys):
     made, mark = study(name), "Fitted preset: chosen to match the paper."
     output.print_study(made.record)

@@ -66,12 +66,14 @@ def test_a_meter_blind_control_decides_as_if_that_part_were_absent(kind, part, s
     assert not np.allclose(energy(blind), energy(aware), rtol=1e-3)
 
 
-def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr("bench.experiments.studies.validity._CHARGES", (0, 12))
-    record = run_study(
-        "validity", RunConfig(tmp_path, given=SMALL, seeds=1, execution=Execution(1))
-    )
+def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path):
+    given = SMALL | {"preset": "paper-fit"}
+    config = RunConfig(tmp_path, given=given, seeds=1, quick=True, execution=Execution(1))
+    record = run_study("validity", config)
     assert not record["failures"]
+    for name in ("validity.md", "validity.csv"):
+        text = (tmp_path / "studies/validity" / name).read_text(encoding="utf-8")
+        assert all(mark in text for mark in ("Fitted preset", "Reduced run.", "ynthetic"))
     assert "Emissions (kg)" in record["table"][0]
     table = pd.read_csv(tmp_path / "studies/validity/validity.csv").set_index(
         ["world", "scheduler"]
@@ -90,10 +92,10 @@ def test_the_study_s_numbers_are_those_of_plain_runs(tmp_path, monkeypatch):
     )
     assert blind["ratio"] > 1.01
 
-    rounds = run(make_scheduler("planner"), bench.make_scenario(**SMALL))[1].rounds
-    limit = bench.make_scenario(**SMALL, round_limit=True).tasks.max_rounds
+    rounds = run(make_scheduler("planner"), bench.make_scenario(**given))[1].rounds
+    limit = bench.make_scenario(**given, round_limit=True).tasks.max_rounds
     overlong = table["percent_rounds_overlong"]
-    assert 0 < overlong["paper", "planner"] == pytest.approx(percent_overlong(rounds, limit))
+    assert 0 < overlong["paper-fit", "planner"] == pytest.approx(percent_overlong(rounds, limit))
     assert overlong[["fleet", "emergency"]].max() < 1e-6
 
     mpc, idle = (
