@@ -221,6 +221,3 @@ def _hours_since_start(
         return (time.timestamp() - series.first) / HOUR - first
     index = int(series.locate(np.array([local_hour(time)]))[0])
     return index - first + (60 * time.minute + time.second) / HOUR
-
-
-Job = TrainingJob
