@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import CARETRIGHT
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from plots import canvas
 from plots.style import Style, scheduler_styles
@@ -211,7 +211,7 @@ def draw_ranking(
         furthest = np.nanmax([0.1, *rows["high"], *rows["mean"], *on_track["percent"]])
         limit = 1.05 * np.fmin(furthest, _FURTHEST_WEEK * np.maximum(rows["mean"].max(), 0.1))
         axes.set_xlim(0, limit)
-        axes.xaxis.set_major_formatter(PercentFormatter(decimals=0 if limit >= 8 else None))
+        axes.xaxis.set_major_formatter("{x:g}%")
         for row in rows.to_dict("records"):
             place, style = row["place"], styles[row["scheduler"]]
             own = on_track.loc[on_track["scheduler"] == row["scheduler"], "percent"]

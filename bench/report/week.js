@@ -134,7 +134,8 @@
       const top = 1 - (n * (ROW + HEADING)) / inner;
       layout[axis(n).replace("y", "yaxis")] = {
         domain: [Math.max(0, top - ROW / inner), top], anchor: "x", fixedrange: true,
-        nticks: 4, hoverformat: ".4~g", rangemode: "tozero", zerolinecolor: "#BBBBBB",
+        nticks: 4, tickformat: ".4~g", hoverformat: ".4~g", automargin: true,
+        rangemode: "tozero", zerolinecolor: "#BBBBBB",
       };
       layout.annotations.push({
         text: `<b>${literal(heading)}</b>`, showarrow: false,

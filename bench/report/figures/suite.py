@@ -36,7 +36,8 @@ def _ranking(view: View, title: str) -> Drawing:
         wording.ratio_method(column),
         "A track with only one week has its interval over seeds."
         * bool(online["unit"].eq("seed").any()),
-        "Each thin tick is one week, and an arrow stands for weeks beyond the axis.",
+        "Each thin tick is one week, and an arrow stands for weeks beyond the axis. An interval "
+        "that reaches an end of the axis is cut off there.",
         *(f"The row {label} is {wording.remark(each)}." for label, each in remarks.items() if each),
         failure_note(board.loc[board["missing_seeds"] > 0, "label"]),
         small_bounds(view.results.runs, view.design),
