@@ -56,8 +56,11 @@ def _font_folder() -> tempfile.TemporaryDirectory[str]:
 
 @functools.cache
 def _reduced_font(path: str) -> Path:
-    """A copy of a font with only `_COMMON_LETTERS`, which lasts as long as this process."""
-    from fontTools import subset
+    """A copy of a font with only `_COMMON_LETTERS`, which lasts as long as this process.
+
+    fontTools is installed with matplotlib, which uses it for the same purpose.
+    """
+    from fontTools import subset  # type: ignore[import-untyped]
 
     options = subset.Options(legacy_kern=True, glyph_names=True, notdef_outline=True, hinting=False)
     options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]

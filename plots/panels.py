@@ -198,7 +198,8 @@ def _draw_panel(
             if not pd.api.types.is_numeric_dtype(table[panel.x]):
                 x, look = x + 0.6 * side, look | {"linestyle": "none"}
             axes.vlines(x, low, high, color=style.colour, linewidth=0.6, alpha=0.6)
-            axes.plot(x, y, **({"zorder": 3 - side} | look))
+            look.setdefault("zorder", 3 - side)
+            axes.plot(x, y, **look)
             axes.plot([*x, *x], [*low, *high], "_", color=style.colour, markersize=5)
         else:
             _draw_curve(axes, (x, y, low, high), style, side + 0.5, panel.kind == "steps")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,12 @@ _PART_COLOURS = (
     *("#88CCEE", "#44AA99", "#DDCC77", "#999933", "#CC6677"),
     *("#882255", "#117733", "#332288", "#AA4499"),
 )
-_TOTAL = {"marker": "D", "linestyle": "none", "color": "white", "markeredgecolor": "black"}
+_TOTAL: dict[str, Any] = {
+    "marker": "D",
+    "linestyle": "none",
+    "color": "white",
+    "markeredgecolor": "black",
+}
 
 
 class _Rows:
@@ -155,7 +161,7 @@ def draw_stacked_bars(
     `parts`, and a part that is zero everywhere is not shown. The rest is as for `draw_bars`.
     """
     hatches = [""] * len(_PART_COLOURS) + ["////"] * len(_PART_COLOURS)
-    looks = {
+    looks: dict[str, dict[str, Any]] = {
         column: Style(colour, "s", hatch=hatch).bar() | {"linewidth": 0}
         for column, colour, hatch in zip(parts, cycle(_PART_COLOURS), cycle(hatches))
         if table[column].fillna(0).any()

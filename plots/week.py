@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ _HOME, _IMPORTED, _TRAINING = "#D4D4D4", "#E69F00", "#0072B2"
 _EVENT, _CAP = "#FBE3E0", "#B2182B"
 _LAYERS = {"home_energy": _HOME, "imported_energy": _IMPORTED, "training_energy": _TRAINING}
 _BATTERY = "#009E73"
-_METER_LINES = {
+_METER_LINES: dict[str, tuple[str, dict[str, Any]]] = {
     "site_load": ("Site load", {"color": "#8C510A", "linewidth": 0.6, "linestyle": ":"}),
     "grid_energy": ("Grid energy", {"color": "#5E2B97", "linewidth": 0.7}),
     "peak": ("Sum of the edges' peaks", {"color": "#5E2B97", "linewidth": 0.7, "linestyle": "--"}),

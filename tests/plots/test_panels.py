@@ -1,11 +1,14 @@
+import re
 import subprocess
 import sys
+import zlib
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from PIL import Image
 
 from plots import Panel, draw_panels, save_figure
@@ -154,3 +157,14 @@ def test_what_cannot_be_drawn_is_refused(how, message):
 
 def test_a_notebook_gets_a_picture_without_pyplot():
     assert draw_panels([Panel(tidy(["even"]), "x", "", "")])._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("label", ["Café", "Шаг"])
+def test_the_pdf_embeds_every_letter_and_saving_leaves_the_fonts_alone(label, tmp_path):
+    table = tidy(["even"])
+    figure = draw_panels([Panel(table, "x", "", "")], labels={"even": label})
+    save_figure(figure, table, tmp_path / "f")  # a missing glyph would warn
+    streams = re.findall(rb"stream\n(.*?)\nendstream", (tmp_path / "f.pdf").read_bytes(), re.DOTALL)
+    unicode_maps = b"".join(each for each in map(zlib.decompress, streams) if b"begincmap" in each)
+    assert all(f"{ord(letter):04x}".encode() in unicode_maps for letter in label)
+    assert not any(text.get_fontproperties().get_file() for text in figure.findobj(Text))

@@ -344,7 +344,7 @@ def _with_proposed(view: View) -> bool:
     return view.design.kind == "paper" and "proposed" in classes and timed
 
 
-FIGURES = (
+FIGURES: tuple[FigureSpec, ...] = (
     FigureSpec(
         "4a-total-cost",
         "Total cost",
