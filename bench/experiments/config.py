@@ -31,7 +31,7 @@ from envs.presets import PRESETS
 from envs.scenario import Scenario
 from envs.settings import Settings, load_settings
 from envs.storage.instance import read_instance
-from envs.traces import Inputs, Traces, TraceSettings, load_traces
+from envs.traces import Inputs, Traces, TraceSettings, TraceSource, load_traces
 from envs.world.generator import build_scenario
 from envs.world.own import table_sizes
 from envs.world.training import Timeline
@@ -51,7 +51,7 @@ class RunConfig:
     out: Path
     schedulers: SchedulerSet | None = None
     given: Mapping[str, Any] = field(default_factory=dict)  # settings, and perhaps a preset
-    traces: Path | None = None
+    traces: TraceSource | None = None
     seeds: int | Sequence[int] | None = None
     quick: bool = False
     execution: Execution = field(default_factory=Execution)
@@ -64,7 +64,7 @@ class RunConfig:
         out: str | Path,
         schedulers: SchedulerSet | None,
         settings: Settings | Mapping[str, Any] | None,
-        traces: str | Path | None,
+        traces: TraceSource | None,
         seeds: int | Sequence[int] | None,
         quick: bool,
         *execution: Any,
@@ -76,9 +76,9 @@ class RunConfig:
             presets = PRESETS[settings.preset].values if settings.preset else {}
             values = settings.model_dump(exclude_unset=True).items()
             settings = {key: value for key, value in values if (key, value) not in presets.items()}
-        folder = Path(traces) if isinstance(traces, str) else traces
+        source = Path(traces) if isinstance(traces, str) else traces
         how, functions = Execution(*execution), map(listed, (costs, metrics))
-        return cls(Path(out), schedulers, settings or {}, folder, seeds, quick, how, *functions)
+        return cls(Path(out), schedulers, settings or {}, source, seeds, quick, how, *functions)
 
     def settings(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
         """`defaults` or the --quick sizes, overridden by the preset, the user, then `changes`."""

@@ -16,11 +16,13 @@ from envs.caching.cache import digest
 from envs.caching.files_read import file_digest
 from envs.caching.sources import digest_sources, find_sources
 from envs.errors import MissingExtraError, require_extra
+from envs.traces import TraceSource, folder_of
 from envs.world.workloads import WORKLOADS
 
 
-def why_no_curves(case: Case, traces: Path | None, wanted: bool) -> str | None:
+def why_no_curves(case: Case, source: TraceSource | None, wanted: bool) -> str | None:
     """The notice that Figure 4e will not be made, if it will not."""
+    traces = folder_of(source)
     if not wanted:
         return "Left out: Figure 4e (--no-federate)."
     try:
@@ -36,8 +38,9 @@ def why_no_curves(case: Case, traces: Path | None, wanted: bool) -> str | None:
     return None
 
 
-def training_jobs(traces: Path | None, quick: bool) -> dict[str, Job]:
+def training_jobs(source: TraceSource | None, quick: bool) -> dict[str, Job]:
     """A job for each kind of task, by its name in messages."""
+    traces = folder_of(source)
     images = [(path.name, file_digest(path)) for path in _images(traces)]
     code = digest_sources(find_sources([__name__], skip=("bench.runs",)))
     folder, jobs = traces and traces.resolve(), {}

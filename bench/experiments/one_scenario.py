@@ -21,7 +21,7 @@ from envs.scenario import Scenario
 from envs.schedule import Schedule
 from envs.settings import given_settings, load_settings
 from envs.storage.decisions import score_decisions
-from envs.traces import Traces, load_traces
+from envs.traces import Traces, TraceSource, load_traces
 from envs.world.generator import build_scenario
 from envs.world.own import table_sizes
 from schedulers.offline import frame_optima
@@ -44,7 +44,7 @@ class _SourcedScenario(Scenario):
 def make_scenario(
     seed: int = 0,
     *,
-    traces: str | Path | None = None,
+    traces: TraceSource | None = None,
     preset: str | None = None,
     config: str | Path | None = None,
     **settings: Any,
@@ -71,10 +71,10 @@ def make_scenario(
     return generate(given_settings(config, (), preset) | settings, traces, seed)
 
 
-def generate(given: Mapping[str, Any], traces: str | Path | None, seed: int) -> Scenario:
+def generate(given: Mapping[str, Any], traces: TraceSource | None, seed: int) -> Scenario:
     """Like `make_scenario`, from all the settings that the user gave."""
     chosen = load_settings().replace(**given)
-    data = load_traces(Path(traces) if isinstance(traces, str) else traces, chosen)
+    data = load_traces(traces, chosen)
     _log.info(data.describe())
     if chosen.fitted:
         _log.info(f"The preset {chosen.preset} is fitted to the paper's results.")

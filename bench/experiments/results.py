@@ -30,7 +30,7 @@ from envs.schedule import Schedule
 
 _log = logging.getLogger(__name__)
 _ROOT = Path(__file__).parents[2]
-_OUTPUTS = ("*.csv", "*.md", "*.tex", "*.html", "figures/*", "studies/*/*")
+_OUTPUTS = ("*.csv", "*.md", "*.tex", "*.bib", "*.html", "figures/*", "studies/*/*")
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,7 +8,7 @@ from bench.runs.failures import describe_failure, wrap_errors
 from bench.runs.metrics import METRICS, measure, schedule_run
 from bench.runs.record import UNSUPPORTED
 from bench.runs.spec import FunctionLike, FunctionSpec
-from envs.costs import BUILT_IN_TERMS
+from envs.costs.custom import CustomCost
 from envs.errors import InputError
 from envs.scenario import Scenario
 from schedulers.even import Even
@@ -38,8 +38,6 @@ class UserFunctions:
     def load(cls, costs: Functions, metrics: Functions) -> "UserFunctions":
         """Load the functions, and refuse names that are already taken."""
         loaded = cls(_load(costs, "cost"), _load(metrics, "metric"))
-        terms = {term.name for term in BUILT_IN_TERMS}
-        _require_free(loaded.costs, "cost", terms, "a built-in cost")
         if loaded.metrics:
             from bench.analysis.leaderboard import LEADERBOARD_COLUMNS
 
@@ -76,8 +74,6 @@ class UserFunctions:
         """`scenario` with the costs added. One that OFFLINE cannot minimise raises `InputError`."""
         if not self.costs:
             return scenario
-        from envs.costs.custom import CustomCost
-
         taken = {term.name for term in scenario.extra_costs}
         _require_free(self.costs, "cost", taken, "a cost that the scenario already has")
         terms = [CustomCost(each.name, each) for each in self.costs]

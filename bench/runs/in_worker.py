@@ -12,6 +12,7 @@ from bench.runs import kernels
 from bench.runs.metrics import measure
 from bench.runs.record import UNSUPPORTED, Run
 from bench.runs.serialization import unpack
+from envs.costs.custom import CustomCost
 from envs.scenario import Scenario
 from envs.settings import Settings
 from envs.storage.instance import read_instance
@@ -48,8 +49,6 @@ def set_up_run(spec: RunSpec, data: bytes, *payloads: bytes) -> Callable[[], Run
     with ExitStack() as setting_up:
         scheduler, *functions = (setting_up.enter_context(unpack(each, files)) for each in payloads)
         if spec.costs:
-            from envs.costs.custom import CustomCost
-
             scenario = replace(scenario, extra_costs=tuple(map(CustomCost, spec.costs, functions)))
         metrics = dict(zip(spec.metrics, functions[len(spec.costs) :], strict=True))
         users_code = setting_up.pop_all()

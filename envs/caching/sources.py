@@ -21,6 +21,7 @@ _NEVER_FOLLOWED = {"plots", "__main__", *sys.builtin_module_names}
 _READERS = (
     *("envs.traces.tables", "envs.traces.publishers", "envs.traces.folder"),
     *("envs.traces.reading", "envs.traces.sites", "envs.traces.show", "envs.text"),
+    *("envs.traces.sources", "envs.traces.own.units"),
 )
 # These modules find others without an import statement: any module of the package given.
 _DISCOVERERS = {"schedulers.registry": "schedulers", "envs.costs": "envs.costs"}

@@ -1,0 +1,139 @@
+"""Results that add up: a second command in one folder, merging, and interrupted commands."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bench
+from bench.experiments.merging import merge
+from bench.runs import engine
+from envs import InputError
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+SMALL = {"edges": 5, "frames": 12, "slots": 1, "tasks": 4}
+TIMES = ["seconds", "route_seconds", "decision_seconds"]
+MINE = """
+class Mine(Scheduler):
+    def plan_rounds(self, frame):
+        return self.fit(frame, {} * frame.pace)
+"""
+
+
+@pytest.fixture(autouse=True)
+def _no_report(monkeypatch, write):
+    monkeypatch.setattr("bench.report.publish", lambda *_, **__: None)
+
+
+def sweep(schedulers, out, **changes):
+    how = {"settings": SMALL, "vary": {"slo_scale": [1.0]}, "seeds": 2, "jobs": 1} | changes
+    return bench.sweep(schedulers, out=out, **how)
+
+
+def comparable(results):
+    runs = results.runs.drop(columns=TIMES)
+    return runs.sort_values(["seed", "scheduler"], ignore_index=True)
+
+
+def files_in(*folders):
+    return {p: p.read_bytes() for each in folders for p in Path(each).rglob("*") if p.is_file()}
+
+
+def test_a_second_command_says_how_to_get_the_earlier_scheduler_back(caplog):
+    assert sweep("even[guard=1]", "out").manifest["earlier"] == []
+    assert sweep("greedy", "out").manifest["earlier"] == ["even[guard=1]"]
+    assert "`--scheduler 'even[guard=1]' --scheduler greedy`" in caplog.text
+    assert sweep("greedy", "out").manifest["earlier"] == ["even[guard=1]"]
+    stored = files_in("out/store").keys()
+    assert sweep(["even[guard=1]", "greedy"], "out").manifest["earlier"] == []
+    assert files_in("out/store").keys() == stored
+    assert caplog.text.count("still stored") == 1
+
+
+def test_merged_folders_equal_one_sweep_of_all_and_need_no_code(write):
+    mine = write("mine.py", MINE.format(2))
+    sweep(["mine.py:Mine", "even"], "a")
+    sweep(["even", "greedy"], "b")
+    together = sweep(["mine.py:Mine", "even", "greedy"], "all")
+    mine.unlink()
+    before = files_in("a", "b")
+    merge(["a", "b"], "c")
+    assert files_in("a", "b") == before
+    shutil.rmtree("a")
+    shutil.rmtree("b")
+    merged = bench.load_sweep("c")
+    pd.testing.assert_frame_equal(comparable(merged), comparable(together))
+    for key in ("classes", "specs", "options", "named"):
+        assert merged.manifest[key] == together.manifest[key]
+    assert [each["folder"] for each in merged.manifest["merged"]] == ["a", "b"]
+
+
+def test_folders_that_do_not_belong_together_are_refused(write):
+    write("mine.py", MINE.format(2))
+    sweep("mine.py:Mine", "a", seeds=1)
+    write("mine.py", MINE.format(3))
+
+    def refused(message, scheduler="even", **changes):
+        shutil.copytree("a", "b", dirs_exist_ok=True)  # to reuse the bound
+        sweep(scheduler, "b", **{"seeds": 1} | changes)
+        with pytest.raises(InputError, match=message):
+            merge(["a", "b"], "c")
+
+    refused("both have a scheduler called mine.py:Mine", "mine.py:Mine")
+    refused(r"settings differ \(frames: 12 and 10\)", settings=SMALL | {"frames": 10})
+    refused("seeds differ", seeds=[1])
+    refused("lower bounds", ["even", "offline[gap=0.5]"])
+    (prices := Path("data/prices/synthetic.csv")).parent.mkdir(parents=True)
+    shutil.copy(FIXTURES.parents[1] / "examples/own_data/prices/synthetic_prices.csv", prices)
+    refused("scenarios differ", traces="data")
+    manifest = json.loads(Path("a/manifest.json").read_text())
+    for change, message in [
+        ({"scoring_version": 0}, "scoring versions"),
+        ({"scoring_code": "other"}, "different code"),
+        ({"costs": ["switching"]}, "added costs"),
+        ({"suite": {"version": 1}}, "suite versions"),
+    ]:
+        Path("b/manifest.json").write_text(json.dumps(manifest | change))
+        with pytest.raises(InputError, match=message):
+            merge(["a", "b"], "c")
+    with pytest.raises(InputError, match="would change a"):
+        merge(["a", "a"], "a/joined")
+    assert not Path("c").exists()
+
+
+@pytest.mark.parametrize("name", ["sweep-format-1", "grid-format-2", "suite-format-2"])
+def test_old_folders_merge_among_themselves(name):
+    merged = merge([FIXTURES / name, shutil.copytree(FIXTURES / name, "copy")], "joined")
+    pd.testing.assert_frame_equal(merged.runs, bench.load_sweep(FIXTURES / name).runs)
+
+
+def interrupt(monkeypatch, jobs, *arguments):
+    """Run a sweep, and press Ctrl-C once `jobs` of its jobs are stored."""
+    left = iter(range(1, jobs))
+
+    def advance():
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patched.setattr(engine, "progress", lambda total: advance)
+        sweep(*arguments)
+
+
+def test_an_interrupted_folder_shows_what_finished_until_it_is_completed(monkeypatch, caplog):
+    interrupt(monkeypatch, 5, "even", "out")  # each seed has a bound, its optima and `even`
+    partial = bench.load_sweep("out")
+    assert partial.manifest["incomplete"] == {"finished": 3, "planned": 4}
+    with pytest.raises(InputError, match="was interrupted"):
+        merge(["out", "out"], "joined")
+    whole = sweep("even", "out")
+    assert "incomplete" not in bench.load_sweep("out", incomplete=True).manifest
+    pd.testing.assert_frame_equal(partial.runs, whole.runs.drop(index=2).reset_index(drop=True))
+
+    interrupt(monkeypatch, 1, "greedy", "out")
+    pd.testing.assert_frame_equal(bench.load_sweep("out").runs, whole.runs)
+    assert "report --incomplete" in caplog.text
+    later = bench.load_sweep("out", incomplete=True).runs
+    assert later["scheduler"].tolist() == ["greedy", "offline", "offline"]
