@@ -196,7 +196,8 @@ def _earlier(out: Path, manifest: Mapping[str, Any]) -> list[str]:
         _log.warning(
             f"The tables in {out} now show only this command's schedulers, and no longer "
             f"{', '.join(dropped)}. The earlier runs are still stored. To compare them all, run "
-            f"the command again with `{flags}`. Runs with the same settings are reused."
+            f"the command again with `{flags}` (from Python, list them all). It reuses every run "
+            "whose settings and code have not changed."
         )
     return [name for name in (*previous.get("earlier", ()), *dropped) if name not in present]
 

@@ -11,6 +11,7 @@ import bench
 from bench.experiments.merging import merge
 from bench.runs import engine
 from envs import InputError
+from envs.traces import Trace
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 SMALL = {"edges": 5, "frames": 12, "slots": 1, "tasks": 4}
@@ -85,9 +86,9 @@ def test_folders_that_do_not_belong_together_are_refused(write):
     refused(r"settings differ \(frames: 12 and 10\)", settings=SMALL | {"frames": 10})
     refused("seeds differ", seeds=[1])
     refused("lower bounds", ["even", "offline[gap=0.5]"])
-    (prices := Path("data/prices/synthetic.csv")).parent.mkdir(parents=True)
-    shutil.copy(FIXTURES.parents[1] / "examples/own_data/prices/synthetic_prices.csv", prices)
-    refused("scenarios differ", traces="data")
+    hours = pd.date_range("2022-01-01", periods=400, freq="h", tz="UTC")
+    prices = Trace(pd.Series(40.0 + hours.hour, hours), unit="USD/MWh")
+    refused("scenarios differ", traces={"prices": prices})
     manifest = json.loads(Path("a/manifest.json").read_text())
     for change, message in [
         ({"scoring_version": 0}, "scoring versions"),
