@@ -100,6 +100,3 @@ def _train(spec: NetworkSpec) -> Network:
 @cache
 def _learner_code() -> str:
     return digest_sources(find_sources(_LEARNERS, skip=("schedulers.rl.scheduler",)))
-
-
-Recipe = NetworkSpec
