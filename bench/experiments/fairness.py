@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from bench.runs.experiment import AnyCase, FileCase
-from bench.runs.spec import SchedulerLike, SchedulerSpec
 from envs.scenario import Scenario
 from envs.settings import Settings
 from schedulers.options import Tunable, option_values
@@ -23,10 +22,6 @@ def nearest_track(settings: Settings) -> str:
         return "utility"
     presets = {track: Settings(preset=track) for track in ("fleet", "emergency")}
     return min(presets, key=lambda track: abs(_mean_cut(presets[track]) - _mean_cut(settings)))
-
-
-def open_to_tuning(lineup: Mapping[str, SchedulerLike]) -> list[str]:
-    return [name for name, given in lineup.items() if SchedulerSpec.of(given).accepts_tuned]
 
 
 def tuning_warnings(made: Mapping[str, Any], where: AnyCase | Scenario) -> list[str]:

@@ -233,12 +233,6 @@ def add_costs(scenario: Scenario, costs: Functions) -> Scenario:
     return _with_functions(scenario, costs, None)[0]
 
 
-def run_here(
-    spec: SchedulerSpec, scenario: Scenario, seed: int, quick: bool, keep_routes: bool = False
-) -> tuple[Run, Schedule]:
-    return run_one(spec, scenario, seed=seed, quick=quick, regret=False, keep_routes=keep_routes)
-
-
 def _with_functions(
     scenario: Scenario, costs: Functions, metrics: Functions
 ) -> tuple[Scenario, UserFunctions]:

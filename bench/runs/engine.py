@@ -52,10 +52,6 @@ class Evaluation:
     finished: dict[str, Run]  # by key
     reused: int  # the number of jobs that were found in the store
 
-    @property
-    def entries(self) -> list[RunRow]:
-        return self.rows
-
 
 def evaluate(
     experiment: Experiment,

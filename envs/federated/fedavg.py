@@ -91,7 +91,7 @@ def train_curve(
     threads: int = 1,
     after_round: Callable[[int], None] | None = None,
 ) -> list[Point]:
-    """Train from scratch, measuring at `plan.measured_rounds()`. `threads` changes no figure."""
+    """Train from scratch, measuring at `plan.measured_rounds()`. `threads` changes no result."""
     measured = set(plan.measured_rounds())
     with _client_pool(threads) as pool:
         federation = Federation(model_name, train, test, plan)

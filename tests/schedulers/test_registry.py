@@ -2,7 +2,8 @@ import pytest
 
 from envs import InputError
 from schedulers import make_scheduler
-from schedulers.registry import scheduler_classes, with_options
+from schedulers.registry import scheduler_classes
+from schedulers.spec_syntax import with_options
 
 MINE = """
 from __future__ import annotations

@@ -138,3 +138,20 @@ def test_an_interrupted_folder_shows_what_finished_until_it_is_completed(monkeyp
     assert "report --incomplete" in caplog.text
     later = bench.load_sweep("out", incomplete=True).runs
     assert later["scheduler"].tolist() == ["greedy", "offline", "offline"]
+
+
+def test_a_stored_suite_of_format_3_opens_whole():
+    folder = FIXTURES / "suite-format-3"
+    results, expected = bench.load_sweep(folder), pd.read_csv(folder / "runs.csv")
+    numbers = expected.select_dtypes("number").dropna(axis=1, how="all").columns
+    assert {"switching_cost", "busiest", "demand_charge_cost"} <= set(numbers)
+    pd.testing.assert_frame_equal(results.runs[numbers], expected[numbers], check_dtype=False)
+    assert [each["where"] for each in results.manifest["skipped"]] == ["the track paper"]
+    assert len(results.manifest["merged"]) == 2
+
+
+def test_a_stored_interrupted_sweep_of_format_3_opens():
+    results = bench.load_sweep(FIXTURES / "interrupted-format-3")
+    assert results.manifest["incomplete"] == {"finished": 2, "planned": 4}
+    assert results.runs["scheduler"].tolist() == ["mine.py:Mine", "offline"]
+    assert results.runs["score"][0] == pytest.approx(SCORE, rel=1e-9)
