@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import cache
 
 from envs.progress import Progress
 
@@ -39,6 +40,12 @@ def showing_notices(always: bool = False) -> Iterator[None]:
         for each in loggers:
             each.removeHandler(handler)
             each.setLevel(logging.NOTSET)
+
+
+@cache
+def say_once(text: str) -> None:
+    """Log a notice, unless this process already has. A worker passes it on to its owner."""
+    logging.getLogger(__name__).info(text)
 
 
 def progress(total: int) -> Callable[[], None]:

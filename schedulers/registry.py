@@ -55,7 +55,7 @@ def make_scheduler(spec: str) -> Scheduler | Offline:
     3.0
     """
     name, options = parse_spec(spec)
-    return instantiate(find_class(name), name, options)
+    return instantiate(find_class(name, shared=True), name, options)
 
 
 def instantiate(
@@ -111,8 +111,11 @@ def _load_entry(name: str, entry: importlib.metadata.EntryPoint) -> type[Schedul
         return type(name, (Scheduler,), {"unavailable": classmethod(lambda _: reason)})
 
 
-def find_class(name: str) -> type[Scheduler | Offline]:
-    """The class of a built-in or installed scheduler, or `file.py:Class` as the file is now."""
+def find_class(name: str, *, shared: bool = False) -> type[Scheduler | Offline]:
+    """The class of a built-in or installed scheduler, or `file.py:Class` as the file is now.
+
+    The file is run afresh, unless `shared` is set and it is unchanged since the last such call.
+    """
     file, colon, class_name = name.rpartition(":")
     if name.endswith(".py"):
         raise InputError(f"Name the class too: {name}:MyScheduler.")
@@ -123,7 +126,7 @@ def find_class(name: str) -> type[Scheduler | Offline]:
         return _load_entry(name, entries[name])
     if not (path := Path(file).expanduser()).is_file():
         raise InputError(f"There is no scheduler file {path}.")
-    module = UserCode.load(path).module
+    module = UserCode.load(path, shared=shared).module
     if not hasattr(module, class_name):
         classes = [key for key, value in vars(module).items() if _is_scheduler(value)]
         raise unknown_name(f"class in {file}:", class_name, set(classes) - {"Scheduler"})

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,10 @@ class _Folder:
 
     def scenarios(self) -> set[str]:
         return set(map(_scenario, self.index.runs))
+
+    def runs_of(self, scheduler: str) -> set[str]:
+        """The keys of a scheduler's runs, which cover its code, options and data."""
+        return {row.run for row in self.index.runs if row.scheduler == scheduler}
 
 
 def _scenario(row: RunRow) -> str:
@@ -92,9 +97,9 @@ def merge(folders: Sequence[str | Path], out: str | Path) -> Results:
             raise InputError(f"Writing to {out} would change {path}. Give --out another folder.")
     with showing_notices():
         sources = [_Folder.read(path) for path in paths]
-        for other in sources[1:]:
-            for problem in _differences(sources[0], other):
-                raise InputError(f"Cannot merge {sources[0].path} and {other.path}: {problem}")
+        for one, other in combinations(sources, 2):
+            for problem in _differences(one, other):
+                raise InputError(f"Cannot merge {one.path} and {other.path}: {problem}")
         index = _join_runs(sources, Cache(out / STORE))
         return publish_results(out, _join_manifests(sources, index, out), index)
 
@@ -124,6 +129,12 @@ def _differences(one: _Folder, other: _Folder) -> Iterator[str]:
             "their lower bounds come from different code or options of OFFLINE. Use the same "
             "version of edgeflex and the same `offline` in both."
         )
+    for name in set(one.manifest["schedulers"]).intersection(other.manifest["schedulers"]):
+        if one.runs_of(name) != other.runs_of(name):
+            yield (
+                f"both have a scheduler called {name}, but its code, options or data differ. "
+                "Rename its file or class for one of the folders, and run that one again."
+            )
 
 
 def _join_runs(sources: Sequence[_Folder], store: Cache) -> RunIndex:
@@ -132,15 +143,9 @@ def _join_runs(sources: Sequence[_Folder], store: Cache) -> RunIndex:
     for source in sources:
         for row in source.index.runs:
             place = _scenario(row), row.scheduler
-            first, its_source = chosen.setdefault(place, (row, source))
+            first, _ = chosen.setdefault(place, (row, source))
             if first.error and not row.error:
                 chosen[place] = row, source
-            if first.run != row.run and not (first.error or row.error):
-                raise InputError(
-                    f"Cannot merge {its_source.path} and {source.path}: both have a scheduler "
-                    f"called {row.scheduler}, but its code, options or data differ. Rename its "
-                    "file or class in one of them, and run that one again."
-                )
     homes: dict[str | None, _Folder] = {}
     for row, source in chosen.values():
         for key in (None if row.error else row.run, row.offline, row.optima):

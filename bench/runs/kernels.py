@@ -6,7 +6,6 @@ other workers, or the server that they are forked from, load that list without r
 """
 
 import importlib
-import logging
 import pickle
 import sys
 from collections.abc import Iterator
@@ -17,8 +16,9 @@ from numba.core import event
 from numba.core.dispatcher import Dispatcher
 from numba.core.registry import cpu_target
 
+from bench.logs import say_once
+
 _PRELOADED_PACKAGES = ("envs", "schedulers", "scipy", "highspy")
-_log = logging.getLogger(__name__)
 
 
 def list_loaded() -> bytes:
@@ -58,13 +58,10 @@ def announce_compiling() -> Iterator[None]:
 
 
 class _Announcer(event.Listener):
-    announced = False
-
     def on_start(self, event: event.Event) -> None:
         module = event.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith(("envs.", "schedulers.")) and not _Announcer.announced:
-            _Announcer.announced = True
-            _log.info(
+        if module.startswith(("envs.", "schedulers.")):
+            say_once(
                 "Compiling the simulator's and the schedulers' inner loops. This can take a "
                 "minute, and is needed only once after installing or upgrading."
             )

@@ -67,7 +67,7 @@ def pack(
             described, modules = describe((identity, obj))
             sources = find_sources(modules, home)
         own = {name: each for name, each in sources.items() if each.is_users or name in known}
-        pickled, filenames = _serialise(obj, code, own)
+        pickled, filenames = _serialise(obj, own)
     named = {str(path): file_digest(path) for path in _files_named_in(options or {})}
     data = sorted(
         (Path(name).name, str(value)) for name, value in {**(files or {}), **named}.items()
@@ -134,10 +134,8 @@ def _files_named_in(options: Mapping[str, Any]) -> Iterator[Path]:
                 yield Path(path)
 
 
-def _serialise(obj: object, code: UserCode | None, own: Container[str]) -> tuple[bytes, set[str]]:
+def _serialise(obj: object, own: Container[str]) -> tuple[bytes, set[str]]:
     """The pickle, and the names of the files of the code in it."""
-    if code:  # so that what the file read on import is sent along
-        cloudpickle.register_pickle_by_value(code.module)
     try:
         pickler = _Pickler(stream := io.BytesIO(), by_name=())
         pickler.dump(obj)

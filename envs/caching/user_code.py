@@ -16,8 +16,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+import cloudpickle
+
 from envs.caching.cache import digest
-from envs.caching.files_read import FilesRead
+from envs.caching.files_read import FilesRead, changed_files
 from envs.caching.sources import ModuleSource, find_sources
 
 _snapshots: weakref.WeakSet["UserCode"] = weakref.WeakSet()
@@ -38,14 +40,21 @@ class UserCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         _snapshots.add(self)
         if main:
             with self.active():
-                importlib.import_module(main)
+                # By value, what the file has read on import is sent along to workers.
+                cloudpickle.register_pickle_by_value(importlib.import_module(main))
         self._read_on_import = dict(self.files.digests)
 
     @classmethod
-    def load(cls, path: Path) -> "UserCode":
-        """Run the file at `path` as it is now, with the local modules that it imports."""
+    def load(cls, path: Path, *, shared: bool = False) -> "UserCode":
+        """Run the file at `path` as it is now, with the local modules that it imports.
+
+        With `shared`, the copy from the last such call is used if none of its files has changed.
+        """
         source = ModuleSource.read(path.resolve())
-        name = f"edgeflex_user_{digest(source.path, source.text)[:16]}"
+        name = f"edgeflex_user_{digest(source.path, source.text, shared)[:16]}"
+        earlier = getattr(sys.modules.get(name), "__loader__", None)
+        if shared and isinstance(earlier, UserCode) and earlier._is_current():
+            return earlier
         if str(source.path.parent) not in sys.path:
             sys.path.append(str(source.path.parent))  # for imports made after loading
         importlib.invalidate_caches()
@@ -73,6 +82,10 @@ class UserCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         unused = self.files.digests == self._read_on_import
         return self if unused else UserCode(self.sources, self._main)
 
+    def _is_current(self) -> bool:
+        unedited = all(ModuleSource.read(each.path) == each for each in self.sources.values())
+        return unedited and not changed_files(self.files.digests)
+
     @contextmanager
     def active(self) -> Iterator[None]:
         """A context in which to run this code: it is `importable`, and its reads are recorded."""
@@ -82,7 +95,8 @@ class UserCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     @contextmanager
     def importable(self) -> Iterator[None]:
         """A context in which these are the modules that their names import."""
-        names = {name for code in _snapshots for name in code._modules if _is_private(name)}
+        copied = {name for code in _snapshots for name in code._modules}
+        names = [name for name in copied if _is_private(sys.modules.get(name))]
         hidden = {n: sys.modules.pop(n) for n in {*names, *self.sources} if n in sys.modules}
         sys.modules.update(self._modules)
         sys.meta_path.insert(0, self)
@@ -92,7 +106,7 @@ class UserCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             sys.meta_path.remove(self)
             # The user's own imports come back. So do other copies', unless this one has the name.
             for name, module in hidden.items():
-                if name not in self._modules or not isinstance(module.__loader__, UserCode):
+                if name not in self._modules or not _is_private(module):
                     sys.modules[name] = module
 
     def find_spec(
@@ -117,5 +131,5 @@ class UserCode(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._modules[module.__name__] = module
 
 
-def _is_private(name: str) -> bool:
-    return isinstance(getattr(sys.modules.get(name), "__loader__", None), UserCode)
+def _is_private(module: object) -> bool:
+    return isinstance(getattr(module, "__loader__", None), UserCode)

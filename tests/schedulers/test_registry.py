@@ -1,3 +1,5 @@
+import pickle
+
 import pytest
 
 from envs import InputError
@@ -45,6 +47,15 @@ def test_a_users_typed_fields_are_options(mine):
     assert make_scheduler(f"{mine}:Decorated[count=4]").count == 4
     mine.write_text(MINE.replace("2.0", "5.0"))
     assert make_scheduler(f"{mine}:Mine").speed == 5.0
+
+
+def test_a_file_is_run_again_only_if_something_that_it_uses_has_changed(mine):
+    (data := mine.with_name("speed.txt")).write_text("4")
+    mine.write_text(MINE.replace("2.0", f"float(open({str(data)!r}).read())"))
+    first, second = (make_scheduler(f"{mine}:Mine") for _ in range(2))
+    assert type(pickle.loads(pickle.dumps(first))) is type(second)
+    data.write_text("5")
+    assert (first.speed, make_scheduler(f"{mine}:Mine").speed) == (4, 5)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ script again in each of them, cannot start inside a Dask worker, and leaves orph
 """
 
 import contextlib
-import logging
 import os
 import pickle
 import signal
@@ -16,6 +15,7 @@ from typing import IO, cast
 
 import cloudpickle
 
+from bench.logs import say_once
 from bench.runs.backends.fork_server import ForkedProcess
 from bench.runs.backends.job import Job, Outcome
 
@@ -123,7 +123,7 @@ class _Child:
             requests.flush()
             while not isinstance(reply := pickle.load(replies), Outcome):
                 if reply is not None:
-                    logging.getLogger(__name__).info(reply)
+                    say_once(reply)
                 elif job.timeout is not None:  # it is set up, and about to start
                     clock.start()
         except (EOFError, OSError, pickle.UnpicklingError):

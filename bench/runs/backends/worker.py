@@ -26,7 +26,7 @@ def serve() -> None:
     sys.stdout = sys.stderr
     if os.environ.get("PYTHONBREAKPOINT") != "0":
         sys.breakpointhook = _refuse_to_stop
-    notices = logging.getLogger("bench.runs.kernels")
+    notices = logging.getLogger("bench.logs")
     notices.setLevel(logging.INFO)
     notices.addHandler(_ToOwner(replies))
     notices.propagate = False

@@ -9,6 +9,7 @@ import pytest
 from numba.core import event
 
 import bench
+from bench.logs import say_once
 from bench.runs import engine, kernels
 from bench.runs.backends import Execution, Job
 from bench.runs.experiment import Case, Experiment, over_seeds
@@ -221,8 +222,8 @@ def test_a_worker_has_its_scheduler_s_kernels_before_its_first_run(preset):
     assert (before > 0, added) == (True, set())
 
 
-def test_compiling_is_announced_once_and_only_for_our_kernels(caplog, monkeypatch):
-    monkeypatch.setattr(kernels._Announcer, "announced", False)
+def test_compiling_is_announced_once_and_only_for_our_kernels(caplog):
+    say_once.cache_clear()
     caplog.set_level("INFO")
     with kernels.announce_compiling():
         for module, notices in (("mine", 0), ("schedulers.new", 1), ("envs.new", 1)):
@@ -230,6 +231,13 @@ def test_compiling_is_announced_once_and_only_for_our_kernels(caplog, monkeypatc
             dispatcher = SimpleNamespace(py_func=function)
             with event.trigger_event("numba:compile", {"dispatcher": dispatcher}):
                 assert caplog.text.count("Compiling") == notices
+
+
+def test_a_worker_s_notice_reaches_the_user_once(caplog):
+    caplog.set_level("INFO")
+    jobs = [Job(key, lambda: lambda: say_once("From a worker."), preload=int) for key in "ab"]
+    assert len(list(engine.run_jobs(jobs, 2))) == 2
+    assert caplog.messages == ["From a worker."]
 
 
 def test_with_the_standard_bound_a_variant_of_offline_changes_no_ratio(point, tmp_path):

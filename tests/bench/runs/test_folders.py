@@ -154,4 +154,4 @@ def test_a_stored_interrupted_sweep_of_format_3_opens():
     results = bench.load_sweep(FIXTURES / "interrupted-format-3")
     assert results.manifest["incomplete"] == {"finished": 2, "planned": 4}
     assert results.runs["scheduler"].tolist() == ["mine.py:Mine", "offline"]
-    assert results.runs["score"][0] == pytest.approx(SCORE, rel=1e-9)
+    assert results.runs["score"][0] == pytest.approx(0.0038392267183074316, rel=1e-9)
