@@ -13,7 +13,7 @@ from envs.errors import InputError, MissingExtraError, unknown_name
 from schedulers.base import Scheduler
 from schedulers.offline import Offline
 from schedulers.options import describe_options
-from schedulers.spec_syntax import parse_spec, with_options  # noqa: F401
+from schedulers.spec_syntax import parse_spec
 
 ENTRY_POINT_GROUP = "edgeflex.schedulers"
 

@@ -86,7 +86,7 @@ def test_folders_that_do_not_belong_together_are_refused(write):
     refused(r"settings differ \(frames: 12 and 10\)", settings=SMALL | {"frames": 10})
     refused("seeds differ", seeds=[1])
     refused("lower bounds", ["even", "offline[gap=0.5]"])
-    hours = pd.date_range("2022-01-01", periods=400, freq="h", tz="UTC")
+    hours = pd.date_range("2022-01-01", periods=400, freq="h", tz="Europe/Paris")
     prices = Trace(pd.Series(40.0 + hours.hour, hours), unit="USD/MWh")
     refused("scenarios differ", traces={"prices": prices})
     manifest = json.loads(Path("a/manifest.json").read_text())
