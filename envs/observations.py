@@ -41,6 +41,13 @@ class FrozenArrays:
             if isinstance(value, np.ndarray) and not isinstance(value.base, bytes):
                 state[name] = frozen(value)
 
+    @classmethod
+    def from_frozen(cls, **values: Any) -> Self:
+        """A quicker constructor, for a caller that gives every field and only `frozen` arrays."""
+        made = object.__new__(cls)
+        vars(made).update(values)
+        return made
+
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
 
@@ -123,27 +130,27 @@ class System(FrozenArrays):
             self._set(battery_efficiency=np.ones(self.edges))
         super().__post_init__()
 
-    @property
+    @cached_property
     def frames(self) -> int:
         """(scalar; count) The number of frames in the horizon. A frame is an hour."""
         return self.expected_demand.shape[0]
 
-    @property
+    @cached_property
     def slots(self) -> int:
         """(scalar; count) The number of slots in each frame."""
         return self.expected_demand.shape[1]
 
-    @property
+    @cached_property
     def edges(self) -> int:
         """(scalar; count) The number of edge servers."""
         return self.hosts.shape[0]
 
-    @property
+    @cached_property
     def models(self) -> int:
         """(scalar; count) The number of models that receive requests."""
         return self.hosts.shape[1]
 
-    @property
+    @cached_property
     def zones(self) -> int:
         """(scalar; count) The number of grid zones."""
         return len(self.zone_names)

@@ -52,6 +52,16 @@ class Referee:
         working = system.hosts.any(axis=1) & (system.capacity > 0)
         self._full = np.where(working, 2 * system.capacity - self._slot_allowance, np.inf)
         self._unserved, self._slot_load = np.empty(system.hosts.shape), np.empty(system.edges)
+        self._energy_rates = (system.request_gflop, system.energy_per_gflop, system.zone)
+        self._system_arrays = (*self._energy_rates, system.accuracy, system.slo)
+        schedule = self.schedule
+        self._records = (
+            schedule.hosted_energy,
+            schedule.imported_energy,
+            schedule.inference_delay,
+            schedule.dropped,
+            schedule.slo_histogram,
+        )
 
     def train(self, rounds: np.ndarray) -> None:
         """Book this frame's `rounds`, one number for every task of the scenario."""
@@ -108,22 +118,8 @@ class Referee:
             arrays, delay = self._legal_routes(arrays, replica_delay)
         self._add_up(arrays, demand)
 
-        facts = (
-            system.request_gflop,
-            system.energy_per_gflop,
-            system.zone,
-            system.accuracy,
-            system.slo,
-        )
-        books = (
-            schedule.hosted_energy,
-            schedule.imported_energy,
-            schedule.inference_delay,
-            schedule.dropped,
-            schedule.slo_histogram,
-        )
         arrived, accurate = slot_accounting.book(
-            arrays, delay, demand, self._unserved, facts, books, frame
+            arrays, delay, demand, self._unserved, self._system_arrays, self._records, frame
         )
         schedule.requests[frame, self.slot] = arrived
         schedule.accurate_requests += accurate
@@ -190,8 +186,9 @@ class Referee:
         self.load, self.energy_used = np.empty(len(self.load)), np.empty(len(self.energy_used))
         most = (self._slot_allowance, self._frame_allowance, self._energy_allowance[self.frame])
         sums = (self._unserved, self._slot_load, self.load, self.energy_used)
-        rates = (system.request_gflop, system.energy_per_gflop, system.zone)
-        if slot_accounting.add_up(routes, demand, *rates, before, (TOLERANCE, usual, *most), sums):
+        if slot_accounting.add_up(
+            routes, demand, *self._energy_rates, before, (TOLERANCE, usual, *most), sums
+        ):
             return
         slack = TOLERANCE * np.maximum(demand, usual)
         self._check(-self._unserved, slack, "no more requests routed than arrived", "(edge, model)")
@@ -202,13 +199,13 @@ class Referee:
     def _legal_routes(
         self, routes: slot_accounting.Arrays, replica_delay: np.ndarray
     ) -> tuple[slot_accounting.Arrays, np.ndarray]:
-        """The routes, less a solver's dust on illegal ones, and their delays."""
+        """The routes, without a solver's rounding error on illegal ones, and their delays."""
         system = self.scenario.system
         source, host, model, requests = routes
         self._require_indices(source, host, model)
         self._require_finite(requests, "routes")
-        dust = TOLERANCE * self._usual_requests
-        if requests.min() < 0 and (negative := -requests[requests < 0].sum()) > dust:
+        negligible = TOLERANCE * self._usual_requests
+        if requests.min() < 0 and (negative := -requests[requests < 0].sum()) > negligible:
             self.reject("routes are not negative", f"the excess is {negative:.6g} requests")
 
         replica = self._replica[host, model]
@@ -217,7 +214,7 @@ class Referee:
         delay[hosted] = replica_delay[source[hosted], replica[hosted]]
         legal = delay <= self._longest_delay[model]
         stray = np.abs(requests) * ~legal
-        if stray.sum() > dust:
+        if stray.sum() > negligible:
             worst = stray.argmax()
             route = (
                 f"{requests[worst]:.6g} requests for model {model[worst]} go "

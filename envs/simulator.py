@@ -125,7 +125,8 @@ class Simulator:
         system = scenario.system
         self._demand = scenario.traffic.demand(index)
         self._even_capacity = np.maximum(system.capacity - referee.training_load / system.slots, 0)
-        self._cap = scenario.zone_cap[index]
+        self._cap = frozen(scenario.zone_cap[index])
+        self._is_capped = min(self._cap.tolist()) < np.inf
         self._fixed_energy = self.schedule.server_energy[index] + scenario.site_load[index]
         return self.schedule.rounds[index, rows].astype(int)
 
@@ -142,25 +143,28 @@ class Simulator:
             raise RuntimeError("A frame's rounds are decided before its slots are seen.")
         if self._slot is None:
             left = np.maximum(self._frame_capacity - referee.load, 0.0)
-            energy = np.maximum(self._cap - referee.energy_used, 0.0)
-            self._slot = Slot(
+            energy = self._cap
+            if self._is_capped:
+                energy = frozen(np.maximum(energy - referee.energy_used, 0.0))
+            delay = self._scenario.traffic.replica_delay(referee.frame, referee.slot)
+            self._slot = Slot.from_frozen(
                 system=system,
                 frame=referee.frame,
                 index=referee.slot,
-                demand=self._demand[referee.slot],
-                replica_delay=self._scenario.traffic.replica_delay(referee.frame, referee.slot),
+                demand=frozen(self._demand[referee.slot]),
+                replica_delay=delay if isinstance(delay.base, bytes) else frozen(delay),
                 energy_left=sum(energy.tolist()),
                 zone_energy_left=energy,
-                capacity_left=left,
-                capacity=np.minimum(self._even_capacity, left),
-                grid_energy=self._fixed_energy + referee.inference_energy(),
+                capacity_left=frozen(left),
+                capacity=frozen(np.minimum(self._even_capacity, left)),
+                grid_energy=frozen(self._fixed_energy + referee.inference_energy()),
                 peak_grid_energy=self._peak,
             )
         return self._slot
 
     def route(self, routes: Routes | np.ndarray) -> None:
         """Serve `routes`: sparse, or requests of shape (edges, edges, models)."""
-        slot, system = self.slot(), self._scenario.system
+        slot, system = self._slot or self.slot(), self._scenario.system
         if not isinstance(routes, Routes):
             shape = (system.edges, system.edges, system.models)
             routes = Routes.from_dense(self._numbers(routes, shape, "routes by edge, host, model"))

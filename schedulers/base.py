@@ -283,6 +283,8 @@ class Scheduler(Configurable):
         Raises:
             RunError: A price is not finite, a budget or limit is negative, or a shape is wrong.
         """
+        if price is None and budget is None and limit is None and surcharge is None:
+            return self._router.route(slot, self._energy_price, _slot_budgets(slot))
         zones = slot.system.zones
         prices = np.asarray(self._energy_price if price is None else price, dtype=float)
         budgets = zone_budgets(slot) if budget is None else np.asarray(budget, dtype=float)
@@ -324,6 +326,13 @@ class Scheduler(Configurable):
 def recorded_values(scheduler: Scheduler) -> dict[str, dict[int, np.ndarray]]:
     """What `scheduler` has recorded in its latest run, by name and then by frame."""
     return getattr(scheduler, "_recorded_values", {})
+
+
+def _slot_budgets(slot: Slot) -> np.ndarray:
+    budgets = zone_budgets(slot)
+    return (
+        budgets if budgets is slot.zone_energy_left else budgets.clip(None, slot.zone_energy_left)
+    )
 
 
 def _per_edge(values: Any, system: System, what: str) -> np.ndarray:

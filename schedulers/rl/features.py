@@ -18,20 +18,22 @@ _KIND_WEIGHT = 8  # a task's kind counts as this many frames of its own
 
 
 def ratio(top: np.ndarray | float, bottom: np.ndarray | float, undefined: float = 1) -> np.ndarray:
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.divide(top, bottom, out=np.full(top.shape, float(undefined)), where=bottom > 0)
+    """`top / bottom`, or `undefined` where `bottom` is not positive."""
+    out = np.empty(np.broadcast(top, bottom).shape)
+    out.fill(undefined)
+    return np.divide(top, bottom, out=out, where=np.greater(bottom, 0))
 
 
 def bounded(features: np.ndarray) -> np.ndarray:
-    return np.clip(features, -BOUND, BOUND).astype(np.float32)
+    return np.minimum(np.maximum(features, -BOUND), BOUND).astype(np.float32)
 
 
 def _log(values: np.ndarray | float) -> np.ndarray:
-    return np.log(np.clip(values, 1e-4, 1e4))
+    return np.log(np.minimum(np.maximum(values, 1e-4), 1e4))
 
 
 class PriceOutlook:
-    """Past prices over their mean absolute value, and a usual day that starts with this frame."""
+    """Past prices divided by their mean absolute value, and a usual day from this frame on."""
 
     def __init__(self, prices: np.ndarray) -> None:
         self.unit = float(np.abs(prices).mean())
@@ -60,7 +62,7 @@ class TaskFeatures:
     def observe(self, frame: Frame, costs: RoundCosts, events: np.ndarray) -> None:
         """Call once a frame, with which zones are in an event.
 
-        Sets `relative_cost`: each weighed cost over its task's usual one.
+        Sets `relative_cost`: each task's round cost divided by its usual one.
         """
         self.costs, self.event = costs, bool(events.any())
         self.prices = PriceOutlook(frame.prices)

@@ -38,7 +38,10 @@ class Network:
     def __call__(self, features: np.ndarray) -> np.ndarray:
         values = features.astype(float)
         for depth, layer in enumerate(self.layers):
-            values = (np.maximum(values, 0) if depth else values) @ layer[:-1] + layer[-1]
+            if depth:
+                np.maximum(values, 0.0, out=values)
+            values = values @ layer[:-1]
+            values += layer[-1]
         return values
 
     def best_actions(self, features: np.ndarray) -> np.ndarray:

@@ -1,10 +1,11 @@
-"""Routing by an actor: it weighs every legal host of a request, and a repair keeps the limits.
+"""Routing by an actor: it gives each legal host a weight, and the split is then made legal.
 
 An *arc* is one edge's requests for one model, and one host that can serve them within their SLO.
 One actor sees each arc by itself, so it fits any number of edges.
 """
 
 import numpy as np
+from numba import njit
 
 from envs.observations import Routes, Slot, System
 from schedulers.costs import RoundCosts
@@ -21,32 +22,27 @@ class Splitter:
     """Call `describe` and then `route`, once a slot. Arcs are in order of their source."""
 
     def __init__(self, system: System) -> None:
-        self._system = system
+        self._system, self._mean_rate = system, system.energy_per_gflop.mean()
         self._fullness = np.zeros(system.edges)  # in the last slot
 
     def describe(self, slot: Slot, costs: RoundCosts) -> np.ndarray:
-        """(arcs, ARC_FEATURES). Sets `source`, and `excess`: cost over that of the best arc."""
+        """(arcs, ARC_FEATURES). It also sets `source`, and `excess`: cost above the best arc's."""
         system, self._slot = self._system, slot
-        model = system.replica_model
-        legal = (slot.replica_delay <= system.slo[model]) & (slot.demand[:, model] > 0)
-        self._edge, replica = np.nonzero(legal)
-        self._host, self._model = system.replica_edge[replica], model[replica]
-        key = self._edge * system.models + self._model
-        is_first = np.diff(key, prepend=-1) > 0
-        self._start, self.source = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-        self._supply = (slot.demand * system.request_gflop).ravel()[key[self._start]]
-
-        energy = (costs.tariff[system.zone] * system.energy_per_gflop)[self._host]
-        per_second = system.inference_delay_weight / system.request_gflop
-        delay = slot.replica_delay[legal] * per_second[self._model]
-        usual = costs.mean_price * system.energy_per_gflop.mean() + self._least(delay)
-        parts = [
-            ratio(each - self._least(each), usual, 0) for each in (energy + delay, energy, delay)
-        ]
+        arcs, self._supply, parts = _list_arcs(
+            slot.demand,
+            slot.replica_delay,
+            (system.replica_edge, system.replica_model, system.slo, system.request_gflop),
+            costs.tariff[system.zone] * system.energy_per_gflop,
+            system.inference_delay_weight / system.request_gflop,
+            costs.mean_price * self._mean_rate,
+        )
+        self._edge, self._host, self._model, self.source = arcs
         self.excess = parts[0]
         size = np.log10(np.maximum(ratio(slot.capacity, self._supply.sum()), 1e-4)) + 1
-        columns = [*np.arcsinh(np.divide(parts, _NOTICEABLE)) - 1.5]
-        return bounded(np.column_stack([*columns, size[self._host], self._fullness[self._host]]))
+        features = np.empty((ARC_FEATURES, len(self.source)))
+        features[:3] = np.arcsinh(parts / _NOTICEABLE) - 1.5
+        features[3], features[4] = size[self._host], self._fullness[self._host]
+        return bounded(features).T
 
     def route(self, actions: np.ndarray) -> Routes:
         """Split each source by its arcs' actions, from -1 to 1. Sets `share`, of each arc."""
@@ -59,6 +55,42 @@ class Splitter:
         requests = flow[sent] / system.request_gflop[self._model[sent]]
         return Routes(self._edge[sent], self._host[sent], self._model[sent], requests)
 
-    def _least(self, values: np.ndarray) -> np.ndarray:
-        """For each arc, the least value among the arcs of its source."""
-        return np.minimum.reduceat(values, self._start)[self.source] if len(values) else values
+
+@njit(cache=True)
+def _list_arcs(
+    demand: np.ndarray,
+    replica_delay: np.ndarray,
+    system: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    energy_cost: np.ndarray,
+    per_second: np.ndarray,
+    usual_energy_cost: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each arc's edge, host, model and source; each source's GFLOP; and each arc's three costs.
+
+    The costs are the total, energy and delay, per GFLOP. Each is measured from the lowest among the
+    source's arcs, and divided by the source's usual cost.
+    """
+    replica_edge, replica_model, slo, request_gflop = system
+    arcs, costs = np.empty((4, replica_delay.size), np.int64), np.empty((3, replica_delay.size))
+    supply, least = np.empty(demand.size), np.full((3, demand.size), np.inf)
+    count, source, last = 0, -1, (-1, -1)
+    for edge in range(replica_delay.shape[0]):
+        for replica in range(replica_delay.shape[1]):
+            model, host = replica_model[replica], replica_edge[replica]
+            if not (replica_delay[edge, replica] <= slo[model] and demand[edge, model] > 0):
+                continue
+            if (edge, model) != last:
+                source, last = source + 1, (edge, model)
+                supply[source] = demand[edge, model] * request_gflop[model]
+            delay = replica_delay[edge, replica] * per_second[model]
+            for row, index in enumerate((edge, host, model, source)):
+                arcs[row, count] = index
+            for row, cost in enumerate((energy_cost[host] + delay, energy_cost[host], delay)):
+                costs[row, count], least[row, source] = cost, min(least[row, source], cost)
+            count += 1
+    for arc in range(count):
+        usual = usual_energy_cost + least[2, arcs[3, arc]]
+        for row in range(3):
+            excess = costs[row, arc] - least[row, arcs[3, arc]]
+            costs[row, arc] = excess / usual if usual > 0 else 0.0
+    return arcs[:, :count].copy(), supply[: source + 1], costs[:, :count].copy()

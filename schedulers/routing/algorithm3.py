@@ -40,7 +40,7 @@ class Router:
         price: float | np.ndarray,
         budget: float | np.ndarray,
         total: float = np.inf,
-        toll: float | np.ndarray = 0.0,
+        toll: np.ndarray | None = None,
         limit: np.ndarray | None = None,
         surcharge: np.ndarray | None = None,
     ) -> Routes:
@@ -51,9 +51,13 @@ class Router:
         more, or is forbidden if there is no surcharge.
         """
         system, rate, capacity = slot.system, slot.system.energy_per_gflop, slot.capacity
-        prices, limits = np.empty(system.zones), np.empty(system.zones + 1)
-        prices[:], limits[:-1], limits[-1] = price, budget, total
-        charge = prices[system.zone] * rate + toll
+        if not self._layouts:
+            self._limits = np.empty(system.zones + 1)
+        limits = self._limits
+        limits[:-1], limits[-1] = budget, total
+        charge = (price[system.zone] if np.ndim(price) else price) * rate  # type: ignore[index]
+        if toll is not None:
+            charge += toll
         if limit is not None:
             most = np.divide(limit, rate, out=np.full(system.edges, np.inf), where=rate > 0)
             capacity = np.minimum(capacity, most)
@@ -62,8 +66,8 @@ class Router:
                 charge = np.append(charge, charge + surcharge * rate)
         elif surcharge is not None:
             charge += surcharge * rate
-        layout = self._layout(slot, len(capacity) // system.edges)
-        problem = layout.problem(slot.demand, [slot.replica_delay], capacity)
+        layout = self._layout(slot, len(capacity) // len(rate))
+        problem = layout.slot_problem(slot, capacity)
         if self._solver == "highs":
             from schedulers.routing.reference import solve_with_highs
 
@@ -78,6 +82,6 @@ class Router:
             self._groups = group_edges(slot, self._clusters)
         if tiers not in self._layouts:
             self._layouts[tiers] = Layout(system, groups=self._groups, tiers=tiers)
-        if len(self._duals.rent) != tiers * system.edges:
+        if len(self._duals.rent) != tiers * len(slot.capacity):
             self._duals, self._tiers = Duals.cold(tiers * system.edges, system.zones), tiers
         return self._layouts[tiers]

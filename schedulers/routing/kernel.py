@@ -9,16 +9,16 @@ A unit sent to a destination displaces others along the tree, until one is dropp
 destination with room, the *anchor*. So the energy that it adds is the anchor's, and the caps enter
 only through a small dense matrix. A binding cap costs a few more pivots, and no search.
 
+docs/background/routing.md states the problem and the invariants.
+
 Pivots are chosen among a few near arcs of each source. Every arc is then priced, so the answer is
 exact. All compiled code is in this file, as numba's cache does not notice a change in another.
 """
 
-import logging
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
-from numba.core import event
 from numba.extending import register_jitable
 
 from envs.errors import RunError
@@ -58,7 +58,7 @@ class _Basis(NamedTuple):
     root: int
     nodes: np.ndarray
     path: np.ndarray  # room for a list of nodes
-    luck: np.ndarray  # (1,) the state of the generator that breaks ties
+    tie_state: np.ndarray  # (1,) the state of the generator that breaks ties
     # For the destinations and the root:
     price: np.ndarray
     zone: np.ndarray
@@ -93,17 +93,6 @@ class _Noise(NamedTuple):
     ceiling: float  # on how much multipliers add to that
 
 
-class _CompileNotice(event.Listener):
-    """Explains the wait, if numba finds nothing in its cache."""
-
-    def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"] is _solve:
-            logging.getLogger(__name__).info("Compiling the routing solver, once: about 20 s.")
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
 def solve(
     problem: Transport, price: np.ndarray, budget: np.ndarray, start: Duals
 ) -> tuple[Plan, Duals]:
@@ -118,12 +107,7 @@ def solve(
     Raises:
         RunError: Rounding error kept the method from ending.
     """
-    arguments = (problem, price, budget, start.rent, start.multiplier, start.charge)
-    if _solve.overloads:
-        found = _solve(*arguments)
-    else:
-        with event.install_listener("numba:compile", _CompileNotice()):
-            found = _solve(*arguments)
+    found = _solve(problem, price, budget, start.rent, start.multiplier, start.charge)
     if not found[0]:
         raise RunError("Routing did not converge. Try the option routing=highs.")
     return Plan(*found[1]), Duals(*found[2])
@@ -165,7 +149,13 @@ def _solve(
 def _empty_basis(
     problem: Transport, price: np.ndarray, budget: np.ndarray, unit: float
 ) -> tuple[_Basis, np.ndarray]:
-    """A basis with nothing sent yet, and the positions in `budget` of its caps."""
+    """The slack basis, in which nothing is routed yet, and the positions in `budget` of its caps.
+
+    Every destination hangs from the root by its slack arc, whose flow is its whole capacity. Each
+    cap's extra variable is its own slack, so the matrix of the side constraints is the identity.
+    Infinite caps are left out, and so is a total that the zones' caps already imply. Energy is
+    divided by `unit`, the largest rate, which keeps that matrix well scaled.
+    """
     root, zones = len(price), len(budget) - 1
     caps, count, together = np.empty(zones + 1, np.int64), 0, 0.0
     for row in range(zones + 1):
@@ -458,7 +448,14 @@ def _size(basis: _Basis, noise: _Noise) -> float:
 
 @_compiled
 def _pivot(basis: _Basis, tail: int, head: int, cost: float, flow: float, way: float) -> None:
-    """Raise (`way` 1) or lower (-1) the `flow` of an arc outside the basis, as far as it goes."""
+    """One simplex pivot: raise (`way` 1) or lower (-1) the `flow` of the entering arc.
+
+    It finds the direction, makes the ratio test, updates the flows and exchanges the leaving
+    variable for the entering one. Before and after, all flows are non-negative, every supply,
+    capacity and cap is met with equality (counting slacks), and the tree spans all nodes.
+    """
+    # The direction: one unit around the entering arc's cycle, plus whatever the extras must carry
+    # around their own cycles to leave every cap's row unchanged.
     nodes, extras, root = basis.nodes, basis.extras, basis.root
     count, largest = _trace(basis, tail, head, way, 0), 1.0
     if len(extras):
@@ -474,6 +471,7 @@ def _pivot(basis: _Basis, tail: int, head: int, cost: float, flow: float, way: f
                 count = _trace(basis, extra.tail, extra.head, extra.change, count)
                 largest = max(largest, abs(extra.change))
 
+    # The ratio test: the first basic variable to reach zero leaves the basis.
     step, leaving = flow if way < 0 else np.inf, root  # extras count down from -1
     for index in range(-len(extras), count):
         if index < 0:
@@ -483,8 +481,8 @@ def _pivot(basis: _Basis, tail: int, head: int, cost: float, flow: float, way: f
             held, change = nodes[who].flow, nodes[who].change
         if change < -_LEAST_PIVOT * largest:
             reach = held / -change
-            # Ties go by lot, which keeps pivots that move nothing from going round for ever.
-            if reach < step or (reach == step and _toss(basis)):
+            # Ties are broken at random, so that degenerate pivots cannot cycle.
+            if reach < step or (reach == step and _break_tie(basis)):
                 step, leaving = reach, who
     if step == np.inf:
         step, leaving = 0.0, root
@@ -506,9 +504,9 @@ def _pivot(basis: _Basis, tail: int, head: int, cost: float, flow: float, way: f
 
 
 @_inlined
-def _toss(basis: _Basis) -> bool:
-    basis.luck[0] = basis.luck[0] * 1664525 + 1013904223
-    return basis.luck[0] >= 2**31
+def _break_tie(basis: _Basis) -> bool:
+    basis.tie_state[0] = basis.tie_state[0] * 1664525 + 1013904223
+    return basis.tie_state[0] >= 2**31
 
 
 @_inlined

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numba import njit
 
-from envs.observations import Routes, System
+from envs.observations import Routes, Slot, System
 from schedulers.routing.plans import Plan, Transport
 
 
@@ -28,7 +28,7 @@ class Layout:
         groups: np.ndarray | None = None,
         tiers: int = 1,
     ) -> None:
-        self._system = system
+        self._system, self._edges = system, system.edges
         self.slots = system.slots if whole_frame else 1
         edges, models, slots = system.edges, system.models, self.slots
         groups = np.zeros(edges, dtype=int) if groups is None else groups
@@ -59,7 +59,11 @@ class Layout:
         self._drop_cost = drop_cost
         zone, rate = system.zone.astype(np.int64), system.energy_per_gflop.astype(float)
         self._places = (np.tile(zone, slots * tiers), np.tile(rate, slots * tiers))
-        self._per_second = system.inference_delay_weight / system.request_gflop
+        per_second = system.inference_delay_weight / system.request_gflop
+        self._arcs = (self._replicas, self._begin, self._end, per_second, system.slo)
+        # `slot_problem` refills these arrays, which is quicker than making new ones.
+        supply, capacity = np.zeros(len(drop_cost)), np.zeros(edges * tiers)
+        self._slot_problem = Transport(*self._blank, supply, drop_cost, capacity, *self._places)
 
     def problem(
         self,
@@ -69,15 +73,24 @@ class Layout:
         training_load: np.ndarray | None = None,
     ) -> Transport:
         """The problem for `demand` and each slot's replica delays. It lasts until the next call."""
-        system, per_second = self._system, self._per_second
+        system = self._system
         for slot, delay in enumerate(delays):
             out = self._blank[0][slot * self._arcs_per_slot :]
-            _fill_costs(out, delay, self._replicas, self._begin, self._end, per_second, system.slo)
+            _fill_costs(out, delay, *self._arcs)
         supply = (demand * system.request_gflop).ravel()
         if training_load is not None:
             supply = np.append(supply, training_load)
         capacity = np.concatenate([capacity] * self.slots, dtype=float)
         return Transport(*self._blank, supply, self._drop_cost, capacity, *self._places)
+
+    def slot_problem(self, slot: Slot, capacity: np.ndarray) -> Transport:
+        """`problem` for a single slot. It too lasts only until the next call."""
+        problem = self._slot_problem
+        _fill_costs(problem.cost, slot.replica_delay, *self._arcs)
+        supply = problem.supply.reshape(slot.demand.shape)
+        np.multiply(slot.demand, self._system.request_gflop, supply)
+        problem.capacity[:] = capacity
+        return problem
 
     def one_slot(self, frame: Transport, slot: int, capacity: np.ndarray) -> Transport:
         """The part of a whole frame's problem that is `slot`'s requests."""
@@ -107,8 +120,10 @@ class Layout:
 
     def routes(self, source: np.ndarray, destination: np.ndarray, gflop: np.ndarray) -> Routes:
         """Flows of one slot as routes."""
-        system = self._system
-        return Routes(*_as_routes(source, destination, gflop, system.request_gflop, system.edges))
+        indices, requests = np.empty((3, len(gflop)), np.int64), np.empty(len(gflop))
+        request_gflop = self._system.request_gflop
+        _as_routes(source, destination, gflop, request_gflop, self._edges, indices, requests)
+        return Routes(indices[0], indices[1], indices[2], requests)
 
 
 @njit(cache=True)
@@ -118,20 +133,17 @@ def _as_routes(
     gflop: np.ndarray,
     request_gflop: np.ndarray,
     edges: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    indices: np.ndarray,
+    requests: np.ndarray,
+) -> None:
+    """Fill `indices` with each flow's source edge, host and model, and `requests` with its size."""
     count, models = len(source), np.uint32(len(request_gflop))
-    edge, host, model = (
-        np.empty(count, np.int64),
-        np.empty(count, np.int64),
-        np.empty(count, np.int64),
-    )
-    requests = np.empty(count)
+    edge, host, model = indices[0], indices[1], indices[2]
     for route in range(count):
         origin, model[route] = divmod(np.uint32(source[route]), models)
         edge[route] = origin % np.uint32(edges)
         host[route] = np.uint32(destination[route]) % np.uint32(edges)
         requests[route] = gflop[route] / request_gflop[model[route]]
-    return edge, host, model, requests
 
 
 @njit(cache=True)
