@@ -114,12 +114,14 @@ def running(shared: Shared) -> Iterator["RunConfig"]:
             from envs.settings import given_settings
 
             given = given_settings(shared["config"], shared["overrides"], shared["preset"])
-            rest = (
-                shared[name] for name in ("traces", "seeds", "quick", "jobs", "cluster", "timeout")
-            )
-            functions = {"costs": shared.get("cost"), "metrics": shared.get("metric")}
             yield RunConfig.of(
-                shared["out"], shared["scheduler"] or None, given, *rest, **functions
+                shared["out"],
+                shared["scheduler"] or None,
+                given,
+                *(shared[name] for name in ("traces", "seeds", "quick")),
+                *(shared[name] for name in ("jobs", "cluster", "timeout")),
+                costs=shared.get("cost"),
+                metrics=shared.get("metric"),
             )
     except KeyboardInterrupt:
         notify("Interrupted. The finished runs are kept. Run the same command again to continue.")

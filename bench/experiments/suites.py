@@ -50,7 +50,7 @@ def suite(
     tracks: str | Sequence[str] | None = None,
     suite_version: int = LATEST,
     tuned: str | Path | None = None,
-    traces: TraceSource = None,
+    traces: TraceSource | None = None,
     settings: Mapping[str, Any] | None = None,
     costs: Functions = None,
     metrics: Functions = None,

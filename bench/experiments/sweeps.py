@@ -33,7 +33,7 @@ def sweep(
     schedulers: SchedulerSet | None = None,
     *,
     settings: Settings | Mapping[str, Any] | None = None,
-    traces: TraceSource = None,
+    traces: TraceSource | None = None,
     tasks: Sequence[int] | None = None,
     noise: Sequence[float] | None = None,
     vary: Vary | None = None,

@@ -14,7 +14,7 @@ from bench.experiments.config import RunConfig, Runner
 from bench.experiments.fairness import nearest_track
 from bench.experiments.points import Files, instance_cases
 from bench.experiments.suites import choose_tracks, track_settings
-from bench.experiments.tuning_results import REDUCED, Tuning
+from bench.experiments.tuning_results import NOT_HELD_OUT, REDUCED, Tuning
 from bench.experiments.user_functions import Functions
 from bench.logs import showing_notices
 from bench.runs.experiment import AnyCase, Case, over_seeds
@@ -22,7 +22,7 @@ from bench.runs.spec import SchedulerSet, SchedulerSpec
 from envs.errors import InputError, RunError, require_extra
 from envs.settings import Settings
 from envs.streams import FIRST_TUNING_SEED
-from envs.traces import TraceSource, years
+from envs.traces import Traces, TraceSource, years
 from envs.traces.hourly import WEEK
 from schedulers.options import Option, Tunable, describe_options
 from schedulers.spec_syntax import format_spec, parse_spec
@@ -40,7 +40,7 @@ def tune(
     *,
     track: str | Sequence[str] | None = None,
     trials: int | None = None,
-    traces: TraceSource = None,
+    traces: TraceSource | None = None,
     settings: Settings | Mapping[str, Any] | None = None,
     instance: Files | None = None,
     costs: Functions = None,
@@ -296,12 +296,21 @@ def _scenarios(
         chosen = {nearest_track(config.settings()): runner.world()}
     count = len(config.seed_list(2 if config.quick else 8))
     return {
-        track: (
-            _tuning_cases(runner, settings, count),
-            runner.traces_for(settings).describe() + remarks + " Fitted preset." * settings.fitted,
-        )
+        track: (_tuning_cases(runner, settings, count), _provenance(runner, settings) + remarks)
         for track, settings in chosen.items()
     }
+
+
+def _provenance(runner: Runner, settings: Settings) -> str:
+    traces = runner.traces_for(settings)
+    overlap = "" if _holds_out_a_year(traces) else f" {NOT_HELD_OUT}"
+    return traces.describe() + " Fitted preset." * settings.fitted + overlap
+
+
+def _holds_out_a_year(traces: Traces) -> bool:
+    """Return whether tuning can avoid the suite's weeks. Synthetic prices always allow it."""
+    real = traces.sources["prices"]["real"]
+    return not real or bool(years.before_last_year(traces.price_weeks(WEEK)[0]))
 
 
 def _tuning_cases(runner: Runner, settings: Settings, count: int) -> list[Case]:
@@ -349,6 +358,6 @@ def _tuning_weeks(runner: Runner, settings: Settings) -> list[str]:
             f"year of the data, and the zones' {_EVALUATION_YEAR} is never tuned on. Give earlier "
             "data or an earlier prices_start, or tune without --traces."
         )
-    if prices["real"] and not reserved:
-        _log.warning("You are tuning on real prices. Evaluate the result on other weeks.")
+    if not _holds_out_a_year(traces):
+        _log.warning(f"{NOT_HELD_OUT} Evaluate the result on other data.")
     return free if weeks else []

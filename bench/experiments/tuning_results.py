@@ -17,7 +17,9 @@ from schedulers.options import Tunable
 from schedulers.spec_syntax import parse_spec
 from schedulers.tuned import tuning_budget
 
-REDUCED = "Reduced run."  # in the provenance of a search with --quick
+# Remarks in the provenance of a search, which the suite repeats.
+REDUCED = "Reduced run."
+NOT_HELD_OUT = "The prices cover only one year, which a suite on the same data also uses."
 _KEY = ["scheduler", "track"]
 
 
@@ -73,6 +75,12 @@ def read_tuned(
             continue
         if REDUCED in str(row.get("provenance")):
             runner.notice(f"The options in {folder} come from a reduced search (--quick).")
+        if NOT_HELD_OUT in str(row.get("provenance")) and runner.config.traces is not None:
+            runner.notice(
+                f"{row['scheduler']} may have been tuned on the weeks that it is evaluated on, "
+                f"which would flatter it on {track}. {NOT_HELD_OUT}",
+                logging.WARNING,
+            )
         # Release 0.2 named the best trial even if the defaults were better.
         spec = row["scheduler"] if row["default_ratio"] <= row["ratio"] else row["spec"]
         budget = {key: _whole(row.get(key)) for key in ("trials", "scenarios")}

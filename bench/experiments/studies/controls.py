@@ -1,7 +1,7 @@
 """Control schedulers for `study validity`. Each ignores part of the bill, but pays all of it."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class _MeterBlind(_Mixin):
             return np.zeros(self.system.edges)
         return super().plan_battery(self._shown_frame, rounds)
 
-    def route_requests(self, slot: Slot) -> Routes | np.ndarray:
+    def route_requests(self, slot: Slot) -> Any:
         return super().route_requests(replace(slot, system=self.system))
 
 

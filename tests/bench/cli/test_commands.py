@@ -239,3 +239,21 @@ def test_a_cost_and_a_metric_reach_run_score_and_export(cli, write, instance):
         assert cli("export", name, *files[:2], *more).status == 0
     assert Path("with.lp").read_text() != Path("without.lp").read_text()
     assert cli("export", "copy.npz", *files[:2], functions[0]).status == 2
+
+
+def test_check_counts_the_instances_that_a_scheduler_skips(cli, write):
+    write(
+        "mine.py",
+        """
+        class Mine(Scheduler):
+            def unsupported(self, system):
+                return "It needs one zone." if system.zones > 1 else None
+            def plan_rounds(self, frame):
+                return self.fit(frame, frame.pace)
+        """,
+    )
+    done = cli("check", "mine.py:Mine")
+    lines = [line.split()[0] for line in done.out.splitlines()]
+    assert (done.status, "It needs one zone." in done.out) == (0, True)
+    assert f"passed {lines.count('ok')} of {lines.count('ok')} checks" in done.out
+    assert f"does not support: {lines.count('skipped')}." in done.out

@@ -1,6 +1,7 @@
 """The suite, its weeks, and the tuned options that it gives."""
 
 import shlex
+import shutil
 import warnings
 from pathlib import Path
 
@@ -224,3 +225,8 @@ def test_a_cost_modifies_the_suite_and_the_command_reproduces_it(cli, write, mon
     command = shlex.split(results.manifest["command"])
     assert command == ["python", "-m", "bench", "suite", "--suite-version", "2", *functions]
     assert "2 reused, 0 to run" in cli(*command[3:]).err
+
+    shutil.copytree("results/suite", "copy")
+    merged = cli("merge", "results/suite", "copy", "--out=both")
+    assert (merged.status, "even" in merged.out) == (0, True), merged.err
+    assert bench.load_sweep("both").runs["score"].equals(results.runs["score"])

@@ -5,7 +5,7 @@ import pytest
 import bench
 from bench.experiments import tuning
 from bench.experiments.config import RunConfig, Runner
-from bench.experiments.tuning_results import Tuning
+from bench.experiments.tuning_results import Tuning, read_tuned
 from bench.runs.backends import Execution
 from bench.runs.metrics import measure
 from envs import InputError, Settings, build_scenario, read_instance, write_instance
@@ -163,3 +163,16 @@ def test_a_class_is_tuned_from_python_only_on_the_tracks_that_it_supports(tmp_pa
     how = {"settings": small, "trials": 1, "seeds": 1, "out": tmp_path, "jobs": 1}
     best = bench.tune(Zoned, track=["paper", "fleet"], **how).best
     assert best[["scheduler", "track", "trials"]].to_numpy().tolist() == [["Zoned", "fleet", 1]]
+
+
+@pytest.mark.filterwarnings("ignore::envs.DataWarning")
+def test_the_suite_warns_of_options_that_were_tuned_on_its_own_weeks(made_up_prices, tmp_path):
+    traces = made_up_prices("2024-01-06", "2024-01-22", ".")
+    (traces / "prices/synthetic.csv").rename(traces / "prices/taken_for_real.csv")
+    runner = Runner(RunConfig(tmp_path, traces=traces, seeds=1))
+    [(_, provenance)] = tuning._scenarios(runner, ["paper"], None).values()
+    row = {"scheduler": "even", "track": "paper", "spec": "even", "provenance": provenance}
+    numbers = {"ratio": 1, "default_ratio": 1, "trials": 1}
+    pd.DataFrame([row | numbers]).to_csv(tmp_path / "best.csv")
+    read_tuned(runner, tmp_path, runner.specs(["even"]), ["paper"])
+    assert any("tuned on the weeks that it is evaluated on" in text for text in runner.notices)
