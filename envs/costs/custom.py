@@ -209,6 +209,9 @@ def _canonicalise(terms: list[CustomCost], scenario: "Scenario") -> LinearForm:
     shapes = [(frames, len(scenario.tasks)), (frames, edges), (frames, edges)]
     variables: list[Any] = [cp.Variable(shape) if shape[1] else np.zeros(shape) for shape in shapes]
     expressions = [term._expression(variables, scenario) for term in terms]
+    for variable in variables:
+        if variable.size:
+            variable.value = None  # some of CVXPY's atoms fail on a value left from the checks
     # This empty row makes CVXPY keep every variable, even one that the cost does not use.
     keep = sum(0 * variable[0, 0] for variable in variables if variable.size) <= 1
     problem = cp.Problem(cp.Minimize(sum(expressions)), [keep])

@@ -16,7 +16,7 @@ from envs.progress import Progress
 from envs.scenario import Scenario
 from schedulers.offline.frames import frame_layout
 from schedulers.offline.restricted_master import MasterSolution, RestrictedMaster, RoutingPlan
-from schedulers.offline.solution import Solution, warn_of_open_gap
+from schedulers.offline.solution import Solution, warn_if_waste_matters, warn_of_open_gap
 from schedulers.routing import kernel
 from schedulers.routing.plans import Duals, Transport
 
@@ -139,6 +139,7 @@ def generate_columns(
     if master.forbid_waste(solution):
         while not (solution := master.solve(columns, 0)).is_feasible:
             pass
+        warn_if_waste_matters(solution.score, bound, gap)
     routes = itertools.chain.from_iterable(map(pricing.routes, _mix(columns, solution.weights, 0)))
     bound = min(bound, solution.score)
     return Solution(master.rounds(solution), routes, bound, master.battery(solution))

@@ -23,7 +23,7 @@ from envs.limits import require_memory
 from envs.observations import Routes
 from envs.scenario import Scenario
 from schedulers.lp import GUROBI_PARAMETERS, GurobiFailedError, gurobi_errors
-from schedulers.offline.solution import Solution, battery_for, route_count
+from schedulers.offline.solution import Solution, battery_for, route_count, warn_if_waste_matters
 
 _BYTES_PER_VARIABLE = 2000
 _AT_MOST, _EQUAL = pulp.LpConstraintLE, pulp.LpConstraintEQ
@@ -257,7 +257,8 @@ def solve_whole(
         charging = battery() >= 0
         for index, (c, d) in model.switches.items():
             (d if charging[index] else c).upBound = 0
-        _solve(model.problem, solver, gap, interior)
+        score = _solve(model.problem, solver, gap, interior)
+        warn_if_waste_matters(score * units.cost, bound * units.cost, gap)
 
     rounds = np.zeros(scenario.tasks.window.shape)
     for index, variable in model.x.items():

@@ -46,6 +46,17 @@ def warn_of_open_gap(score: float, bound: float, gap: float) -> None:
     )
 
 
+def warn_if_waste_matters(score: float, bound: float, gap: float) -> None:
+    """Tell the user if the legal plan's `score` is outside the gap because of the batteries."""
+    if score - bound > max(gap, 1e-8) * abs(score):
+        warnings.warn(
+            f"OFFLINE's plan scores {score:.6g}, which is not within the gap of {gap:g} of its "
+            f"lower bound of {bound:.6g}. The bound is valid, but it lets a battery waste energy "
+            "by charging and discharging at once. On a small case, integer=true forbids that.",
+            stacklevel=3,
+        )
+
+
 def route_count(system: System) -> int:
     """The most variables that routing can need in the whole problem."""
     return int(system.frames * system.slots * system.edges * (system.hosts.sum() + system.models))

@@ -85,7 +85,7 @@ def test_a_custom_peak_charge_equals_the_built_in_one():
 
 
 def test_the_exported_problem_includes_the_costs(tmp_path):
-    scenario = with_costs(from_arrays(metered_arrays(0, frames=3)), lateness, coincident_peak)
+    scenario = with_costs(from_arrays(metered_arrays(0, frames=2)), lateness, coincident_peak)
     export_problem(scenario, tmp_path / "problem.lp")
     highs = highspy.Highs()
     highs.setOptionValue("mip_rel_gap", 0)

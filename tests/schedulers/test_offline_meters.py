@@ -73,7 +73,8 @@ def test_the_plan_is_legal_where_wasting_energy_would_pay(method):
     scenario = from_arrays(arrays)
     best = solve(scenario, "integer=true,gap=0,solver=highs")
     assert best["lower_bound"] == pytest.approx(best["score"], rel=1e-6)
-    found = solve(scenario, f"gap=1e-7,method={method},solver=highs")
+    with pytest.warns(UserWarning, match="charging and discharging at once"):
+        found = solve(scenario, f"gap=1e-7,method={method},solver=highs")
     assert found["lower_bound"] < best["score"] - 1
     assert found["score"] >= best["score"] - 1e-6 * abs(best["score"])
 
