@@ -22,7 +22,7 @@ from schedulers.routing.plans import Duals, Transport
 
 _MOST_PASSES = 200
 _OPENING_PLANS = 12
-# Duals oscillate, so each pass also routes at mixtures with the best duals so far (Wentges, 1997).
+# Dual smoothing: duals oscillate, so each pass also routes at mixtures with the best duals so far.
 _SMOOTHING = (0.85, 0.6, 0.3, 0.0)
 _COARSEST, _FINEST = 1e-3, 1e-9  # relative tolerances
 _CACHED_ARCS = 30_000_000  # 8 bytes each

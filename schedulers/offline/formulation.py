@@ -65,7 +65,7 @@ class Formulation:
             "Use fewer edges, frames or slots, or use plain `offline`, which decomposes it.",
         )
         self.problem = pulp.LpProblem("edgeflex", pulp.LpMinimize)
-        self.x: dict[tuple[int, int], Any] = {}  # by (t, i)
+        self.x: dict[tuple[Any, Any], Any] = {}  # by (t, i)
         self.y: dict[tuple[int, ...], Any] = {}  # by (t, tau, j, k, n)
         self.s: dict[tuple[int, int], Any] = {}  # by (t, k)
         self.switches: dict[tuple[int, int], tuple[Any, Any]] = {}  # c and d, where waste may pay
