@@ -16,11 +16,11 @@ from envs.progress import Progress
 from envs.scenario import Scenario
 from schedulers.offline.frames import frame_layout
 from schedulers.offline.restricted_master import MasterSolution, RestrictedMaster, RoutingPlan
-from schedulers.offline.solution import Solution, warn_if_waste_matters, warn_of_open_gap
+from schedulers.offline.solution import Solution, site_cost, warn_if_waste_matters, warn_of_open_gap
 from schedulers.routing import kernel
 from schedulers.routing.plans import Duals, Transport
 
-_MOST_PASSES = 200
+_MOST_PASSES, _PATIENT_PASSES = 200, 20
 _OPENING_PLANS = 12
 # Dual smoothing: duals oscillate, so each pass also routes at mixtures with the best duals so far.
 _SMOOTHING = (0.85, 0.6, 0.3, 0.0)
@@ -82,6 +82,34 @@ class _Pricing:
         return problem
 
 
+class _DualSearch:
+    """Keeps the best lower bound so far, and finds plans that would improve the master problem."""
+
+    def __init__(self, master: RestrictedMaster, pricing: _Pricing) -> None:
+        self.bound = -np.inf
+        self._master, self._pricing = master, pricing
+        self._best_duals: np.ndarray | None = None
+
+    def better_plans(
+        self, solution: MasterSolution, current: list[RoutingPlan]
+    ) -> list[RoutingPlan]:
+        """Plans that cost less than each frame's `current` one, at the duals of `solution`."""
+        master, found = self._master, []
+        prices = master.load_prices(solution.duals)
+        to_beat = [_priced(plan, prices) - _FINEST * master.cost_unit for plan in current]
+        for weight in [0.0] if self._best_duals is None else _SMOOTHING:
+            duals = solution.duals
+            if self._best_duals is not None:
+                duals = weight * self._best_duals + (1 - weight) * duals
+            trial_prices = master.load_prices(duals)
+            trial = self._pricing.plans(trial_prices)
+            routing = sum(_priced(plan, trial_prices) for plan in trial)
+            if (bound := master.lower_bound(duals, routing, solution)) > self.bound:
+                self.bound, self._best_duals = bound, duals
+            found += [plan for plan in trial if _priced(plan, prices) < to_beat[plan.frame]]
+        return found
+
+
 def generate_columns(
     scenario: Scenario, form: LinearForm | None, gap: float, solver: str
 ) -> Solution:
@@ -89,59 +117,47 @@ def generate_columns(
     progress, pricing = Progress("OFFLINE"), _Pricing(scenario)
     fallback, plans = pricing.dropping_everything(), _opening_plans(scenario, pricing, progress)
     master = RestrictedMaster(scenario, form, plans, solver)
+    search = _DualSearch(master, pricing)
     rounding_error = _FINEST * master.cost_unit * scenario.system.frames
 
-    def excess(solution: MasterSolution) -> float:
-        """The relative gap between `solution` and the bound."""
-        return max(solution.score - bound - rounding_error, 0) / (abs(solution.score) or _FINEST)
+    def gap_of(solution: MasterSolution, least_score: float = 0.0) -> float:
+        excess = max(solution.score - search.bound - rounding_error, 0)
+        return excess / (max(abs(solution.score), least_score) or _FINEST)
 
-    bound, best_duals, last_score, tolerance = -np.inf, None, np.inf, _COARSEST
+    last_score, tolerance = np.inf, _COARSEST
     for passes in range(1, _MOST_PASSES + 1):
+        # Exports can bring the score close to 0, where a relative gap is out of reach.
+        least_score = abs(site_cost(scenario)) / 5 if passes > _PATIENT_PASSES else 0.0
         columns = [*plans, *fallback]
         solution = master.solve(columns, tolerance)
         is_vertex = tolerance == 0 and solution.is_feasible
-        if is_vertex and excess(solution) <= gap:
+        if is_vertex and gap_of(solution, least_score) <= gap:
             break
         mixtures = _mix(columns, solution.weights, tolerance / 10)
-        prices, found = master.load_prices(solution.duals), []
-        to_beat = np.array([_priced(plan, prices) for plan in mixtures])
-        to_beat -= _FINEST * master.cost_unit
-        for weight in _SMOOTHING if best_duals is not None else [0.0]:
-            duals = solution.duals
-            if best_duals is not None:
-                duals = weight * best_duals + (1 - weight) * duals
-            trial_prices = master.load_prices(duals)
-            trial = pricing.plans(trial_prices)
-            routing = sum(_priced(plan, trial_prices) for plan in trial)
-            if (value := master.lower_bound(duals, routing, solution)) > bound:
-                bound, best_duals = value, duals
-            found += [plan for plan in trial if _priced(plan, prices) < to_beat[plan.frame]]
-        progress.say(f"pass {passes}, gap {excess(solution):.3%}, aiming for {gap:.3%}")
-        if is_vertex and (excess(solution) <= gap or not found):
+        found = search.better_plans(solution, mixtures)
+        remaining = gap_of(solution, least_score)
+        progress.say(f"pass {passes}, gap {gap_of(solution):.3%}, aiming for {gap:.3%}")
+        if is_vertex and (remaining <= gap or not found):
             break
         # Each frame's mixture replaces the plans that had little weight. To rule out cycling, this
         # happens only while the score is falling quickly.
-        if tolerance and last_score - solution.score > 0.1 * (solution.score - bound):
+        if tolerance and last_score - solution.score > 0.1 * (solution.score - search.bound):
             last_score = solution.score
             plans = [*itertools.compress(plans, solution.weights > 10 * tolerance), *mixtures]
         plans += found
         # Interior duals make better prices, but the final plan must be a vertex.
-        nearly_done = excess(solution) <= max(1.3 * gap, 1e-6) or not found
-        tolerance = 0 if nearly_done else min(_COARSEST, excess(solution) / 5)
+        nearly_done = remaining <= max(1.3 * gap, 1e-6) or not found
+        tolerance = 0 if nearly_done else min(_COARSEST, remaining / 5)
     else:
-        is_vertex = False
-    while not is_vertex:
-        solution = master.solve(columns, 0)
-        is_vertex = solution.is_feasible
-    progress.end(f"gap {excess(solution):.3%}")
-    if excess(solution) > max(gap, 10 * _FINEST):
-        warn_of_open_gap(solution.score, bound, gap)
+        solution = master.solve_exactly(columns)
+    progress.end(f"gap {gap_of(solution):.3%}")
+    if gap_of(solution) > max(gap, 10 * _FINEST):
+        warn_of_open_gap(solution.score, search.bound, gap)
     if master.forbid_waste(solution):
-        while not (solution := master.solve(columns, 0)).is_feasible:
-            pass
-        warn_if_waste_matters(solution.score, bound, gap)
+        solution = master.solve_exactly(columns)
+        warn_if_waste_matters(solution.score, search.bound, gap)
     routes = itertools.chain.from_iterable(map(pricing.routes, _mix(columns, solution.weights, 0)))
-    bound = min(bound, solution.score)
+    bound = min(search.bound, solution.score)
     return Solution(master.rounds(solution), routes, bound, master.battery(solution))
 
 

@@ -16,7 +16,7 @@ from envs.scenario import Scenario
 from schedulers.lp import LinearProgram
 from schedulers.offline.frames import FrameSolver
 from schedulers.offline.master import Master, training_load
-from schedulers.offline.solution import Solution, warn_of_open_gap
+from schedulers.offline.solution import Solution, site_cost, warn_of_open_gap
 from schedulers.reserve import Reserve
 from schedulers.routing.plans import Plan
 
@@ -73,8 +73,7 @@ def decompose(
     """
     system, tasks, entries = scenario.system, scenario.tasks, scenario.tasks.entries
     round_cost, progress = scenario.round_cost_at(entries.frame, entries.task), Progress(name)
-    rate = scenario.rates.grid_energy
-    site_cost = float((rate[:, system.zone] * scenario.site_load).sum())
+    rate, fixed_cost = scenario.rates.grid_energy, site_cost(scenario)
     solver = FrameSolver(scenario, max(gap / 4, 10 * _FINEST))
     rounds = _opening_rounds(scenario, most)
     solved = [
@@ -97,7 +96,7 @@ def decompose(
         routing = np.array([plan.score for plan in plans])
         unfinished = np.maximum(tasks.rounds - np.bincount(entries.task, rounds, len(tasks)), 0)
         score = rounds @ round_cost + routing.sum()
-        score += unfinished @ tasks.shortfall_penalty + site_cost
+        score += unfinished @ tasks.shortfall_penalty + fixed_cost
         if score < best_score:
             best, best_score = (rounds, plans), score
         aim = rule.aim(best_score, best[1], passes)
@@ -106,7 +105,7 @@ def decompose(
         progress.say(f"pass {passes + 1}, choosing rounds")
         master.add_cuts(cuts)
         previous, (rounds, estimates) = rounds, master.solve()
-        bound = max(bound, master.lower_bound() + site_cost)
+        bound = max(bound, master.lower_bound() + fixed_cost)
         if best_score - bound <= aim:
             break
         changed = np.unique(entries.frame[~np.isclose(rounds, previous, rtol=1e-13, atol=0)])

@@ -23,7 +23,13 @@ from envs.limits import require_memory
 from envs.observations import Routes
 from envs.scenario import Scenario
 from schedulers.lp import GUROBI_PARAMETERS, GurobiFailedError, gurobi_errors
-from schedulers.offline.solution import Solution, battery_for, route_count, warn_if_waste_matters
+from schedulers.offline.solution import (
+    Solution,
+    battery_for,
+    route_count,
+    site_cost,
+    warn_if_waste_matters,
+)
 
 _BYTES_PER_VARIABLE = 2000
 _AT_MOST, _EQUAL = pulp.LpConstraintLE, pulp.LpConstraintEQ
@@ -71,7 +77,7 @@ class Formulation:
         self.switches: dict[tuple[int, int], tuple[Any, Any]] = {}  # c and d, where waste may pay
         self._scenario, self._form, self._integer, self._units = scenario, form, integer, units
         self._objective: dict[Any, float] = defaultdict(float)
-        self._constant = 0.0
+        self._constant = site_cost(scenario)
         self._battery: dict[tuple[int, int], Terms] = defaultdict(list)
         self._grid: dict[tuple[int, int], Any] = {}
 
@@ -191,7 +197,6 @@ class Formulation:
             used += [term for k in np.flatnonzero(system.zone == zone) for term in energy[k]]
             index = (t, zone) if system.zones > 1 else (t,)
             self._require("c1b", index, used, _AT_MOST, scenario.zone_cap[t, zone])
-        self._constant += rate @ scenario.site_load[t]
         if self._form or rates.peak.any():
             for k, per_round in enumerate(scenario.round_edge_energy(t, open_tasks).T):
                 g = self._grid[t, k] = self._new("g", t, k, free=True)

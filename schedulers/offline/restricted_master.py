@@ -14,7 +14,7 @@ from scipy import sparse
 from envs.costs.custom import LinearForm
 from envs.scenario import Scenario
 from schedulers.lp import SparseProgram, solve_by_interior_point
-from schedulers.offline.solution import battery_for
+from schedulers.offline.solution import battery_for, site_cost
 
 # Few capacity rows ever bind, so a row joins the problem only when its edge is this full.
 _NEARLY_FULL = 0.9
@@ -133,7 +133,7 @@ class RestrictedMaster:
         cost = energy_rate @ drawn + entries.pick(rates.rounds) @ rounds
         cost += tasks.shortfall_penalty @ shortfall + rates.peak[self._peaks] @ peak
         cost += np.tile(rates.discharge[self._batteries], frames) @ discharge
-        self._constant = float(energy_rate @ site_load)
+        self._constant = site_cost(scenario)
 
         count, cells = len(entries.task), stored.shape[0]
         of_task = sparse.csr_array(
@@ -216,6 +216,11 @@ class RestrictedMaster:
         is_feasible = not (used > self._limit * (1 + 1e-9))[~active].any()
         score = self._constant + self.cost_unit * float(program.cost @ point)
         return MasterSolution(score, values, weights, duals, is_feasible)
+
+    def solve_exactly(self, plans: list[RoutingPlan]) -> MasterSolution:
+        """An optimal vertex that respects every capacity row."""
+        solution = self.solve(plans, 0)
+        return solution if solution.is_feasible else self.solve_exactly(plans)
 
     def load_prices(self, duals: np.ndarray) -> np.ndarray:
         """(frames, edges) What one more GFLOP of inference costs at these `duals`."""

@@ -1,4 +1,4 @@
-"""Guessing how a frame's slots should share its energy, from how they were seen to use it."""
+"""Estimates how a frame's slots should share its cap, from their energy in earlier solutions."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ import numpy as np
 class Curves:
     """The energy that each slot uses in each zone, as it falls with the zone's multiplier.
 
-    The best shares are those at which all slots have one multiplier. These are only guesses at
-    them: whoever uses one checks the result against a bound.
+    The best shares are those at which all slots have one multiplier. This class only estimates
+    them, so its caller checks the result against a bound.
     """
 
     def __init__(self) -> None:

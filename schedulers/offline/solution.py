@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from envs.observations import Routes, System
+from envs.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class Solution:
     routes: Iterable[Routes]
     lower_bound: float
     battery: np.ndarray | None = None
+
+
+def site_cost(scenario: Scenario) -> float:
+    """The cost of the site load's energy, which no decision changes."""
+    return float((scenario.rates.grid_energy[:, scenario.system.zone] * scenario.site_load).sum())
 
 
 def battery_for(system: System, stored: np.ndarray) -> np.ndarray:

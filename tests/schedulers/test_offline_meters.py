@@ -1,6 +1,7 @@
 """OFFLINE with demand charges, event prices, site load and batteries."""
 
 import json
+import warnings
 from dataclasses import replace
 
 import highspy
@@ -119,6 +120,18 @@ def test_frame_optima_bill_event_prices_and_site_load():
     assert frame_optima(scenario) == pytest.approx(frame_optima(plain) + site_cost, rel=1e-4)
     with pytest.raises(InputError, match="Regret is undefined"):
         frame_optima(from_arrays(metered_arrays(3)))
+
+
+def test_a_score_near_0_does_not_stall_the_search():
+    """Site load at edges without a demand charge only shifts the score, here to almost 0."""
+    arrays = metered_arrays(6)
+    arrays["demand_charge"][0] = 0
+    best = solve(from_arrays(arrays), "method=whole,solver=highs")["score"]
+    arrays["site_load"][:, 0] -= (best - 0.01) / from_arrays(arrays).rates.grid_energy[:, 0].sum()
+    with warnings.catch_warnings(action="ignore"):  # the relative gap need not be reached
+        found = solve(from_arrays(arrays), "solver=highs")
+    assert -0.005 * best < found["lower_bound"] < 0.0101
+    assert 0.0099 < found["score"] < 0.005 * best
 
 
 def test_the_default_gap_with_a_meter_is_half_a_percent():
