@@ -9,7 +9,7 @@ import pandas as pd
 from bench.analysis import wording
 from bench.analysis.design import Design, split_label
 from bench.analysis.statistics import summarise
-from bench.analysis.tables import at, with_completed
+from bench.analysis.tables import at, offline_name, with_completed
 from bench.runs.record import ExperimentRecord
 from envs.errors import InputError, unknown_name
 from schedulers.spec_syntax import format_spec
@@ -94,7 +94,7 @@ def by_track(runs: pd.DataFrame, design: Design) -> dict[str, pd.DataFrame]:
 def small_bounds(runs: pd.DataFrame, design: Design) -> str:
     """A caveat if negative prices shrink the bound of a scenario that is ranked; else empty."""
     ranked = pd.concat(by_track(runs, design).values())
-    offline = at(ranked, weighs="hindsight").drop_duplicates(design.world)
+    offline = at(ranked, scheduler=offline_name(ranked)).drop_duplicates(design.world)
     paid = offline[offline["energy_cost"] < 0]
     if paid.empty:
         return ""

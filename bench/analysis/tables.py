@@ -71,7 +71,7 @@ def with_all_seeds(runs: pd.DataFrame, axes: Iterable[str]) -> pd.DataFrame:
 
 
 def offline_name(done: pd.DataFrame) -> str | None:
-    """What OFFLINE is called among finished runs, as it may have been given options."""
+    """The name of the OFFLINE that gives the bound: `offline`, or else one that has options."""
     names = list(done.loc[done["weighs"] == "hindsight", "scheduler"])
     return "offline" if "offline" in names else next(iter(names), None)
 

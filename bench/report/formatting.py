@@ -21,7 +21,7 @@ from bench.analysis import wording
 BLANK = "-"
 TEXT_WIDTH = 100  # characters in a line of prose, and in a table that goes to a pipe or a file
 _MOST_DECIMALS = 8
-_NARROWEST_TEXT = 20  # characters to which a column of words may be wrapped
+_NARROWEST_TEXT = 20  # characters to which a column may be wrapped
 _GAP = "  "
 _LATEX_PAGE_WIDTH = 112  # characters of \footnotesize across a two-column article
 _LATEX_PAGE_LINES = 36  # of a table's body, which leaves room for its caption and notes
@@ -61,11 +61,13 @@ def plus_minus(value: float, low: float, high: float, spec: str) -> str:
         return wording.UNDEFINED
     if math.isnan(high - low):
         return format(value, spec)
-    half = format((high - low) / 2, spec.lstrip("+"))
-    shorter, longer = sorted((value - low, high - value))
-    if longer > 2 * shorter and re.search("[1-9]", half) and longer > 1e-9 * abs(value):
+    half = (high - low) / 2
+    shown, (shorter, longer) = format(half, spec.lstrip("+")), sorted((value - low, high - value))
+    # The symmetric form must not change whether the interval includes zero.
+    lopsided = longer > 2 * shorter or (abs(value) > half) != (low > 0 or high < 0)
+    if lopsided and re.search("[1-9]", shown) and longer > 1e-9 * abs(value):
         return f"{value:{spec}} ({low:{spec}} to {high:{spec}})"
-    return f"{value:{spec}} ± {half}"
+    return f"{value:{spec}} ± {shown}"
 
 
 def with_interval(row: Mapping[str, Any], column: str, spec: str) -> str:
@@ -125,13 +127,13 @@ class TextTable:
 
 
 def _column_widths(table: TextTable, width: float = math.inf) -> list[int]:
-    """Headers wrap to the width of their cells. Columns of words wrap only to fit in `width`."""
+    """Headers wrap to the width of their cells. Long cells wrap only to fit in `width`."""
     widths = []
     for name, *cells in zip(table.header, *table.rows, strict=True):
         lines = [wording.printable(line) for cell in cells for line in cell.split("\n")]
         widths.append(max(map(cell_len, (*lines, *wording.printable(name).split(), " "))))
-    while table.left and _total(widths) > width:
-        widest = max(table.left, key=widths.__getitem__)
+    while _total(widths) > width:
+        widest = widths.index(max(widths))
         if widths[widest] <= _NARROWEST_TEXT:
             break
         widths[widest] -= 1

@@ -158,11 +158,11 @@ def tuning(ranking: pd.DataFrame, manifest: Mapping[str, Any], label: Label) -> 
     for row in ranking[ranking["weighs"] != "hindsight"].to_dict("records"):
         budgets = manifest["tuning"].get(row["scheduler"]) or {}
         found = budgets.get(row["track"]) if "track" in row else next(iter(budgets.values()), None)
-        budget = "Not tuned in this benchmark"
+        budget = "not tuned in this benchmark"
         if found:
             sizes = [(found.get("trials"), "trial"), (found.get("scenarios"), "scenario")]
             size = " on ".join(wording.count(*each) for each in sizes if each[0])
-            budget = f"Tuned with {size or 'an unrecorded budget'}{' per track' * ('track' in row)}"
+            budget = f"tuned with {size or 'an unrecorded budget'}{' per track' * ('track' in row)}"
         tracks.setdefault(budget, {}).setdefault(row["variant"], []).append(row.get("track", ""))
     rows_of = ranking["variant"].value_counts()
     said = []
@@ -171,5 +171,6 @@ def tuning(ranking: pd.DataFrame, manifest: Mapping[str, Any], label: Label) -> 
             label(variant) + f" (on {wording.listed(own)})" * int(len(own) < rows_of[variant])
             for variant, own in variants.items()
         ]
-        said.append(f"{budget}: {wording.listed(names)}.")
+        noun, verb = ("schedulers", "were") if len(names) > 1 else ("scheduler", "was")
+        said.append(f"The {noun} {wording.listed(names)} {verb} {budget}.")
     return " ".join(said)

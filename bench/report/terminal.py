@@ -6,6 +6,7 @@ from dataclasses import replace
 from markupsafe import escape
 
 from bench.analysis.leaderboard import score_parts
+from bench.analysis.pooling import comparable
 from bench.report import findings
 from bench.report.boards import Standings
 from bench.report.formatting import TEXT_WIDTH, TextTable, to_html, to_text
@@ -23,7 +24,7 @@ _USUAL_PARTS = score_parts(
 def summary(results: ExperimentRecord, options: ReportOptions, width: int | None = None) -> str:
     """The answer to the user's question first, then the tables, then any failed runs."""
     standings = Standings(results, options)
-    found, first = findings.for_terminal(results), standings.paper_table()
+    found, first = findings.for_terminal(comparable(results)), standings.paper_table()
     parts: list[str | TextTable | None] = [*standings.caveats(), *standings.user_summary()]
     if first:
         others = standings.other_rows()

@@ -292,8 +292,8 @@ def test_users_costs_metrics_tuning_and_skips_are_in_the_tables():
     for said in (
         "even was skipped on the track utility: It needs one zone.",
         "added cost switching. OFFLINE and its bound take it into account, but the built-in online",
-        "Tuned with 48 trials on 4 scenarios per track: planner (on utility).",
-        "my.py:Mine, planner (on fleet) and even.",
+        "The scheduler planner (on utility) was tuned with 48 trials on 4 scenarios per track.",
+        "my.py:Mine, planner (on fleet) and even were not tuned",
         "0.2500 ± 0.1963",  # the metric, over six weeks
     ):
         assert said in text
