@@ -82,7 +82,7 @@ class Pair:
             key = "score"
         found, significant = paired_test(samples.assign(lower_bound=bounds), key)
         if np.isnan(found.mean):
-            key, found = "score", metrics["score"]
+            key, (found, significant) = "score", paired_test(samples, "score")
         tied = len(samples) - won - lost
         return Difference(unit, won, lost, tied, metrics | {key: found}, key, significant)
 

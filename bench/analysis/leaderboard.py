@@ -9,7 +9,14 @@ import pandas as pd
 
 from bench.analysis.design import Design
 from bench.analysis.pooling import by_track, by_unit, find_variant, with_variants
-from bench.analysis.statistics import Estimate, estimate, percent_change, ratio_of_sums
+from bench.analysis.statistics import (
+    FEWEST_FOR_SIGN_FLIPS,
+    Estimate,
+    estimate,
+    percent_change,
+    ratio_of_sums,
+    sign_flip_test,
+)
 from bench.analysis.tables import at, paired
 from bench.runs.metrics import cost_columns
 from bench.runs.record import ExperimentRecord
@@ -57,7 +64,7 @@ LEADERBOARD_COLUMNS = {
     "unit": "What counts as one independent sample: a `seed`, a `week` or an `instance`.",
     "units": "The number of those samples.",
     "lead": "The next scheduler's value of `ranked_by` minus this scheduler's value.",
-    "tied_with_next": "True if a paired t test at the 5% level finds no significant lead.",
+    "tied_with_next": "True if a paired test at the 5% level finds no significant lead.",
     "tied_with_best": "True if the same test finds no significant difference from rank 1.",
     "METRIC": "Any other column is the mean of the column of runs.csv with the same name. This "
     "includes each part of the cost, and each cost or metric of your own.",
@@ -182,11 +189,14 @@ def paired_test(differences: pd.DataFrame, key: str) -> tuple[Estimate, bool]:
 
     `differences` has a row for each week, instance or seed, with the differences in `score` and
     `ratio` and the shared `lower_bound`. Two total ratios have the same denominator, so they differ
-    exactly if the total scores do, and their test is the paired t test on the scores.
+    exactly if the total scores do. Differences in weekly scores are skewed, and one large value can
+    hide twelve wins from a t test, so they get a permutation test if there are enough weeks.
     """
     if key == "total_ratio":
-        scores = differences["score"]
-        found, test = ratio_of_sums(scores, differences["lower_bound"]), estimate(scores)
+        scores, bounds = differences["score"], differences["lower_bound"]
+        if len(scores) >= FEWEST_FOR_SIGN_FLIPS:
+            return sign_flip_test(scores, bounds)
+        found, test = ratio_of_sums(scores, bounds), estimate(scores)
     else:
         found = test = estimate(differences[key])
     return found, bool(test.low > 0 or test.high < 0)

@@ -1,6 +1,7 @@
 """Means and ratios of sums with their 95% confidence intervals, and exponents of growth."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from envs.errors import unknown_name
+
+FEWEST_FOR_SIGN_FLIPS = 6  # with fewer samples, no outcome is significant at the 5% level
+_MOST_ENUMERATED = 14  # samples; beyond that, 2^14 subsets are sampled with a fixed seed
 
 
 class Estimate(NamedTuple):
@@ -60,6 +64,34 @@ def ratio_of_sums(numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
         return Estimate(ratio, np.nan, np.nan)
     centre, half = ratio - b / a, np.sqrt(b * b + a * c) / a
     return Estimate(ratio, float(centre - half), float(centre + half))
+
+
+def sign_flip_test(differences: ArrayLike, denominators: ArrayLike) -> tuple[Estimate, bool]:
+    """A paired permutation test at the 5% level, and the ratio of sums with the matching interval.
+
+    Flipping the signs of a subset raises the total exactly if the subset's sum is negative, so the
+    test counts such subsets. The ends of the interval are order statistics of the subsets' own
+    ratios, and are NaN unless every denominator is positive.
+    """
+    top, bottom = np.asarray(differences, float), np.asarray(denominators, float)
+    subsets = _subsets(top.size)
+    sums, tail = subsets @ top, int(0.025 * (len(subsets) + 1))  # the empty subset counts too
+    significant = bool(min((sums <= 0).sum(), (sums >= 0).sum()) < tail and np.isfinite(top).all())
+    ratio = float(top.sum() / bottom.sum()) if bottom.sum() > 0 else np.nan
+    if not (tail and (bottom > 0).all()):
+        return Estimate(ratio, np.nan, np.nan), significant
+    ratios = np.sort(sums / (subsets @ bottom))
+    return Estimate(ratio, float(ratios[tail - 1]), float(ratios[-tail])), significant
+
+
+@cache
+def _subsets(size: int) -> np.ndarray:
+    """The non-empty subsets of `size` samples, as rows of 0 and 1."""
+    if size <= _MOST_ENUMERATED:
+        chosen = np.arange(2**size)[:, None] >> np.arange(size) & 1
+    else:
+        chosen = np.random.default_rng(0).integers(2, size=(2**_MOST_ENUMERATED, size))
+    return chosen[chosen.any(axis=1)].astype(float)
 
 
 def summarise(table: pd.DataFrame, by: Sequence[str], value: str) -> pd.DataFrame:

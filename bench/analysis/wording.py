@@ -101,6 +101,11 @@ def values_of(axis: str, number: int) -> str:
     return count(number, axis) if axis == "instance" else f"{count(number, 'value')} of {axis}"
 
 
+def on_tracks(names: Sequence[str]) -> str:
+    """The start of a sentence, as in "On the fleet track, ". Without a track it is empty."""
+    return f"On the {listed(names)} track{'s' * (len(names) > 1)}, " if any(names) else ""
+
+
 def listed(parts: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
@@ -140,11 +145,16 @@ def provenance(manifest: Mapping[str, Any]) -> str:
 
     It reads the keys `incomplete`, `fitted`, `quick` and `traces` (which is `Traces.sources`).
     """
-    origins = {name: _origin(track.get("traces")) for name, track in _tracks(manifest).items()}
-    if len(set(origins.values())) > 1:
-        data = " ".join(f"On {name}: {said[0].lower()}{said[1:]}" for name, said in origins.items())
+    origins: dict[str, list[str]] = {}
+    for name, track in _tracks(manifest).items():
+        origins.setdefault(_origin(track.get("traces")), []).append(name)
+    if len(origins) > 1:
+        data = " ".join(
+            f"{on_tracks(names).removesuffix(', ')}: {said[0].lower()}{said[1:]}"
+            for said, names in origins.items()
+        )
     else:
-        data = next(iter(origins.values()), _origin(manifest.get("traces")))
+        data = next(iter(origins), _origin(manifest.get("traces")))
     fitted = "Fitted preset: chosen to match the paper. " if manifest.get("fitted") else ""
     part = manifest.get("incomplete")
     incomplete = f"Incomplete: {part['finished']:,} of {part['planned']:,} runs. " if part else ""

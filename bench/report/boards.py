@@ -252,8 +252,8 @@ class Standings:
         marked = filter(self._has_remark, rows.to_dict("records"))
         if any(row["remark"] == REPAIRED_AND_TUNED for row in marked):
             notes.append(
-                f'"{wording.remark(REPAIRED_AND_TUNED).capitalize()}" marks the paper\'s algorithm '
-                "with our modifications, and with step sizes that are far from the paper's."
+                "The modified and tuned version of the paper's algorithm has step sizes that are "
+                "far from the paper's."
             )
         if rows["missing_seeds"].any():
             notes.append("A scheduler that did not finish every scenario is not ranked.")

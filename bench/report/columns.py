@@ -108,11 +108,14 @@ class ColumnFormats:
         def cell(row: Row) -> str:
             if pd.isna(row["lead"]):
                 return BLANK
-            return f"{_TIE} " * row["tied_with_next"] + with_interval(row, "lead", ".3f")
+            # The interval of a lead in totals is often lopsided, and too long for this table.
+            in_totals = row["ranked_by"] == "total_ratio"
+            lead = f"{row['lead']:.3f}" if in_totals else with_interval(row, "lead", ".3f")
+            return f"{_TIE} " * row["tied_with_next"] + lead
 
         note = (
             f"{_TIE} means that the lead over the next scheduler is not statistically significant "
-            "(paired t test at the 5% level)."
+            "(paired test at the 5% level)."
         )
         return Column("Lead over next", cell, note)
 

@@ -72,9 +72,9 @@ def _overall(manifest: Mapping[str, Any], pair: Pair) -> list[str | TextTable]:
     for track, scenarios in by_track(pair.scenarios, design).items():
         if not scenarios.empty:
             place = wording.point(design.world_reference)
-            where = f"On {track}" if track else f"At {place}" if place else "Over all scenarios"
+            where = wording.on_tracks([track]) or (f"At {place}, " if place else "Overall, ")
             found, own = pair.difference(scenarios), wording.of_track(manifest, track)
-            parts += [f"{where}, {_verdict(pair, found)}", _differences(pair, found, own)]
+            parts += [f"{where}{_verdict(pair, found)}", _differences(pair, found, own)]
             if not track and len(scenarios) < len(pair.scenarios):
                 parts.append(_at_each_point(pair))
     return [*opening, *(parts or [_at_each_point(pair)])]

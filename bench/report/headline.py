@@ -38,7 +38,7 @@ def _above_optimum(row: Row) -> str:
 
 
 def _best(track: str, rows: list[Row], label: Label) -> str:
-    place, ranked = f"On {track}, " if track else "", _ranked(rows)
+    place, ranked = wording.on_tracks([track]), _ranked(rows)
     if not ranked:
         return f"{place}{'no' if track else 'No'} online scheduler finished every scenario."
     first, best = ranked[0], [label(row["variant"]) for row in ranked if row["rank"] == 1]
@@ -71,7 +71,7 @@ def user_summary(
             # If a grid varied its options, the first variant is its best.
             if own := next((row for row in rows if row["scheduler"] == user), None):
                 money = wording.money(wording.of_track(manifest, track))
-                place = f"On {track}, " if track else ""
+                place = wording.on_tracks([track])
                 said.append(place + _standing(own, _ranked(rows), money, label))
     return [text for text in said if text]
 

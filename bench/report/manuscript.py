@@ -9,6 +9,7 @@ import pandas as pd
 
 from bench.analysis import wording
 from bench.analysis.leaderboard import score_parts
+from bench.analysis.statistics import FEWEST_FOR_SIGN_FLIPS
 from bench.report import headline
 from bench.report.boards import Standings
 from bench.report.formatting import BLANK, TextTable, latex_text
@@ -210,7 +211,7 @@ def _experiment(standings: Standings) -> str:
             for weeks, own in tracks.items()
         ]
         version = standings.manifest["suite"]["version"]
-        return f"We ran version {version} of its suite, with {'; '.join(sizes)}."
+        return f"We ran version {version} of its suite, with {', and '.join(sizes)}."
     preset = (standings.manifest.get("settings") or {}).get("preset")
     where = [wording.point(design.world_reference)]
     where += [wording.values_of(axis, len(design.axes[axis])) for axis in design.pooled_axes]
@@ -223,7 +224,10 @@ def _statistics(standings: Standings) -> str:
     design, first = standings.design, standings.ranking.iloc[0]
     if design.kind == "suite":
         method = wording.ratio_method(design.ratio_column)
-        return f"{method} Schedulers are compared by paired t tests at the 5% level."
+        totals = standings.ranking["ranked_by"] == "total_ratio"
+        flips = totals & (standings.ranking["units"] >= FEWEST_FOR_SIGN_FLIPS)
+        tests = " or ".join(sorted({"permutation" if each else "t" for each in flips}))
+        return f"{method} Schedulers are compared by paired {tests} tests at the 5% level."
     if first["units"] == 1:
         return f"With one {first['unit']}, there are no confidence intervals."
     return f"We report means over the {first['unit']}s with 95% t intervals."
@@ -257,7 +261,7 @@ def _data(manifest: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     if len(described) == 1:
         [sentence] = described
         return list(comments), [f"{sentence[0].upper()}{sentence[1:]}."]
-    return list(comments), [f"On {wording.listed(own)}, {text}." for text, own in described.items()]
+    return list(comments), [f"{wording.on_tracks(own)}{text}." for text, own in described.items()]
 
 
 def _source_of(file: str) -> str | None:

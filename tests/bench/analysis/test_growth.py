@@ -78,7 +78,7 @@ def test_regret_is_set_against_the_optima_and_fit_against_doing_nothing():
     runs = runs.assign(unfinished_rounds=0, requests=1, dropped_requests=0)
     runs = runs.assign(regret=T, cost=5 * T, fit=np.linalg.norm([T / 20] * 100, axis=0))
     assert "25, 25, 25% of the cost of the per-frame optima" in growth_of(runs, "regret").note
-    assert "5, 5, 5% of the fit of running no round" in growth_of(runs, "fit").note
+    assert "5, 5, 5% of the fit of a scheduler that runs nothing" in growth_of(runs, "fit").note
 
 
 @pytest.mark.parametrize(("frames", "tasks"), [(168, 40), (672, 240)])

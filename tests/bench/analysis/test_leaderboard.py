@@ -22,6 +22,10 @@ def interval(values):
     return [np.mean(values), *stats.ttest_1samp(values, 0).confidence_interval()]
 
 
+def sign_flips(differences):
+    return stats.permutation_test([differences], np.sum, permutation_type="samples")
+
+
 def ends(row, column):
     return [row[column], row[f"{column}_low"], row[f"{column}_high"]]
 
@@ -140,6 +144,25 @@ def test_the_total_ratios_interval_is_over_weeks_and_inverts_scipys_t_test():
         assert stats.ttest_1samp(scores - end * bounds, 0).pvalue == pytest.approx(0.05)
 
 
+@pytest.mark.parametrize("weeks", [12, 20])
+def test_one_very_bad_week_does_not_hide_a_lead_in_every_week(weeks):
+    ratios = {"a": np.full(weeks, 1.0), "b": np.append(np.linspace(1.01, 1.05, weeks - 1), 3)}
+    assert stats.ttest_rel(*ratios.values()).pvalue > 0.2
+    first = leaderboard(suite([f"w{n}" for n in range(weeks)], ratios, 2)).iloc[0]
+    assert not first["tied_with_next"]
+    assert 0.01 < first["lead_low"] < first["lead"] < first["lead_high"]
+
+
+def test_the_interval_of_a_lead_inverts_scipys_permutation_test():
+    random = np.random.default_rng(1)
+    sizes, leads = random.uniform(1, 5, 9), random.lognormal(-3, 1, 9) - 0.03
+    ratios = {"a": np.full(9, 1.1), "b": 1.1 + leads}
+    first = leaderboard(suite("abcdefghi", ratios, 2, list(sizes))).iloc[0]
+    for end, outward in ((first["lead_low"], -1e-6), (first["lead_high"], 1e-6)):
+        outside, inside = (sign_flips((leads - end - step) * sizes) for step in (outward, -outward))
+        assert outside.pvalue <= 0.05 < inside.pvalue
+
+
 def test_a_week_without_a_positive_bound_still_counts_in_the_total():
     results = suite("abc", {"even": [1.1, 1.1, 1.1]}, 2, sizes=[10, 10, 10])
     results.runs.loc[results.runs["week"] == "c", ["lower_bound", "ratio"]] = [-1, np.nan]
@@ -181,9 +204,10 @@ def test_neighbours_are_tied_exactly_when_scipys_paired_test_says_so(version):
     sizes = [3, 4, 9, 5, 2, 6]
     board = leaderboard(suite("abcdef", ratios, version, sizes))[:-1]
     tested = {name: own * (sizes if version == 2 else 1) for name, own in ratios.items()}
+    scipys = stats.ttest_rel if version == 1 else lambda a, b: sign_flips(a - b)
     for (_, first), (_, second) in itertools.pairwise(board.iterrows()):
-        test = stats.ttest_rel(tested[first["scheduler"]], tested[second["scheduler"]])
-        with_best = stats.ttest_rel(tested[board["scheduler"][0]], tested[second["scheduler"]])
+        test = scipys(tested[first["scheduler"]], tested[second["scheduler"]])
+        with_best = scipys(tested[board["scheduler"][0]], tested[second["scheduler"]])
         assert second["tied_with_best"] == (with_best.pvalue >= 0.05)
         assert (first["lead_low"] <= 0) == first["tied_with_next"]
         assert first["tied_with_next"] == (test.pvalue >= 0.05)

@@ -158,7 +158,7 @@ def test_on_real_runs_the_most_expensive_places_are_named_and_both_schedules_dra
 
 def test_the_command_gives_its_figure_the_labels_and_the_width(suite, cli, monkeypatch):
     drawn = []
-    monkeypatch.setattr("bench.experiments.results.load_sweep", lambda _: suite)
+    monkeypatch.setattr("bench.experiments.results.load_sweep", lambda *_, **__: suite)
     monkeypatch.setattr("bench.report.figures.weeks.save_figure", lambda it, *_: drawn.append(it))
     done = cli("compare", "out", "a", "b", r"--label=a=$\beta$", "--mathtext", "--width=3.5")
     assert done.status == 0, done.err

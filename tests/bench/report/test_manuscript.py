@@ -79,7 +79,7 @@ def test_the_methods_cite_only_what_was_used_and_never_a_users_own_data():
     assert keys == ["edgeflex", "zhu_colocation", "tang2024joint", "elia_load"]
     for said in (
         "version 2 (modified) of its suite, with 6 weeks on each of the tracks fleet and utility",
-        "On fleet, we used real data for electricity prices, and synthetic data for grid load.",
+        "On the fleet track, we used real data for electricity prices, and synthetic",
         "% Add a citation for your own data on electricity prices.",
         r"\texttt{python -m bench suite -{}-scheduler",
     ):

@@ -220,8 +220,8 @@ def test_a_suites_tables_have_its_version_and_mark_neighbours(capsys):
     assert (rows[2]["Worst week"], rows[2]["Time per decision (ms)"]) == ("1.500 (w0)", "2.00")
     assert latex(board).isascii()
     assert Standings(results).headline() == (
-        "On fleet, a is the best online scheduler, at 10.0% above the optimum. Its lead over b is "
-        "not statistically significant."
+        "On the fleet track, a is the best online scheduler, at 10.0% above the optimum. Its lead "
+        "over b is not statistically significant."
     )
 
 
@@ -249,15 +249,17 @@ def test_results_display_briefly_and_keep_names_as_text(make_results, fail):
 def test_the_users_scheduler_comes_first_with_its_rank_distance_and_largest_part():
     results = made_up_billed_suite()
     first, last = Standings(results).user_summary()
-    assert first.startswith("On fleet, my.py:Mine ranks 1 of 3, at 5.6% above the optimum.")
+    assert first.startswith(
+        "On the fleet track, my.py:Mine ranks 1 of 3, at 5.6% above the optimum."
+    )
     assert "4.52% lower than that of planner, the second best." in first
     assert last == (
-        "On utility, my.py:Mine ranks 3 of 3, at 20.6% above the optimum. Its total ratio is 9.04% "
-        "higher than that of planner, the best. The largest part of the difference is "
-        '"Demand charge": +28.00 USD per week, against +35.00 for all parts together.'
+        "On the utility track, my.py:Mine ranks 3 of 3, at 20.6% above the optimum. Its total "
+        "ratio is 9.04% higher than that of planner, the best. The largest part of the difference "
+        'is "Demand charge": +28.00 USD per week, against +35.00 for all parts together.'
     )
     text = summary(results, ReportOptions(), 100)
-    assert text.index("On fleet, my.py") < text.index("The edgeflex suite")
+    assert text.index("On the fleet track, my.py") < text.index("The edgeflex suite")
     assert {line.split()[1] for line in text.splitlines() if line[:1] == ">"} == {
         *("1", "3", "my.py:Mine")
     }
