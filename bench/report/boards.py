@@ -14,7 +14,7 @@ from bench.analysis.pooling import by_track, comparable, pooled, small_bounds, w
 from bench.analysis.tables import at, failures, offline_name
 from bench.report import headline
 from bench.report.columns import Column, ColumnFormats, Row
-from bench.report.formatting import BLANK, TextTable, number_format, or_blank, plus_minus
+from bench.report.formatting import BLANK, FormattedTable, number_format, or_blank, plus_minus
 from bench.report.options import ReportOptions
 from bench.runs.metrics import metric
 from bench.runs.record import ExperimentRecord
@@ -78,7 +78,7 @@ class Standings:
         """What a reader must know before comparing the rows."""
         return headline.caveats(self.ranking, self.design, self.manifest, self.options)
 
-    def tables(self) -> list[tuple[str, TextTable]]:
+    def tables(self) -> list[tuple[str, FormattedTable]]:
         """Every table that the experiment has, with its title."""
         titled = {
             "The paper's comparison": self.paper_table(),
@@ -88,11 +88,11 @@ class Standings:
         }
         return [(title, table) for title, table in titled.items() if table]
 
-    def board(self) -> TextTable:
+    def board(self) -> FormattedTable:
         """The leaderboard in order of rank, with only the columns that were measured."""
         return self._leaderboard(self.ranking, self._caption("Schedulers"), ranks=True)
 
-    def paper_table(self) -> TextTable | None:
+    def paper_table(self) -> FormattedTable | None:
         """The paper's six schedulers alone, if this is the paper's comparison."""
         if not self.paper_names:
             return None
@@ -103,13 +103,13 @@ class Standings:
         caption = self._caption("The paper's six schedulers")
         return replace(table, left=(0, 1), caption=caption, notes=self._notes(rows, names=False))
 
-    def other_rows(self) -> TextTable | None:
+    def other_rows(self) -> FormattedTable | None:
         """The leaderboard's rows that `paper_table` does not have."""
         rows = self.ranking[~self.ranking["scheduler"].isin(list(self.paper_names))]
         caption = "Other schedulers and variants on the same scenarios, best first."
         return self._leaderboard(rows, caption, ranks=False) if len(rows) else None
 
-    def _leaderboard(self, rows: pd.DataFrame, caption: str, ranks: bool) -> TextTable:
+    def _leaderboard(self, rows: pd.DataFrame, caption: str, ranks: bool) -> FormattedTable:
         costs = [f"{name}_cost" for name in self.manifest.get("costs") or ()]
         costs = [name for name in costs if name in self.ranking]  # absent if every run failed
         own, main = [*self.design.user_metrics, *costs], self.design.ratio_column
@@ -134,7 +134,7 @@ class Standings:
         parts = score_parts(self.ranking)
         return [name for name in parts if self.ranking[name].fillna(0).any()]
 
-    def bill(self) -> TextTable | None:
+    def bill(self) -> FormattedTable | None:
         """Each scheduler's mean score split into its parts, with its peak load."""
         if not self.bill_parts():
             return None
@@ -152,7 +152,7 @@ class Standings:
             f"{'week' if self._suite else 'scenario'}. {wording.signature(self.manifest)}"
         )
         table = self._table(self.ranking, columns | self._columns(beside), remarks=False)
-        return replace(table, caption=caption)
+        return replace(table, caption=caption, optional=[metric("score").label])
 
     def _columns(self, names: Iterable[str]) -> dict[str, Column]:
         return {name: self.formats.column(name) for name in names}
@@ -164,7 +164,7 @@ class Standings:
         *,
         ranks: bool = False,
         remarks: bool = True,
-    ) -> TextTable:
+    ) -> FormattedTable:
         """Rows of the leaderboard under their tracks' headings, without the empty columns."""
         records = ranking.to_dict("records")
         cells = [
@@ -181,7 +181,7 @@ class Standings:
             for number, row in enumerate(records)
         ]
         tracks = [row["track"] for row in records] if self._suite else []
-        return TextTable(
+        return FormattedTable(
             [*["Rank"] * ranks, "Scheduler", *(column.header for column, _ in cells)],
             rows,
             left=(int(ranks),),
@@ -266,11 +266,11 @@ class Standings:
         if set(rows["variant"]) >= set(self.paper_names):
             notes.append(small_bounds(self.runs, self.design))
         shown, everyone = self.ranking["scheduler"].nunique(), self.runs["scheduler"].nunique()
-        if shown < everyone:
+        if self.options.schedulers and shown < everyone:
             notes.append(f"Only {shown} of the {everyone} schedulers are shown and ranked.")
         return [*notes, headline.tuning(rows, self.manifest, self.label)]
 
-    def points(self) -> TextTable | None:
+    def points(self) -> FormattedTable | None:
         """The results at each point of a grid that the leaderboard averages over."""
         if self._suite or not self.design.pools:
             return None
@@ -294,7 +294,7 @@ class Standings:
         ]
         caption = f"The {key} at each point. {wording.intervals(runs['seed'].nunique())}"
         header = [*axes, *map(self.label, variants)]
-        return TextTable(header, rows, tuple(range(len(axes))), caption)
+        return FormattedTable(header, rows, tuple(range(len(axes))), caption)
 
     def failed_runs(self) -> list[tuple[str, str, str]]:
         """For each scheduler with failed runs: its name, how many failed, and the first error."""

@@ -15,7 +15,13 @@ from bench.report import headline
 from bench.report.columns import header_of
 from bench.report.figures import draw_comparison
 from bench.report.figures.view import View
-from bench.report.formatting import TextTable, number_format, plus_minus, signed_format, to_text
+from bench.report.formatting import (
+    FormattedTable,
+    number_format,
+    plus_minus,
+    signed_format,
+    to_text,
+)
 from bench.report.hourly import zone_names
 from bench.report.options import ReportOptions
 from bench.runs.metrics import metric
@@ -50,16 +56,16 @@ def compare(results: ExperimentRecord, a: str, b: str, out: str | Path, **option
             label or the width is not valid.
     """
     compared, view = pairs(results, a, b), View(results, ReportOptions(**options))
-    parts: list[str | TextTable] = [*headline.added_costs(results.manifest)]
+    parts: list[str | FormattedTable] = [*headline.added_costs(results.manifest)]
     for pair in compared:
         parts += _overall(results.manifest, pair)
         parts += _worst_case(view, pair, Path(out) / "compare")
     return to_text([*parts, wording.signature(results.manifest)])
 
 
-def _overall(manifest: Mapping[str, Any], pair: Pair) -> list[str | TextTable]:
+def _overall(manifest: Mapping[str, Any], pair: Pair) -> list[str | FormattedTable]:
     design = pair.design
-    opening: list[str | TextTable] = [
+    opening: list[str | FormattedTable] = [
         f"Each difference is {pair.a} minus {pair.b} on the same scenarios, with its 95% "
         f"confidence interval. A negative difference in cost favours {pair.a}."
     ]
@@ -68,7 +74,7 @@ def _overall(manifest: Mapping[str, Any], pair: Pair) -> list[str | TextTable]:
             f"Left out because only one of the two finished, or neither did: "
             f"{wording.count(pair.left_out, 'scenario')}. This may flatter a scheduler that failed."
         )
-    parts: list[str | TextTable] = []
+    parts: list[str | FormattedTable] = []
     for track, scenarios in by_track(pair.scenarios, design).items():
         if not scenarios.empty:
             place = wording.point(design.world_reference)
@@ -100,7 +106,7 @@ def _verdict(pair: Pair, found: Difference) -> str:
     )
 
 
-def _differences(pair: Pair, found: Difference, manifest: Mapping[str, Any]) -> TextTable:
+def _differences(pair: Pair, found: Difference, manifest: Mapping[str, Any]) -> FormattedTable:
     """The overall differences, and then the score split in two ways with the largest part first."""
     metrics, money = found.metrics, wording.money(manifest)
     differing = [name for name, each in metrics.items() if each.mean != 0 or each.high > 0]
@@ -124,10 +130,10 @@ def _differences(pair: Pair, found: Difference, manifest: Mapping[str, Any]) -> 
         for name in sorted(known, key=lambda name: -sizes[name]):
             label = _WORK_LABELS.get(name) or metric(name).label
             rows.append([label, plus_minus(*metrics[name], spec)])
-    return TextTable(["Metric", "Difference"], rows, headings=headings)
+    return FormattedTable(["Metric", "Difference"], rows, headings=headings)
 
 
-def _at_each_point(pair: Pair) -> TextTable:
+def _at_each_point(pair: Pair) -> FormattedTable:
     """The difference at every point of the paper's axes."""
     axes, rows = pair.design.world[1:], []
     for values, scenarios in pair.scenarios.groupby(axes, dropna=False):
@@ -135,10 +141,10 @@ def _at_each_point(pair: Pair) -> TextTable:
         percent = found.metrics.get("percent", Estimate(np.nan, np.nan, np.nan))
         place = wording.point(dict(zip(axes, values, strict=True)))
         rows.append([place, plus_minus(*percent, "+.2f"), f"{found.won} of {found.units}"])
-    return TextTable(["At each point", "Difference (%)", "Seeds won"], rows)
+    return FormattedTable(["At each point", "Difference (%)", "Seeds won"], rows)
 
 
-def _worst_case(view: View, pair: Pair, folder: Path) -> list[str | TextTable]:
+def _worst_case(view: View, pair: Pair, folder: Path) -> list[str | FormattedTable]:
     """Describe the scenario where the first scheduler loses most, and draw it in `folder`."""
     runs = pair.worst()
     ours, theirs = runs.to_dict("records")
@@ -166,8 +172,8 @@ def _worst_case(view: View, pair: Pair, folder: Path) -> list[str | TextTable]:
             "stored without their costs by zone and task. Run the sweep again to get those."
         )
     stem = draw_comparison(view, pair, runs, losses, folder)
-    table = TextTable([f"Where {pair.a} pays most", f"Difference ({money})"], rows)
-    places: list[str | TextTable] = [table, note] if rows else []
+    table = FormattedTable([f"Where {pair.a} pays most", f"Difference ({money})"], rows)
+    places: list[str | FormattedTable] = [table, note] if rows else []
     return [said, *places, f"Both schedules are drawn in {stem}.png"]
 
 

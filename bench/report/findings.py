@@ -13,7 +13,7 @@ from bench.analysis.claims.growth import ENDS_AT_ZERO
 from bench.analysis.claims.paper_schedulers import SPECS, PaperSchedulers
 from bench.analysis.claims.verdicts import HOLDS, INCONCLUSIVE, NOT_MEASURED
 from bench.analysis.design import Design
-from bench.report.formatting import BLANK, TextTable
+from bench.report.formatting import BLANK, FormattedTable
 from bench.runs.record import ExperimentRecord
 
 _VERBS = {
@@ -81,7 +81,7 @@ def _evidence(finding: Finding, table: pd.DataFrame) -> str:
     return f"{finding.opening} {wording.listed(clauses)}."
 
 
-def for_terminal(results: ExperimentRecord) -> list[TextTable]:
+def for_terminal(results: ExperimentRecord) -> list[FormattedTable]:
     """The table of findings, or nothing if none was measured."""
     found = findings(results, with_tuned=False)
     rows = [
@@ -94,7 +94,7 @@ def for_terminal(results: ExperimentRecord) -> list[TextTable]:
     ]
     notes = [_stand_ins(results), "claims.csv has the rule behind each verdict."]
     header = ["Verdict", "Finding"]
-    return [TextTable(header, rows, (0, 1), _lead(found), notes)] if found else []
+    return [FormattedTable(header, rows, (0, 1), _lead(found), notes)] if found else []
 
 
 def for_page(results: ExperimentRecord) -> dict[str, Any] | None:

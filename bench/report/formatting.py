@@ -81,7 +81,7 @@ def or_blank(value: float, spec: str) -> str:
 
 
 @dataclass(frozen=True)
-class TextTable:
+class FormattedTable:
     """Rows of text under a header, with a caption above and notes below."""
 
     header: list[str]
@@ -96,7 +96,7 @@ class TextTable:
     emphasis: Mapping[tuple[int, str], str] = field(default_factory=dict)  # LaTeX, by row, header
 
     @classmethod
-    def of_records(cls, records: Sequence[Mapping[str, Any]]) -> "TextTable":
+    def of_records(cls, records: Sequence[Mapping[str, Any]]) -> "FormattedTable":
         """A table from a dict for each row, such as a study's."""
         header = list(dict.fromkeys(key for record in records for key in record))
         rows = [
@@ -119,14 +119,17 @@ class TextTable:
         for start, end in zip(starts, [*starts[1:], len(self.rows)], strict=True):
             yield self.headings.get(start, ""), range(start, end)
 
-    def of_columns(self, numbers: Sequence[int]) -> "TextTable":
+    def of_columns(self, numbers: Sequence[int]) -> "FormattedTable":
         """This table with only these columns."""
         header, *rows = ([row[number] for number in numbers] for row in (self.header, *self.rows))
         left = tuple(new for new, old in enumerate(numbers) if old in self.left)
         return replace(self, header=header, rows=rows, left=left)
 
 
-def _column_widths(table: TextTable, width: float = math.inf) -> list[int]:
+TextTable = FormattedTable
+
+
+def _column_widths(table: FormattedTable, width: float = math.inf) -> list[int]:
     """Headers wrap to the width of their cells. Long cells wrap only to fit in `width`."""
     widths = []
     for name, *cells in zip(table.header, *table.rows, strict=True):
@@ -144,7 +147,7 @@ def _total(widths: Sequence[int]) -> int:
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
-def _fit(table: TextTable, width: int) -> list[TextTable]:
+def _fit(table: FormattedTable, width: int) -> list[FormattedTable]:
     """Leave out optional columns, then wrap words, then split the table into several that fit."""
     for name in table.optional:
         if _total(_column_widths(table)) > width:
@@ -161,7 +164,7 @@ def _fit(table: TextTable, width: int) -> list[TextTable]:
     return [*parts[:-1], replace(parts[-1], notes=[table.footnote])]
 
 
-def _key_columns(table: TextTable) -> int:
+def _key_columns(table: FormattedTable) -> int:
     """How many leading columns identify a row. Each part of a split table repeats them."""
     count = min(table.left, default=0) + 1
     while count < min(3, len(table.header)) and any(
@@ -186,7 +189,7 @@ def print_text(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
-def to_text(parts: Iterable[str | TextTable], width: int | None = None) -> str:
+def to_text(parts: Iterable[str | FormattedTable], width: int | None = None) -> str:
     """Paragraphs and tables for a terminal that is `width` wide, with blank lines between them."""
     width = width or terminal_width()
     blocks = []
@@ -213,7 +216,7 @@ def _wrap(text: str, width: int, whole_words: bool = False) -> list[str]:
     return [line.replace("\0", " ") for line in lines]
 
 
-def _text_lines(table: TextTable, width: int) -> Iterator[str]:
+def _text_lines(table: FormattedTable, width: int) -> Iterator[str]:
     margin = _GAP * bool(table.highlighted)
     widths = _column_widths(table, width - len(margin))
 
@@ -251,7 +254,7 @@ def markdown_text(text: str) -> str:
     return re.sub(special, r"\\\g<0>", wording.printable(text))
 
 
-def to_markdown(table: TextTable) -> str:
+def to_markdown(table: FormattedTable) -> str:
     """A GitHub-flavoured table between its caption and its notes. Highlighted rows are bold."""
 
     def line(cells: Iterable[str], bold: bool = False) -> str:
@@ -268,7 +271,7 @@ def to_markdown(table: TextTable) -> str:
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def to_html(table: TextTable, title: str = "Table") -> Markup:
+def to_html(table: FormattedTable, title: str = "Table") -> Markup:
     """The caption, the table and the notes, with the classes that report.css styles."""
     ranked = table.header[0] == "Rank"  # it shares the first column, which stays in view
 
@@ -322,7 +325,7 @@ def latex_text(text: str, formulas: Collection[str] = ()) -> str:
 
 
 def to_latex(
-    table: TextTable, label: str, formulas: Collection[str] = (), *, one_column: bool = False
+    table: FormattedTable, label: str, formulas: Collection[str] = (), *, one_column: bool = False
 ) -> str:
     """A float for a two-column article, which needs the packages booktabs and tabularx.
 
@@ -379,7 +382,7 @@ def to_latex(
     return "\n".join([*lines, ""])
 
 
-def _paginate(table: TextTable, name_width: int) -> list[list[tuple[str, range]]]:
+def _paginate(table: FormattedTable, name_width: int) -> list[list[tuple[str, range]]]:
     """The table's sections in groups that fit on a page, if names wrap at `name_width`."""
     lines = [math.ceil(len(row[min(table.left, default=0)]) / name_width) for row in table.rows]
     pages: list[list[tuple[str, range]]] = [[]]

@@ -12,7 +12,7 @@ from bench.analysis.leaderboard import score_parts
 from bench.analysis.statistics import FEWEST_FOR_SIGN_FLIPS
 from bench.report import headline
 from bench.report.boards import Standings
-from bench.report.formatting import BLANK, TextTable, latex_text
+from bench.report.formatting import BLANK, FormattedTable, latex_text
 from envs.errors import InputError, unknown_name
 
 _MOST_METRICS = 3  # more would not fit in one column
@@ -56,7 +56,7 @@ _KINDS = {
 }
 
 
-def compact_table(standings: Standings) -> TextTable:
+def compact_table(standings: Standings) -> FormattedTable:
     """Schedulers as rows and tracks as columns, with a block of rows for each chosen metric.
 
     Without tracks, the metrics are the columns.
@@ -102,7 +102,7 @@ def compact_table(standings: Standings) -> TextTable:
     caption = [f"{what}{where}{_direction(metrics)}.", *filter(explained.get, explained)]
     notes = [column.note for column in columns.values()]
     notes += [*headline.added_costs(standings.manifest), wording.signature(standings.manifest)]
-    return TextTable(
+    return FormattedTable(
         ["Scheduler", *header],
         rows,
         caption=" ".join(caption),
@@ -213,11 +213,11 @@ def _experiment(standings: Standings) -> str:
         version = standings.manifest["suite"]["version"]
         return f"We ran version {version} of its suite, with {', and '.join(sizes)}."
     preset = (standings.manifest.get("settings") or {}).get("preset")
-    where = [wording.point(design.world_reference)]
+    where = [wording.point({axis: value}) for axis, value in design.world_reference.items()]
     where += [wording.values_of(axis, len(design.axes[axis])) for axis in design.pooled_axes]
     where.append(wording.count(int(standings.ranking["seeds"].max()), "seed"))
     what = f"the {preset} preset" if preset else "the experiment"
-    return f"We ran {what} with {', '.join(filter(None, where))}."
+    return f"We ran {what} with {wording.listed(list(filter(None, where)))}."
 
 
 def _statistics(standings: Standings) -> str:

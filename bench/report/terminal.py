@@ -9,7 +9,7 @@ from bench.analysis.leaderboard import score_parts
 from bench.analysis.pooling import comparable
 from bench.report import findings
 from bench.report.boards import Standings
-from bench.report.formatting import TEXT_WIDTH, TextTable, to_html, to_text
+from bench.report.formatting import TEXT_WIDTH, FormattedTable, to_html, to_text
 from bench.report.options import ReportOptions
 from bench.runs.record import ExperimentRecord
 
@@ -25,7 +25,7 @@ def summary(results: ExperimentRecord, options: ReportOptions, width: int | None
     """The answer to the user's question first, then the tables, then any failed runs."""
     standings = Standings(results, options)
     found, first = findings.for_terminal(comparable(results)), standings.paper_table()
-    parts: list[str | TextTable | None] = [*standings.caveats(), *standings.user_summary()]
+    parts: list[str | FormattedTable | None] = [*standings.caveats(), *standings.user_summary()]
     if first:
         others = standings.other_rows()
         parts += [first, *found, others and _without_notes_of(others, first)]
@@ -39,7 +39,7 @@ def summary(results: ExperimentRecord, options: ReportOptions, width: int | None
     return to_text(filter(None, [*parts, *_failures(standings)]), width)
 
 
-def _without_notes_of(table: TextTable, earlier: TextTable) -> TextTable:
+def _without_notes_of(table: FormattedTable, earlier: FormattedTable) -> FormattedTable:
     return replace(
         table,
         notes=[note for note in table.notes if note not in earlier.notes],

@@ -19,7 +19,7 @@ _UNDONE_LABELS = dict(zip(UNDONE, ("Unfinished rounds (%)", "Dropped requests (%
 def cells(table: pd.DataFrame, column: str, spec: str = "") -> pd.Series:
     """Each mean ± half its interval, in the format `spec` or else to three digits."""
     rows = table[with_ends(column)].itertuples(index=False)
-    return pd.Series([_cell(*row, spec=spec) for row in rows], index=table.index)
+    return pd.Series([_cell(mean, low, high, spec) for mean, low, high in rows], index=table.index)
 
 
 def _cell(mean: float, low: float, high: float, spec: str) -> str:

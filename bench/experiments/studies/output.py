@@ -8,7 +8,7 @@ from typing import Any
 from bench.analysis import wording
 from bench.experiments.results import redraw
 from bench.experiments.studies.context import Context, Findings
-from bench.report.formatting import TextTable, markdown_text, print_text, to_markdown, to_text
+from bench.report.formatting import FormattedTable, markdown_text, print_text, to_markdown, to_text
 from bench.runs.record import SCORING_VERSION
 from envs.errors import InputError
 from envs.files import atomic_path, keeping_finished_runs, plain, strict_json
@@ -70,10 +70,10 @@ def _page(record: Mapping[str, Any]) -> str:
         f"# {markdown_text(record['question'])}",
         markdown_text(record["reading"]),
         f"![The figure of the study {name}]({name}.png)",
-        to_markdown(TextTable.of_records(record["table"])),
+        to_markdown(FormattedTable.of_records(record["table"])),
     ]
     for more in record["more_tables"]:
-        table = TextTable.of_records(more["table"])
+        table = FormattedTable.of_records(more["table"])
         blocks += [f"## {markdown_text(more['title'])}", to_markdown(table)]
     blocks.append("\n".join(f"- {markdown_text(notice)}" for notice in record["notices"]))
     return "\n\n".join(block.rstrip() for block in blocks if block)
@@ -81,9 +81,9 @@ def _page(record: Mapping[str, Any]) -> str:
 
 def print_study(record: Mapping[str, Any]) -> None:
     """Print a study's question, its tables, and how to read them."""
-    parts = [record["question"], TextTable.of_records(record["table"])]
+    parts = [record["question"], FormattedTable.of_records(record["table"])]
     for more in record.get("more_tables", ()):
-        parts += [more["title"], TextTable.of_records(more["table"])]
+        parts += [more["title"], FormattedTable.of_records(more["table"])]
     print_text("\n" + to_text([*parts, record["reading"]]))
 
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from bench.report.formatting import TextTable, plus_minus, print_text, to_html, to_text
+from bench.report.formatting import FormattedTable, plus_minus, print_text, to_html, to_text
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,7 @@ def test_a_lopsided_interval_shows_both_ends(ends, shown):
 
 
 def test_an_optional_column_goes_with_its_note_only_if_space_is_short():
-    table = TextTable(
+    table = FormattedTable(
         ["Name", "Kept", "Extra"],
         [["a", "1" * 20, "2" * 20]],
         optional=["Extra"],
@@ -33,7 +33,7 @@ def test_an_optional_column_goes_with_its_note_only_if_space_is_short():
 
 def test_a_wide_table_is_split_and_each_part_says_which_row_is_which():
     values = {f"Value {n}": f"{n}.000 ± 0.100" for n in range(6)}
-    table = TextTable.of_records([{"Name": "even", "Frames": n} | values for n in (24, 48)])
+    table = FormattedTable.of_records([{"Name": "even", "Frames": n} | values for n in (24, 48)])
     blocks = to_text([table], 60).split("\n\n")
     assert len(blocks) == 2
     assert all("even      48" in block for block in blocks)
@@ -42,13 +42,15 @@ def test_a_wide_table_is_split_and_each_part_says_which_row_is_which():
 
 
 def test_wide_characters_keep_the_columns_aligned():
-    assert to_text([TextTable(["A", "B"], [["電力", "1"], ["ab", "2"]])]).endswith(
+    assert to_text([FormattedTable(["A", "B"], [["電力", "1"], ["ab", "2"]])]).endswith(
         "電力  1\nab    2"
     )
 
 
 def test_html_escapes_every_text():
-    table = TextTable(["<h>", "<i>"], [["<a>[", "<b>"]], (0,), "<c>", ["<n>"], headings={0: "<g>"})
+    table = FormattedTable(
+        ["<h>", "<i>"], [["<a>[", "<b>"]], (0,), "<c>", ["<n>"], headings={0: "<g>"}
+    )
     assert all(f"&lt;{tag}&gt;" in to_html(table, "<t>") for tag in "hiabcngt")
 
 
