@@ -63,7 +63,7 @@ class ActorLearner(Learner):
         return player.choices
 
 
-class _Player(PacedPlayer):
+class _PricePlayer(PacedPlayer):
     def reset(self) -> None:
         super().reset()
         self._baseline = Router()
@@ -94,7 +94,7 @@ def _bill(slot: Slot, routes: Routes) -> np.ndarray:
 class RoutingLearner(ActorLearner):
     steps_per_week = 125
     slots = 3
-    player = _Player
+    player = _PricePlayer
 
     def __init__(self, seed: int, track: Track = "paper") -> None:
         super().__init__(seed, track)

@@ -24,7 +24,7 @@ _ARCS_KEPT = 150  # of each slot
 _REWARD_SCALE = 10
 
 
-class _Player(PacedPlayer):
+class _SplitPlayer(PacedPlayer):
     def reset(self) -> None:
         super().reset()
         self._splitter = Splitter(self.system)
@@ -56,7 +56,7 @@ class SplitLearner(ActorLearner):
     steps_per_week = 250
     slots = 1
     hidden: ClassVar[Any] = {"pi": [16, 16], "qf": [64, 64]}  # the actor runs on every arc
-    player = _Player
+    player = _SplitPlayer
 
     def __init__(self, seed: int, track: Track = "paper") -> None:
         super().__init__(seed, track)

@@ -44,7 +44,7 @@ _ON_RADIO = {"last": _Method(0.25, guard=0.4), "current": _Method(2.0, guard=0.1
 _IN_THE_FLEET = _Method(0.25, guard=0.1, steps_per_target=20, gamma=1.0, weight_decay=1e-6)
 
 
-class _Player(Agent):
+class _RoundsPlayer(Agent):
     """Plays a week's rounds and keeps its choices. It routes only if peaks depend on that."""
 
     network: Network | None = None
@@ -137,8 +137,8 @@ class RoundsLearner(Learner):
         schedule, _ = simulate(week, player, name="rl", seed=int(self.random.integers(2**31)))
         return self._transitions(schedule, player.choices)
 
-    def _player(self, network: Network | None) -> _Player:
-        return _Player(costs=self._costs, guard=self.method.guard, network=network)
+    def _player(self, network: Network | None) -> _RoundsPlayer:
+        return _RoundsPlayer(costs=self._costs, guard=self.method.guard, network=network)
 
     def _transitions(
         self, schedule: Schedule, choices: list[tuple[np.ndarray, ...]]

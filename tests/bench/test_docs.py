@@ -1,14 +1,17 @@
 """The manual's commands run, its links lead somewhere, and its rankings are the stored ones."""
 
 import re
+import runpy
 import shlex
 import subprocess
+from dataclasses import fields
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from scipy import stats
 
+from envs import Frame, Slot, System
 from schedulers.tuned import TRACKS
 
 ROOT = Path(__file__).parents[2]
@@ -30,14 +33,67 @@ def commands(page, start):
     return found
 
 
-@pytest.mark.parametrize("command", commands("README.md", "make"), ids=" ".join)
-def test_the_readme_s_make_commands_install_and_then_run(command):
+MAKE_COMMANDS = [
+    *map(str.split, sorted(set(re.findall(r"`(make \w+)`", (ROOT / "README.md").read_text())))),
+    *commands("docs/getting-started/installation.md", "make"),
+]
+
+
+@pytest.mark.parametrize("command", MAKE_COMMANDS, ids=" ".join)
+def test_the_make_commands_install_and_then_run(command):
     printed = subprocess.check_output([*command, "--dry-run", "--always-make"], cwd=ROOT, text=True)
-    assert re.search(r"pip install.*python -m (bench sweep|bench suite|pytest)", printed, re.S)
+    assert re.search(
+        r"pip install.*python -m (bench sweep|bench suite|pytest|sphinx)", printed, re.S
+    )
+
+
+@pytest.fixture(scope="module")
+def generator():
+    return runpy.run_path(str(ROOT / "docs" / "generate_reference.py"))
+
+
+def test_the_reference_pages_are_what_the_code_generates(generator):
+    for path, text in generator["pages"]().items():
+        assert path.read_text(encoding="utf-8") == text, "Run `make docs`."
+
+
+@pytest.mark.parametrize("kind", [Frame, Slot, System])
+def test_every_field_that_a_scheduler_sees_has_a_shape_a_unit_and_a_meaning(kind, generator):
+    assert {each.name for each in fields(kind)} <= set(generator["documented_fields"](kind))
+
+
+def test_the_notebook_runs_and_draws_its_pictures(tmp_path, monkeypatch):
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "docs/getting-started/notebook.ipynb", as_version=4)
+
+    def pictures():
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+        return sum("image/png" in output.get("data", ()) for output in outputs)
+
+    stored = pictures()
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    assert pictures() == stored == 3
+
+
+def test_the_guide_to_looking_inside_a_run(capsys):
+    exec(
+        "".join(blocks("docs/how-to/look-inside-a-run.md", "python")),
+        names := {"__name__": "guide"},
+    )
+    assert len(names["results"].energy_by_edge()) == 24 * 8
+    assert capsys.readouterr().out.startswith("0 ")
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/how-to/write-a-scheduler.md", "docs/getting-started/tutorial.md"]
+    "page",
+    [
+        "README.md",
+        "docs/how-to/write-a-scheduler.md",
+        "docs/how-to/control-batteries.md",
+        "docs/getting-started/tutorial.md",
+    ],
 )
 def test_a_new_user_s_commands(page, cli, write, tiny_options):
     """As printed, but on a tiny scenario and without federated training."""

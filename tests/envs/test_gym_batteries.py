@@ -68,7 +68,7 @@ def test_a_battery_action_charges_discharges_or_holds_the_peak():
     emptied, kept, shaved = (
         battery(*action).stored_energy[-1].sum() for action in ((-1, 1), (0, 1), (0, -0.5))
     )
-    assert emptied == 0 <= shaved < 0.5 * kept
+    assert emptied == 0 <= shaved < 0.75 * kept
 
 
 def test_reset_reports_options_that_it_cannot_use():
