@@ -299,7 +299,8 @@ def _preload(trials: Iterable[tuple[str, SchedulerSpec]], quick: bool) -> Callab
     One worker first tries those that are new to this process, so only that worker compiles.
     """
     global _kernels
-    new, simplest = {}, SchedulerSpec.of("even")
+    new: dict[tuple[Any, ...], bytes] = {}
+    simplest = SchedulerSpec.of("even")
     for preset, given in trials:
         # A user's scheduler, or OFFLINE, could take long even on a tiny scenario.
         spec = given if given.built_in and not given.is_offline else simplest

@@ -5,7 +5,7 @@ import hashlib
 import io
 import sys
 from collections.abc import Iterator
-from functools import cache, reduce
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -106,9 +106,9 @@ class _Describer(cloudpickle.Pickler):
 
 def _is_importable(obj: type | FunctionType, module: ModuleType) -> bool:
     """Whether its name finds it. A copy from before its module was reloaded is sent by value."""
-    found = reduce(
-        lambda owner, name: getattr(owner, name, None), obj.__qualname__.split("."), module
-    )
+    found: object = module
+    for name in obj.__qualname__.split("."):
+        found = getattr(found, name, None)
     return found is obj or ("<" not in obj.__qualname__ and not _is_users(module))
 
 

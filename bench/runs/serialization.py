@@ -123,7 +123,7 @@ def unpack(payload: bytes, files: dict[str, str | None]) -> Iterator[Any]:
 @cache
 def _our_digest(name: str) -> str | None:
     path = our_file(name)
-    return path and digest_sources({name: ModuleSource.read(path)})
+    return digest_sources({name: ModuleSource.read(path)}) if path else None
 
 
 def _files_named_in(options: Mapping[str, Any]) -> Iterator[Path]:

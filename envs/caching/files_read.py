@@ -126,7 +126,7 @@ def _is_data(path: Path) -> bool:
         is_library(path)
         or (is_ours(path) and path.suffix in (".py", ".toml"))
         or "__pycache__" in path.parts
-        or any(map(path.is_relative_to, ("/proc", "/sys", user_cache_root().absolute())))
+        or any(map(path.is_relative_to, ("/proc", "/sys", str(user_cache_root().absolute()))))
     )
 
 

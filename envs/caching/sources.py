@@ -19,9 +19,8 @@ ROOT = Path(__file__).resolve().parents[2]
 _NEVER_FOLLOWED = {"plots", "__main__", *sys.builtin_module_names}
 # Our own imports of these are not followed. Keys cover the data that a reader yields, not its code.
 _READERS = (
-    *("envs.traces.tables", "envs.traces.publishers", "envs.traces.folder"),
-    *("envs.traces.reading", "envs.traces.sites", "envs.traces.show", "envs.text"),
-    *("envs.traces.sources", "envs.traces.own.units"),
+    *("envs.traces.tables", "envs.traces.publishers", "envs.traces.folder", "envs.traces.sources"),
+    *("envs.traces.reading", "envs.traces.show", "envs.traces.own.units", "envs.text"),
 )
 # These modules find others without an import statement: any module of the package given.
 _DISCOVERERS = {"schedulers.registry": "schedulers", "envs.costs": "envs.costs"}
