@@ -2,13 +2,14 @@
 
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bench.experiments.cases import random_instance, with_meters, with_zones
 from bench.runs.metrics import METRICS, cost_columns, measure, schedule_run
-from envs import DataWarning, InputError, LimitError, read_instance, write_instance
+from envs import DataWarning, InputError, LimitError, load_settings, read_instance, write_instance
 from envs.costs import BUILT_IN_TERMS, LinearCost, Rates
 from envs.simulator import Simulator, simulate
 from envs.storage.decisions import score_decisions, write_decisions
@@ -234,3 +235,16 @@ def test_meters_in_a_file_of_format_2_are_reported(tmp_path):
 def test_a_malformed_meter_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         from_arrays(with_meters(random_instance(0)) | changes)
+
+
+def test_the_stored_files_of_format_3_keep_their_score():
+    folder = Path(__file__).parents[1] / "fixtures" / "files-format-3"
+    settings, scenario = (
+        load_settings(folder / "settings.toml"),
+        read_instance(folder / "instance.npz"),
+    )
+    assert (settings.site_load, settings.forecast_error) == (0.3, 0.2)
+    assert scenario.price_forecast.shape == (12, 3, 2)
+    totals = score_decisions(scenario, folder / "decisions.npz").totals()
+    assert totals["score"] == pytest.approx(0.5043384947726004, rel=1e-9)
+    assert totals["battery_cost"] == pytest.approx(0.0006931073358589495, rel=1e-9)
