@@ -50,10 +50,10 @@ class Pair:
         if self.a == self.b:
             raise InputError(f"Both schedulers are {self.a}. Name two different ones.")
         ours, theirs = (at(runs, variant=name, status="ok") for name in (self.a, self.b))
-        world = self.design.world
-        self._ours = _with_parts(ours.merge(theirs[world], on=world), results.series)
-        self._theirs = _with_parts(self._ours[world].merge(theirs, on=world), results.series)
-        either = runs[runs["variant"].isin([self.a, self.b])].drop_duplicates(world)
+        keys = self.design.scenario_columns
+        self._ours = _with_parts(ours.merge(theirs[keys], on=keys), results.series)
+        self._theirs = _with_parts(self._ours[keys].merge(theirs, on=keys), results.series)
+        either = runs[runs["variant"].isin([self.a, self.b])].drop_duplicates(keys)
         self.left_out = len(either) - len(self._ours)
         if self._ours.empty:
             raise InputError(
@@ -63,7 +63,7 @@ class Pair:
         self.by_bill = score_parts(runs)
         columns = ["score", "ratio", "emissions", *BESIDE_THE_BILL, *self.design.user_metrics]
         columns += [*self.by_bill, *BY_WORK]
-        self.scenarios = self._ours[world].join(self._ours[columns] - self._theirs[columns])
+        self.scenarios = self._ours[keys].join(self._ours[columns] - self._theirs[columns])
         self.scenarios["percent"] = percent_change(self._ours["score"], self._theirs["score"])
         self.scenarios["size"] = self._theirs["score"].abs()
         self.scenarios["lower_bound"] = self._theirs["lower_bound"]
@@ -71,7 +71,7 @@ class Pair:
     def difference(self, scenarios: pd.DataFrame) -> Difference:
         """The difference on some rows of `self.scenarios`. Each sample is averaged first."""
         unit = self.design.unit(scenarios)
-        samples = by_unit(scenarios, [unit], scenarios.columns.drop(self.design.world))
+        samples = by_unit(scenarios, [unit], scenarios.columns.drop(self.design.scenario_columns))
         margin, bounds = _SAME * samples.pop("size"), samples.pop("lower_bound")
         shared = samples["shared"]  # a remainder, so rounding error is all that it has if unused
         samples["shared"] = shared.mask(shared.abs() <= margin, 0.0)

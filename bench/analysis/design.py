@@ -59,24 +59,32 @@ class Design:
         return self.kind == "paper" and not self.wired
 
     @property
-    def scenario(self) -> list[str]:
+    def run_columns(self) -> list[str]:
         """The columns that identify one run of a scheduler: the seed and every axis."""
         return ["seed", *self.axes]
 
     @property
-    def world(self) -> list[str]:
-        """The columns that identify a scenario: `scenario` without the schedulers' options."""
-        return [column for column in self.scenario if column not in self.option_axes]
+    def scenario_columns(self) -> list[str]:
+        """The columns that identify a scenario, which exclude the schedulers' options."""
+        return [column for column in self.run_columns if column not in self.option_axes]
 
     @property
-    def world_reference(self) -> dict[str, Any]:
+    def scenario_reference(self) -> dict[str, Any]:
         """`reference` without the schedulers' options."""
-        return {axis: value for axis, value in self.reference.items() if axis in self.world}
+        return {
+            axis: value for axis, value in self.reference.items() if axis in self.scenario_columns
+        }
+
+    scenario, world, world_reference = run_columns, scenario_columns, scenario_reference
 
     @property
     def pooled_axes(self) -> list[str]:
         """The axes that the leaderboard averages over."""
-        return [axis for axis in self.axes if axis in self.world and axis not in self.reference]
+        return [
+            axis
+            for axis in self.axes
+            if axis in self.scenario_columns and axis not in self.reference
+        ]
 
     @property
     def pools(self) -> bool:

@@ -125,7 +125,7 @@ def _rank_tracks(
     baseline = baseline or design.baseline
     baseline = baseline and find_variant(runs, baseline)
     for key, name in (("proposed", design.proposed), ("baseline", baseline)):
-        theirs = paired(runs, at(runs, variant=name), "score", design.world)
+        theirs = paired(runs, at(runs, variant=name), "score", design.scenario_columns)
         runs[f"score_vs_{key}"] = runs["score"] - theirs
         runs[f"percent_vs_{key}"] = percent_change(runs["score"], theirs)
     if schedulers is not None:
@@ -151,7 +151,7 @@ def _ranking(runs: pd.DataFrame, design: Design, baseline: str | None) -> pd.Dat
     runs = runs.sort_values("scheduler", key=lambda names: names.map(order), kind="stable")
     more = [name for name in (*score_parts(runs), *BESIDE_THE_BILL) if name not in _MEANS]
     averaged = [*_WITH_INTERVALS, *_MEANS, *_VERSUS, *more, *design.user_metrics, "lower_bound"]
-    scenarios = runs.drop_duplicates(design.world)["seed"].value_counts()
+    scenarios = runs.drop_duplicates(design.scenario_columns)["seed"].value_counts()
     rows, later, samples = [], {}, {}
     for variant, own in runs.groupby("variant", sort=False):
         finished = own["status"].eq("ok").groupby(own["seed"]).transform("sum")

@@ -40,12 +40,17 @@ def comparable(
     variants = with_variants(runs, design)
     if schedulers is not None and variants["scheduler"].isin(schedulers).any():
         variants = variants[variants["scheduler"].isin(schedulers)]
-    present = variants.groupby(design.world, dropna=False)["variant"].transform("size")
+    present = variants.groupby(design.scenario_columns, dropna=False)["variant"].transform("size")
     track = variants["track"] if design.kind == "suite" else np.zeros(len(variants))
     common = present == variants.groupby(track)["variant"].transform("nunique")
     ranked = common & common.index.isin(pd.concat(by_track(variants, design).values()).index)
     kept = variants[common | ~ranked.groupby(track).transform("any")]
-    return replace(results, runs=runs.merge(kept[design.world].drop_duplicates(), on=design.world))
+    return replace(
+        results,
+        runs=runs.merge(
+            kept[design.scenario_columns].drop_duplicates(), on=design.scenario_columns
+        ),
+    )
 
 
 def with_variants(runs: pd.DataFrame, design: Design, along: str = "") -> pd.DataFrame:
@@ -66,7 +71,7 @@ def with_variants(runs: pd.DataFrame, design: Design, along: str = "") -> pd.Dat
                 )
             ]
     # A scheduler has a row, though no run of its own, at each value of another's option.
-    return runs.drop_duplicates(["variant", *design.world, *filter(None, [along])])
+    return runs.drop_duplicates(["variant", *design.scenario_columns, *filter(None, [along])])
 
 
 def _with_option(spec: str, option: str, value: object) -> str:
@@ -88,18 +93,18 @@ def by_track(runs: pd.DataFrame, design: Design) -> dict[str, pd.DataFrame]:
     """The runs at the reference point: a suite's by track, and any others under ""."""
     if design.kind == "suite":
         return {track: at(runs, track=track) for track in runs["track"].unique()}
-    return {"": at(runs, **design.world_reference)}
+    return {"": at(runs, **design.scenario_reference)}
 
 
 def small_bounds(runs: pd.DataFrame, design: Design) -> str:
     """A caveat if negative prices shrink the bound of a scenario that is ranked; else empty."""
     ranked = pd.concat(by_track(runs, design).values())
-    offline = at(ranked, scheduler=offline_name(ranked)).drop_duplicates(design.world)
+    offline = at(ranked, scheduler=offline_name(ranked)).drop_duplicates(design.scenario_columns)
     paid = offline[offline["energy_cost"] < 0]
     if paid.empty:
         return ""
     lowest = paid.loc[paid["energy_cost"].idxmin()]
-    where = wording.point({column: lowest[column] for column in design.world})
+    where = wording.point({column: lowest[column] for column in design.scenario_columns})
     return (
         f"OFFLINE's energy bill is negative in {len(paid)} of {len(offline)} scenarios, and "
         f"lowest at {where}. A small bound inflates the ratios there, and any mean of ratios."

@@ -215,7 +215,7 @@ class Standings:
             method = wording.ratio_method(design.ratio_column)
             opening = f"{wording.suite_name(self.manifest)}, {order} {method}"
         else:
-            place = wording.point(design.world_reference)
+            place = wording.point(design.scenario_reference)
             sizes = [(axis, len(design.axes[axis])) for axis in design.pooled_axes]
             spans = [wording.values_of(axis, size) for axis, size in sizes if size > 1]
             opening = (
@@ -302,7 +302,9 @@ class Standings:
         for variant, failed in failures(self.runs).groupby("variant", sort=False):
             first = failed.iloc[0]
             total = wording.count(len(at(self.runs, variant=variant)), "run")
-            where = wording.point({column: first[column] for column in self.design.world})
+            where = wording.point(
+                {column: first[column] for column in self.design.scenario_columns}
+            )
             summary = f"{len(failed)} of {total} failed; the first at {where}"
             rows.append((self.label(variant), summary, str(first["error"])))
         return rows

@@ -77,7 +77,7 @@ def _overall(manifest: Mapping[str, Any], pair: Pair) -> list[str | FormattedTab
     parts: list[str | FormattedTable] = []
     for track, scenarios in by_track(pair.scenarios, design).items():
         if not scenarios.empty:
-            place = wording.point(design.world_reference)
+            place = wording.point(design.scenario_reference)
             where = wording.on_tracks([track]) or (f"At {place}, " if place else "Overall, ")
             found, own = pair.difference(scenarios), wording.of_track(manifest, track)
             parts += [f"{where}{_verdict(pair, found)}", _differences(pair, found, own)]
@@ -135,7 +135,7 @@ def _differences(pair: Pair, found: Difference, manifest: Mapping[str, Any]) -> 
 
 def _at_each_point(pair: Pair) -> FormattedTable:
     """The difference at every point of the paper's axes."""
-    axes, rows = pair.design.world[1:], []
+    axes, rows = pair.design.scenario_columns[1:], []
     for values, scenarios in pair.scenarios.groupby(axes, dropna=False):
         found = pair.difference(scenarios)
         percent = found.metrics.get("percent", Estimate(np.nan, np.nan, np.nan))
@@ -152,7 +152,7 @@ def _worst_case(view: View, pair: Pair, folder: Path) -> list[str | FormattedTab
     money, losses = wording.money(manifest), pair.losses(runs)
     spec = number_format(runs["score"])
     opening = "loses most" if ours["score"] > theirs["score"] else "never loses, and comes closest"
-    where = wording.point({column: ours[column] for column in pair.design.world})
+    where = wording.point({column: ours[column] for column in pair.design.scenario_columns})
     series = view.results.series[ours["run"]]
     rows = _most_expensive(losses, series, manifest)
     said = (

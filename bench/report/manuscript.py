@@ -213,7 +213,7 @@ def _experiment(standings: Standings) -> str:
         version = standings.manifest["suite"]["version"]
         return f"We ran version {version} of its suite, with {', and '.join(sizes)}."
     preset = (standings.manifest.get("settings") or {}).get("preset")
-    where = [wording.point({axis: value}) for axis, value in design.world_reference.items()]
+    where = [wording.point({axis: value}) for axis, value in design.scenario_reference.items()]
     where += [wording.values_of(axis, len(design.axes[axis])) for axis in design.pooled_axes]
     where.append(wording.count(int(standings.ranking["seeds"].max()), "seed"))
     what = f"the {preset} preset" if preset else "the experiment"
