@@ -1,6 +1,7 @@
 """Panels of lines or bars with intervals, by scheduler, from tidy tables."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -22,6 +23,7 @@ from plots.style import Style, scheduler_styles
 
 _MARKERS_PER_CURVE = 6
 _MOST_TICKS = 8
+_SLANTED_LETTERS = 20  # in one line of a slanted tick label
 _NARROWEST_PANEL = 1.75  # inches
 _COLUMN_HEIGHT = 7.5  # inches
 _GUIDE = "#555555"
@@ -226,7 +228,13 @@ def _place(axes: Axes, panel: Panel, values: pd.Series, letters: int) -> np.ndar
     if panel.kind == "bars" or not pd.api.types.is_numeric_dtype(values):
         places, names = pd.factorize(values)
         room = max(8, letters // len(names))
-        axes.set_xticks(range(len(names)), [plain(name, room) for name in names])
+        if any(len(word) > room for name in names for word in re.findall(r"\w+", str(name))):
+            slanted = [plain(name, _SLANTED_LETTERS) for name in names]  # or words would be split
+            axes.set_xticks(
+                range(len(names)), slanted, rotation=30, ha="right", rotation_mode="anchor"
+            )
+        else:
+            axes.set_xticks(range(len(names)), [plain(name, room) for name in names])
         axes.set_xlim(-0.5, len(names) - 0.5)
         axes.xaxis.grid(False)
         return places.astype(float)

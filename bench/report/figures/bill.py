@@ -64,6 +64,7 @@ def _peak_load(view: View, title: str) -> Drawing:
     table = rows[["track", "scheduler", "label"]].merge(table, on=["track", "scheduler"])
     if table.empty:
         raise LeftOutError("no scheduler finished every scenario that has meters")
+    table["low"] = table["low"].clip(lower=0)
     energy = wording.units(view.manifest)[1]
     lines = "Lines are 95% t intervals. " * bool(table["low"].notna().any())
     figure = draw_bars(
