@@ -16,7 +16,7 @@ from envs.traces.tables.dates import is_stamp, read_stamps
 from envs.traces.tables.names import seconds_in, words
 from envs.traces.tables.numbers import is_number
 from envs.traces.tables.numeric_times import EXCEL_DAYS_TO_1970, read_numeric_times
-from envs.traces.tables.table import TableSource, TextTable
+from envs.traces.tables.table import RawTable, TableSource
 
 _WHEN = "frame|hours?|h|time|timestamp|date|at|utc|s|secs?|seconds?|ms|us|mins?|minutes?"
 _WHEN += "|milliseconds|microseconds"
@@ -154,7 +154,7 @@ def _windows(sheet: ColumnTable, cells: list[str], options: Options) -> list[lis
         return _dates(sheet, wall, np.full(len(wall), np.nan), where)
     if numbers.min() * (scales[0] or 1) >= 1e8 and scales[0] != HOUR:  # Unix time
         table = sheet.table
-        both = TextTable(
+        both = RawTable(
             table.name,
             [[cell] for cell in cells],
             table.lines * 2,

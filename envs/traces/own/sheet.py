@@ -13,7 +13,7 @@ from envs.traces.own import units
 from envs.traces.settings import Options
 from envs.traces.tables.names import words
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import TableSource, TextTable, join_tables, read_table
+from envs.traces.tables.table import RawTable, TableSource, join_tables, read_table
 
 _FILLERS = r"per|a|of|in|and|the|each|requests?|round|client"
 _DESCRIPTIVE = r"|(?:unnamed|index|row|no|nr|notes?|comments?|description|remarks?)(?: \d+)?"
@@ -48,7 +48,7 @@ def spelled(text: str) -> str:
     return re.sub(r"\b([kmgtpun]) (?=(?:i?b|wh|j|flops?)\b)", r"\1", spaced)
 
 
-def with_units(table: TextTable, top: int) -> tuple[list[str], int]:
+def with_units(table: RawTable, top: int) -> tuple[list[str], int]:
     """The header in row `top`, with the units if the next row holds them; and the row after."""
     header, below = table.rows[top], (table.rows[top + 1 :] or [[]])[0]
     cells = ["" if is_missing(cell) else cell for cell in below]
@@ -90,7 +90,7 @@ class ColumnTable:
     """A table whose columns are looked up by the keys of `columns`."""
 
     def __init__(
-        self, table: TextTable, columns: Mapping[str, ColumnSpec], options: Options
+        self, table: RawTable, columns: Mapping[str, ColumnSpec], options: Options
     ) -> None:
         self.table, self._columns, self._options = table, columns, options
         self.places: dict[str, int] = {}
@@ -123,11 +123,11 @@ class ColumnTable:
 
     @staticmethod
     def _data_rows(
-        table: TextTable,
+        table: RawTable,
         columns: Mapping[str, ColumnSpec],
         required: Sequence[str],
         options: Options,
-    ) -> TextTable:
+    ) -> RawTable:
         def known(row: Sequence[str]) -> int:
             return sum(any(map(columns[key].matches, row)) for key in required)
 
@@ -230,7 +230,7 @@ def _converted(
     return convert(value)
 
 
-def _split_again(table: TextTable, separator: str) -> TextTable:
+def _split_again(table: RawTable, separator: str) -> RawTable:
     lines = (table.separator.join(row) for row in table.rows)
     rows = [
         [cell.strip() for cell in next(csv.reader([line], delimiter=separator))] for line in lines
@@ -238,7 +238,7 @@ def _split_again(table: TextTable, separator: str) -> TextTable:
     return replace(table, rows=rows, separator=separator)
 
 
-def _is_data(table: TextTable, index: int, header: list[str], options: Options) -> bool:
+def _is_data(table: RawTable, index: int, header: list[str], options: Options) -> bool:
     row = table.rows[index]
     if row == header or not any(row):
         return False

@@ -15,7 +15,7 @@ from envs.traces.own.sheet import ColumnSpec, ColumnTable, listed, spelled, with
 from envs.traces.settings import Options
 from envs.traces.tables.names import words
 from envs.traces.tables.numbers import is_number
-from envs.traces.tables.table import TextTable, is_summary, join_tables
+from envs.traces.tables.table import RawTable, is_summary, join_tables
 
 _COORDINATES = ({"latitude", "lat"}, {"longitude", "lon", "long", "lng"})
 _LIMITS = (90, 180)
@@ -63,20 +63,20 @@ _DESCRIPTIVE = (
 _MOST_EDGES = 10_000  # EUA lists 95,562 sites, and every worker gets a copy of what is kept
 
 
-def read_sites(tables: Sequence[TextTable], options: Options) -> np.ndarray:
+def read_sites(tables: Sequence[RawTable], options: Options) -> np.ndarray:
     """(sites, 2) latitude and longitude in degrees, in the order of the file."""
     return _located(tables, options)[0]
 
 
 def read_sites_and_edges(
-    tables: Sequence[TextTable], options: Options
+    tables: Sequence[RawTable], options: Options
 ) -> tuple[np.ndarray, tuple[Edge, ...]]:
     """The coordinates, and what the other columns say about each site."""
     sites, table, columns = _located(tables, options)
     return sites, _read_edges(table, columns, options)
 
 
-def _read_edges(table: TextTable, coordinates: Sequence[int], options: Options) -> tuple[Edge, ...]:
+def _read_edges(table: RawTable, coordinates: Sequence[int], options: Options) -> tuple[Edge, ...]:
     """An edge for each row, or none if the table has neither names nor hardware."""
     table = table.keep(range(min(len(table.rows), _MOST_EDGES)))
     headers = [spelled(name) for name in table.header]
@@ -126,8 +126,8 @@ def _meter_columns(sheet: ColumnTable) -> dict[str, list]:
 
 
 def _located(
-    tables: Sequence[TextTable], options: Options
-) -> tuple[np.ndarray, TextTable, list[int]]:
+    tables: Sequence[RawTable], options: Options
+) -> tuple[np.ndarray, RawTable, list[int]]:
     """The coordinates, the rows that have both, and the two columns."""
     parts = [_below_header(table) for table in tables]
     table, *others = join_tables([part for part, _ in parts])
@@ -155,7 +155,7 @@ def _located(
     return sites[~unknown], table.keep(np.flatnonzero(~unknown).tolist()), columns
 
 
-def _below_header(table: TextTable) -> tuple[TextTable, list[int]]:
+def _below_header(table: RawTable) -> tuple[RawTable, list[int]]:
     for index, header in enumerate(table.rows[:100]):
         found = [
             [i for i, name in enumerate(header) if names & set(words(name))]

@@ -11,7 +11,7 @@ from envs.errors import InputError
 from envs.text import read_bytes
 from envs.traces.hourly import HOUR, Hourly
 from envs.traces.settings import Options
-from envs.traces.tables.table import TableSource, TextTable, joint_name, read_table
+from envs.traces.tables.table import RawTable, TableSource, joint_name, read_table
 
 _SECOND = 1_000_000
 _WINDOW_OPENS = 600 * _SECOND
@@ -23,7 +23,7 @@ _SILENCE = 60 * _SECOND
 _LONGEST_TRACE = 24 * 366 * HOUR * _SECOND
 
 
-def is_job_events(table: TextTable) -> bool:
+def is_job_events(table: RawTable) -> bool:
     """Whether the rows are a time, a blank or a flag, a job's number, and an event."""
     rows = [[c.removesuffix(".0") for c in row] for row in table.rows[:50] if row[0][:1].isdigit()]
     fitting = [
@@ -81,7 +81,7 @@ def _published_rows(path: TableSource) -> list[tuple[bytes, bytes, bytes]]:
     return rows if len(rows) == lines and b"\r" not in content else []
 
 
-def _resaved_rows(table: TextTable) -> list[tuple[bytes, bytes, bytes]]:
+def _resaved_rows(table: RawTable) -> list[tuple[bytes, bytes, bytes]]:
     """The time, job and event of each row, however the shard was saved."""
     rows = []
     for index, row in enumerate(table.rows):

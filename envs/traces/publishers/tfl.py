@@ -10,7 +10,7 @@ from envs.errors import InputError, unknown_name
 from envs.traces.hourly import WEEK, warn
 from envs.traces.settings import Options
 from envs.traces.tables.names import key, words
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 
 QUARTERS = 96
 _INTERVAL = re.compile(r"(\d\d):?(\d\d)\D{1,4}(\d\d):?(\d\d)")
@@ -36,12 +36,12 @@ class StationDay:
     place: str
 
 
-def is_tfl(table: TextTable) -> bool:
+def is_tfl(table: RawTable) -> bool:
     """Whether a table has a row for each station and a column for each quarter-hour."""
     return _header_row(table) is not None
 
 
-def read_days(tables: Sequence[TextTable], options: Options) -> list[StationDay]:
+def read_days(tables: Sequence[RawTable], options: Options) -> list[StationDay]:
     """Every station's entries on each type of day, in the order of the location codes."""
     days: dict[tuple[tuple[str, str], str], StationDay] = {}
     for day in (day for table in tables for day in _read_file(table, options)):
@@ -96,11 +96,11 @@ def _quarters(header: Sequence[str]) -> dict[int, int]:
     return found
 
 
-def _header_row(table: TextTable) -> int | None:
+def _header_row(table: RawTable) -> int | None:
     return next((at for at, row in enumerate(table.rows[:50]) if len(_quarters(row)) > 3), None)
 
 
-def _read_file(table: TextTable, options: Options) -> list[StationDay]:
+def _read_file(table: RawTable, options: Options) -> list[StationDay]:
     at = _header_row(table)
     if at is None:
         raise InputError(f"{table.name} is not in TfL's layout like the other files. Remove it.")
@@ -155,7 +155,7 @@ def _read_file(table: TextTable, options: Options) -> list[StationDay]:
     ]
 
 
-def _is_station(table: TextTable, row: int, code: int, label: int) -> bool:
+def _is_station(table: RawTable, row: int, code: int, label: int) -> bool:
     """Whether a row is not a note, a total or the header again."""
     cells = table.rows[row] + [""] * len(table.header)
     names = {key(cells[code]), key(cells[label])}
@@ -166,7 +166,7 @@ def _is_station(table: TextTable, row: int, code: int, label: int) -> bool:
     return sum(map(bool, cells)) > 1
 
 
-def _entries_of_one_mode(table: TextTable, titles: set[str], options: Options) -> TextTable:
+def _entries_of_one_mode(table: RawTable, titles: set[str], options: Options) -> RawTable:
     if (direction := table.find("dir", "direction")) is not None:
         cells = table.column(direction)
         table = table.keep(

@@ -7,7 +7,7 @@ import numpy as np
 
 from envs.traces.hourly import DAY, EPOCH, HOUR
 from envs.traces.settings import Options
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 
 _CHANGES_FALL_ON = 15 * 60
 _SHAPE_DAYS = 14
@@ -17,7 +17,7 @@ _SHAPE_DAYS = 14
 class WallTimes:
     """The local time of each row of a table, and the rows' values."""
 
-    table: TextTable
+    table: RawTable
     wall: np.ndarray  # seconds since 1970, as if the clock were UTC
     naive: np.ndarray  # True where the row does not give its offset
     values: np.ndarray  # (rows, columns), NaN where missing

@@ -10,7 +10,7 @@ from envs.traces.settings import Options
 from envs.traces.tables import dates, names, periods, reshape, units
 from envs.traces.tables.names import key, words
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 
 _CALENDAR = ("year", "month", "week", "day", "weekday", "dayofweek", "version", "slot")
 
@@ -23,13 +23,13 @@ def named_columns(header: Sequence[str], wanted: str, among: Sequence[int]) -> l
     return exact or same or bare
 
 
-def listing(table: TextTable, columns: Sequence[int]) -> str:
+def listing(table: RawTable, columns: Sequence[int]) -> str:
     """The names of some columns, for a message."""
     more = ", ..." if len(columns) > 20 else ""
     return ", ".join(repr(table.header[index]) for index in columns[:20]) + more
 
 
-def time_columns(table: TextTable, options: Options) -> list[int]:
+def time_columns(table: RawTable, options: Options) -> list[int]:
     """The columns that hold dates, times or the numbers of periods. The first is the one read."""
     found = []
     for index, name in enumerate(table.header):
@@ -51,7 +51,7 @@ def time_columns(table: TextTable, options: Options) -> list[int]:
     return [*found, *_unnamed_periods(table, found)] if found else [0]
 
 
-def number_columns(table: TextTable, not_values: set[int]) -> list[int]:
+def number_columns(table: RawTable, not_values: set[int]) -> list[int]:
     """The columns of numbers, except times and row numbers."""
     found = []
     for index, name in enumerate(table.header):
@@ -67,7 +67,7 @@ def number_columns(table: TextTable, not_values: set[int]) -> list[int]:
     return found
 
 
-def value_columns(table: TextTable, not_values: set[int], options: Options) -> list[int]:
+def value_columns(table: RawTable, not_values: set[int], options: Options) -> list[int]:
     """The column of values, or all the candidates if the user has yet to choose one."""
     numeric = number_columns(table, not_values)
     values = [index for index in numeric if not names.is_label(table.header[index])]
@@ -112,7 +112,7 @@ def value_columns(table: TextTable, not_values: set[int], options: Options) -> l
     return values
 
 
-def edge_label(table: TextTable, timed: Sequence[int], options: Options) -> int | None:
+def edge_label(table: RawTable, timed: Sequence[int], options: Options) -> int | None:
     """The column that names each row's edge, or None if each edge has its own column."""
     times = list(zip(*map(table.column, timed), strict=True))
     repeated = len(set(times)) <= 0.75 * len(times)
@@ -148,7 +148,7 @@ def edge_label(table: TextTable, timed: Sequence[int], options: Options) -> int 
     return candidates[0] if candidates else None
 
 
-def edge_columns(table: TextTable, not_values: set[int]) -> list[int]:
+def edge_columns(table: RawTable, not_values: set[int]) -> list[int]:
     """Every column of counts. One that was left out would move the later ones to other edges."""
     numeric = set(number_columns(table, not_values))
     for index, name in enumerate(table.header):
@@ -174,7 +174,7 @@ def _numbers_rows(label: list[str]) -> bool:
     return not label or label[0] in ("unnamed", "index", "row", "id", "no", "nr")
 
 
-def _rank(table: TextTable, index: int, options: Options) -> tuple[int, ...]:
+def _rank(table: RawTable, index: int, options: Options) -> tuple[int, ...]:
     name = table.header[index]
     label = set(words(name))
     cells = [row[index] for row in table.rows[:: len(table.rows) // 199 + 1] if index < len(row)]
@@ -199,7 +199,7 @@ def _rank(table: TextTable, index: int, options: Options) -> tuple[int, ...]:
     )
 
 
-def _require_one_event(table: TextTable, timed: list[int], options: Options) -> None:
+def _require_one_event(table: RawTable, timed: list[int], options: Options) -> None:
     """A log may give when a job was submitted, when it was placed and when it started."""
     events = [
         index
@@ -215,7 +215,7 @@ def _require_one_event(table: TextTable, timed: list[int], options: Options) -> 
         )
 
 
-def _unnamed_periods(table: TextTable, timed: list[int]) -> list[int]:
+def _unnamed_periods(table: RawTable, timed: list[int]) -> list[int]:
     """A column that counts through each day beside bare dates, in whatever language."""
     days = table.column(timed[0])
     if len(timed) > 1 or len(days) < 23 or not all(map(dates.is_midnight, set(days))):

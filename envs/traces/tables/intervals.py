@@ -15,7 +15,7 @@ from envs.traces.tables.clock import offsets_at
 from envs.traces.tables.numbers import is_missing, is_number
 from envs.traces.tables.numeric_times import read_numeric_times
 from envs.traces.tables.stated_zones import clock_columns, of_header
-from envs.traces.tables.table import TableSource, TextTable, read_table
+from envs.traces.tables.table import RawTable, TableSource, read_table
 from envs.traces.tables.times import Times, read_times
 
 _DAY = 24 * HOUR
@@ -34,7 +34,7 @@ _CLOCK_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?
 class IntervalTable:
     """A table in which every row has a start and an end."""
 
-    table: TextTable  # the header and the rows of data
+    table: RawTable  # the header and the rows of data
     start: np.ndarray  # (rows,) Unix time, unless `zoned` or `dated` is false
     end: np.ndarray  # (rows,) the first second after the interval
     offsets: np.ndarray  # (rows,) seconds by which each start's clock is ahead of UTC
@@ -67,7 +67,7 @@ def read_intervals(sources: Sequence[TableSource], options: Options) -> list[Int
         return [_interval_table(table, asking) for table in layout.data_tables(files, asking)]
 
 
-def _interval_table(table: TextTable, options: Options) -> IntervalTable:
+def _interval_table(table: RawTable, options: Options) -> IntervalTable:
     table, timed = find_time_columns(selection.where(table, options), options)
     rows = np.arange(len(table.rows))
     times, ends = read_spans(table, timed, np.ones((len(rows), 1)), rows, options)
@@ -82,7 +82,7 @@ def _interval_table(table: TextTable, options: Options) -> IntervalTable:
     return IntervalTable(table, times.seconds, ends, times.offsets, times.zoned, times.dated, used)
 
 
-def find_time_columns(table: TextTable, options: Options) -> tuple[TextTable, TimeColumns]:
+def find_time_columns(table: RawTable, options: Options) -> tuple[RawTable, TimeColumns]:
     """Find the start and end columns. In the returned table, a pair of hours is times of day."""
     timed = columns.time_columns(table, options)
     wanted = options.get("end_column")
@@ -103,7 +103,7 @@ def find_time_columns(table: TextTable, options: Options) -> tuple[TextTable, Ti
 
 
 def read_spans(
-    table: TextTable, timed: TimeColumns, values: np.ndarray, series: np.ndarray, options: Options
+    table: RawTable, timed: TimeColumns, values: np.ndarray, series: np.ndarray, options: Options
 ) -> tuple[Times, np.ndarray | None]:
     """Each row's start, and its end if the table gives one. Unused time columns are reported."""
     if timed.ends and options.kind != "events":
@@ -138,12 +138,12 @@ def read_spans(
     return times, np.maximum(ends, times.seconds + 1)
 
 
-def _sample(table: TextTable, index: int) -> str:
+def _sample(table: RawTable, index: int) -> str:
     cells = (row[index] for row in table.rows if index < len(row))
     return next((cell for cell in cells if not is_missing(cell)), "")
 
 
-def _joined_cells(table: TextTable, indices: list[int]) -> list[str]:
+def _joined_cells(table: RawTable, indices: list[int]) -> list[str]:
     """A column's cells, or those of a date column and a time column put together."""
     if len(indices) == 1:
         return table.column(indices[0])
@@ -151,7 +151,7 @@ def _joined_cells(table: TextTable, indices: list[int]) -> list[str]:
     return [f"{dates.date_part(d)} {c}".strip() for d, c in zip(days, clocks, strict=True)]
 
 
-def _with_clock_hours(table: TextTable, timed: list[int]) -> TextTable:
+def _with_clock_hours(table: RawTable, timed: list[int]) -> RawTable:
     """Rewrite a start hour and an end hour beside a date, such as 16 and 21, as times of day."""
     hours = [i for i in timed[1:] if re.fullmatch(r"[01]?\d|2[0-4]", _sample(table, i))]
     pair = [
@@ -170,7 +170,7 @@ def _with_clock_hours(table: TextTable, timed: list[int]) -> TextTable:
     return replace(table, rows=rows)
 
 
-def _end_columns(table: TextTable, timed: list[int], options: Options) -> list[int]:
+def _end_columns(table: RawTable, timed: list[int], options: Options) -> list[int]:
     """The columns that give the end or the duration of the interval that begins at `timed[0]`."""
     header, start = table.header, timed[0]
     if names.names_end(header[start]) or options.get("interval") == "end":
@@ -227,7 +227,7 @@ def _end_columns(table: TextTable, timed: list[int], options: Options) -> list[i
     return clocks[:1] or durations[:1] or _unnamed_end(table, start, rest, options)
 
 
-def _unnamed_end(table: TextTable, start: int, others: list[int], options: Options) -> list[int]:
+def _unnamed_end(table: RawTable, start: int, others: list[int], options: Options) -> list[int]:
     """In a list of events with two columns of times, the second is the end in any language."""
     if options.kind not in ("caps", "events") or len(others) != 1 or others[0] < start:
         return []
@@ -242,7 +242,7 @@ def _unnamed_end(table: TextTable, start: int, others: list[int], options: Optio
     return others
 
 
-def _report_unused(table: TextTable, timed: TimeColumns, times: Times, options: Options) -> None:
+def _report_unused(table: RawTable, timed: TimeColumns, times: Times, options: Options) -> None:
     known = {*times.columns, *timed.ends, *clock_columns(table)}
     looks_timed = [
         index
@@ -266,7 +266,7 @@ def _report_unused(table: TextTable, timed: TimeColumns, times: Times, options: 
 
 
 def _read_ends(
-    table: TextTable, timed: TimeColumns, cells: list[str], times: Times, options: Options
+    table: RawTable, timed: TimeColumns, cells: list[str], times: Times, options: Options
 ) -> np.ndarray:
     """The end of each row, on the same scale as `times.seconds`."""
     name = table.header[timed.ends[0]] if timed.ends else ""
@@ -277,7 +277,7 @@ def _read_ends(
     if is_number(cells[0]) and not dates.is_stamp(cells[0]):
         # Starts and ends are read as one column, so that both get the same unit.
         both = [[cell] for cell in [*table.column(times.columns[0]), *cells]]
-        joint = TextTable(
+        joint = RawTable(
             table.name, both, table.lines * 2, table.separator, (table.header[times.columns[0]],)
         )
         counted = read_numeric_times(joint, 0, options.silent())[0].reshape(2, -1)
@@ -315,7 +315,7 @@ def _exclusive(ends: np.ndarray) -> np.ndarray:
 
 
 def _last_day_counts(
-    table: TextTable, starts: np.ndarray, ends: np.ndarray, options: Options
+    table: RawTable, starts: np.ndarray, ends: np.ndarray, options: Options
 ) -> bool:
     """Whether ends that are bare dates include their day. Adjacent rows usually show this."""
     if np.isin(ends, starts).any() and (ends > starts).all():
@@ -355,7 +355,7 @@ def _unit_of(name: str) -> float | None:
     )
 
 
-def _read_durations(table: TextTable, name: str, cells: list[str], options: Options) -> np.ndarray:
+def _read_durations(table: RawTable, name: str, cells: list[str], options: Options) -> np.ndarray:
     """Seconds, from numbers in the header's unit or from texts such as 2h, 1:30 and PT15M."""
     unit = _unit_of(options.get("time_unit") or name)
     # The rest of each row is kept because it may show the decimal mark.

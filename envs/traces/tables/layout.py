@@ -14,7 +14,7 @@ from envs.traces.tables.columns import named_columns
 from envs.traces.tables.dates import is_stamp, time_of_day
 from envs.traces.tables.names import key, names_time
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import TextTable, is_summary, join_tables
+from envs.traces.tables.table import RawTable, is_summary, join_tables
 
 _TIMES_WITHIN = 40  # columns
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
@@ -25,7 +25,7 @@ _UNIT = re.compile(
 )
 
 
-def data_tables(files: Sequence[TextTable], options: Options) -> list[TextTable]:
+def data_tables(files: Sequence[RawTable], options: Options) -> list[RawTable]:
     """The data rows of the files, as one table for each distinct header.
 
     Files are joined before their times and numbers are interpreted, so splitting a table into
@@ -35,7 +35,7 @@ def data_tables(files: Sequence[TextTable], options: Options) -> list[TextTable]
         reshape.to_long_format(reshape.with_dates(reshape.without_tags(file, options)), options)
         for file in files
     ]
-    found: dict[int, TextTable] = {}
+    found: dict[int, RawTable] = {}
     failed: dict[int, InputError] = {}
     for index, file in enumerate(files):
         try:
@@ -67,7 +67,7 @@ def data_tables(files: Sequence[TextTable], options: Options) -> list[TextTable]
     return join_tables([found[index] for index in sorted(found) if found[index].rows])
 
 
-def _warn_of_copies(logs: Sequence[TextTable], options: Options) -> None:
+def _warn_of_copies(logs: Sequence[RawTable], options: Options) -> None:
     """Two jobs may share a time, so only a copy of a whole log can be recognised."""
     seen: dict[int, str] = {}
     for log in logs:
@@ -76,7 +76,7 @@ def _warn_of_copies(logs: Sequence[TextTable], options: Options) -> None:
             options.warn(f"{first} and {log.name} have the same rows, and both were counted.")
 
 
-def _data_rows(table: TextTable, options: Options) -> TextTable:
+def _data_rows(table: RawTable, options: Options) -> RawTable:
     """The rows of data under their header. Titles, notes and totals are left out and reported."""
     chosen = _chosen_anchor(table, options)
     column, first, numeric = chosen or _anchor(table, options)
@@ -127,7 +127,7 @@ def _data_rows(table: TextTable, options: Options) -> TextTable:
     return replace(table.keep(kept, header), titles=titles, time_column=column if chosen else None)
 
 
-def _lacks_time(table: TextTable, first: int, column: int, options: Options) -> bool:
+def _lacks_time(table: RawTable, first: int, column: int, options: Options) -> bool:
     """Whether the row before `first` is a row of data without a time, and not a header."""
     row, data = table.rows[first - 1], table.rows[first]
     if not is_missing("".join(row[column : column + 1])):
@@ -144,7 +144,7 @@ def _lacks_time(table: TextTable, first: int, column: int, options: Options) -> 
     return bool(has_data) and any(sum(map(bool, above)) > len(pairs) for above in headers)
 
 
-def _ends_in_total(table: TextTable, kept: list[int]) -> bool:
+def _ends_in_total(table: RawTable, kept: list[int]) -> bool:
     """Times that are numbers may have been summed with the rest, and then look like one more."""
     labels = {cell for cell in table.rows[kept[-1]] if _TOTAL.fullmatch(cell)}
     earlier = (table.rows[index] for index in kept[:-1])
@@ -155,7 +155,7 @@ def _is_time(cell: str) -> bool:
     return is_stamp(cell) or time_of_day(cell) is not None
 
 
-def _chosen_anchor(table: TextTable, options: Options) -> tuple[int, int, bool] | None:
+def _chosen_anchor(table: RawTable, options: Options) -> tuple[int, int, bool] | None:
     """As `_anchor`, for the column of times that the user names, or numbers from 1."""
     if not (wanted := options.get("time_column")):
         return None
@@ -178,7 +178,7 @@ def _chosen_anchor(table: TextTable, options: Options) -> tuple[int, int, bool] 
     )
 
 
-def _anchor(table: TextTable, options: Options) -> tuple[int, int, bool]:
+def _anchor(table: RawTable, options: Options) -> tuple[int, int, bool]:
     """A column of times, the first row with a time and a value, and whether times are numbers."""
     counted = options.kind in COUNTED_KINDS
     # The rows of a log need no number beside their times.
@@ -222,13 +222,13 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() == "inf"
 
 
-def _below_titles(table: TextTable, timed: list[int]) -> int:
+def _below_titles(table: RawTable, timed: list[int]) -> int:
     """The first of the `timed` rows, unless it is a date that stands alone above a header."""
     alone = len(timed) > 1 and sum(map(bool, table.rows[timed[0]])) == 1
     return timed[1] if alone and timed[1] > timed[0] + 1 else timed[0]
 
 
-def _numeric_anchor(table: TextTable) -> tuple[int, int] | None:
+def _numeric_anchor(table: RawTable) -> tuple[int, int] | None:
     for index, names in enumerate(table.rows[:100]):
         for column in (i for i, name in enumerate(names[:_TIMES_WITHIN]) if names_time(name)):
             # The row between may hold units.
@@ -239,7 +239,7 @@ def _numeric_anchor(table: TextTable) -> tuple[int, int] | None:
     return (0, 0) if len(opening) > 1 and re.fullmatch(r"\d{9,19}", opening[0]) else None
 
 
-def _header(table: TextTable, first: int, column: int, options: Options) -> list[str]:
+def _header(table: RawTable, first: int, column: int, options: Options) -> list[str]:
     """The names above the data, with the units if they have a row to themselves."""
     above = [
         index

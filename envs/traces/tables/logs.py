@@ -10,7 +10,7 @@ from envs.traces.settings import Options
 from envs.traces.tables import columns
 from envs.traces.tables.names import key, words
 from envs.traces.tables.numbers import is_missing
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 from envs.traces.tables.times import read_times
 
 _OF_ONE_JOB = re.compile(
@@ -20,7 +20,7 @@ _OF_ONE_JOB = re.compile(
 _COUNTS = {"count", "counts", "jobs", "tasks", "arrivals", "requests", "submissions", "n", "value"}
 
 
-def is_undeclared_log(table: TextTable, options: Options) -> bool:
+def is_undeclared_log(table: RawTable, options: Options) -> bool:
     """Whether a table is a log, in which case `count_rows` is asked for.
 
     A user who names a column of values has said that the table holds counts.
@@ -46,7 +46,7 @@ def is_undeclared_log(table: TextTable, options: Options) -> bool:
     return True
 
 
-def _describes_jobs(table: TextTable, timed: Sequence[int]) -> list[int]:
+def _describes_jobs(table: RawTable, timed: Sequence[int]) -> list[int]:
     """The columns that only a single job or request can have, unless the table also has counts."""
     others = [i for i in range(len(table.header)) if i != timed[0]]
     found = [i for i in others if _OF_ONE_JOB.search(key(table.header[i]))]
@@ -68,7 +68,7 @@ def _is_irregular(seconds: np.ndarray) -> bool:
     return step < 60 or len(distinct) * step < 0.25 * HOUR * len(np.unique(distinct // HOUR))
 
 
-def _ask_to_count(table: TextTable, evidence: Sequence[int], options: Options) -> None:
+def _ask_to_count(table: RawTable, evidence: Sequence[int], options: Options) -> None:
     """Say that a table's rows are events, and how to count them."""
     thing = "job" if options.kind == "arrivals" else "request"
     sign = f"it has {columns.listing(table, evidence)}" if evidence else "its times are irregular"

@@ -6,7 +6,7 @@ from envs.errors import InputError
 from envs.traces.hourly import HOUR
 from envs.traces.settings import FIRST_YEAR, LAST_YEAR, Options
 from envs.traces.tables.names import seconds_in
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 
 EXCEL_DAYS_TO_1970 = 25_569
 _YEAR = 365 * 24 * HOUR
@@ -15,7 +15,7 @@ _LEAST_UNIX_TIME = 1e8
 
 
 def read_numeric_times(
-    table: TextTable, column: int, options: Options
+    table: RawTable, column: int, options: Options
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Each row's seconds, with its UTC offset or NaN. There are no offsets if there is no date."""
     name, chosen = table.header[column], options.get("time_unit")
@@ -49,7 +49,7 @@ def read_numeric_times(
     return rounded.astype(np.int64), offsets
 
 
-def _unnamed_unit(table: TextTable, column: int, numbers: np.ndarray, options: Options) -> float:
+def _unnamed_unit(table: RawTable, column: int, numbers: np.ndarray, options: Options) -> float:
     """Hours, if the rows are an hour apart or less. Caps may list just the hours of events."""
     apart = np.diff(np.unique(numbers[~np.isnan(numbers)]))
     usual = np.median(apart) if len(apart) else 1
@@ -62,7 +62,7 @@ def _unnamed_unit(table: TextTable, column: int, numbers: np.ndarray, options: O
     return HOUR
 
 
-def _ask_unit(table: TextTable, column: int, options: Options) -> float:
+def _ask_unit(table: RawTable, column: int, options: Options) -> float:
     options.ask(
         "time_unit",
         f"{table.name} gives no unit for the times in {table.header[column]!r}. Name the "
@@ -72,7 +72,7 @@ def _ask_unit(table: TextTable, column: int, options: Options) -> float:
     return 1.0
 
 
-def _refuse_rounded(table: TextTable, column: int) -> None:
+def _refuse_rounded(table: RawTable, column: int) -> None:
     if any("e+" in cell.lower() and len(cell) < 13 for cell in table.column(column)):
         raise InputError(
             f"{table.name} has times such as {table.column(column)[0]}, which a spreadsheet "

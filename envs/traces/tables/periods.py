@@ -11,7 +11,7 @@ from envs.traces.hourly import DAY, HOUR
 from envs.traces.settings import Options
 from envs.traces.tables.clock import offsets_at
 from envs.traces.tables.names import key, names_end, names_hour
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 
 _NUMBER = re.compile(
     r"(?:(?:h|he|hr|hour|hour.?ending|p|sp|period|q|qh|hh)[ _.]?)?(?P<number>\d{1,3})(?:\.0|:00)?"
@@ -43,9 +43,7 @@ def step_of_day(count: int) -> int | None:
     return next((s for s in _STEPS if count * s in (23 * HOUR, 24 * HOUR, 25 * HOUR)), None)
 
 
-def read_periods(
-    table: TextTable, days: list[str], columns: list[int], options: Options
-) -> Periods:
+def read_periods(table: RawTable, days: list[str], columns: list[int], options: Options) -> Periods:
     """Read the numbered `columns` that go with the dates in `days`."""
     numbers = {index: _numbers(table, index) for index in columns}
     hours = [index for index in columns if names_hour(table.header[index])]
@@ -83,7 +81,7 @@ def read_periods(
 
 
 def place(
-    table: TextTable, midnights: np.ndarray, periods: Periods, zone: tzinfo | None, options: Options
+    table: RawTable, midnights: np.ndarray, periods: Periods, zone: tzinfo | None, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's wall-clock beginning, and its UTC offset where its number alone gives that.
 
@@ -143,7 +141,7 @@ def _extra_hour_in_place(since: np.ndarray, step: int) -> np.ndarray:
     return np.where(since >= DAY * HOUR, since - DAY * HOUR + at, since + HOUR * (since >= at))
 
 
-def _numbers(table: TextTable, column: int) -> np.ndarray:
+def _numbers(table: RawTable, column: int) -> np.ndarray:
     cells = table.column(column)
     found = {cell: number(cell) for cell in set(cells)}
     for row, cell in enumerate(cells):
@@ -155,7 +153,7 @@ def _numbers(table: TextTable, column: int) -> np.ndarray:
     return np.array([found[cell] for cell in cells])
 
 
-def _length(table: TextTable, name: str, values: np.ndarray, days: list[str]) -> int:
+def _length(table: RawTable, name: str, values: np.ndarray, days: list[str]) -> int:
     """The seconds in a period, from how many make a day, or else from the column's name."""
     highest: dict[str, int] = {}
     for day, value in zip(days, (values + (values.min() == 0)).tolist(), strict=True):
@@ -181,7 +179,7 @@ def _length(table: TextTable, name: str, values: np.ndarray, days: list[str]) ->
     return step
 
 
-def _first_hour(table: TextTable, name: str, values: np.ndarray, options: Options) -> int:
+def _first_hour(table: RawTable, name: str, values: np.ndarray, options: Options) -> int:
     """The number of a day's first hour: 1 where hours are named by their end."""
     if values.min() == 0:
         return 0

@@ -8,7 +8,7 @@ from envs.traces.settings import Options
 from envs.traces.tables import dates, periods
 from envs.traces.tables.names import key, names_time
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import TextTable, choose_sheet, is_summary
+from envs.traces.tables.table import RawTable, choose_sheet, is_summary
 
 VALUES = "values by time of day"
 _DATE_PARTS = (("year", "yyyy", "yr"), ("month", "mm", "mo"), ("day", "dd", "dy", "dayofmonth"))
@@ -19,7 +19,7 @@ _HEADERS, _DATA, _NOTES = {"I", "H"}, "D", {"C", "T", "F"}
 _OF_THE_DAY = re.compile(r"min|max|av[eg]|mean|total|sum|base|peak|daily", re.IGNORECASE)
 
 
-def without_tags(table: TextTable, options: Options) -> TextTable:
+def without_tags(table: RawTable, options: Options) -> RawTable:
     """The header and data of a report whose rows begin with a letter for their role.
 
     AEMO and ISO New England publish such reports. Other tables are returned unchanged.
@@ -41,7 +41,7 @@ def without_tags(table: TextTable, options: Options) -> TextTable:
     return replace(part, rows=[row[skipped:] or [""] for row in part.rows])
 
 
-def with_dates(table: TextTable) -> TextTable:
+def with_dates(table: RawTable) -> RawTable:
     """A table in which columns of the year, the month and the day are one of dates."""
     table = _with_date_names(table)
     for at, names in enumerate(table.rows[:100]):
@@ -59,7 +59,7 @@ def with_dates(table: TextTable) -> TextTable:
     return table
 
 
-def to_long_format(table: TextTable, options: Options) -> TextTable:
+def to_long_format(table: RawTable, options: Options) -> RawTable:
     """A table that has a column for each hour, or part of one, with a row for each instead."""
     found = ((at, _times_of_day(row)) for at, row in enumerate(table.rows[:100]) if len(row) > 22)
     at, times = next(((at, times) for at, times in found if times), (0, {}))
@@ -100,7 +100,7 @@ def to_long_format(table: TextTable, options: Options) -> TextTable:
     return replace(table, rows=rows, lines=lines, titles=titles)
 
 
-def _with_date_names(table: TextTable) -> TextTable:
+def _with_date_names(table: RawTable) -> RawTable:
     """A header for a table that has none, and whose rows begin with year, month and day."""
     wide = [at for at, row in enumerate(table.rows[:30]) if sum(map(bool, row)) > 3]
     if len(wide) < 2 or not all(_YEAR_FIRST.fullmatch(" ".join(table.rows[at][:3])) for at in wide):

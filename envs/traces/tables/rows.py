@@ -10,7 +10,7 @@ from envs.traces.settings import COUNTED_KINDS, METER_KINDS, PER_EDGE_KINDS, Opt
 from envs.traces.tables import columns, intervals, logs, selection, stated_zones, units
 from envs.traces.tables.names import words
 from envs.traces.tables.numbers import is_missing
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 from envs.traces.tables.times import Times
 
 _REDUCTION = re.compile(
@@ -25,7 +25,7 @@ _UNIT_SUFFIX = re.compile(r"[ _]*[\[(]?(?<![a-z])(?:[kmg] ?)?w ?h?[\])]?$", re.I
 class Rows:
     """The rows of one table that have a value."""
 
-    table: TextTable
+    table: RawTable
     times: Times
     ends: np.ndarray | None  # (rows,) on the scale of `times.seconds`, if the table gives them
     values: np.ndarray  # (rows, columns); ones in a log
@@ -34,7 +34,7 @@ class Rows:
     edges: list[str] | None  # each row's edge, if a column names it
 
 
-def read_rows(table: TextTable, options: Options) -> Rows:
+def read_rows(table: RawTable, options: Options) -> Rows:
     """Read a table of data rows. Ambiguities are asked through `options`, and guessed meanwhile."""
     table = selection.where(table, options)
     if options.kind in COUNTED_KINDS and logs.is_undeclared_log(table, options):
@@ -98,7 +98,7 @@ def read_rows(table: TextTable, options: Options) -> Rows:
 
 
 def _unit(
-    table: TextTable, chosen: list[int], options: Options, *, by_column: bool
+    table: RawTable, chosen: list[int], options: Options, *, by_column: bool
 ) -> tuple[np.ndarray | float, str]:
     """The factor of each chosen column to the kind's own unit, and that unit."""
     if options.kind not in units.EXAMPLES:
@@ -111,7 +111,7 @@ def _unit(
     return np.array(factors), found[0]
 
 
-def _events(table: TextTable, time: int, taken: set[int], options: Options) -> TextTable:
+def _events(table: RawTable, time: int, taken: set[int], options: Options) -> RawTable:
     """The rows of a log that have a time."""
     for option in ("column", "interval", "duplicates", "end_column"):
         if options.own(option):
@@ -130,7 +130,7 @@ def _events(table: TextTable, time: int, taken: set[int], options: Options) -> T
     return table.keep(row for row, lacks in enumerate(timeless) if not lacks)
 
 
-def _refuse_prices(table: TextTable, chosen: list[int], options: Options) -> None:
+def _refuse_prices(table: RawTable, chosen: list[int], options: Options) -> None:
     name = table.header[chosen[0]]
     insists = options.kind == "prices" or options.get("column") or len(chosen) > 1
     if "price" in words(name) and not insists:
@@ -140,7 +140,7 @@ def _refuse_prices(table: TextTable, chosen: list[int], options: Options) -> Non
         )
 
 
-def _refuse_reductions(table: TextTable, chosen: list[int], options: Options) -> None:
+def _refuse_reductions(table: RawTable, chosen: list[int], options: Options) -> None:
     """A cap is the load that is allowed, but programmes usually publish the load to be shed."""
     names = [" ".join(words(table.header[index])) for index in chosen]
     if all(_REDUCTION.search(name) and not _LIMIT.search(name) for name in names):
@@ -162,7 +162,7 @@ def _refuse_reductions(table: TextTable, chosen: list[int], options: Options) ->
         )
 
 
-def _values(table: TextTable, chosen: list[int], options: Options) -> np.ndarray:
+def _values(table: RawTable, chosen: list[int], options: Options) -> np.ndarray:
     if options.is_open("column"):  # only whether rows agree matters now
         return np.array([columns.pattern(table.column(index)) for index in chosen], dtype=float).T
     values = table.numbers(chosen, options) if table.rows else np.empty((0, 1))

@@ -11,13 +11,13 @@ from envs.traces.tables import names
 from envs.traces.tables.columns import listing, named_columns, pattern
 from envs.traces.tables.names import key, words
 from envs.traces.tables.numbers import is_number
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 
 _SHOWN = 10
 _STEADY = 0.9  # the share of a series' rows that have another an hour or two later
 
 
-def where(table: TextTable, options: Options) -> TextTable:
+def where(table: RawTable, options: Options) -> RawTable:
     """The rows that meet the user's conditions. Several values for one column are alternatives."""
     if table.form.current and (current := table.find(table.form.current)) is not None:
         cells = table.column(current)
@@ -51,7 +51,7 @@ def where(table: TextTable, options: Options) -> TextTable:
     return table
 
 
-def one_node(table: TextTable, not_labels: set[int], options: Options) -> TextTable:
+def one_node(table: RawTable, not_labels: set[int], options: Options) -> RawTable:
     """The rows of the node that the user chose, or all rows if they are of one node."""
     labels = {i: table.column(i) for i in range(len(table.header)) if i not in not_labels}
     nodes = [i for i in labels if _holds_nodes(table.header[i], labels[i])]
@@ -81,7 +81,7 @@ def one_node(table: TextTable, not_labels: set[int], options: Options) -> TextTa
 
 
 def require_one_series(
-    table: TextTable, times: np.ndarray, values: np.ndarray, not_labels: set[int], options: Options
+    table: RawTable, times: np.ndarray, values: np.ndarray, not_labels: set[int], options: Options
 ) -> None:
     """If one of the `times` has several values, ask for a filter on the columns that differ."""
     _, firsts, groups, sizes = np.unique(
@@ -127,7 +127,7 @@ def require_one_series(
 
 
 def warn_of_alternating_series(
-    table: TextTable, times: np.ndarray, not_labels: set[int], options: Options
+    table: RawTable, times: np.ndarray, not_labels: set[int], options: Options
 ) -> None:
     """Warn if a column separates series whose rows alternate, and so never share a time."""
     times, firsts = np.unique(times, return_index=True)

@@ -11,10 +11,10 @@ from envs.traces.settings import COUNTED_KINDS, METER_KINDS, Options
 from envs.traces.tables.joining import join, require_room
 from envs.traces.tables.layout import data_tables
 from envs.traces.tables.rows import Rows, read_rows
-from envs.traces.tables.table import TextTable, joint_name
+from envs.traces.tables.table import RawTable, joint_name
 
 
-def read_series(tables: Sequence[TextTable], options: Options) -> Hourly:
+def read_series(tables: Sequence[RawTable], options: Options) -> Hourly:
     """Join the tables of one kind into one hourly series.
 
     Prices, carbon intensity and power are averaged over each hour, weighted by time if the rows

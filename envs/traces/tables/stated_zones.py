@@ -8,7 +8,7 @@ import numpy as np
 from envs.traces.settings import Options
 from envs.traces.tables import dates
 from envs.traces.tables.names import key, names_end, words
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 from envs.traces.tables.timezones import find_zone, fixed_offset
 
 _HEADER_ZONES = {
@@ -21,7 +21,7 @@ _NAMES_CLOCK = re.compile("timezone|^tz|offset")
 _REPEATED_HOUR = re.compile("dstflag|repeatedhour(flag)?")
 
 
-def clock_of(table: TextTable, name: str, options: Options) -> tzinfo | None:
+def clock_of(table: RawTable, name: str, options: Options) -> tzinfo | None:
     """The zone of times without an offset under the header `name`, if it is known."""
     chosen = find_zone(options.get("timezone")) if options.get("timezone") else None
     # A place's name is its local clock, which a market that keeps one offset does not follow.
@@ -44,13 +44,13 @@ def of_header(name: str) -> tzinfo | None:
     return UTC if {"utc", "gmt", "millisutc"} & set(label) else None
 
 
-def clock_columns(table: TextTable) -> list[int]:
+def clock_columns(table: RawTable) -> list[int]:
     """The columns that tell each row's offset, or mark the repeated hour."""
     flags = [i for i, name in enumerate(table.header) if _REPEATED_HOUR.fullmatch(key(name))]
     return [*_offset_columns(table), *flags]
 
 
-def of_rows(table: TextTable) -> np.ndarray:
+def of_rows(table: RawTable) -> np.ndarray:
     """Each row's offset as a column gives it, or NaN.
 
     A constant CET or EST is ignored, because many publishers write it in summer too.
@@ -61,7 +61,7 @@ def of_rows(table: TextTable) -> np.ndarray:
     return np.full(len(table.rows), np.nan)
 
 
-def marked_again(table: TextTable) -> np.ndarray:
+def marked_again(table: RawTable) -> np.ndarray:
     """The rows that a column marks as those of the repeated hour."""
     for index, name in enumerate(table.header):
         if _REPEATED_HOUR.fullmatch(key(name)):
@@ -71,7 +71,7 @@ def marked_again(table: TextTable) -> np.ndarray:
     return np.zeros(len(table.rows), dtype=bool)
 
 
-def check(table: TextTable, name: str, used: np.ndarray, zone: tzinfo, options: Options) -> None:
+def check(table: RawTable, name: str, used: np.ndarray, zone: tzinfo, options: Options) -> None:
     """Warn if the file or its publisher's convention contradicts the offsets that were used."""
     stated = [next(iter(found)) for found in _offset_columns(table).values() if len(found) == 1]
     stated += re.findall(r"\b(?:[EMP]|AE|NZ)ST\b(?!\W*\w+DT)", name)
@@ -84,7 +84,7 @@ def check(table: TextTable, name: str, used: np.ndarray, zone: tzinfo, options: 
             )
 
 
-def _offset_columns(table: TextTable) -> dict[int, dict[str, float]]:
+def _offset_columns(table: RawTable) -> dict[int, dict[str, float]]:
     """The offset of each cell, by column, with those of an interval's end last."""
     found = {}
     for index, name in sorted(enumerate(table.header), key=lambda pair: names_end(pair[1])):

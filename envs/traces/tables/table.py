@@ -41,7 +41,7 @@ _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean|min|max)\b", re.I
 
 
 @dataclass(frozen=True)
-class TextTable:
+class RawTable:
     """A table of trimmed text cells, without blank rows and comments."""
 
     name: str
@@ -71,7 +71,7 @@ class TextTable:
         """A column's cells. A row that ends early has empty ones."""
         return [row[index] if index < len(row) else "" for row in self.rows]
 
-    def keep(self, rows: Iterable[int], header: Sequence[str] | None = None) -> "TextTable":
+    def keep(self, rows: Iterable[int], header: Sequence[str] | None = None) -> "RawTable":
         """A table of only these rows. With `header`, also check that every row fits it."""
         kept = list(rows)
         table = replace(
@@ -127,9 +127,9 @@ class PandasSource:
 TableSource = Path | PandasSource
 
 
-def join_tables(tables: Sequence[TextTable]) -> list[TextTable]:
+def join_tables(tables: Sequence[RawTable]) -> list[RawTable]:
     """Concatenate the tables that have the same columns, in any order, as if they were one file."""
-    groups: dict[tuple[object, ...], list[TextTable]] = {}
+    groups: dict[tuple[object, ...], list[RawTable]] = {}
     for table in tables:
         names = [name.casefold() for name in table.header]
         columns = sorted(names) if len(set(names)) == len(names) else names
@@ -137,7 +137,7 @@ def join_tables(tables: Sequence[TextTable]) -> list[TextTable]:
     return [_concatenated(group) if group[1:] else group[0] for group in groups.values()]
 
 
-def _concatenated(tables: Sequence[TextTable]) -> TextTable:
+def _concatenated(tables: Sequence[RawTable]) -> RawTable:
     head, rows = tables[0], []
     wanted = [name.casefold() for name in head.header]
     for table in tables:
@@ -155,7 +155,7 @@ def _concatenated(tables: Sequence[TextTable]) -> TextTable:
     )
 
 
-def joint_name(sources: Sequence[TextTable | TableSource]) -> str:
+def joint_name(sources: Sequence[RawTable | TableSource]) -> str:
     """One name for several files, for a message."""
     return sources[0].name + (f" (with {len(sources) - 1} more)" if sources[1:] else "")
 
@@ -165,7 +165,7 @@ def is_summary(row: Sequence[str]) -> bool:
     return any(_SUMMARY.match(cell) for cell in row[:4])
 
 
-def read_table(source: TableSource, options: Options) -> TextTable:
+def read_table(source: TableSource, options: Options) -> RawTable:
     """Read a source of any supported format. A file's content decides its format, not its name."""
     if isinstance(source, PandasSource):
         return _read_pandas(source.data, source.name)
@@ -203,7 +203,7 @@ def _check_cells(name: str, cells: int) -> None:
 
 def _tidy(
     name: str, numbered: Iterable[tuple[int, Sequence[str]]], separator: str = ","
-) -> TextTable:
+) -> RawTable:
     rows, lines, size = [], [], 0
     for line, cells in numbered:
         size += len(cells) + 1
@@ -213,10 +213,10 @@ def _tidy(
         if any(row) and not (row[0].startswith("#") and not any(row[1:])):
             rows.append(row)
             lines.append(line)
-    return TextTable(name, rows, lines, separator)
+    return RawTable(name, rows, lines, separator)
 
 
-def _read_delimited(text: str, name: str) -> TextTable:
+def _read_delimited(text: str, name: str) -> RawTable:
     text = _plain(text)
     if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):  # Excel's hint
         separator, text = declared[1], text[declared.end() :]
@@ -263,10 +263,10 @@ def _is_datum(cell: str) -> bool:
     return is_number(cell) or is_stamp(cell)
 
 
-def _read_json(text: str, name: str, options: Options) -> TextTable:
+def _read_json(text: str, name: str, options: Options) -> RawTable:
     lists = read_records(text, name, options)
     if not lists:
-        return TextTable(name, [], [])
+        return RawTable(name, [], [])
     tables = {}
     for path, found in lists.items():
         header = list(dict.fromkeys(column for record in found.records for column in record))
@@ -291,7 +291,7 @@ def _read_json(text: str, name: str, options: Options) -> TextTable:
     return tables[likely[0]]
 
 
-def _read_parquet(content: bytes, name: str) -> TextTable:
+def _read_parquet(content: bytes, name: str) -> RawTable:
     require_extra("parquet", f"Reading the Parquet file {name}", "pyarrow")
     import pyarrow as pa
     from pyarrow import parquet
@@ -305,7 +305,7 @@ def _read_parquet(content: bytes, name: str) -> TextTable:
     return _read_pandas(frame, name)
 
 
-def _read_pandas(data: "pd.Series | pd.DataFrame", name: str) -> TextTable:
+def _read_pandas(data: "pd.Series | pd.DataFrame", name: str) -> RawTable:
     """The index and the columns as text. An index that only numbers the rows is left out."""
     import pandas as pd
 
@@ -375,7 +375,7 @@ def _unreadable_archive(name: str) -> InputError:
     )
 
 
-def _read_workbook(content: bytes, name: str, options: Options) -> TextTable:
+def _read_workbook(content: bytes, name: str, options: Options) -> RawTable:
     import openpyxl
 
     try:
@@ -395,7 +395,7 @@ def _read_workbook(content: bytes, name: str, options: Options) -> TextTable:
     return choose_sheet(name, sheets, options)
 
 
-def choose_sheet(name: str, sheets: Mapping[str, TextTable], options: Options) -> TextTable:
+def choose_sheet(name: str, sheets: Mapping[str, RawTable], options: Options) -> RawTable:
     """The only table in a file that holds data, or else the table that the user names."""
     with_data = {
         title: sheet
@@ -403,7 +403,7 @@ def choose_sheet(name: str, sheets: Mapping[str, TextTable], options: Options) -
         if sum(sum(map(bool, row)) > 1 and any(map(is_number, row)) for row in sheet.rows[:300]) > 1
     }
     if len(with_data) < 2:
-        largest = max(sheets.values(), key=lambda s: len(s.rows), default=TextTable(name, [], []))
+        largest = max(sheets.values(), key=lambda s: len(s.rows), default=RawTable(name, [], []))
         return next(iter(with_data.values()), largest)
     if (wanted := options.get("sheet")) is None:
         raise InputError(

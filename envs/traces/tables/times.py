@@ -19,7 +19,7 @@ from envs.traces.tables.names import (
 )
 from envs.traces.tables.numbers import is_number
 from envs.traces.tables.numeric_times import EXCEL_DAYS_TO_1970, read_numeric_times
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 from envs.traces.tables.timezones import find_zone
 
 _DAY = 24 * HOUR
@@ -55,7 +55,7 @@ class _Written:
 
 
 def read_times(
-    table: TextTable, columns: list[int], values: np.ndarray, series: np.ndarray, options: Options
+    table: RawTable, columns: list[int], values: np.ndarray, series: np.ndarray, options: Options
 ) -> Times:
     """The time of each row. `series` tells apart rows that rightly share a time."""
     times = _read_times(table, columns, values, series, options)
@@ -63,7 +63,7 @@ def read_times(
 
 
 def _read_times(
-    table: TextTable, columns: list[int], values: np.ndarray, series: np.ndarray, options: Options
+    table: RawTable, columns: list[int], values: np.ndarray, series: np.ndarray, options: Options
 ) -> Times:
     name, cells = table.header[columns[0]], table.column(columns[0])
     if all(map(dates.time_of_day, cells)):
@@ -84,7 +84,7 @@ def _read_times(
     return replace(_in_utc(table, written, values, series, options), columns=written.columns)
 
 
-def _typical_day(table: TextTable, name: str, cells: list[str], options: Options) -> Times:
+def _typical_day(table: RawTable, name: str, cells: list[str], options: Options) -> Times:
     stamps = [f"2000-01-01 {dates.time_of_day(cell)}" for cell in cells]
     wall = dates.read_stamps(stamps, table.where, options, None)[0]
     if (options.get("interval") or ("end" if names_end(name) else "")) == "end":
@@ -93,7 +93,7 @@ def _typical_day(table: TextTable, name: str, cells: list[str], options: Options
 
 
 def _read_dated(
-    table: TextTable, columns: list[int], cells: list[str], options: Options
+    table: RawTable, columns: list[int], cells: list[str], options: Options
 ) -> _Written:
     """Dates, with the time of day from other columns if they have none."""
     name, order = table.header[columns[0]], table.form.date_order
@@ -137,11 +137,11 @@ def _numbers_periods(name: str, cells: list[str]) -> bool:
     )
 
 
-def _whole_hours(table: TextTable, column: int) -> bool:
+def _whole_hours(table: RawTable, column: int) -> bool:
     return all(periods.number(cell) is not None for cell in set(table.column(column)))
 
 
-def _with_interval(table: TextTable, written: _Written, options: Options) -> _Written:
+def _with_interval(table: RawTable, written: _Written, options: Options) -> _Written:
     """Decide whether each time marks the beginning or the end of its row."""
     if options.get("count_rows"):  # each row is an instant
         return replace(written, settled=True)
@@ -172,7 +172,7 @@ def _with_interval(table: TextTable, written: _Written, options: Options) -> _Wr
 
 
 def _in_utc(
-    table: TextTable, written: _Written, values: np.ndarray, series: np.ndarray, options: Options
+    table: RawTable, written: _Written, values: np.ndarray, series: np.ndarray, options: Options
 ) -> Times:
     zone = stated_zones.clock_of(table, written.name, options)
     local_name = options.get("timezone") or table.form.local
@@ -241,7 +241,7 @@ def _on_the_clock(
     return clock_times
 
 
-def _warn_of_ends(table: TextTable, wall: np.ndarray, options: Options) -> None:
+def _warn_of_ends(table: RawTable, wall: np.ndarray, options: Options) -> None:
     """Warn if a file covers whole days or hours but one step late, as interval ends would."""
     distinct = np.unique(wall)
     if len(distinct) < 3:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from envs.errors import InputError
 from envs.traces.settings import METER_KINDS, Options
 from envs.traces.tables.names import key
-from envs.traces.tables.table import TextTable
+from envs.traces.tables.table import RawTable
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _ENERGY = re.compile(r"(?:(?<![a-z])|(?<=per))([kmg]?)w(h?)(?![a-z])")
@@ -50,7 +50,7 @@ UNNAMED_CURRENCY = "currency"
 CARBON_UNIT = "gCO2e/kWh"
 
 
-def read_unit(table: TextTable, columns: Sequence[int], options: Options) -> tuple[float, str]:
+def read_unit(table: RawTable, columns: Sequence[int], options: Options) -> tuple[float, str]:
     """The factor to the kind's standard unit, and that unit. `columns` are the candidates.
 
     Prices become the main currency unit per MWh, caps kWh or kW, and carbon grams per kWh.
@@ -83,7 +83,7 @@ def read_unit(table: TextTable, columns: Sequence[int], options: Options) -> tup
     return factor, unit or (stated and stated[1]) or _currency(text) or UNNAMED_CURRENCY
 
 
-def _stated(table: TextTable, column: int) -> str:
+def _stated(table: RawTable, column: int) -> str:
     """The header's text, plus the contents of any column of units or currencies."""
     stated = table.header[column]
     for name in ("unit", "units", "currency", f"{key(stated)}unit", f"{key(stated)}units"):
