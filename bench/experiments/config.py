@@ -135,10 +135,14 @@ class Runner:
                 self.notices.append(given)
         return self._traces[key]
 
-    def world(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
+    def sized_settings(
+        self, defaults: Mapping[str, Any] | None = None, /, **changes: Any
+    ) -> Settings:
         """Like `RunConfig.settings`, with as many edges and tasks as the user's own tables hold."""
         sizes = self.own_sizes(self.config.settings(defaults, **changes))
         return self.config.settings(defaults, **sizes | changes)
+
+    world = sized_settings
 
     def own_sizes(self, settings: Settings) -> dict[str, int]:
         """The settings that the user's own tables imply, except those that the user gave."""

@@ -15,13 +15,15 @@ from envs.caching.cache import Value, cached, digest
 from envs.caching.sources import digest_sources, find_sources
 from envs.errors import require_extra
 from envs.federated.datasets import Dataset, load_datasets
-from envs.federated.plan import LOSS_IMAGES, TRAINING_VERSION, Plan
+from envs.federated.plan import LOSS_IMAGES, TRAINING_VERSION, TrainingPlan
 from envs.limits import usable_cores
 from envs.world.workloads import WORKLOADS, rounds_needed
 
-FULL_ROUNDS = rounds_needed(edges=50, clients=Plan.clients, local_steps=Plan.local_steps)
-SWEEP_PLAN = Plan(rounds=25)
-QUICK_PLAN = Plan(rounds=6, clients=4)
+FULL_ROUNDS = rounds_needed(
+    edges=50, clients=TrainingPlan.clients, local_steps=TrainingPlan.local_steps
+)
+SWEEP_PLAN = TrainingPlan(rounds=25)
+QUICK_PLAN = TrainingPlan(rounds=6, clients=4)
 
 _QUICK_IMAGES = (1_000, 500)
 _REPORT_EVERY = 25  # rounds
@@ -43,7 +45,7 @@ def training_curves(
 
 def train_workloads(
     traces: Path | None,
-    plan: Plan,
+    plan: TrainingPlan,
     *,
     reduced: bool = False,
     only: Sequence[str] | None = None,
@@ -84,7 +86,9 @@ def _trainer_code() -> str:
     return digest_sources(find_sources(["envs.federated.fedavg"]))
 
 
-def _train(name: str, model: str, dataset: Dataset, plan: Plan, threads: int | None) -> Value:
+def _train(
+    name: str, model: str, dataset: Dataset, plan: TrainingPlan, threads: int | None
+) -> Value:
     from envs.federated.fedavg import Point, train_curve
 
     def report(done: int) -> None:
@@ -98,7 +102,9 @@ def _train(name: str, model: str, dataset: Dataset, plan: Plan, threads: int | N
     return {}, dict(zip(Point._fields, map(np.array, zip(*curve, strict=True)), strict=True))
 
 
-def _note(plan: Plan, data: dict[str, dict[str, Any]], absent: list[str], reduced: bool) -> str:
+def _note(
+    plan: TrainingPlan, data: dict[str, dict[str, Any]], absent: list[str], reduced: bool
+) -> str:
     rounds = f"{plan.rounds} round{'s' * (plan.rounds != 1)}"
     if plan.rounds < FULL_ROUNDS:
         rounds += f" (the bound asks for {FULL_ROUNDS})"

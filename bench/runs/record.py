@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Raise this when a change to the scenario, the referee or a metric changes any result.
-SCORING_VERSION = 1
+SCORING_VERSION = 2
 # The only metric of a run that its scheduler declined. It holds the reason.
 UNSUPPORTED = "unsupported"
 

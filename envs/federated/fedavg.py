@@ -14,7 +14,7 @@ from torch.nn.functional import cross_entropy
 
 from envs.errors import RunError
 from envs.federated.models import build_model
-from envs.federated.plan import GRADIENT_LIMIT, Plan
+from envs.federated.plan import GRADIENT_LIMIT, TrainingPlan
 from envs.federated.readers import Images
 
 _MEASURING_BATCH = 125
@@ -31,7 +31,7 @@ class Point(NamedTuple):
 class Federation:
     """One global model, and the clients that hold its training images."""
 
-    def __init__(self, model_name: str, train: Images, test: Images, plan: Plan) -> None:
+    def __init__(self, model_name: str, train: Images, test: Images, plan: TrainingPlan) -> None:
         self.model = build_model(model_name, train.pixels.shape[1:], plan.seed)
         self._train, self._test, self._plan = train, test, plan
         self._shares = plan.deal(train.labels)
@@ -86,7 +86,7 @@ def train_curve(
     model_name: str,
     train: Images,
     test: Images,
-    plan: Plan,
+    plan: TrainingPlan,
     *,
     threads: int = 1,
     after_round: Callable[[int], None] | None = None,

@@ -20,7 +20,7 @@ _MEASURE_EVERY = 5
 
 
 @dataclass(frozen=True)
-class Plan:
+class TrainingPlan:
     """How to train. Clients and local steps are the paper's; the batch is the scenario's."""
 
     rounds: int
@@ -90,3 +90,6 @@ class Plan:
     def loss_sample(self, count: int) -> np.ndarray:
         """Which of `count` training images the loss is measured on, in every round."""
         return np.sort(stream(self.seed, "federated loss").permutation(count)[:LOSS_IMAGES])
+
+
+Plan = TrainingPlan

@@ -16,11 +16,11 @@ from bench.experiments import federated
 from envs.caching.sources import ModuleSource
 from envs.errors import DataWarning, InputError, MissingExtraError
 from envs.federated import fedavg
-from envs.federated.plan import Plan
+from envs.federated.plan import TrainingPlan
 from envs.world.workloads import WORKLOADS
 
 NAMES = [workload.name for workload in WORKLOADS["paper"]]
-TINY = Plan(1, clients=2, local_steps=1, batch_size=4)
+TINY = TrainingPlan(1, clients=2, local_steps=1, batch_size=4)
 
 
 @pytest.fixture(autouse=True)
@@ -111,12 +111,12 @@ def test_the_sweep_entry_describes_the_run_without_local_paths(traces, trained):
 
 
 def test_other_settings_data_or_code_are_trained_again(traces, trained, monkeypatch):
-    federated.train_workloads(traces, Plan(1))
-    federated.train_workloads(traces, Plan(1, concentration=0.5))
+    federated.train_workloads(traces, TrainingPlan(1))
+    federated.train_workloads(traces, TrainingPlan(1, concentration=0.5))
     assert len(trained) == 8
     batch = traces / "images" / "test_batch.bin"
     batch.write_bytes(b"\x05" + batch.read_bytes()[1:])
-    federated.train_workloads(traces, Plan(1))
+    federated.train_workloads(traces, TrainingPlan(1))
     assert len(trained) == 10
     read = ModuleSource.read
 
@@ -125,7 +125,7 @@ def test_other_settings_data_or_code_are_trained_again(traces, trained, monkeypa
 
     monkeypatch.setattr(ModuleSource, "read", with_the_sign_flipped)
     monkeypatch.setattr(federated, "_trainer_code", federated._trainer_code.__wrapped__)
-    federated.train_workloads(traces, Plan(1))
+    federated.train_workloads(traces, TrainingPlan(1))
     assert len(trained) == 14
 
 
@@ -186,7 +186,7 @@ def test_the_command_runs_all_the_rounds_and_writes_the_figure(traces, trained, 
     out = tmp_path / "new" / "out"
     result = federate("--traces", traces, "--non-iid", 0.5, "--seed", 3, "--out", out)
     assert result.exit_code == 0
-    assert trained == [Plan(323, concentration=0.5, seed=3)] * 4
+    assert trained == [TrainingPlan(323, concentration=0.5, seed=3)] * 4
     assert result.stdout.count("87.5%") == 4
     assert {path.name for path in out.iterdir()} == {
         "curves.csv",

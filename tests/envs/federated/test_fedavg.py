@@ -10,7 +10,7 @@ from torch.utils.flop_counter import FlopCounterMode
 from envs.errors import RunError
 from envs.federated.fedavg import Federation, train_curve
 from envs.federated.models import build_model
-from envs.federated.plan import Plan
+from envs.federated.plan import TrainingPlan
 from envs.federated.readers import CIFAR_SHAPE, MNIST_SHAPE, Images
 from envs.world.workloads import WORKLOADS
 
@@ -80,7 +80,9 @@ def test_the_scenario_counts_match_the_torch_model(workload):
 def test_rounds_and_measures_match_a_plain_fedavg_in_double_precision(workload):
     data, name = workload.name.split()
     train, test = noise(30, SHAPES[data], 0), noise(130, SHAPES[data], 1)
-    plan = Plan(2, clients=3, local_steps=2, batch_size=6, learning_rate=0.02, concentration=0.3)
+    plan = TrainingPlan(
+        2, clients=3, local_steps=2, batch_size=6, learning_rate=0.02, concentration=0.3
+    )
     assert len({len(share) for share in plan.deal(train.labels)}) > 1, "weighting must matter"
     federation = Federation(name, train, test, plan)
     weights = [parameter.detach().double() for parameter in federation.model.parameters()]
@@ -101,7 +103,7 @@ def test_rounds_and_measures_match_a_plain_fedavg_in_double_precision(workload):
 
 def test_only_the_seed_changes_the_curve():
     train, test = noise(40, MNIST_SHAPE, 0), noise(20, MNIST_SHAPE, 1)
-    plan = Plan(2, clients=3, local_steps=2, batch_size=8)
+    plan = TrainingPlan(2, clients=3, local_steps=2, batch_size=8)
     curve = train_curve("CNN", train, test, plan)
     torch.rand(1)
     assert train_curve("CNN", train, test, plan, threads=3) == curve
@@ -113,7 +115,7 @@ def test_training_leaves_the_torch_generator_and_threads_alone():
     images = noise(4, MNIST_SHAPE, 0)
     torch.set_num_threads(2)
     generator = torch.get_rng_state()
-    train_curve("LeNet-5", images, images, Plan(1, clients=2, local_steps=1))
+    train_curve("LeNet-5", images, images, TrainingPlan(1, clients=2, local_steps=1))
     assert torch.equal(torch.get_rng_state(), generator)
     assert torch.get_num_threads() == 2
 
@@ -121,4 +123,4 @@ def test_training_leaves_the_torch_generator_and_threads_alone():
 def test_divergence_is_an_error_and_not_a_curve():
     images = noise(8, MNIST_SHAPE, 0)
     with pytest.raises(RunError, match="diverged by round 1"):
-        train_curve("LeNet-5", images, images, Plan(1, clients=1, learning_rate=1e30))
+        train_curve("LeNet-5", images, images, TrainingPlan(1, clients=1, learning_rate=1e30))
