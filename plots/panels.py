@@ -139,9 +139,10 @@ def draw_panels(
             above[1](figure.add_subplot(parts[0].subgridspec(1, 1)[0]))
         grid = parts[1].subgridspec(rows, columns) if above else figure.add_gridspec(rows, columns)
         letters = canvas.letters(1 / columns)
+        y_letters = min(20 if canvas.is_narrow() else 28, int(18 * (each - 0.5)))
         for number, panel in enumerate(panels):
             axes = figure.add_subplot(grid[number])
-            axes.set_ylabel(plain(panel.y_label, min(28, int(18 * (each - 0.5)))))
+            axes.set_ylabel(plain(panel.y_label, y_letters))
             _draw_panel(axes, panel, series, styles, letters)
     return figure
 

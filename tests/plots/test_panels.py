@@ -168,3 +168,12 @@ def test_the_pdf_embeds_every_letter_and_saving_leaves_the_fonts_alone(label, tm
     unicode_maps = b"".join(each for each in map(zlib.decompress, streams) if b"begincmap" in each)
     assert all(f"{ord(letter):04x}".encode() in unicode_maps for letter in label)
     assert not any(text.get_fontproperties().get_file() for text in figure.findobj(Text))
+
+
+def test_a_bare_figure_keeps_long_names_whole_and_its_y_label_on_the_page():
+    groups = ["Image classifier", "Object detector", "Speech recogniser", "Language model"]
+    panel = Panel(tidy(["even"], groups), "x", "Task", "Energy and delay cost (USD)", kind="bars")
+    with figure_format(bare=True):
+        figure = draw_panels([panel])
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == groups
+    assert not faults(figure)
