@@ -112,12 +112,12 @@ def _scenarios(view: "View", runs: pd.DataFrame) -> list[tuple[str, str, pd.Data
     The tracks of a suite take turns. A sweep starts with its reference point, seed by seed.
     """
     design, by_track = view.design, dict[str, list[tuple[str, str, pd.DataFrame]]]()
-    reference = design.world_reference
+    reference = design.scenario_reference
     if design.kind != "suite":
         elsewhere = (runs[list(reference)] != pd.Series(reference, dtype=object)).any(axis=1)
         runs = runs.assign(elsewhere=elsewhere).sort_values(["elsewhere", "seed"], kind="stable")
-    for values, rows in runs.groupby(design.world, sort=False, dropna=False):
-        point = dict(zip(design.world, values, strict=True))
+    for values, rows in runs.groupby(design.scenario_columns, sort=False, dropna=False):
+        point = dict(zip(design.scenario_columns, values, strict=True))
         track = point.pop("track") if design.kind == "suite" else ""
         point["seed"] = point.pop("seed")  # it comes last in the label
         by_track.setdefault(track, []).append((track, wording.point(point), rows))

@@ -13,7 +13,7 @@ from bench.analysis import wording
 from bench.report import findings
 from bench.report.figures import figures_of
 from bench.report.figures.view import FigureSpec, View
-from bench.report.formatting import TextTable, to_html
+from bench.report.formatting import FormattedTable, to_html
 from bench.report.interactive import interactive_week
 
 
@@ -85,7 +85,7 @@ def _studies(folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
                 | {
                     "name": name,
                     "tables": [
-                        (each.get("title", ""), TextTable.of_records(each["table"]))
+                        (each.get("title", ""), FormattedTable.of_records(each["table"]))
                         for each in (study, *study.get("more_tables", ()))
                     ],
                     "image": _embed(path.parent / name),

@@ -65,7 +65,10 @@ def _along(view: View, title: str, axis: str) -> Drawing:
     quantities = _quantities(view, everyone)
     if axis == _FORECAST_ERROR:
         # The scenarios differ only in their forecasts, so pairing them isolates the effect.
-        least, others = everyone[axis].min(), [key for key in design.world if key != axis]
+        least, others = (
+            everyone[axis].min(),
+            [key for key in design.scenario_columns if key != axis],
+        )
         theirs = paired(everyone, at(everyone, **{axis: least}), "score", ["variant", *others])
         everyone["increase"] = percent_change(everyone["score"], theirs)
         quantities["increase"] = f"Change in score, compared with an error of {least:g} (%)"
@@ -73,7 +76,7 @@ def _along(view: View, title: str, axis: str) -> Drawing:
         # Along its own option, the baseline stays where the leaderboard has it.
         others = view.variants() if axis in design.option_axes else everyone
         baseline = find_variant(view.variants(), baseline)
-        theirs = paired(everyone, at(others, variant=baseline), "score", design.world)
+        theirs = paired(everyone, at(others, variant=baseline), "score", design.scenario_columns)
         everyone["versus"] = percent_change(everyone["score"], theirs)
         quantities["versus"] = f"Score compared with {view.variant_labels(others)[baseline]} (%)"
     runs = view.shown(everyone)
@@ -148,7 +151,7 @@ def _places(values: pd.Series, axis: str) -> tuple[pd.Series, str]:
 
 def _caption(view: View, runs: pd.DataFrame, axis: str, unit: str, key: str) -> str:
     design = view.design
-    fixed = {name: value for name, value in design.world_reference.items() if name != axis}
+    fixed = {name: value for name, value in design.scenario_reference.items() if name != axis}
     spans = [
         wording.values_of(name, len(design.axes[name]))
         for name in design.pooled_axes

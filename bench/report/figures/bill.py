@@ -18,7 +18,7 @@ def _complete_rows(view: View) -> tuple[pd.DataFrame, str]:
     rows = board[board["missing_seeds"] == 0]
     if rows.empty:
         raise LeftOutError("no scheduler finished every scenario")
-    point = wording.point(view.design.world_reference)
+    point = wording.point(view.design.scenario_reference)
     samples = {wording.count(row.units, row.unit) for row in rows.itertuples()}
     over = samples.pop() if len(samples) == 1 else "the scenarios of its track"
     parts = [

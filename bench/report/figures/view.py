@@ -173,7 +173,7 @@ class View:
 
     def of_offline(self, runs: pd.DataFrame, column: str) -> pd.Series:
         """For each of `runs`, OFFLINE's value on the same scenario."""
-        return paired(runs, at(self._done, scheduler=self.offline), column, self.design.scenario)
+        return paired(runs, at(self._done, scheduler=self.offline), column, self.design.run_columns)
 
     def labels(self, runs: pd.DataFrame) -> dict[str, str]:
         """The label of each scheduler in `runs`."""

@@ -60,7 +60,7 @@ def week_labels(view: View, runs: pd.DataFrame) -> WeekLabels:
 def scenario_caption(view: View, runs: pd.DataFrame) -> str:
     """For a caption: the scenario of `runs`, any unfinished work, and where the data is from."""
     first = runs.iloc[0]
-    where = wording.point({column: first[column] for column in view.design.world})
+    where = wording.point({column: first[column] for column in view.design.scenario_columns})
     manifest = wording.of_track(view.manifest, first.get("track", ""))
     work = completion_note(runs.assign(scheduler=runs["variant"]), view.variant_labels(runs))
     return f"Scenario: {where}. {work} {wording.signature(manifest)}"
@@ -70,7 +70,7 @@ def _week(view: View, title: str) -> Drawing:
     tried = view.shown(view.variants())
     if (done := finished(tried)).empty:
         raise LeftOutError("no scheduler has a finished run")
-    scenario = done.iloc[0][view.design.world]
+    scenario = done.iloc[0][view.design.scenario_columns]
     runs = at(done, **scenario)
     table = hours_table(view, runs)
     zones, drawn, most_zones = table["zone"].unique(), runs, _ZONES_ALWAYS
@@ -124,7 +124,7 @@ def _recording_runs(view: View) -> pd.DataFrame:
     runs = runs.sort_values(
         "variant", key=lambda names: ~names.isin(view.highlighted), kind="stable"
     )
-    return at(runs, **runs.iloc[0][view.design.world]) if len(runs) else runs
+    return at(runs, **runs.iloc[0][view.design.scenario_columns]) if len(runs) else runs
 
 
 def _recorded(view: View, title: str) -> Drawing:
