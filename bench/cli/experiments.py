@@ -232,7 +232,7 @@ def merge(
 
 
 def _print_best(best: "pd.DataFrame") -> None:
-    from bench.report.formatting import TextTable, print_text, to_text
+    from bench.report.formatting import FormattedTable, print_text, to_text
 
     rows = [
         [row.track or "instances", f"{row.default_ratio:.4f}", f"{row.ratio:.4f}", row.spec]
@@ -244,7 +244,7 @@ def _print_best(best: "pd.DataFrame") -> None:
         for row in best.query("ratio == default_ratio").itertuples()
     ]
     header = ["Track", "Defaults", "Best", "Best options"]
-    print_text(to_text([TextTable(header, rows, left=(0, 3), caption=caption, notes=kept)]))
+    print_text(to_text([FormattedTable(header, rows, left=(0, 3), caption=caption, notes=kept)]))
 
 
 def _conclude(results: "Results", out: Path) -> None:

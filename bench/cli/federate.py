@@ -49,12 +49,12 @@ def federate(
     This gives the paper's Figure 4e. It needs the `learn` extra.
     """
     from bench.experiments.federated import FULL_ROUNDS, train_workloads
-    from envs.federated.plan import Plan
+    from envs.federated.plan import TrainingPlan
     from envs.files import atomic_path, require_writable
     from plots import save_figure
     from plots.federated import draw_training
 
-    plan = Plan(FULL_ROUNDS if rounds is None else rounds, concentration=non_iid, seed=seed)
+    plan = TrainingPlan(FULL_ROUNDS if rounds is None else rounds, concentration=non_iid, seed=seed)
     require_writable(out)
     curves, facts = train_workloads(traces, plan)
     with atomic_path(out / "curves.csv") as path:
@@ -67,10 +67,12 @@ def federate(
 
 
 def _print_last_rounds(curves: "pd.DataFrame") -> None:
-    from bench.report.formatting import TextTable, print_text, to_text
+    from bench.report.formatting import FormattedTable, print_text, to_text
 
     rows = [
         [last.workload, str(last.round), f"{last.loss:.4f}", f"{last.accuracy:.1%}"]
         for last in curves.groupby("workload", sort=False).tail(1).itertuples()
     ]
-    print_text(to_text([TextTable(["Task", "Rounds", "Training loss", "Test accuracy"], rows)]))
+    print_text(
+        to_text([FormattedTable(["Task", "Rounds", "Training loss", "Test accuracy"], rows)])
+    )

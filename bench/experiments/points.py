@@ -101,7 +101,7 @@ def papers_axes(
     runner: Runner, tasks: Sequence[int] | None, noise: Sequence[float] | None
 ) -> Points:
     """Return the points along the number of tasks and, with radio links, along the noise."""
-    settings = runner.world()
+    settings = runner.sized_settings()
     pinned = {*runner.config.given, *runner.own_sizes(settings)}
     axes = Axes.choose(settings, tasks, noise, runner.quick, set_by_user=pinned)
     along = {"tasks": axes.tasks} | ({} if axes.reference.wired else {"noise": axes.noise})
@@ -143,7 +143,7 @@ def grid(runner: Runner, lineup: _Lineup, vary: Vary | None, files: Files | None
         point = dict(zip(wanted, values, strict=True))
         options, found = _with_options(lineup, owners, point)
         if not files:
-            chosen = runner.world(**{key.lower(): point[key] for key in settings})
+            chosen = runner.sized_settings(**{key.lower(): point[key] for key in settings})
             for key in settings:
                 [name] = with_current_names({key.lower(): point[key]})
                 found[key] = getattr(chosen, name)

@@ -127,7 +127,7 @@ def track_settings(runner: Runner, track: str, version: int = LATEST) -> Setting
     """Return the settings of a track, with the user's own settings on top."""
     given = with_current_names(runner.config.given)
     changes = {key: value for key, value in VERSIONS[version].settings.items() if key not in given}
-    return runner.world(preset=track, **changes)
+    return runner.sized_settings(preset=track, **changes)
 
 
 def run_suite(

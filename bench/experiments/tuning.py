@@ -293,7 +293,7 @@ def _scenarios(
     if tracks:
         chosen = {track: track_settings(runner, track) for track in choose_tracks(tracks)}
     else:
-        chosen = {nearest_track(config.settings()): runner.world()}
+        chosen = {nearest_track(config.settings()): runner.sized_settings()}
     count = len(config.seed_list(2 if config.quick else 8))
     return {
         track: (_tuning_cases(runner, settings, count), _provenance(runner, settings) + remarks)

@@ -64,7 +64,7 @@ class Context(Runner):
 
     def settings_under(self, preset: str | None) -> Settings:
         """Return `preset` with the user's settings, at a sweep's reference point to share runs."""
-        return Axes.choose(self.world(self._defaults, preset=preset)).reference
+        return Axes.choose(self.sized_settings(self._defaults, preset=preset)).reference
 
     def grid(self, **values: Sequence[Any]) -> list[Case]:
         """Return a labelled case for each combination of these settings' values."""

@@ -15,6 +15,7 @@ import pandas as pd
 
 from bench.analysis.statistics import percent_change
 from bench.analysis.tables import at, paired
+from bench.analysis.wording import listed
 from bench.experiments.studies import controls, display
 from bench.experiments.studies.context import Context, Findings, Study, without_events
 from bench.experiments.studies.display import Measure, cells, in_bars, panel
@@ -184,18 +185,20 @@ def _parts_of_the_meter(context: Context) -> Findings:
         **display.undone_cells(table),
     }
     drawn = table.assign(scheduler=table["based_on"], ignored=words)[blind]
-    x = ("ignored", "Part of the meter (utility)")
-    panels = [panel(drawn, "percent_lost_blind", _LOST, *x, kind="bars", y_marks=[0])]
+    x = ("ignored", "Part of the meter")
+    panels = [
+        panel(drawn, "percent_lost_blind", _LOST, *x, kind="bars", title="utility", y_marks=[0])
+    ]
     caption = (
-        f"On utility ({_size(settings)}), a scheduler that ignores a part of the meter still pays "
-        "the whole bill."
+        f"On the utility preset ({_size(settings)}), a scheduler that ignores a part of the "
+        "meter still pays the whole bill."
     )
     losses = [
-        f"the {row.ignored} raises the score of {row.scheduler} by {row.percent_lost_blind:.1f}%"
+        f"{row.percent_lost_blind:.1f}% if it ignores the {row.ignored}"
         for row in drawn.dropna(subset="percent_lost_blind").itertuples()
         if row.scheduler == "offline"
     ]
-    conclusion = f"On utility, ignoring {'; ignoring '.join(losses)}." if losses else ""
+    conclusion = f"On utility, OFFLINE's score rises by {listed(losses)}." if losses else ""
     return Findings(table, pd.DataFrame(shown), caption, panels, conclusion=conclusion)
 
 
@@ -237,15 +240,15 @@ def _ranking_by_demand_charge(context: Context) -> Findings:
         "Sum of peaks (kW)": cells(table, "peak_grid_energy"),
         **display.undone_cells(table),
     }
-    panels = [panel(table, "percent_against_even", _AGAINST_EVEN, *x, y_marks=[0])]
+    panels = [panel(table, "percent_against_even", _AGAINST_EVEN, *x, title="fleet", y_marks=[0])]
     caption = (
         f"On fleet with a demand charge ({_size(settings)}), even and threshold are simple rules "
         "that avoid new peaks when they route, and mpc and planner plan their peaks. A peak-blind "
         "scheduler does not know about the charge. A negative score against even is better."
     )
-    firsts = at(table, rank=1).groupby("demand_charge")["scheduler"].agg(" and ".join)
+    firsts = at(table, rank=1).groupby("demand_charge")["scheduler"].agg(" = ".join)
     winners = "; ".join(f"{names} at {charge}" for charge, names in firsts.items())
-    conclusion = f"The best on fleet at each demand charge: {winners}." if winners else ""
+    conclusion = f"On fleet, the best scheduler at each charge is: {winners}." if winners else ""
     return Findings(table, pd.DataFrame(shown), caption, panels, conclusion=conclusion)
 
 
