@@ -75,8 +75,6 @@ class Design:
             axis: value for axis, value in self.reference.items() if axis in self.scenario_columns
         }
 
-    scenario, world, world_reference = run_columns, scenario_columns, scenario_reference
-
     @property
     def pooled_axes(self) -> list[str]:
         """The axes that the leaderboard averages over."""

@@ -277,7 +277,7 @@ def _commands(manifest: Mapping[str, Any]) -> str:
         for command in filter(None, commands)
     ]
     listed = wording.listed([rf"\texttt{{{command}}}" for command in typed])
-    return f"The results can be reproduced with {listed}." if typed else ""
+    return f"The results can be reproduced with {listed}." if all(commands) else ""
 
 
 def bibliography(latex: str) -> str:
