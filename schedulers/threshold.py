@@ -8,7 +8,6 @@ from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler, Weighs
 from schedulers.forecast import TariffForecast
 from schedulers.guard import guard_option
-from schedulers.meter import peak_headroom
 from schedulers.options import TUNED, Tunable, option
 
 
@@ -40,7 +39,4 @@ class Threshold(Tunable, Scheduler):
         return self.fit(frame, frame.rounds_left * is_low)
 
     def route_requests(self, slot: Slot) -> Routes:
-        if not slot.system.has_demand_charge:
-            return self.route(slot, self._tariff)
-        limit = peak_headroom(slot, slot.peak_grid_energy)
-        return self.route(slot, self._tariff, limit=limit, surcharge=self._peak_surcharge(slot))
+        return self.route_within_peaks(slot, self._tariff)

@@ -1,4 +1,4 @@
-"""Each zone's caps and events, from those seen and announced so far."""
+"""A forecast of each zone's caps and events, from those seen and announced so far."""
 
 import numpy as np
 
@@ -11,16 +11,16 @@ _WEEK = 7 * DAY
 _HALF_LIFE = 2 * DAY
 _GOES_ON = 3
 # Log odds of an event, from a logistic regression on US zones in 2022 and synthetic ones.
-_BASE, _SAME_HOUR, _DEAR_HOUR = -5.0, 1.8, 4.1
+_BASE, _SAME_HOUR, _EXPENSIVE_HOUR = -5.0, 1.8, 4.1
 _AFTER_EVENT, _AFTER_CALM, _FADING = 2.3, -0.85, 0.7
 _FIRST_GUESS = (0.3, 0.7)  # shares of its usual energy that a zone keeps, until one has been seen
 
 
 class EventForecast:
-    """Remembers each zone's caps. Make one in `reset`, and let it `observe` every frame.
+    """Forecasts each zone's caps. Create one in `reset`, and call `observe` in every frame.
 
-    An event is a cap that leaves training less than ample room, as for the deadline guard. Row 0 of
-    each forecast is the frame observed last. What is known or announced is given as it is.
+    A cap counts as an event if it is tight enough to restrict training, as for the deadline guard.
+    Row 0 of each forecast is the frame observed last. Announced caps are returned unchanged.
 
     Args:
         system: The scheduler's `self.system`.
@@ -49,7 +49,7 @@ class EventForecast:
         self._tariffs = np.zeros((1, system.zones))
 
     def observe(self, frame: Frame) -> None:
-        """Take in the caps of `frame`, and those that it announces.
+        """Record the caps of `frame`, and those that it announces.
 
         Raises:
             RunError: It is not the frame after the last one observed.
@@ -82,16 +82,17 @@ class EventForecast:
         return np.where(goes_on, np.minimum(caps, self._caps[known - 1]), caps)
 
     def chance(self, horizon: int) -> np.ndarray:
-        """(horizon, zones) The chance of an event.
+        """(horizon, zones) The probability of an event, from a logistic regression.
 
         It is higher at hours of the day that had events or have high tariffs, and just after one.
         """
         frames, seen = self._frames(horizon), self._events[: self._known]
         lately, hour = self._share_by_hour(seen), frames % DAY
         fading = _FADING ** np.maximum(frames - len(seen), 0)
-        odds = _BASE + _SAME_HOUR * np.sqrt(lately[hour]) + _DEAR_HOUR * self._dearness()[hour]
+        odds = _BASE + _SAME_HOUR * np.sqrt(lately[hour])
+        odds += _EXPENSIVE_HOUR * self._tariff_rank()[hour]
         odds += np.outer(fading, np.where(seen[-1], _AFTER_EVENT, _AFTER_CALM))
-        # The regression knows neither a world without events, nor one with a cap every day.
+        # The regression knows neither a scenario without events, nor one with a cap every day.
         chance = np.maximum(1 / (1 + np.exp(-odds)), lately[hour] ** 4)
         if not seen.any():
             chance /= 1 + (len(seen) / _HALF_LIFE) ** 2
@@ -105,11 +106,11 @@ class EventForecast:
         return np.sort(self._caps[seen] / self._usual[seen] if seen.any() else _FIRST_GUESS)
 
     def futures(self, luck: np.ndarray) -> np.ndarray:
-        """Equally likely courses of the caps.
+        """Sample equally likely paths of the caps.
 
         Args:
-            luck: (futures, horizon, zones) uniform draws from 0 to 1. One below the `chance` is an
-                event, and the further below, the deeper among the events seen.
+            luck: (futures, horizon, zones) uniform samples between 0 and 1. A sample below the
+                `chance` is an event. The lower the sample, the deeper the event among those seen.
 
         Returns:
             (futures, horizon, zones) caps, with inf for none.
@@ -136,7 +137,7 @@ class EventForecast:
         weight = np.maximum(2 - apart, 0) / 4 * 0.5 ** (frames[::-1] / _HALF_LIFE)
         return weight @ seen / (weight.sum(axis=1, keepdims=True) + 0.2)
 
-    def _dearness(self) -> np.ndarray:
+    def _tariff_rank(self) -> np.ndarray:
         """(24, zones) Each hour's rank in the day by the past week's tariffs, from 0 to 1."""
         hours = np.eye(DAY)[(self._now + np.arange(-len(self._tariffs), 0)) % DAY].T
         rank = _centred_rank(self._tariffs)

@@ -1,4 +1,4 @@
-"""The forecasts that `planner` uses in the paper's world: one price, and one kind of event."""
+"""The forecasts that `planner` uses with one zone, no limit on rounds and no meters."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ PRICE_STATES = 5
 _DAYS_REMEMBERED = 14
 _RESIDUAL_RANGE = (-5, 3)  # in typical deviations; a larger one says no more about the next hour
 _LEVEL_MEMORY, _LEVEL_DECAY = 0.95, 0.98  # per hour, looking back and looking ahead
-_SURPRISE = 0.002  # each frame's chance that an unforeseen event begins and shuts a task out
+_LOCKOUT_RATE = 0.002  # per frame: an unforeseen event begins and stops a task
 _PRIOR_WEIGHTS = np.array([0, 0.6, 0.6])
 _PRIOR_HOURS = np.array([1, 8, 8])
 
@@ -18,7 +18,7 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
 
     A price is an hour-of-day profile, a level that lasts for days, and a residual that decays in
     hours. A later frame's states are equally likely values of the forecast that will be made *at*
-    that frame, as that is what it will be judged by. `spread` scales how far they differ.
+    that frame, because its decision will use that forecast. `spread` scales their differences.
     """
     prices = prices[-_DAYS_REMEMBERED * DAY :]
     hour = np.arange(-len(prices), 0) % DAY  # 0 is this frame's hour
@@ -29,7 +29,7 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
     level = _level(residual / typical)
     residual = np.clip(residual / typical - level[:-1], *_RESIDUAL_RANGE)
 
-    # A ridge regression on the last hour's residual. Dips and spikes last differently long.
+    # A ridge regression on the last hour's residual. Dips and spikes decay at different rates.
     features = np.column_stack(
         [np.ones(len(residual)), np.minimum(residual, 0), np.maximum(residual, 0)]
     )
@@ -60,12 +60,12 @@ def forecast_events(events: list[bool], horizon: int, persistence: float = 0.85)
     return np.maximum(chance[ahead % DAY], recent[-1] * persistence**ahead)
 
 
-def forecast_ruin(horizon: int) -> np.ndarray:
+def forecast_lockout(horizon: int) -> np.ndarray:
     """(horizon,) By frames to a deadline: the chance that an event begins and outlasts it.
 
     Events come in runs, so a few spare frames are far less safe than independent chances suggest.
     """
-    return _SURPRISE * np.maximum(1 - np.arange(horizon) / LONGEST_EVENT, 0)
+    return _LOCKOUT_RATE * np.maximum(1 - np.arange(horizon) / LONGEST_EVENT, 0)
 
 
 def _level(residual: np.ndarray) -> np.ndarray:

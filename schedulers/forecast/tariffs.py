@@ -1,8 +1,8 @@
-"""Each zone's tariff as a Gaussian process, on a scale that tames spikes.
+"""A Gaussian-process forecast of each zone's tariff, on a scale that compresses spikes.
 
-A tariff is a daily shape that changes slowly, weather that lasts about a day, and noise that lasts
-hours. Markets differ in how much they have of each, so several mixes are weighed by how well they
-explain the zone's past.
+A tariff is the sum of a slowly changing daily shape, a weather effect that lasts about a day, and
+noise that lasts hours. Markets differ in how much they have of each, so the forecast averages
+several kernels, weighted by their marginal likelihood on the zone's past.
 """
 
 import itertools
@@ -16,30 +16,30 @@ from envs.observations import Frame
 from schedulers.guard import DAY
 
 _MEMORY = 9 * DAY
-_REACH = 4 * DAY  # beyond this, the forecast's last day repeats
+_LONGEST_LEAD = 4 * DAY  # beyond this, the forecast's last day repeats
 _NOISE, _DAILY = (0.03, 0.4, 2.5), (0.4, 2.5)  # variances, where the weather's is 1
 _EVIDENCE = 0.3  # real tariffs are not Gaussian, so their likelihood is not taken at full weight
 _KNEE = np.arcsinh(2) + 0.4  # about 1.5 times the usual tariff; spikes are squeezed from here on
 _HIGHEST = _KNEE + 1.2  # a forecast stays below a few hundred times the usual tariff
 
 
-class _Mixes(NamedTuple):
-    """For each mix, the Cholesky factor of its covariance over hours, and that factor's inverse."""
+class _KernelFactors(NamedTuple):
+    """The Cholesky factor of each kernel's covariance over hours, and that factor's inverse."""
 
-    factor: np.ndarray  # (mixes, hours, hours)
+    factor: np.ndarray  # (kernels, hours, hours)
     inverse: np.ndarray
 
 
 class TariffForecast:
-    """Each zone's tariffs in `horizon` frames, of which the first is the present one.
+    """A forecast of each zone's tariffs in `horizon` frames, of which the first is the present one.
 
     Args:
-        past: (frames, zones) tariffs up to the last frame's, oldest first. One frame will do.
+        past: (frames, zones) tariffs up to the last frame's, oldest first. One frame is enough.
         horizon: How many frames to forecast.
         announced: (frames, zones) tariffs that are known, from the present frame on.
 
     Attributes:
-        expected: (horizon, zones) The point forecast. Announced tariffs are as announced.
+        expected: (horizon, zones) The median forecast. Announced tariffs are unchanged.
 
     Raises:
         InputError: A shape is wrong, a tariff is not finite, or the horizon is negative.
@@ -55,8 +55,8 @@ class TariffForecast:
         announced = np.asarray(past[:0] if announced is None else announced, dtype=float)
         if past.ndim != 2 or not past.size or announced.shape[1:] != past.shape[1:]:
             raise InputError(
-                f"A forecast needs past and announced tariffs of shape (frames, zones), and one "
-                f"past frame at least. It got {past.shape} and {announced.shape}."
+                f"A forecast needs past and announced tariffs of shape (frames, zones), with at "
+                f"least one past frame. It got {past.shape} and {announced.shape}."
             )
         if horizon < 0:
             raise InputError(f"The forecast's horizon is {horizon}. Use 0 or more frames.")
@@ -65,8 +65,8 @@ class TariffForecast:
         if not np.isfinite(known).all():
             raise InputError("A forecast needs finite tariffs, but some are NaN or infinite.")
         unknown = np.arange(horizon - len(self._announced))
-        self._row = np.where(unknown < _REACH, unknown, _REACH - DAY + unknown % DAY)
-        self._fit(known, min(len(unknown), _REACH))
+        self._row = np.where(unknown < _LONGEST_LEAD, unknown, _LONGEST_LEAD - DAY + unknown % DAY)
+        self._fit(known, min(len(unknown), _LONGEST_LEAD))
         self.expected = self._tariffs(self._mean)
 
     @classmethod
@@ -76,10 +76,10 @@ class TariffForecast:
         return cls(frame.zone_tariffs, horizon, announced)
 
     def futures(self, shocks: np.ndarray) -> np.ndarray:
-        """Equally likely courses of the tariffs.
+        """Sample equally likely paths of the tariffs.
 
         Args:
-            shocks: (futures, horizon, zones) standard normal draws. Zeros give `expected`.
+            shocks: (futures, horizon, zones) standard normal samples. Zeros give `expected`.
 
         Returns:
             (futures, horizon, zones) tariffs.
@@ -101,18 +101,18 @@ class TariffForecast:
         level = np.minimum(level, _KNEE) + np.log1p(2 * np.maximum(level - _KNEE, 0)) / 2
         centre = level.mean(axis=0)
 
-        mixes, later = _mixes(), slice(hours, hours + ahead)
-        surprises = mixes.inverse[:, :hours, :hours] @ (level - centre)
-        variance = (surprises**2).mean(axis=1) + 1e-18
-        spread = np.log(np.einsum("mii->mi", mixes.factor)[:, :hours]).sum(axis=1)
+        kernels, later = _kernel_factors(), slice(hours, hours + ahead)
+        innovations = kernels.inverse[:, :hours, :hours] @ (level - centre)
+        variance = (innovations**2).mean(axis=1) + 1e-18
+        spread = np.log(np.einsum("mii->mi", kernels.factor)[:, :hours]).sum(axis=1)
         fit = -spread[:, None] - hours / 2 * np.log(variance)
         weight = np.exp(_EVIDENCE * (fit - fit.max(axis=0)))
         weight /= weight.sum(axis=0)
-        means = mixes.factor[:, later, :hours] @ surprises
+        means = kernels.factor[:, later, :hours] @ innovations
         self._mean = centre + (weight[:, None] * means).sum(axis=0)
         # (zones, ahead, ahead) What a shock in one frame adds to each later one.
         self._response = np.tensordot(
-            weight * np.sqrt(variance), mixes.factor[:, later, later], (0, 0)
+            weight * np.sqrt(variance), kernels.factor[:, later, later], (0, 0)
         )
 
     def _tariffs(self, level: np.ndarray) -> np.ndarray:
@@ -124,7 +124,7 @@ class TariffForecast:
 
 
 def covariance(lag: np.ndarray, noise: float, daily: float) -> np.ndarray:
-    """Of two tariffs `lag` hours apart, in one mix. Its constants suit four US zones in 2022."""
+    """The covariance of tariffs `lag` hours apart. The constants suit four US zones in 2022."""
 
     def same_hour(width: float) -> np.ndarray:
         return np.exp(-2 * (np.sin(np.pi * lag / DAY) / width) ** 2)
@@ -135,10 +135,10 @@ def covariance(lag: np.ndarray, noise: float, daily: float) -> np.ndarray:
 
 
 @cache
-def _mixes() -> _Mixes:
-    hour = np.arange(_MEMORY + _REACH)
+def _kernel_factors() -> _KernelFactors:
+    hour = np.arange(_MEMORY + _LONGEST_LEAD)
     lag = np.abs(hour[:, None] - hour)
-    mixes = [covariance(hour, *mix)[lag] for mix in itertools.product(_NOISE, _DAILY)]
-    factor = np.linalg.cholesky(mixes)
+    kernels = [covariance(hour, *each)[lag] for each in itertools.product(_NOISE, _DAILY)]
+    factor = np.linalg.cholesky(kernels)
     # The leading block of a triangular matrix's inverse serves any shorter past.
-    return _Mixes(factor, np.linalg.inv(factor[:, :_MEMORY, :_MEMORY]))
+    return _KernelFactors(factor, np.linalg.inv(factor[:, :_MEMORY, :_MEMORY]))

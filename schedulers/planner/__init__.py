@@ -1,4 +1,4 @@
-"""Our own online scheduler. It is not from the paper."""
+"""`planner`, our own online scheduler, which is not from the paper."""
 
 from schedulers.planner.planner import Planner
 

@@ -1,4 +1,4 @@
-"""What a task's round may take in a later frame, learned from the channels seen so far."""
+"""Samples of a round's energy and delay in a later frame, from the channels seen so far."""
 
 import numpy as np
 
@@ -11,10 +11,10 @@ _TINY = 1e-300
 
 
 class ChannelModel:
-    """A round's log energy and log delay are the task's level plus a draw shared by its kind.
+    """A random-effects model: a round's log energy and log delay are a task's level plus noise.
 
-    Levels are shrunk to the kind's mean by how noisy frames are against how much tasks differ. So
-    a new task borrows from its kind on a varying channel, and is taken as it is on a steady one.
+    Tasks of one kind share the noise's distribution. Each level is shrunk towards the kind's mean
+    (empirical Bayes), strongly on a varying channel and not at all on a steady one.
     """
 
     def __init__(self) -> None:
@@ -22,7 +22,7 @@ class ChannelModel:
         self._seen: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by kind: task ids and logs
 
     def samples(self, frame: Frame) -> np.ndarray:
-        """Take in `frame`. Returns (tasks, samples, 2) equally likely energies and delays."""
+        """Record `frame`, and return (tasks, samples, 2) equally likely energies and delays."""
         logs = np.log(np.maximum(np.column_stack([frame.round_energy, frame.round_delay]), _TINY))
         self._sums[frame.task_ids] += np.column_stack([logs, np.ones(len(logs))])
         samples = np.empty((len(logs), SAMPLES, 2))
@@ -34,10 +34,10 @@ class ChannelModel:
             seen = np.vstack([seen, logs[members]])[-memory:]
             self._seen[kind] = (ids, seen)
             levels = self._levels(ids, seen)
-            draws = seen - levels
-            rank = np.argsort(draws.sum(axis=1), kind="stable")
+            residuals = seen - levels
+            rank = np.argsort(residuals.sum(axis=1), kind="stable")
             picks = rank[((np.arange(SAMPLES) + 0.5) / SAMPLES * len(rank)).astype(int)]
-            samples[members] = levels[-members.sum() :, None] + draws[picks]
+            samples[members] = levels[-members.sum() :, None] + residuals[picks]
         return np.exp(np.minimum(samples, -np.log(_TINY) / 2))
 
     def _levels(self, ids: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -51,5 +51,5 @@ class ChannelModel:
         noise = ((seen - own) ** 2).sum(axis=0) / freedom
         between = np.maximum(((own - common) ** 2 - noise / frames).mean(axis=0), 0)
         total = between + noise / frames
-        trust = np.divide(between, total, out=np.ones(total.shape), where=total > 0)
-        return common + trust * (own - common)
+        reliability = np.divide(between, total, out=np.ones(total.shape), where=total > 0)
+        return common + reliability * (own - common)

@@ -1,7 +1,7 @@
-"""Each frame: run the rounds that cost less now than they are expected to cost later.
+"""In each frame, run the rounds that cost less now than they are expected to cost later.
 
-Here is the method for one zone with no limit on rounds, where the channel matters most. Any other
-world goes to zoned.py.
+This file has the method for one zone with no limit on rounds and no meters, where the radio
+channel matters most. zoned.py has the method for every other scenario.
 """
 
 from typing import ClassVar
@@ -10,19 +10,19 @@ import numpy as np
 from scipy import sparse
 
 from envs.observations import Frame, Routes, Slot
-from schedulers.base import Scheduler
+from schedulers.billing import BillScheduler, is_metered
 from schedulers.forecast.single_market import (
     PRICE_STATES,
     forecast_events,
+    forecast_lockout,
     forecast_prices,
-    forecast_ruin,
 )
 from schedulers.guard import DAY, guard_option
 from schedulers.lp import LinearProgram
 from schedulers.options import TUNED, Tunable, option
 from schedulers.planner.channels import ChannelModel
 from schedulers.planner.stopping import Outlook, waiting_costs
-from schedulers.planner.zoned import Parts, ZonedPlanner
+from schedulers.planner.zoned import PlannerOptions, ZonedPlanner
 from schedulers.reserve import Room, admit
 
 _MOST_CHUNKS = 24
@@ -30,23 +30,42 @@ _SHADOW_STEPS = 4
 _SHADOW_STEP = 0.08  # of a typical round's cost, for each 100% of overuse
 
 
-class Planner(Tunable, Scheduler):
-    """Ours: optimal stopping over forecast prices, channels, events and capacity."""
+class Planner(Tunable, BillScheduler):
+    """Our own scheduler: optimal stopping on forecasts, with shadow prices on shared resources."""
 
     tuned_as: ClassVar[str] = "planner"
 
     guard: float = guard_option(TUNED)
     risk: float = option(
-        TUNED, "Chance that any later frame is unusable.", ge=0, lt=1, search=(0.005, 0.5), log=True
+        TUNED,
+        "The probability that a task cannot run in a later frame. More risk makes it run earlier.",
+        ge=0,
+        lt=1,
+        search=(0.005, 0.5),
+        log=True,
     )
-    spread: float = option(TUNED, "Scales the spread of later prices.", ge=0, search=(0.2, 2))
-    fill: float = option(TUNED, "Share of later capacity counted on.", gt=0, search=(0.3, 1.5))
+    spread: float = option(
+        TUNED,
+        "A factor on how much later prices differ from their forecast.",
+        ge=0,
+        search=(0.2, 2),
+    )
+    fill: float = option(
+        TUNED,
+        "How much later capacity open tasks count on. Less leaves more for tasks yet to arrive.",
+        gt=0,
+        search=(0.3, 1.5),
+    )
     chunk: float = option(
-        TUNED, "Share of an edge's room that one task may take.", gt=0, search=(0.1, 1), log=True
+        TUNED,
+        "The share of an edge that a task with no limit on rounds expects to get in a later frame.",
+        gt=0,
+        search=(0.1, 1),
+        log=True,
     )
-    forecast: bool = option(True, "Forecast prices; else the last one is taken to stay.")
-    events: bool = option(True, "Learn the hours of events, and allow for unforeseen ones.")
-    shadow: bool = option(True, "Put a shadow price on later capacity.")
+    forecast: bool = option(True, "Forecast prices. If false, the latest price is assumed to stay.")
+    events: bool = option(True, "Forecast events. If false, only announced events are expected.")
+    shadow: bool = option(True, "Put shadow prices on the capacity and caps of later frames.")
     displacement: bool = option(True, "Charge rounds for the inference that they displace.")
 
     def reset(self) -> None:
@@ -58,18 +77,24 @@ class Planner(Tunable, Scheduler):
         self._inference_load = system.expected_gflop.sum(axis=(1, 2))
         self._rent, self._rented_load = np.zeros(system.edges), 0.0
         self._price = self._rent_limit = 0.0
-        parts = Parts(*(getattr(self, name) for name in Parts._fields))
-        self._zoned = ZonedPlanner(system, self._reserve, parts, self.random)
+        options = PlannerOptions(*(getattr(self, name) for name in PlannerOptions._fields))
+        self._zoned = ZonedPlanner(system, self._reserve, options, self.random)
         self._is_zoned = system.zones > 1
+        self._plan = None
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
         self._zoned.observe(frame)
+        if is_metered(self.system, frame):
+            later_limit = self._guard.usual_limit(frame)
+            plan = self._zoned.plan_bill(frame, later_limit, self._battery_power())
+            return self._follow_bill_plan(frame, plan)
         self._is_zoned |= bool(np.isfinite(frame.max_rounds).any())
         if self._is_zoned:
-            return self._follow(frame, self._zoned.plan(frame, self._guard.usual_limit(frame)))
+            rounds = self._zoned.plan(frame, self._guard.usual_limit(frame))
+            return self._follow(frame, rounds, frame.zone_cap)
 
         self._price, prices = self._prices(frame, int(frame.frames_left.max(initial=0)))
-        # Rent beyond this comes from dropped requests, which the reserve already guards against.
+        # A higher price of capacity comes from dropped requests, which the reserve prevents.
         self._rent_limit = 2 * np.abs(frame.prices).mean() * self.system.energy_per_gflop.mean()
         if not len(frame.pace):
             return np.zeros(0, dtype=int)
@@ -85,28 +110,14 @@ class Planner(Tunable, Scheduler):
         return self.fit(frame, self._best_rounds(frame, waiting, now, outlook))
 
     def route_requests(self, slot: Slot) -> Routes:
+        if self._plan is not None:
+            return self._route_as_planned(slot, self._plan)
         if self._is_zoned:
             return self.route(slot, self._zoned.tariff)
         routes = self.route(slot, self._price)
         self._rent += np.minimum(self._router.rent, self._rent_limit)
         self._rented_load += self._inference_load[slot.frame]
         return routes
-
-    def _follow(self, frame: Frame, plan: np.ndarray) -> np.ndarray:
-        """As `fit`, but the `plan` has weighed inference already, so it may go into the reserve."""
-        hard = Room(frame.zone_cap, self.system.slots * self.system.capacity)
-        planned = admit(frame, hard, np.clip(np.rint(plan), 0, frame.rounds_left))
-        least = self._guard.least_rounds(frame, self.guard)
-        if (least <= planned).all():
-            return planned
-        room = self.room(frame)
-        room = Room(
-            np.maximum(room.zone_energy, planned @ frame.zone_round_energy),
-            np.maximum(room.gflop, planned @ frame.round_gflop),
-        )
-        rounds = admit(frame, room, planned, least)
-        self.forced_rounds += float(np.maximum(rounds - planned, 0).sum())
-        return rounds
 
     def _prices(self, frame: Frame, horizon: int) -> tuple[float, np.ndarray]:
         """This frame's price, and (horizon, states) for those after it: announced, or forecast."""
@@ -119,7 +130,7 @@ class Planner(Tunable, Scheduler):
         return float(prices[0, 0]), prices[1 : horizon + 1]
 
     def _event_chance(self, frame: Frame, horizon: int) -> np.ndarray:
-        """(horizon,) In each later frame: announced, or forecast."""
+        """(horizon,) The probability of an event in each later frame: announced, or forecast."""
         announced = self._reserve.events(frame)[1:, 0]
         known = [bool(each.any()) for each in self._guard.events] + announced.tolist()
         return np.append(announced, forecast_events(known, horizon) * self.events)[:horizon]
@@ -145,7 +156,7 @@ class Planner(Tunable, Scheduler):
         return Outlook(
             price=prices,
             blocked=1 - (1 - self.risk) * (1 - event),
-            ruin=forecast_ruin(horizon) * self.events,
+            lockout_probability=forecast_lockout(horizon) * self.events,
             inference_load=self._inference_load[frame.index + 1 :][:horizon].copy(),
             energy=samples[..., 0].copy(),
             delay_cost=samples[..., 1] * self.system.training_delay_weight,
@@ -158,7 +169,7 @@ class Planner(Tunable, Scheduler):
         )
 
     def _waiting_costs(self, frame: Frame, outlook: Outlook, scarcity: np.ndarray) -> np.ndarray:
-        """Raise the shadow price of later frames until those who wait would fit in them."""
+        """(tasks, chunks) Costs of waiting, at shadow prices that make the waiting tasks fit."""
         shadow = self._shadow[frame.index + 1 :][: len(outlook.price)]  # kept for the next frame
         if self.shadow and outlook.usage.any():
             supply = self.fill * self._share_of_open_tasks(frame, outlook, scarcity)
@@ -173,7 +184,7 @@ class Planner(Tunable, Scheduler):
     def _share_of_open_tasks(
         self, frame: Frame, outlook: Outlook, scarcity: np.ndarray
     ) -> np.ndarray:
-        """(horizon,) Their part of each later frame's work, if arrivals go on as lately."""
+        """(horizon,) The open tasks' share of each later frame's work, if arrivals continue."""
         new = frame.arrival == frame.index
         self._arrived[frame.index] = frame.rounds_left[new] @ frame.round_gflop[new]
         self._windows += (frame.frames_left[new] + 1).tolist()
@@ -181,12 +192,12 @@ class Planner(Tunable, Scheduler):
             self._arrived[max(frame.index - DAY + 1, 0) : frame.index + 1].mean(axis=0) @ scarcity
         )
         ahead = np.arange(1, len(outlook.price) + 1)
-        # Tasks are taken to stop arriving once the longest window seen would pass the horizon.
+        # Tasks are assumed to stop arriving once the longest window seen would pass the horizon.
         arriving = max(self.system.frames - max(self._windows) - frame.index, 0)
-        newcomers = rate * np.minimum(np.minimum(ahead, arriving) / np.mean(self._windows), 1)
+        expected = rate * np.minimum(np.minimum(ahead, arriving) / np.mean(self._windows), 1)
         on_time = outlook.usage * frame.rounds_left / (frame.frames_left + 1)
         own = (ahead[:, None] <= frame.frames_left) @ on_time
-        return np.divide(own, own + newcomers, out=np.ones(len(own)), where=own > 0)
+        return np.divide(own, own + expected, out=np.ones(len(own)), where=own > 0)
 
     def _best_rounds(
         self, frame: Frame, waiting: np.ndarray, now: np.ndarray, outlook: Outlook
@@ -198,7 +209,7 @@ class Planner(Tunable, Scheduler):
             np.maximum(room.zone_energy - forced @ frame.zone_round_energy, 0),
             np.maximum(room.gflop - forced @ frame.round_gflop, 0),
         )
-        # The guard's rounds come out of the last chunks, which are the dearest to put off.
+        # The guard's rounds come out of the last chunks, which are the most expensive to postpone.
         task, chunk = np.nonzero(waiting >= now[:, None] - 1e-9 * np.abs(now[:, None]))
         size = outlook.chunk_rounds[task]
         size = np.clip((frame.rounds_left - forced)[task] - chunk * size, 0, size)

@@ -1,12 +1,12 @@
-"""What it is worth to put a round off: optimal stopping, with a shadow price on later capacity.
+"""The expected cost of postponing a round: optimal stopping, with a shadow price on capacity.
 
-A task's remaining rounds are cut into equal chunks, of which a later frame takes one at most. With
-v[k] the expected cost of the k-th chunk's rounds from some frame on, and c that frame's cost,
+A task's remaining rounds are divided into equal chunks, and a later frame can run one chunk. Let
+v[k] be the expected cost per round of the k-th chunk from some frame on, and c that frame's cost:
 
     v[k] <- E[ median(v[k - 1], c, v[k]) ],
 
-backwards from the shortfall penalty after the deadline. This is the sequential assignment problem
-of Derman, Lieberman and Ross (1972).
+The recursion runs backwards from the shortfall penalty after the deadline. This is the sequential
+stochastic assignment problem of Derman, Lieberman and Ross (1972).
 """
 
 from typing import NamedTuple
@@ -16,11 +16,11 @@ from numba import njit
 
 
 class Outlook(NamedTuple):
-    """The open tasks' future. Frame 0 here is the one after the present."""
+    """The forecast for the open tasks. Its frame 0 is the frame after the present one."""
 
     price: np.ndarray  # (horizon, states)
     blocked: np.ndarray  # (horizon,) the chance that a task cannot run
-    ruin: np.ndarray  # (horizon,) by frames to the deadline: the chance of being shut out for good
+    lockout_probability: np.ndarray  # (horizon,) of never running again, by frames to the deadline
     inference_load: np.ndarray  # (horizon,)
     energy: np.ndarray  # (tasks, samples)
     delay_cost: np.ndarray  # (tasks, samples)
@@ -36,7 +36,7 @@ class Outlook(NamedTuple):
 def waiting_costs(outlook: Outlook, shadow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (tasks, chunks) cost per round of waiting, and the capacity that waiting would use.
 
-    `shadow` and the use are (horizon, states): the price of capacity, and its expected share taken.
+    `shadow` and the use are (horizon, states): the price of capacity, and the share of it used.
     """
     tasks, samples = outlook.energy.shape
     horizon, states = shadow.shape
@@ -62,12 +62,12 @@ def waiting_costs(outlook: Outlook, shadow: np.ndarray) -> tuple[np.ndarray, np.
                     cheaper = 0
                     for sample in range(samples):
                         total += min(max(cost[state, sample], low), high)
-                        # A tie runs, whichever way rounding error tips it.
+                        # A tie runs now, regardless of rounding error.
                         cheaper += cost[state, sample] < high + 1e-9 * abs(high)
                     runs[frame, chunk, state] = free * cheaper / samples
                 value[chunk] = high + free * (total / (states * samples) - high)
-                ruin = outlook.ruin[frames - 1 - frame]
-                value[chunk] += ruin * (outlook.penalty[task] - value[chunk])
+                lockout = outlook.lockout_probability[frames - 1 - frame]
+                value[chunk] += lockout * (outlook.penalty[task] - value[chunk])
         waiting[task, :chunks] = value[1 : chunks + 1]
 
         left[:], left[chunks] = 0.0, 1.0  # the chance that so many chunks are left

@@ -17,9 +17,9 @@ def test_waiting_costs_match_a_plain_dynamic_program():
     random = np.random.default_rng(0)
     price, shadow = random.uniform(-1, 3, (2, 5, 2))
     energy, delay_cost = random.uniform(0, 2, (2, 1, 3))
-    (blocked, ruin), one = random.uniform(0, 0.3, (2, 5)), np.ones(1)
+    (blocked, lockout), one = random.uniform(0, 0.3, (2, 5)), np.ones(1)
     outlook = Outlook(
-        price, blocked, ruin, np.ones(5), energy, delay_cost, 0.1 * one, 0.5 * one, 40 * one,
+        price, blocked, lockout, np.ones(5), energy, delay_cost, 0.1 * one, 0.5 * one, 40 * one,
         np.array([5]), np.array([3]), one,
     )  # fmt: skip
 
@@ -36,7 +36,7 @@ def test_waiting_costs_match_a_plain_dynamic_program():
         ]
         chosen = np.mean([min(wait, run + cost) for cost in costs])
         usual = blocked[frame] * wait + (1 - blocked[frame]) * chosen
-        return ruin[4 - frame] * 40 * left + (1 - ruin[4 - frame]) * usual
+        return lockout[4 - frame] * 40 * left + (1 - lockout[4 - frame]) * usual
 
     waiting, _ = waiting_costs(outlook, shadow)
     assert waiting[0] == pytest.approx(np.diff([total(0, left) for left in range(4)]))
@@ -67,7 +67,7 @@ def test_events_are_expected_at_the_hours_that_had_them():
 
 
 @pytest.mark.parametrize("channel", ["varying", "steady"])
-def test_the_planner_beats_the_others_and_leaves_no_more_undone_than_even(channel):
+def test_the_planner_beats_the_others_and_leaves_no_more_unfinished_than_even(channel):
     settings = Settings(edges=20, slots=1, tasks=100, reference_tasks=100, capacity_tasks=170)
     weeks = [build_scenario(settings.replace(channel=channel), seed=seed) for seed in range(4)]
     runs = pd.DataFrame(
@@ -76,11 +76,11 @@ def test_the_planner_beats_the_others_and_leaves_no_more_undone_than_even(channe
         for week in weeks
     ).groupby("scheduler")
     assert runs["score"].sum().idxmin() == "planner"
-    undone = runs["unfinished_rounds"].sum()
-    assert undone["planner"] <= undone["even"]
+    unfinished = runs["unfinished_rounds"].sum()
+    assert unfinished["planner"] <= unfinished["even"]
 
 
-def test_an_unforeseen_event_before_a_deadline_leaves_nothing_undone():
+def test_an_unforeseen_event_before_a_deadline_leaves_nothing_unfinished():
     arrays = roomy_instance()
     # Prices fall all the time, so waiting pays. Then the last seven frames are shut.
     arrays |= {"past_price": np.linspace(9, 5, 48), "price": np.linspace(5, 1, 48)}
@@ -91,8 +91,8 @@ def test_an_unforeseen_event_before_a_deadline_leaves_nothing_undone():
         "shortfall_penalty": np.full(16, 500),
     }
 
-    def undone(spec):
+    def unfinished(spec):
         run = measure(from_arrays(arrays), make_scheduler(spec), name=spec, seed=0)[0]
         return run.metrics["unfinished_rounds"]
 
-    assert undone("planner") == 0 < undone("planner[events=false]")
+    assert unfinished("planner") == 0 < unfinished("planner[events=false]")
