@@ -126,9 +126,6 @@ class FormattedTable:
         return replace(self, header=header, rows=rows, left=left)
 
 
-TextTable = FormattedTable
-
-
 def _column_widths(table: FormattedTable, width: float = math.inf) -> list[int]:
     """Headers wrap to the width of their cells. Long cells wrap only to fit in `width`."""
     widths = []
