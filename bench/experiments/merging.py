@@ -181,12 +181,12 @@ def _join_manifests(sources: Sequence[_Folder], index: RunIndex, out: Path) -> M
         for axis in joined["option_axes"]
     }
     left_out = joined.get("left_out", {}).items()
-    # A notice or a failure of one folder may have been made good by another.
+    # Another folder may have the figure that one left out, or the runs that failed in it.
     joined["left_out"] = {
         name: why for name, why in left_out if all(name in each["left_out"] for each in manifests)
     }
-    made_good = {why for name, why in left_out if name not in joined["left_out"]}
-    joined["notices"] = [text for text in joined["notices"] if text not in made_good]
+    obsolete = {why for name, why in left_out if name not in joined["left_out"]}
+    joined["notices"] = [text for text in joined["notices"] if text not in obsolete]
     complete = {*joined["schedulers"]} - {row.scheduler for row in index.runs if row.error}
     joined["failures"] = [
         t for t in joined["failures"] if t.partition(" failed ")[0] not in complete
@@ -196,17 +196,9 @@ def _join_manifests(sources: Sequence[_Folder], index: RunIndex, out: Path) -> M
         | {key: each.manifest.get(key) for key in ("command", "versions")}
         for each in sources
     ]
-    words = [
-        "python",
-        "-m",
-        "bench",
-        "merge",
-        *(str(each.path) for each in sources),
-        "--out",
-        str(out),
-    ]
+    command = shlex.join(["merge", *(str(each.path) for each in sources), "--out", str(out)])
     seconds = sum(each.get("seconds") or 0 for each in manifests)
-    return joined | {"command": shlex.join(words), "seconds": seconds}
+    return joined | {"command": f"python -m bench {command}", "seconds": seconds}
 
 
 def _join(parts: Sequence[Manifest]) -> Manifest:

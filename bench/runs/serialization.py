@@ -69,9 +69,8 @@ def pack(
         own = {name: each for name, each in sources.items() if each.is_users or name in known}
         pickled, filenames = _serialise(obj, own)
     named = {str(path): file_digest(path) for path in _files_named_in(options or {})}
-    data = sorted(
-        (Path(name).name, str(value)) for name, value in {**(files or {}), **named}.items()
-    )
+    # In the order of reading and without folders, so that moving a project changes nothing.
+    data = [(Path(name).name, value) for name, value in {**(files or {}), **named}.items()]
     # Two copies of such a module may find different data beside them.
     folders = sorted(str(each.path) for each in own.values() if b"__file__" in each.text)
     text = digest_sources(sources)

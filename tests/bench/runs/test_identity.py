@@ -71,6 +71,17 @@ def test_a_user_s_key_covers_all_that_the_file_imports(write):
     assert len(set(keys)) == 5
 
 
+def test_swapping_two_data_files_of_one_name_changes_the_key(write):
+    write("mine.py", "\nW = [np.load(f'{x}/w.npy') for x in 'ab']\nclass Mine(Scheduler): pass")
+    keys = set()
+    for values in ((1, 2), (2, 1)):
+        for folder, value in zip("ab", values, strict=True):
+            Path(folder).mkdir(exist_ok=True)
+            np.save(f"{folder}/w.npy", value)
+        keys.add(key("mine.py:Mine"))
+    assert len(keys) == 2
+
+
 def test_an_edit_after_loading_does_not_pass_for_the_code_that_ran(write):
     text = "\nclass Mine(Scheduler):\n    SPEED = {}"
     write("mine.py", text.format(1))
