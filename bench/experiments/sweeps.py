@@ -113,7 +113,12 @@ def run_sweep(
         axis = "tasks" if tasks is not None else "noise"
         remedy = "Leave it out." if files else f"Write --vary {axis}=VALUE,VALUE instead."
         raise InputError(f"--vary and --instance replace the axis of --{axis}. {remedy}")
-    papers = cross and not config.settings().wired
+    # The paper's variants and claims concern its own problem: radio links, and no other costs.
+    papers = cross and not (config.settings().wired or config.settings().metered or config.costs)
+    if cross and not (papers or config.settings().wired):
+        runner.notice(
+            "The paper's claims are not tested, because its problem has no meters or extra costs."
+        )
     usual = PAPER_SWEEP if papers else BUILT_IN
     lineup = runner.specs(runner.line_up(usual, "offline", baseline=baseline))
     points = papers_axes(runner, tasks, noise) if cross else grid(runner, lineup, vary, files)
@@ -143,6 +148,7 @@ def run_sweep(
     sizes = zip(*map(tasks_and_noise, cases), strict=True)
     manifest |= {
         "command": _command(config, tasks, noise, vary, files, baseline, federate),
+        "papers_problem": papers,
         "seeds": seeds,
         "reference_seeds": most_seeds,
         "axes": points.axes,

@@ -86,16 +86,15 @@ def read_tuned(
         budget = {key: _whole(row.get(key)) for key in ("trials", "scenarios")}
         found[track] |= dict.fromkeys(names, TunedOptions(parse_spec(spec)[1], budget))
 
-    advice = "Give --scheduler the same text that `tune` was given, and tune with --track."
     if not any(found.values()):
         raise InputError(
             f"{folder} has options only for {', '.join(unused) or 'no scheduler'}, which this "
-            f"suite does not run. {advice}"
+            "suite does not run. Name the same scheduler and track as you did for `tune`."
         )
     if unused:
         runner.notice(
             f"This suite does not run {', '.join(unused)}, so those options in {folder} are not "
-            f"used. {advice}"
+            "used."
         )
     for name in dict.fromkeys(name for tuned in found.values() for name in tuned):
         if missing := [track for track in tracks if name not in found[track]]:

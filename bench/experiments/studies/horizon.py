@@ -11,6 +11,7 @@ from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
 from bench.experiments.studies.means import means, with_ends
 from bench.runs.experiment import Case
+from envs.errors import InputError
 from envs.traces.hourly import WEEK
 from envs.world.training import Timeline
 
@@ -25,6 +26,11 @@ _ZERO_FIT = 1e-6  # rounds: paces are fractions, and their sum leaves round-off
 
 def _cases(context: Context) -> list[Case]:
     base, cases = context.settings, []
+    if base.demand_charge or base.battery_hours:
+        raise InputError(
+            "The study horizon measures regret, which is undefined with a demand charge or "
+            "batteries. Use another preset, or add --set demand_charge=0 --set battery_hours=0."
+        )
     if base.frames != WEEK:
         context.notice("The setting frames is not used, because this study runs whole weeks.")
     for weeks in _QUICK_WEEKS if context.quick else _WEEKS:

@@ -144,6 +144,11 @@ def _conduct(context: Context) -> Findings:
             "The study sensitivity is about the paper's claims, which need radio links. Leave "
             "out the preset or setting that makes the links wired, or use `sweep --vary`."
         )
+    if context.settings.metered:
+        raise InputError(
+            "The study sensitivity is about the paper's claims, and the paper has no meters. Leave "
+            "out the demand charge, event price, batteries and site load, or use `sweep --vary`."
+        )
     table, keys = _tabulate(context)
     closest = nearest_of(table, context.settings, keys)
     table["nearest"] = table["setting"] == (closest["setting"] if closest else "")

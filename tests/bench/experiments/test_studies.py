@@ -378,6 +378,8 @@ def test_a_failed_run_exits_with_1_and_the_study_joins_the_report(
         ("repairs", {"schedulers": ["even"]}, "Leave out --scheduler"),
         ("weeks", {"seeds": 0}, "--seeds"),
         ("sensitivity", {"given": {"preset": "fleet"}}, "need radio links"),
+        ("sensitivity", {"given": {"demand_charge": 5}}, "the paper has no meters"),
+        ("horizon", {"given": {"preset": "utility"}}, "regret, which is undefined"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(name, config, message, tmp_path):

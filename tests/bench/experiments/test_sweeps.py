@@ -227,3 +227,11 @@ def test_bad_input_exits_with_2_and_writes_nothing(options, message, cli, write,
     done = cli("sweep", *tiny_options, *options)
     assert (done.status, done.out, list(Path.cwd().iterdir())) == (2, "", [])
     assert message in done.err
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_paper_s_claims_are_not_tested_with_a_demand_charge(tiny, tmp_path):
+    results = one_point(tiny | {"frames": 24, "demand_charge": 12}, tmp_path, "proposed", seeds=1)
+    assert ("horizons" in results.manifest, results.timings) == (False, {})
+    assert results.runs["regret"].isna().all()
+    assert not (tmp_path / "claims.csv").exists()
