@@ -142,8 +142,6 @@ class Runner:
         sizes = self.own_sizes(self.config.settings(defaults, **changes))
         return self.config.settings(defaults, **sizes | changes)
 
-    world = sized_settings
-
     def own_sizes(self, settings: Settings) -> dict[str, int]:
         """The settings that the user's own tables imply, except those that the user gave."""
         sizes = table_sizes(settings, self.traces_for(settings))

@@ -90,6 +90,3 @@ class TrainingPlan:
     def loss_sample(self, count: int) -> np.ndarray:
         """Which of `count` training images the loss is measured on, in every round."""
         return np.sort(stream(self.seed, "federated loss").permutation(count)[:LOSS_IMAGES])
-
-
-Plan = TrainingPlan
