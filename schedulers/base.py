@@ -140,7 +140,6 @@ class Scheduler(Configurable):
         slot: Slot,
         price: float | np.ndarray | None = None,
         budget: float | np.ndarray | None = None,
-        peak: np.ndarray | None = None,
     ) -> Routes:
         """Like `route`, but avoid raising the edges' peaks if there is a demand charge.
 
@@ -148,18 +147,14 @@ class Scheduler(Configurable):
             slot: The slot to route.
             price: As for `route`.
             budget: As for `route`.
-            peak: (edges,) The grid energy to stay below. The default is each edge's peak so far.
 
         Returns:
             Legal routes. An edge exceeds its peak only where that saves more than a surcharge.
         """
         if not slot.system.has_demand_charge:
             return self.route(slot, price, budget)
-        limit = peak_headroom(slot, slot.peak_grid_energy if peak is None else peak)
+        limit = peak_headroom(slot, slot.peak_grid_energy)
         return self.route(slot, price, budget, limit, peak_surcharge(slot, self._energy_price))
-
-    def _peak_surcharge(self, slot: Slot) -> np.ndarray:
-        return peak_surcharge(slot, self._energy_price)
 
     def fit(self, frame: Frame, wanted: np.ndarray) -> np.ndarray:
         """Turn the rounds that you want into legal ones.
