@@ -49,9 +49,9 @@ def test_at_flat_costs_oasdr_runs_at_the_rate_that_ends_on_time():
 def test_oasdr_queues_what_the_last_frame_spent_over_its_budget(monkeypatch):
     prices, route = [], Scheduler.route
 
-    def spy(self, slot, price):
+    def spy(self, slot, price, budget):
         prices.append(price.item())
-        return route(self, slot, price)
+        return route(self, slot, price, budget)
 
     monkeypatch.setattr(Scheduler, "route", spy)
     rounds_of("oasdr[guard=0,costs=current,v=2,budget=0.5]", one_task(price=np.full(FRAMES, 3.0)))
