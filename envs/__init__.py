@@ -1,4 +1,4 @@
-"""The world and its referee."""
+"""Scenarios, the simulator and the referee. Start with `simulator.py` and `referee.py`."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -22,7 +22,7 @@ __all__ = [
     "read_instance", "write_instance",
 ]  # fmt: skip
 
-# Lightest first: a name is loaded on first use, so that `--help` does not wait for numba.
+# A name is imported on first use, lightest module first, so that `--help` does not wait for numba.
 _MODULES = (
     "errors",
     "observations",

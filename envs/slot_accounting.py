@@ -1,4 +1,4 @@
-"""The referee's sums over one slot's routes, compiled. What they allow is the referee's to say."""
+"""Compiled sums over one slot's routes. The referee decides what is allowed."""
 
 import numpy as np
 from numba import njit
@@ -77,13 +77,16 @@ def book(
     demand: np.ndarray,
     unserved: np.ndarray,
     system: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    books: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    records: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     frame: int,
 ) -> tuple[float, float]:
-    """Add legal routes to a schedule's `books`. Returns all requests and accurate ones."""
+    """Add legal routes to a schedule's `records`.
+
+    Returns the requests that arrived, and the served ones weighted by their accuracy.
+    """
     source, host, model, requests = routes
     request_gflop, energy_per_gflop, zone, accuracy, slo = system
-    hosted_energy, imported_energy, inference_delay, dropped, histogram = books
+    hosted_energy, imported_energy, inference_delay, dropped, histogram = records
     arrived, accurate, bins = 0.0, 0.0, len(histogram)
     for route in range(len(requests)):
         k, n, count = host[route], model[route], requests[route]

@@ -12,7 +12,7 @@ from schedulers import Scheduler
 
 
 class CheapHours(Scheduler):
-    """Train faster than the even pace after a cheap hour, and rest after a dear one."""
+    """Train faster than the even pace after a cheap hour, and wait after an expensive one."""
 
     speed: float = 2.0
 

@@ -58,7 +58,7 @@ def displace(
 
 
 def _distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`np.unique(table, axis=0, return_inverse=True)`, several times sooner."""
+    """`np.unique(table, axis=0, return_inverse=True)`, but several times faster."""
     order = np.lexsort(table.T[::-1])
     ordered = table[order]
     is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))

@@ -1,4 +1,4 @@
-"""The control that shows what learning adds."""
+"""Even pacing: the control that shows how much the other schedulers gain."""
 
 from typing import ClassVar
 
@@ -12,7 +12,7 @@ from schedulers.options import TUNED, Tunable
 
 
 class Even(Tunable, Scheduler):
-    """Every task at its pace, catching up after an event; Algorithm 3 routes."""
+    """Trains every task at a steady pace, and catches up after an event."""
 
     tuned_as: ClassVar[str] = "even"
 

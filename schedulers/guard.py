@@ -17,13 +17,13 @@ _ANY_FRAME = 0.02  # every later frame counts this much, so that the guard fades
 
 
 def guard_option(default: Any) -> Any:
-    """The option `guard`. Each tuned scheduler has its own default, from the same search range."""
-    help = "Strength of the deadline guard; 0 is off."
+    """Declare the option `guard`. All schedulers tune it over the same range."""
+    help = "The strength of the deadline guard, which adds rounds to late tasks. 0 turns it off."
     return option(default, help, ge=0, le=1, search=(0.002, 0.5), log=True)
 
 
 class Guard:
-    """Counts only the frames before a deadline that are likely to be free of events."""
+    """Finds the rounds that a task must run now, relying only on frames likely to have no event."""
 
     def __init__(self, reserve: Reserve) -> None:
         self._reserve = reserve
@@ -45,7 +45,7 @@ class Guard:
             self._limits[1, frame.task_ids] += limited
 
     def usual_limit(self, frame: Frame) -> np.ndarray:
-        """(tasks,) The mean of the finite `max_rounds` that each has had; inf if it had none."""
+        """(tasks,) The mean of each task's finite `max_rounds` so far, or inf if it had none."""
         if not self._limits.size:
             return frame.max_rounds
         total, count = self._limits[:, frame.task_ids]
@@ -60,9 +60,9 @@ class Guard:
         if strength == 0 or not len(frame.pace):
             return np.zeros(len(frame.pace), dtype=int)
         now, left = len(self.events) - 1, frame.frames_left
-        troubled = self._last_event > now - _WEEK
+        recent_hours = self._last_event > now - _WEEK
         likely, open_frames = _count_frames(
-            left, frame.zone_round_energy, self._known, troubled, now
+            left, frame.zone_round_energy, self._known, recent_hours, now
         )
         safe = np.maximum(likely - _SPARE_FRAMES, 0)
         possible = frame.pace / strength * (safe + _ANY_FRAME * left)
@@ -75,26 +75,31 @@ class Guard:
 
 @njit(cache=True)
 def _count_frames(
-    frames_left: np.ndarray, energy: np.ndarray, known: np.ndarray, troubled: np.ndarray, now: int
+    frames_left: np.ndarray,
+    energy: np.ndarray,
+    known: np.ndarray,
+    recent_hours: np.ndarray,
+    now: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """(tasks,) each: the later frames likely to be free of events, and those not known to have one.
 
-    `known` has the events of this frame and the announced ones. After those, an event is feared
-    while the last of them may go on, and in the `troubled` hours of the day: (hours, zones).
+    `known` has the events of this frame and of the announced ones. After those, an event counts as
+    likely while the last known one may continue, and in the hours of the day that recently had one.
+    `recent_hours` marks those hours, with the shape (hours, zones).
     """
     tasks, zones = energy.shape
     likely, not_barred = np.zeros(tasks, np.int64), np.zeros(tasks, np.int64)
     for task in range(tasks):
         for ahead in range(1, frames_left[task] + 1):
-            announced, feared = ahead < len(known), False
+            announced, event_likely = ahead < len(known), False
             for zone in range(zones):
                 if zones > 1 and energy[task, zone] <= 0:
                     continue
                 if announced:
-                    feared |= known[ahead, zone]
+                    event_likely |= known[ahead, zone]
                 else:
-                    feared |= troubled[(now + ahead) % DAY, zone]
-                    feared |= ahead <= LONGEST_EVENT and known[-1, zone]
-            likely[task] += not feared
-            not_barred[task] += not (feared and announced)
+                    event_likely |= recent_hours[(now + ahead) % DAY, zone]
+                    event_likely |= ahead <= LONGEST_EVENT and known[-1, zone]
+            likely[task] += not event_likely
+            not_barred[task] += not (event_likely and announced)
     return likely, not_barred

@@ -25,10 +25,11 @@ class Room:
 
 
 class Reserve:
-    """Keeps `margin` x the expected inference, spread over each model's hosts by capacity.
+    """Reserves energy and capacity for `margin` times the expected inference.
 
-    Requests count in their own zone. One with an event keeps only what cannot be served elsewhere,
-    and the others keep capacity for the rest.
+    Each model's requests are spread over the hosts in their own zone, in proportion to capacity. A
+    zone with an event reserves only what cannot be served elsewhere, and the other zones reserve
+    capacity for the rest.
     """
 
     def __init__(self, system: System, margin: float = INFERENCE_MARGIN) -> None:
@@ -91,7 +92,10 @@ class Reserve:
 def admit(
     frame: Frame, room: Room, *wishes: np.ndarray, order: np.ndarray | None = None
 ) -> np.ndarray:
-    """Whole rounds that fit `room`: each of `wishes` in turn, by `order` or earliest deadline."""
+    """Whole rounds that fit in `room`. Each array of `wishes` is granted before the next.
+
+    Within one array, tasks are served in `order`, or by default by earliest deadline.
+    """
     if order is None:
         order = np.argsort(frame.deadline, kind="stable")
     wanted = np.minimum(wishes, frame.max_rounds).astype(np.int64)
@@ -122,7 +126,7 @@ def _admit(
 
 
 def zone_budgets(slot: Slot) -> np.ndarray:
-    """(zones,) This slot's share of each zone's energy left: its load against that to come."""
+    """(zones,) This slot's share of each zone's remaining energy, in proportion to demand."""
     left, system = slot.zone_energy_left, slot.system
     if min(left.tolist()) == np.inf:
         return left

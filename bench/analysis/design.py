@@ -27,6 +27,7 @@ class Design:
     users: list[str]  # the schedulers that the report leads with and highlights
     user_metrics: list[str]  # columns of the runs
     ratio_column: str  # the leaderboard's main ratio: "total_ratio", or the mean "ratio"
+    papers_problem: bool = True  # False with meters or a user's cost
 
     @classmethod
     def of(cls, results: ExperimentRecord) -> "Design":
@@ -48,6 +49,7 @@ class Design:
             users=_users(manifest, specs),
             user_metrics=list(manifest.get("metrics") or ()),
             ratio_column="total_ratio" if _suite_version(manifest) >= 2 else "ratio",
+            papers_problem=manifest.get("papers_problem", True),
         )
         baseline = design.baseline if "baseline" in manifest else design.proposed
         has_no_runs = baseline in specs and not runs["scheduler"].eq(baseline).any()
@@ -56,7 +58,7 @@ class Design:
     @property
     def is_papers(self) -> bool:
         """Whether this is the paper's own experiment, to which the paper's claims apply."""
-        return self.kind == "paper" and not self.wired
+        return self.kind == "paper" and not self.wired and self.papers_problem
 
     @property
     def run_columns(self) -> list[str]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 
 def online_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """`runs` less OFFLINE's, also its failed ones, which may not say what they weigh."""
+    """`runs` without OFFLINE's, including its failed ones, whose `weighs` may be missing."""
     return runs[~runs["variant"].isin(runs.loc[runs["weighs"] == "hindsight", "variant"])]
 
 

@@ -17,13 +17,23 @@ _QUICK_SCENARIO = {"edges": 20, "slots": 2, "tasks": 100}
 def train(
     steps: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="DQN's gradient steps. Default: the track's."),
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="The number of gradient steps of DQN. The default depends on the track.",
+        ),
     ] = None,
     seed: Annotated[
-        int, typer.Option(metavar="N", min=0, help="Fixes the first weights and the weeks played.")
+        int,
+        typer.Option(
+            metavar="N", min=0, help="The seed of the initial weights and of the training weeks."
+        ),
     ] = 0,
     quick: Annotated[
-        bool, typer.Option("--quick", help="The small budget, and small weeks for --compare.")
+        bool,
+        typer.Option(
+            "--quick", help="Train for only a few steps, and use small weeks for --compare."
+        ),
     ] = False,
     compare: Annotated[
         int,
@@ -31,18 +41,23 @@ def train(
             metavar="N",
             min=0,
             max=1000,
-            help="Then score the policy, each network alone and the controls on N unseen weeks.",
+            help="After training, score the policy on N new weeks. Each network is also scored "
+            "alone, beside untrained and random ones.",
         ),
     ] = 0,
     slots: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="Slots a frame in the weeks of --compare."),
+        typer.Option(metavar="N", min=1, help="The slots per frame in the weeks of --compare."),
     ] = None,
     track: Annotated[
-        str, typer.Option(metavar="NAME", help="The world to train in: paper, fleet or emergency.")
+        str,
+        typer.Option(
+            metavar="NAME", help="The track to train on: paper, fleet, emergency or utility."
+        ),
     ] = "paper",
     ship: Annotated[
-        bool, typer.Option("--ship", help="Also replace the track's policy in the package.")
+        bool,
+        typer.Option("--ship", help="Also replace the policy that edgeflex ships for this track."),
     ] = False,
     out: OutOption = Path("results/train"),
 ) -> None:
@@ -61,7 +76,9 @@ def train(
     if track not in TRACKS:
         raise unknown_name("track", track, TRACKS)
     if ship and (quick or steps or seed):
-        raise InputError("A shipped policy has the full budget. Drop --quick, --steps and --seed.")
+        raise InputError(
+            "--ship trains with the standard steps and seed. Leave out --quick, --steps and --seed."
+        )
     if slots and not compare:
         raise InputError("--slots concerns only the weeks of --compare. Add that, or drop it.")
     require_training()
@@ -93,11 +110,11 @@ def _print_comparison(runs: "pd.DataFrame", size: str) -> None:
     from rich.markup import escape
     from rich.table import Column, Table
 
-    figures = ("Mean", "Best", "Worst", "Rounds undone", "Requests served")
+    headings = ("Mean", "Best", "Worst", "Unfinished rounds", "Requests served")
     table = Table(
         Column("Scheduler", overflow="fold"),
-        *(Column(name, justify="right") for name in figures),
-        title=f"Score over that of even, on synthetic weeks of {size}",
+        *(Column(name, justify="right") for name in headings),
+        title=f"Score divided by the score of even, on synthetic weeks of {size}",
     )
     for name, own in runs.groupby("scheduler", sort=False):
         scores = own["over_even"].agg(["mean", "min", "max"])

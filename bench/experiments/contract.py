@@ -175,7 +175,7 @@ def is_online(make: Make, arrays: Arrays, frame: int) -> None:
 def is_online_from_files(make: Make, zones: int, frame: int = 5) -> None:
     """The same through the generator, whose scales and forecasts could reveal later data too."""
     sizes = {"edges": max(zones, 4), "zones": zones, "frames": 12, "slots": 1, "tasks": 6}
-    settings = Settings(preset="utility", prices_start="2025-01-05", **sizes)
+    settings = Settings(preset="utility").replace(prices_start="2025-01-05", **sizes)
     first, second = (
         _decisions(make(), scenario, frame) for scenario in _from_files(settings, frame + 1)
     )
@@ -191,7 +191,8 @@ def _from_files(settings: Settings, changed_from: int) -> Iterator[Scenario]:
     """Two scenarios from synthetic trace files that differ from the frame `changed_from` on."""
     hours = np.arange(-7 * 24, settings.frames)
     times = [datetime(2025, 1, 5, tzinfo=UTC) + timedelta(hours=int(hour)) for hour in hours]
-    places = [f"zones/{zone}" for zone in range(settings.zones)] if settings.zones > 1 else [""]
+    zones = len(settings.zone_sizes)
+    places = [f"zones/{zone}" for zone in range(zones)] if zones > 1 else [""]
     headers = {"requests": [f"requests {edge}" for edge in range(settings.edges)]}
     for place in places:
         headers |= {f"{place}/prices": ["price (USD/MWh)"], f"{place}/carbon": ["carbon (g/kWh)"]}

@@ -29,9 +29,9 @@ _CURVES = {
     "split": ("rl[routing=own]", "DDPG, own"),
 }
 _PANELS = {
-    "DQN": ("DQN, rounds", "Training score over even pace"),
-    "DDPG": ("DDPG, routing (shared)", "Inference score over the default"),
-    "DDPG, own": ("DDPG, routing=own", "Inference score over Algorithm 3's"),
+    "DQN": ("DQN, rounds", "Training score relative to even pacing"),
+    "DDPG": ("DDPG, routing (shared)", "Inference score relative to the default"),
+    "DDPG, own": ("DDPG, routing=own", "Inference score relative to Algorithm 3"),
 }
 _PARTS: tuple[dict[str, str], ...] = (
     {},
@@ -72,7 +72,7 @@ def draw_curves(curves: pd.DataFrame, track: Track) -> Figure:
         )
         for algorithm, (title, label) in _PANELS.items()
     ]
-    note = "Synthetic weeks that training never plays, with no exploration. Lower is better."
+    note = "Measured on synthetic weeks that training does not use. Lower is better."
     if (steps := curves["steps"].max()) < FULL_STEPS[track]:
         note += f" Small budget: {steps:,} of {FULL_STEPS[track]:,} steps."
     return draw_panels(panels, title="Learning curves of RL", note=note)
@@ -81,12 +81,12 @@ def draw_curves(curves: pd.DataFrame, track: Track) -> Figure:
 def compare(
     policy: Path, training_seed: int, seeds: int, settings: Settings, track: Track
 ) -> pd.DataFrame:
-    """The score of `policy`, its parts and its controls, each also over that of `even`."""
+    """The score of `policy`, its parts and its controls, also divided by the score of `even`."""
     lineup = {name: make_scheduler(with_options(name, tuned=track)) for name in ("even", "greedy")}
     variants = [
         costs | parts
         for costs, parts in product(({}, {"costs": "current"}), _PARTS)
-        # Without a Q-network, nothing weighs costs.
+        # Without a Q-network, the option `costs` has no effect.
         if not (costs and parts.get("rounds") in ("default", "random"))
     ]
     # At pace, so that these rows differ from even's in their routes alone.

@@ -255,6 +255,7 @@ def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario
         max_rounds=arrays.get("max_rounds"),
         **{name: arrays[name] for name in _TASKS},
     )
+    series: dict[str, Any] = {name: arrays.get(name) for name in (*_METER_SERIES, *_FORECASTS)}
     scenario = Scenario(
         system,
         tasks,
@@ -264,7 +265,7 @@ def from_arrays(given: dict[str, Any], origin: str = "The instance") -> Scenario
         carbon=arrays.get("carbon"),
         past_price=arrays["past_price"] if "zone" in arrays else None,
         past_carbon=arrays.get("past_carbon"),
-        **{name: arrays[name] for name in (*_METER_SERIES, *_FORECASTS) if name in arrays},
+        **series,
     )
     _check_forecasts(scenario, origin)
     if scenario.metered:

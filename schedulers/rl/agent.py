@@ -16,7 +16,7 @@ _AMPLE_CAP = 3  # times a frame's usual energy: a cap above that is no event
 
 
 class Agent(CostWeigher):
-    """The plumbing that training and the trained scheduler share."""
+    """What training and the trained scheduler share: features, and the meaning of actions."""
 
     def start(self, system: System, random: np.random.Generator) -> None:
         self.features = TaskFeatures(system.zones)

@@ -96,8 +96,8 @@ class TaskFeatures:
         rate = np.minimum(frame.pace, np.maximum(frame.max_rounds, 1) / _AMPLE_SPEED)
         frames_of_work = frame.rounds_left / rate
         ahead = np.arange(frames_left.max() + 1)
-        troubled = frame.index - self._last_event <= DAY * _DAYS_KEPT
-        calm_hours = ~(troubled @ (share > 0).T)  # (hours, tasks)
+        recent_hours = frame.index - self._last_event <= DAY * _DAYS_KEPT
+        calm_hours = ~(recent_hours @ (share > 0).T)  # (hours, tasks)
         calm = np.cumsum(calm_hours[(frame.index + ahead) % DAY], axis=0)
         calm_frames = calm[frames_left, tasks] - calm[0]
         day = np.column_stack([each.day for each in self.zones]) @ share.T

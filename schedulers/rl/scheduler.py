@@ -111,10 +111,10 @@ class Rl(Tunable, Agent):
             return self.routes_for(slot, self._actor.action(self.describe_slot(slot)))
         if self.routes == "random":
             return self.routes_for(slot, self.random.uniform(-1, 1, ROUTING_ACTIONS))
-        return super().route_requests(slot)
+        return self.route_within_peaks(slot)
 
     def _choosers(self) -> dict[str, Chooser]:
-        """Who takes the place of the Q-network and of the actor, by their names in a policy."""
+        """What decides the rounds and the routes, under the networks' names in a policy file."""
         actor = "split" if self.routing == "own" else "routing"
         return {f"rounds_{self.costs}": self.rounds, actor: self.routes}
 
