@@ -27,10 +27,10 @@ def expected_event_prices(frame: Frame, horizon: int) -> np.ndarray:
 def expected_site_load(frame: Frame, horizon: int) -> np.ndarray:
     """(horizon, edges) Site load from the present frame on.
 
-    The last day repeats, with a fading correction for how today differs from it. During the first
-    day, the present load is expected to stay.
+    The last day repeats, with a fading correction for how the present frame differs from it. During
+    the first day, the mean so far takes the place of the last day.
     """
-    if len(frame.past_site_load) < DAY:
-        return np.tile(frame.site_load, (horizon, 1))
     ahead, last_day = np.arange(horizon), frame.past_site_load[-DAY:]
+    if len(last_day) < DAY:
+        last_day = np.tile(np.vstack([last_day, frame.site_load]).mean(axis=0), (DAY, 1))
     return last_day[ahead % DAY] + np.outer(_LOAD_PERSISTENCE**ahead, frame.site_load - last_day[0])

@@ -233,7 +233,6 @@ def test_training_makes_room_below_the_peak_for_a_surge_of_site_load(spec):
             "event_share": 0.1,
             "event_cut_min": 1,
             "event_cut_max": 1,
-            "tasks": 12,
         },
     ],
 )
