@@ -1,10 +1,14 @@
 """Small random instances in which every edge has a different meter and battery."""
 
-import numpy as np
-
-from bench.experiments.cases import random_instance, with_zones
+from bench.experiments.cases import random_instance, with_meters
 from bench.runs.metrics import measure
 from schedulers import make_scheduler
+
+# The arrays whose unit includes money.
+MONEY = (
+    "price", "past_price", "drop_penalty", "shortfall_penalty", "training_delay_weight",
+    "inference_delay_weight", "carbon_price", "demand_charge", "event_price", "battery_wear",
+)  # fmt: skip
 
 
 def solve(scenario, options):
@@ -14,22 +18,5 @@ def solve(scenario, options):
 
 
 def metered_arrays(seed, frames=5, slots=2, change=dict):
-    """The arrays of an instance. `change` alters it before the meters are added."""
-    arrays = random_instance(seed, frames=frames, slots=slots)
-    arrays["round_gflop"] += 0.01  # a round may use energy only where it also computes
-    arrays = change(with_zones(arrays, zones=2, seed=seed))
-    random, edges = np.random.default_rng(seed), len(arrays["capacity"])
-    uniform, by_zone = random.uniform, np.shape(arrays["price"])
-
-    def mostly(low, high):
-        return uniform(low, high, edges) * (random.random(edges) < 0.8)
-
-    return arrays | {
-        "demand_charge": mostly(1, 8),
-        "event_price": uniform(2, 6, by_zone) * (random.random(by_zone) < 0.2),
-        "site_load": uniform(-3, 3, (frames, edges)),
-        "battery_energy": mostly(1, 8),
-        "battery_power": uniform(1, 4, edges),
-        "battery_efficiency": np.minimum(uniform(0.6, 1.1, edges), 1),
-        "battery_wear": mostly(0.01, 0.2),
-    }
+    """The arrays of an instance, after `change` has altered them."""
+    return change(with_meters(random_instance(seed, frames=frames, slots=slots), seed))

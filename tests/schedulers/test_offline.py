@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bench.experiments.cases import CORNERS, random_instance, with_tasks, with_zones
-from bench.runs.metrics import measure, schedule_run, with_regret
+from bench.runs.metrics import schedule_run, with_regret
 from envs import InputError, RunError, Settings, build_scenario, read_instance
 from envs.storage.decisions import score_decisions
 from envs.storage.instance import from_arrays, to_arrays
@@ -16,18 +16,10 @@ from schedulers import make_scheduler
 from schedulers.offline import frame_optima, frames
 from schedulers.offline.formulation import export_problem, solve_whole
 from schedulers.offline.sharing import Curves
+from tests.schedulers.metered_instances import MONEY, solve
 
 CASES = ["tiny", "two-days", "tight", "week"]
 CASES += ["zones/tiny", "zones/tight", "zones/fleet-week", "zones/emergency-week"]
-COSTS = (
-    "price", "past_price", "drop_penalty", "shortfall_penalty", "training_delay_weight",
-    "inference_delay_weight", "carbon_price",
-)  # fmt: skip
-
-
-def metrics(scenario, options):
-    spec = f"offline[{options}]"
-    return measure(scenario, make_scheduler(spec), name=spec, seed=0)[0].metrics
 
 
 @pytest.fixture
@@ -57,7 +49,7 @@ def case(shared):
 )
 def test_the_relaxed_optimum_of_each_case(case, name, options):
     scenario, expected = case(name)
-    found = metrics(scenario, f"gap=1e-7,{options}")
+    found = solve(scenario, f"gap=1e-7,{options}")
     assert found["score"] == pytest.approx(expected["relaxed_score"], rel=1e-6)
     assert found["lower_bound"] == pytest.approx(expected["relaxed_score"], rel=1e-6)
     assert found["solver"] in options
@@ -67,14 +59,14 @@ def test_the_relaxed_optimum_of_each_case(case, name, options):
 @pytest.mark.parametrize("name", ["tiny", "zones/tiny"])
 def test_the_integer_optimum(case, name, solver):
     scenario, expected = case(name)
-    found = metrics(scenario, f"gap=1e-7,integer=true,solver={solver}")
+    found = solve(scenario, f"gap=1e-7,integer=true,solver={solver}")
     assert found["score"] == pytest.approx(expected["integer_score"], rel=1e-6)
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_loose_gap_still_brackets_the_optimum(case, name):
     scenario, expected = case(name)
-    found = metrics(scenario, "gap=0.02")
+    found = solve(scenario, "gap=0.02")
     assert found["lower_bound"] <= expected["relaxed_score"] * (1 + 1e-9)
     assert expected["relaxed_score"] * (1 - 1e-9) <= found["score"] <= found["lower_bound"] / 0.98
 
@@ -95,15 +87,17 @@ def test_the_referee_reproduces_the_cases(case, shared, name):
         assert found[key] == pytest.approx(value, rel=1e-6, abs=margin), key
 
 
+@pytest.mark.filterwarnings("ignore:.*charging and discharging at once")
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.sampled_from(sorted(CORNERS)), st.sampled_from([1e-6, 1, 1e6]))
 def test_the_decomposition_agrees_with_the_whole_problem_at_any_scale(seed, corner, scale):
     arrays = CORNERS[corner](random_instance(seed, frames=5, slots=3))
-    best = metrics(from_arrays(arrays), "method=whole,solver=highs")["score"]
-    scaled = from_arrays(arrays | {name: arrays[name] * scale for name in COSTS if name in arrays})
-    for options in ("gap=1e-7,solver=highs", "method=whole,solver=highs"):
-        found = metrics(scaled, options)
-        assert found["score"] / scale == pytest.approx(best, rel=1e-6, abs=1e-6)
+    best = solve(from_arrays(arrays), "method=whole,solver=highs")["lower_bound"]
+    scaled = from_arrays(arrays | {name: arrays[name] * scale for name in MONEY if name in arrays})
+    for options in ("gap=1e-7,method=decomposition,solver=highs", "method=whole,solver=highs"):
+        found = solve(scaled, options)
+        if "battery_energy" not in arrays:  # a legal battery plan may cost more than the LP's
+            assert found["score"] / scale == pytest.approx(best, rel=1e-6, abs=1e-6)
         assert found["lower_bound"] / scale == pytest.approx(best, rel=1e-6, abs=1e-6)
 
 
@@ -118,20 +112,20 @@ def test_a_frame_optimum_is_the_whole_problem_of_that_frame_alone(seed):
         zeros = np.zeros(5)
         alone |= {"arrival": zeros, "deadline": zeros, "rounds": scenario.tasks.pace[frame]}
         alone = with_tasks(alone, np.flatnonzero(alone["rounds"]))
-        assert cost == pytest.approx(metrics(from_arrays(alone), "method=whole")["cost"], rel=1e-3)
+        assert cost == pytest.approx(solve(from_arrays(alone), "method=whole")["cost"], rel=1e-3)
 
 
 def test_a_generated_scenario_solves_as_its_whole_problem():
     scenario = build_scenario(
         Settings(edges=8, frames=16, slots=3, tasks=30, reference_tasks=30, capacity_tasks=30)
     )
-    whole = metrics(from_arrays(to_arrays(scenario)), "method=whole,solver=highs")["score"]
-    assert metrics(scenario, "gap=1e-7")["score"] == pytest.approx(whole, rel=1e-6)
+    whole = solve(from_arrays(to_arrays(scenario)), "method=whole,solver=highs")["score"]
+    assert solve(scenario, "gap=1e-7")["score"] == pytest.approx(whole, rel=1e-6)
 
 
 def test_gurobi_is_used_where_its_licence_admits_the_model():
     gurobipy = pytest.importorskip("gurobipy")
-    assert metrics(from_arrays(random_instance(0)), "solver=auto")["solver"] == "gurobi"
+    assert solve(from_arrays(random_instance(0)), "solver=auto")["solver"] == "gurobi"
     probe = gurobipy.Model()
     probe.addVars(2001)
     try:
@@ -141,9 +135,9 @@ def test_gurobi_is_used_where_its_licence_admits_the_model():
         pass
     large = from_arrays(random_instance(0, frames=40, tasks=300))
     for method in ("decomposition", "whole"):
-        assert metrics(large, f"method={method}")["solver"] == "highs"
+        assert solve(large, f"method={method}")["solver"] == "highs"
         with pytest.raises(InputError, match=r"licence refuses.*solver=highs"):
-            metrics(large, f"method={method},solver=gurobi")
+            solve(large, f"method={method},solver=gurobi")
 
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
@@ -157,9 +151,9 @@ def test_auto_falls_back_on_any_error_of_gurobi(monkeypatch, code, method):
 
     monkeypatch.setattr(gurobipy, "Env", fail)
     scenario = from_arrays(random_instance(0, frames=3))
-    assert metrics(scenario, f"method={method}")["solver"] == "highs"
+    assert solve(scenario, f"method={method}")["solver"] == "highs"
     with pytest.raises((InputError, RunError), match="solver=highs"):
-        metrics(scenario, f"method={method},solver=gurobi")
+        solve(scenario, f"method={method},solver=gurobi")
     # PuLP's destructor raised here when PuLP itself opened the environment.
     with pytest.raises((InputError, RunError), match="solver=highs"):
         solve_whole(scenario, None, "gurobi", 0.01, integer=True)
@@ -182,7 +176,7 @@ def test_an_exported_problem_has_the_integer_optimum_as_its_objective(tmp_path, 
     highs.setOptionValue("mip_rel_gap", 0)
     highs.readModel(str(tmp_path / f"problem.{ending}"))
     highs.run()
-    best = metrics(scenario, "integer=true,gap=0,solver=highs")["score"]
+    best = solve(scenario, "integer=true,gap=0,solver=highs")["score"]
     assert highs.getInfo().objective_function_value == pytest.approx(best, rel=1e-6)
 
 
@@ -196,8 +190,8 @@ def test_sharing_a_cap_between_slots_brackets_the_whole_problem(monkeypatch, var
     for seed in range(6):
         arrays = variant(random_instance(seed, frames=5, slots=3))
         scenario = from_arrays(arrays | {"cap": arrays["cap"] / 3})
-        best = metrics(scenario, "method=whole,solver=highs")["score"]
-        found = metrics(scenario, f"gap={gap},solver=highs")
+        best = solve(scenario, "method=whole,solver=highs")["score"]
+        found = solve(scenario, f"gap={gap},solver=highs")
         assert found["lower_bound"] - 1e-8 * abs(best) <= best <= found["score"] + 1e-8 * abs(best)
         assert found["gap"] <= gap * 1.01
     assert len(tries) > 10

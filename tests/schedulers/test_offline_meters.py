@@ -15,12 +15,8 @@ from envs.storage.instance import from_arrays
 from schedulers import make_scheduler
 from schedulers.offline import frame_optima
 from schedulers.offline.formulation import export_problem
-from tests.schedulers.metered_instances import metered_arrays, solve
+from tests.schedulers.metered_instances import MONEY, metered_arrays, solve
 
-MONEY = (
-    "price", "past_price", "drop_penalty", "shortfall_penalty", "training_delay_weight",
-    "inference_delay_weight", "carbon_price", "demand_charge", "event_price", "battery_wear",
-)  # fmt: skip
 CHANGES = {
     "ordinary": dict,
     "zero demand": lambda arrays: arrays | {"demand": arrays["demand"] * 0},
