@@ -20,7 +20,7 @@ _HOLDING_VALUE = 0.02  # per frame, as a share of the usual tariff
 _FEW_ROUNDS = 4
 
 
-class Periods(NamedTuple):
+class PlanPeriods(NamedTuple):
     """Consecutive blocks of frames, with their means per frame. The first is the present frame."""
 
     frames: np.ndarray  # (periods,) the length of each
@@ -111,7 +111,7 @@ class _ProgramBuilder:
 def minimise_bill(
     system: System,
     frame: Frame,
-    periods: Periods,
+    periods: PlanPeriods,
     training: TrainingColumns,
     requests: RequestGroups,
     end: FutureValues,

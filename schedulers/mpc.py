@@ -10,7 +10,7 @@ from schedulers.billing import (
     BillPlan,
     BillScheduler,
     FutureValues,
-    Periods,
+    PlanPeriods,
     TrainingColumns,
     holding_value,
     is_metered,
@@ -170,7 +170,7 @@ class Mpc(Tunable, BillScheduler):
         def mean(by_frame: np.ndarray) -> np.ndarray:
             return np.add.reduceat(by_frame, starts) / frames[:, None]
 
-        periods = Periods(
+        periods = PlanPeriods(
             frames=frames,
             price=mean(prices),
             cap=fill * mean(self._events.caps(horizon)),

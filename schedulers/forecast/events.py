@@ -105,21 +105,30 @@ class EventForecast:
         seen = self._events & (self._usual > 0)
         return np.sort(self._caps[seen] / self._usual[seen] if seen.any() else _FIRST_GUESS)
 
-    def futures(self, luck: np.ndarray) -> np.ndarray:
+    def futures(
+        self, uniform_samples: np.ndarray | None = None, *, luck: np.ndarray | None = None
+    ) -> np.ndarray:
         """Sample equally likely paths of the caps.
 
         Args:
-            luck: (futures, horizon, zones) uniform samples between 0 and 1. A sample below the
+            uniform_samples: (futures, horizon, zones) values between 0 and 1. A sample below the
                 `chance` is an event. The lower the sample, the deeper the event among those seen.
+            luck: The name that `uniform_samples` had in release 0.2.
 
         Returns:
             (futures, horizon, zones) caps, with inf for none.
+
+        Raises:
+            TypeError: No samples are given.
         """
-        frames = self._frames(luck.shape[1])
+        samples = luck if uniform_samples is None else uniform_samples
+        if samples is None:
+            raise TypeError("futures() needs uniform_samples, of shape (futures, horizon, zones).")
+        frames = self._frames(samples.shape[1])
         chance, kept = self.chance(len(frames)), self.depths()
-        share = np.interp(luck / np.maximum(chance, 1e-9), np.linspace(0, 1, len(kept)), kept)
+        share = np.interp(samples / np.maximum(chance, 1e-9), np.linspace(0, 1, len(kept)), kept)
         usual = self._usual[np.minimum(frames, len(self._usual) - 1)]
-        caps = np.where(luck < chance, share * usual, np.inf)
+        caps = np.where(samples < chance, share * usual, np.inf)
         known = frames < self._known
         caps[:, known] = self._caps[frames[known]]
         return caps

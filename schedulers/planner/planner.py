@@ -75,8 +75,8 @@ class Planner(Tunable, BillScheduler):
         self._arrived = np.zeros((system.frames, system.edges))  # GFLOP of work, by arrival
         self._windows: list[int] = []
         self._inference_load = system.expected_gflop.sum(axis=(1, 2))
-        self._rent, self._rented_load = np.zeros(system.edges), 0.0
-        self._price = self._rent_limit = 0.0
+        self._dual_sum, self._routed_load = np.zeros(system.edges), 0.0
+        self._price = self._highest_dual = 0.0
         options = PlannerOptions(*(getattr(self, name) for name in PlannerOptions._fields))
         self._zoned = ZonedPlanner(system, self._reserve, options, self.random)
         self._is_zoned = system.zones > 1
@@ -95,7 +95,7 @@ class Planner(Tunable, BillScheduler):
 
         self._price, prices = self._prices(frame, int(frame.frames_left.max(initial=0)))
         # A higher price of capacity comes from dropped requests, which the reserve prevents.
-        self._rent_limit = 2 * np.abs(frame.prices).mean() * self.system.energy_per_gflop.mean()
+        self._highest_dual = 2 * np.abs(frame.prices).mean() * self.system.energy_per_gflop.mean()
         if not len(frame.pace):
             return np.zeros(0, dtype=int)
 
@@ -115,8 +115,8 @@ class Planner(Tunable, BillScheduler):
         if self._is_zoned:
             return self.route(slot, self._zoned.tariff)
         routes = self.route(slot, self._price)
-        self._rent += np.minimum(self._router.rent, self._rent_limit)
-        self._rented_load += self._inference_load[slot.frame]
+        self._dual_sum += np.minimum(self._router.rent, self._highest_dual)
+        self._routed_load += self._inference_load[slot.frame]
         return routes
 
     def _prices(self, frame: Frame, horizon: int) -> tuple[float, np.ndarray]:
@@ -152,7 +152,7 @@ class Planner(Tunable, BillScheduler):
         room = self._reserve.gflop_left[frame.index : frame.index + horizon + 1].mean(axis=0)
         fullest = (frame.round_gflop / np.where(room > 0, room, np.inf)).max(axis=1)
         chunks = np.clip(np.ceil(frame.rounds_left * fullest / self.chunk), 1, _MOST_CHUNKS)
-        rent = self._rent / self._rented_load if self._rented_load else self._rent * 0
+        capacity_price = self._dual_sum / (self._routed_load or np.inf)
         return Outlook(
             price=prices,
             blocked=1 - (1 - self.risk) * (1 - event),
@@ -160,7 +160,7 @@ class Planner(Tunable, BillScheduler):
             inference_load=self._inference_load[frame.index + 1 :][:horizon].copy(),
             energy=samples[..., 0].copy(),
             delay_cost=samples[..., 1] * self.system.training_delay_weight,
-            displacement=frame.round_gflop @ rent * self.displacement,
+            displacement=frame.round_gflop @ capacity_price * self.displacement,
             usage=frame.round_gflop @ scarcity,
             penalty=frame.shortfall_penalty,
             frames_left=frame.frames_left,

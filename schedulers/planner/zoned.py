@@ -14,7 +14,7 @@ from envs.observations import Frame, System
 from schedulers.billing import (
     BillPlan,
     FutureValues,
-    Periods,
+    PlanPeriods,
     TrainingColumns,
     holding_value,
     minimise_bill,
@@ -163,7 +163,7 @@ class ZonedPlanner:
         return minimise_bill(
             system,
             frame,
-            Periods(np.ones(1), supply.tariff[:1, :, 0], cap, capacity, site_load[:1]),
+            PlanPeriods(np.ones(1), supply.tariff[:1, :, 0], cap, capacity, site_load[:1]),
             TrainingColumns(0 * task, task, rounds, -saving, frame.edge_round_energy[task]),
             requests._replace(demand=_DEMAND_MARGIN * requests.demand[:1]),
             FutureValues(_later_mean(stored), 0.0, _later_mean(targets), system.demand_charge),

@@ -1,4 +1,4 @@
-"""Each of the paper's schedulers that weighs costs shifts work to the cheap side."""
+"""Each of the paper's schedulers that uses costs shifts work to the cheap side."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ CHEAP = WAVE[48:] < 1
 each_scheduler = pytest.mark.parametrize("name", SPECS)
 
 
-def world(**changes):
+def instance(**changes):
     """Two edges, ample room, and tasks that arrive around the clock with two days to run."""
     arrays = random_instance(0, FRAMES, 1, 2, 1, TASKS)
     arrival = np.arange(TASKS) * 4
@@ -39,7 +39,7 @@ def world(**changes):
 
 def zoned(price, **changes):
     """Each edge is a zone, and tasks take turns between them."""
-    return world(
+    return instance(
         zone=[0, 1], price=price[48:], past_price=price[:48], format=2,
         carbon=np.zeros((FRAMES, 2)), past_carbon=np.zeros((48, 2)), carbon_price=0.0,
         round_energy=np.tile(np.eye(2), (FRAMES, TASKS // 2, 1)),
@@ -59,7 +59,7 @@ def share(rounds, frames):
 @each_scheduler
 @pytest.mark.parametrize("costs", ["last", "current"])
 def test_rounds_go_to_the_hours_of_low_prices(name, costs):
-    schedule = play(world(price=WAVE[48:], past_price=WAVE[:48]), name, f"costs={costs}")
+    schedule = play(instance(price=WAVE[48:], past_price=WAVE[:48]), name, f"costs={costs}")
     assert share(schedule.rounds, CHEAP) > 0.65
     assert not schedule.unfinished.any()
 
@@ -67,7 +67,7 @@ def test_rounds_go_to_the_hours_of_low_prices(name, costs):
 @each_scheduler
 def test_rounds_go_to_the_frames_with_a_good_channel(name):
     channel = np.tile(WAVE[48:, None], TASKS)
-    schedule = play(world(round_energy=channel, round_delay=5 * channel), name, "costs=current")
+    schedule = play(instance(round_energy=channel, round_delay=5 * channel), name, "costs=current")
     assert share(schedule.rounds, CHEAP) > 0.65
 
 
@@ -119,7 +119,7 @@ def test_algorithm_1_itself_keeps_each_zones_cap_and_the_limit_on_rounds(monkeyp
 @pytest.mark.parametrize("name", ["oasdr", "lyno"])
 def test_a_tighter_budget_moves_requests_to_the_frugal_host(name):
     delay = np.broadcast_to(np.array([0.01, 0.15])[:, None], (FRAMES, 1, 2, 2, 1))
-    week = world(energy_per_gflop=[2.0, 1.0], delay=delay)
+    week = instance(energy_per_gflop=[2.0, 1.0], delay=delay)
     loose, tight = (
         simulate(week, make_scheduler(f"{name}[v=3,budget={budget}]"), name=name)[0]
         for budget in (9, 0.2)

@@ -137,8 +137,9 @@ def test_an_announced_event_is_certain_and_likely_to_go_on():
 
 def test_futures_have_events_as_often_as_forecast_and_as_deep_as_seen():
     events = events_at(30, caps_in([8, 9, 10], cap=0.0))
-    luck = np.linspace(0, 1, 1000)[:, None, None] * np.ones((24, 2))
-    caps = events.futures(luck)
+    samples = np.linspace(0, 1, 1000)[:, None, None] * np.ones((24, 2))
+    caps = events.futures(samples)
+    assert (events.futures(luck=samples) == caps).all()
     assert np.isfinite(caps).mean(axis=0) == pytest.approx(events.chance(24), abs=0.002)
     assert set(caps.ravel()) == {0, np.inf}
 
