@@ -106,7 +106,9 @@ def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, t
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as sweep:
-        while not (Path("stalled").exists() and len(list(Path("out/store").glob("[!.]*"))) == 3):
+        while not (
+            Path("stalled").exists() and len(list(Path("out/store").glob("[!.]*.npz"))) >= 3
+        ):
             assert sweep.poll() is None, sweep.stderr.read()
             time.sleep(0.05)
         family = psutil.Process(sweep.pid).children(recursive=True)
