@@ -26,6 +26,7 @@ from envs.traces.tables.timezones import find_zone
 KINDS = ("sites", "prices", "grid", "requests", "arrivals", "caps")
 FILE_KINDS = (*KINDS, "carbon")
 OWN_KINDS = ("models", "tasks")
+EVENT_KINDS = ("caps", "events")  # their rows may list only the hours of events
 METER_KINDS = ("site_load", "solar")
 COUNTED_KINDS = ("arrivals", "requests")
 PER_EDGE_KINDS = ("requests", *METER_KINDS)

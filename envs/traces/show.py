@@ -139,5 +139,5 @@ def _number(value: float) -> str:
 
 
 def _text(name: str) -> str:
-    """A spreadsheet would run a name that begins like a formula."""
+    """A name, escaped so that a spreadsheet does not run it as a formula."""
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name

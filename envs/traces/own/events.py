@@ -10,12 +10,13 @@ from envs.traces.own.meter_units import energy_prices, kwh_in_an_hour
 from envs.traces.own.sheet import ColumnSpec, ColumnTable, listed, plain, spelled
 from envs.traces.settings import Options
 from envs.traces.tables.intervals import IntervalTable, read_intervals
+from envs.traces.tables.selection import filtered_columns
 from envs.traces.tables.table import TableSource
 
 _ENERGY_OR_POWER = "[kmg]?wh?"
 _DESCRIPTIVE = "(event )?(id|name|title|type|number)|event|program(me)?|source|reason"
 _COLUMNS = {
-    "zone": ColumnSpec("zone", "(grid )?zones?( name| id)?|region|area"),
+    "zone": ColumnSpec("zone", "((grid|load|bidding) )?(zones?|zona|region|area)( name| id)?"),
     "cap": ColumnSpec(
         "cap (kW)",
         "((energy|power|load|event) )?(cap|limit)|max(imum)?( energy| power| load)?",
@@ -24,11 +25,14 @@ _COLUMNS = {
     ),
     "reduction": ColumnSpec(
         "reduction (%)",
-        "(load )?(reduction|cut|curtailment)( from baseline)?",
+        "((load|demand|target) )?(r[eé]du[ck]tion|reducción|cut|curtailment|shed)( from baseline)?",
         "percent|percentage|pct|fraction",
         lambda text: units.fraction(text.replace("percentage", "percent")),
     ),
-    "price": ColumnSpec("price (USD/kWh)", "(event )?(price|payment|incentive)( .*)?"),
+    "price": ColumnSpec(
+        "price (USD/kWh)",
+        "(event )?(price|payment|incentive|preis|prix|precio|pris)( .*)?",
+    ),
 }
 
 
@@ -68,12 +72,13 @@ def _read_table(intervals: IntervalTable, options: Options) -> list[Event]:
         ]
     if any(event.uses_defaults for event in events):
         _refuse_absolute_reductions(table)
-    table.name_unused(_DESCRIPTIVE, intervals.time_columns)
+    also_used = [*intervals.time_columns, *filtered_columns(table.table, options)]
+    table.name_unused(_DESCRIPTIVE, also_used)
     return events
 
 
 def _refuse_absolute_reductions(table: ColumnTable) -> None:
-    """The preset's cut must not silently replace a size that the table gives in another form."""
+    """Refuse a reduction in kW or kWh, which the preset's cut would otherwise replace."""
     for name in table.table.header:
         if re.search(
             rf"\b(reduction|cut|curtailment|shed)\b.* {_ENERGY_OR_POWER}\b", spelled(name)

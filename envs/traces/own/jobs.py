@@ -15,8 +15,8 @@ from envs.traces.settings import Options
 from envs.traces.tables.dates import is_stamp, read_stamps
 from envs.traces.tables.names import seconds_in, words
 from envs.traces.tables.numbers import is_number
-from envs.traces.tables.numeric_times import EXCEL_DAYS_TO_1970, read_numeric_times
-from envs.traces.tables.table import RawTable, TableSource
+from envs.traces.tables.numeric_times import from_excel_days, read_numeric_pairs
+from envs.traces.tables.table import TableSource
 
 _WHEN = "frame|hours?|h|time|timestamp|date|at|utc|s|secs?|seconds?|ms|us|mins?|minutes?"
 _WHEN += "|milliseconds|microseconds"
@@ -145,23 +145,16 @@ def _windows(sheet: ColumnTable, cells: list[str], options: Options) -> list[lis
     scales = [seconds_in(chosen or "") or own or stated[0] or stated[1] for own in stated]
     is_excel = 36_526 <= numbers.min() <= numbers.max() < 73_000 and np.ptp(numbers) < 2000
     if is_excel and not any(scales):  # days from the year 2000 on
-        first = EPOCH + timedelta(days=numbers.min() - EXCEL_DAYS_TO_1970)
+        wall = from_excel_days(numbers.ravel())
+        first = EPOCH + timedelta(seconds=wall.min())
         options.warn(
             f"{sheet.table.name}: times were read as Excel's day numbers, from {first:%Y-%m-%d}. "
             f"If they count something else, say so with {options.how('time_unit', 'UNIT')}."
         )
-        wall = np.round((numbers.ravel() - EXCEL_DAYS_TO_1970) * 1440).astype(np.int64) * 60
         return _dates(sheet, wall, np.full(len(wall), np.nan), where)
     if numbers.min() * (scales[0] or 1) >= 1e8 and scales[0] != HOUR:  # Unix time
-        table = sheet.table
-        both = RawTable(
-            table.name,
-            [[cell] for cell in cells],
-            table.lines * 2,
-            table.separator,
-            (sheet.header("arrival"),),
-        )
-        return _dates(sheet, read_numeric_times(both, 0, options)[0], np.zeros(len(cells)), where)
+        seconds = read_numeric_pairs(sheet.table, sheet.header("arrival"), cells, options)
+        return _dates(sheet, seconds.ravel(), np.zeros(len(cells)), where)
     if chosen or any(scale not in (None, HOUR) for scale in scales):
         return (numbers * np.array(scales)[:, None] / HOUR).tolist()
     return _frames(sheet, numbers, options, named=any(scales))

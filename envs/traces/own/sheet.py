@@ -12,12 +12,12 @@ from envs.traces.hourly import warn
 from envs.traces.own import units
 from envs.traces.settings import Options
 from envs.traces.tables.names import words
-from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import RawTable, TableSource, join_tables, read_table
+from envs.traces.tables.numbers import is_missing
+from envs.traces.tables.table import RawTable, TableSource, is_note, join_tables, read_table
 
 _FILLERS = r"per|a|of|in|and|the|each|requests?|round|client"
 _DESCRIPTIVE = r"|(?:unnamed|index|row|no|nr|notes?|comments?|description|remarks?)(?: \d+)?"
-_TOTALS = ("total", "sum", "average", "mean")
+TOTALS = ("total", "sum", "average", "mean")
 _UNIT_WORD = re.compile(
     "|".join([units.FLOP, units.SIZE, units.DURATION, units.MULTIPLE, units.ENERGY, units.PERIOD])
     + "|per|percent|deg|degrees|w|utc"
@@ -46,6 +46,11 @@ def spelled(text: str) -> str:
     signs = {"/": " per ", "%": " percent ", "\u03bc": "u"}
     spaced = " ".join(words(text.translate(str.maketrans(signs))))
     return re.sub(r"\b([kmgtpun]) (?=(?:i?b|wh|j|flops?)\b)", r"\1", spaced)
+
+
+def innermost(header: str) -> str:
+    """The last part of a nested JSON field's path, such as `zone` in `target.zone`."""
+    return re.sub(r"^(?:[^\W\d]\w*\.)+(?=[^\W\d])", "", header)
 
 
 def with_units(table: RawTable, top: int) -> tuple[list[str], int]:
@@ -96,6 +101,9 @@ class ColumnTable:
         self.places: dict[str, int] = {}
         for key, column in columns.items():
             found = [i for i, name in enumerate(table.header) if column.matches(name)]
+            found = found or [
+                i for i, name in enumerate(table.header) if column.matches(innermost(name))
+            ]
             if len(found) > 1:
                 both = " and ".join(repr(table.header[index]) for index in found)
                 raise InputError(f"{table.name} has {both}, which mean the same. Keep one of them.")
@@ -203,7 +211,7 @@ class ColumnTable:
             repr(name)
             for index, name in enumerate(self.table.header)
             if index not in used
-            and not re.fullmatch(f"{descriptive}|{_DESCRIPTIVE}", spelled(name))
+            and not re.fullmatch(f"{descriptive}|{_DESCRIPTIVE}", spelled(innermost(name)))
             if any(self.table.column(index))
         ]
         if unused:
@@ -242,10 +250,10 @@ def _is_data(table: RawTable, index: int, header: list[str], options: Options) -
     row = table.rows[index]
     if row == header or not any(row):
         return False
-    if row[0].casefold().rstrip(":") in _TOTALS:
+    if row[0].casefold().rstrip(":") in TOTALS:
         options.note(f"Left out as a total: {table.places([index])}.")
         return False
-    if sum(map(bool, row)) == 1 and not is_number(max(row)):
+    if is_note(row):
         warn(f"{table.where(index)} has only {max(row)[:60]!r}, and was skipped as a note.")
         return False
     return True

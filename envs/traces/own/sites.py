@@ -11,11 +11,18 @@ from envs.traces.hourly import warn
 from envs.traces.own import units
 from envs.traces.own.edges import Edge
 from envs.traces.own.meter_units import demand_charges, energy_prices, kwh_in_an_hour
-from envs.traces.own.sheet import ColumnSpec, ColumnTable, listed, spelled, with_units
+from envs.traces.own.sheet import (
+    TOTALS,
+    ColumnSpec,
+    ColumnTable,
+    innermost,
+    listed,
+    spelled,
+    with_units,
+)
 from envs.traces.settings import Options
 from envs.traces.tables.names import words
-from envs.traces.tables.numbers import is_number
-from envs.traces.tables.table import RawTable, is_summary, join_tables
+from envs.traces.tables.table import RawTable, is_note, is_summary, join_tables
 
 _COORDINATES = ({"latitude", "lat"}, {"longitude", "lon", "long", "lng"})
 _LIMITS = (90, 180)
@@ -40,13 +47,13 @@ _COLUMNS = {
     ),
     "battery_power": ColumnSpec(
         "battery power (kW)",
-        "battery (max )?power",
-        "[kmg]?w",
+        "battery (max )?power( [kmg]?w)?|battery [kmg]?w",
+        "(?!)",
         partial(kwh_in_an_hour, accepted=("kW",)),
     ),
     "battery_efficiency": ColumnSpec(
         "battery efficiency (%)",
-        "(battery )?round trip efficiency|battery efficiency",
+        "(battery )?((round)?trip efficiency|rte)|battery efficiency",
         "percent|pct",
         units.fraction,
     ),
@@ -57,7 +64,7 @@ _PER_SLOT = ColumnSpec("capacity (GFLOP/slot)", _CAPACITY, _RATE, units.gflop_pe
 _NAMES = ("name", "site name", "edge name", "site", "edge", "site id", "edge id", "id", "city")
 # Columns that only describe a place, including those of the EUA data set.
 _DESCRIPTIVE = (
-    "address|city|town|state|region|country|postcode|zip|elevation|altitude|site precision"
+    "type|address|city|town|state|region|country|postcode|zip|elevation|altitude|site precision"
     f"|licensing area id|hcis l2|{'|'.join(_NAMES)}"
 )
 _MOST_EDGES = 10_000  # EUA lists 95,562 sites, and every worker gets a copy of what is kept
@@ -79,7 +86,7 @@ def read_sites_and_edges(
 def _read_edges(table: RawTable, coordinates: Sequence[int], options: Options) -> tuple[Edge, ...]:
     """An edge for each row, or none if the table has neither names nor hardware."""
     table = table.keep(range(min(len(table.rows), _MOST_EDGES)))
-    headers = [spelled(name) for name in table.header]
+    headers = [spelled(innermost(name)) for name in table.header]
     per_slot = any(re.search(r"capacity.* per slot\b", header) for header in headers)
     sheet = ColumnTable(table, _COLUMNS | ({"capacity": _PER_SLOT} if per_slot else {}), options)
     values: dict[str, list] = {
@@ -172,7 +179,7 @@ def _below_header(table: RawTable) -> tuple[RawTable, list[int]]:
         rows = [
             at
             for at in range(first, len(table.rows))
-            if not _is_note(table.rows[at], header, columns)
+            if not _is_not_a_site(table.rows[at], header, columns)
         ]
         return table.keep(rows, names), columns
     raise InputError(
@@ -180,10 +187,8 @@ def _below_header(table: RawTable) -> tuple[RawTable, list[int]]:
     )
 
 
-def _is_note(row: list[str], header: list[str], columns: list[int]) -> bool:
-    """A repeated header, a footnote or a row of totals. A site may well be called Total."""
-    if row == header or (sum(map(bool, row)) == 1 and not is_number(max(row))):
+def _is_not_a_site(row: list[str], header: list[str], columns: list[int]) -> bool:
+    """Whether a row is a repeated header, a note or a total. "Total Energies" is still a site."""
+    if row == header or is_note(row):
         return True
-    return is_summary(row[:1]) and (
-        0 in columns or row[0].casefold().rstrip(":") in ("total", "sum", "average", "mean")
-    )
+    return is_summary(row[:1]) and (0 in columns or row[0].casefold().rstrip(":") in TOTALS)

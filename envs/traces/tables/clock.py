@@ -134,7 +134,7 @@ def _second_pass(shown: WallTimes, twice: np.ndarray, options: Options) -> np.nd
 
 
 def _second_pass_of_log(shown: WallTimes, twice: np.ndarray) -> np.ndarray:
-    """A sorted log steps back once in the repeated hour. Other logs count in the first hour."""
+    """A log's rows in the second of autumn's equal hours. Only a sorted log shows them."""
     wall = shown.wall
     second = np.zeros(len(wall), dtype=bool)
     direction = -1 if wall[-1] < wall[0] else 1
@@ -149,7 +149,7 @@ def _second_pass_of_log(shown: WallTimes, twice: np.ndarray) -> np.ndarray:
 def _report_skipped(
     shown: WallTimes, never: np.ndarray, repeats_an_hour: bool, zone: tzinfo, options: Options
 ) -> None:
-    """A value in a skipped hour is padding, or else the file does not use summer time."""
+    """Report a value in an hour that clocks skip, as padding or as a sign of a fixed offset."""
     row = int(never.argmax())
     problem = (
         f"{shown.table.where(row)}: {as_datetime(shown.wall[row]):%Y-%m-%d %H:%M} does not exist "

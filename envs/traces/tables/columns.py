@@ -149,7 +149,7 @@ def edge_label(table: RawTable, timed: Sequence[int], options: Options) -> int |
 
 
 def edge_columns(table: RawTable, not_values: set[int]) -> list[int]:
-    """Every column of counts. One that was left out would move the later ones to other edges."""
+    """The column of each edge. An empty one is refused, as it would shift the later edges."""
     numeric = set(number_columns(table, not_values))
     for index, name in enumerate(table.header):
         unused = name and index not in numeric and key(name) not in ("note", "notes", "comment")
@@ -200,7 +200,7 @@ def _rank(table: RawTable, index: int, options: Options) -> tuple[int, ...]:
 
 
 def _require_one_event(table: RawTable, timed: list[int], options: Options) -> None:
-    """A log may give when a job was submitted, when it was placed and when it started."""
+    """Ask which time to count by if a log has several, such as a submission and a start."""
     events = [
         index
         for index in timed

@@ -10,6 +10,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.traces.hourly import EPOCH, HOUR
 from envs.traces.settings import FIRST_YEAR, LAST_YEAR, Options
+from envs.traces.tables.numbers import is_number
 from envs.traces.tables.timezones import fixed_offset
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
@@ -38,6 +39,14 @@ _BARE_CLOCK = r"\d{1,2}(?:(?::\d\d){1,2}(?:\s*[ap]\.?m\.?)?|\s*[ap]\.?m\.?)"
 _TIME_OF_DAY = re.compile(
     rf"(?P<clock>{_BARE_CLOCK})(?:\s*(?:[-\u2013]|to)\s*(?P<until>{_BARE_CLOCK}))?", re.IGNORECASE
 )
+_AMOUNT = r"(\d+(?:[.,]\d+)?)\s*"
+_DURATION = re.compile(
+    rf"P?(?:{_AMOUNT}d(?:ays?)?,?\s*)?T?(?:{_AMOUNT}h(?:ours?|rs?)?\s*)?"
+    rf"(?:{_AMOUNT}(?:m(?:in(?:ute)?s?)?|(?<=\dh\d\d)$)\s*)?(?:{_AMOUNT}s(?:ec(?:ond)?s?)?)?",
+    re.IGNORECASE,
+)
+_CLOCK_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?")
+ZONE_ABBREVIATION = r"(?:[ECMP][SDP]?|[A-Z]{1,2}[SD]|[CEW]E|GM)T"
 # CST, IST and their like mean several zones, so they are left to the time zone option.
 _ABBREVIATIONS = {
     **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
@@ -49,6 +58,11 @@ _ABBREVIATIONS = {
 def is_stamp(cell: str) -> bool:
     """Whether a cell is a date, with or without a time of day."""
     return bool(_STAMP.fullmatch(cell))
+
+
+def is_date(cell: object) -> bool:
+    """Whether a cell is a date that, unlike 20240131, cannot also be a number."""
+    return isinstance(cell, str) and is_stamp(cell) and not is_number(cell)
 
 
 def is_midnight(cell: str) -> bool:
@@ -116,6 +130,22 @@ def time_of_day(cell: str) -> str | None:
     """The time in a cell that holds only a time of day, or the start of such a range."""
     match = _TIME_OF_DAY.fullmatch(cell)
     return match["clock"] if match else None
+
+
+def duration(cell: str) -> float | None:
+    """The seconds in a text such as 90 min, 1h30, 1:30 or PT1H30M, or None for any other text."""
+    match = _DURATION.fullmatch(cell) or _CLOCK_DURATION.fullmatch(cell)
+    if not match or not any(match.groups()) or re.fullmatch(r"P\d+M", cell):  # P1M is a month
+        return None
+    parts = [float((part or "0").replace(",", ".")) for part in match.groups()]
+    return float(np.dot(parts, [24 * HOUR, HOUR, 60, 1]))
+
+
+def read_clocks(cells: Sequence[str], where: Callable[[int], str], options: Options) -> np.ndarray:
+    """Each time of day in seconds since midnight, from 0 to 24 hours."""
+    stamps = [f"2000-01-01 {time_of_day(cell)}" for cell in cells]
+    midnight = (date(2000, 1, 1) - EPOCH.date()).days * 24 * HOUR
+    return read_stamps(stamps, where, options, None)[0] - midnight
 
 
 def read_stamps(

@@ -3,31 +3,28 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from difflib import SequenceMatcher
 
 import numpy as np
 
 from envs.errors import InputError
 from envs.traces.hourly import HOUR
-from envs.traces.settings import COUNTED_KINDS, Options
-from envs.traces.tables import columns, dates, layout, names, selection
+from envs.traces.settings import EVENT_KINDS, Options
+from envs.traces.tables import dates, layout, names, selection
 from envs.traces.tables.clock import offsets_at
+from envs.traces.tables.interval_columns import (
+    TimeColumns,
+    find_time_columns,
+    ignores_ends,
+    report_unused,
+)
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.numeric_times import read_numeric_times
-from envs.traces.tables.stated_zones import clock_columns, of_header
+from envs.traces.tables.numeric_times import read_numeric_pairs
+from envs.traces.tables.stated_zones import clock_columns
 from envs.traces.tables.table import RawTable, TableSource, read_table
 from envs.traces.tables.times import Times, read_times
 
 _DAY = 24 * HOUR
 _LONGEST = 130 * 365 * _DAY
-_AMOUNT = r"(\d+(?:[.,]\d+)?)\s*"
-# Such as PT1H30M, 2 h 30 min and 90 minutes.
-_DURATION = re.compile(
-    rf"P?(?:{_AMOUNT}d(?:ays?)?,?\s*)?T?(?:{_AMOUNT}h(?:ours?|rs?)?\s*)?"
-    rf"(?:{_AMOUNT}m(?:in(?:ute)?s?)?\s*)?(?:{_AMOUNT}s(?:ec(?:ond)?s?)?)?",
-    re.IGNORECASE,
-)
-_CLOCK_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?")
 
 
 @dataclass(frozen=True)
@@ -43,26 +40,13 @@ class IntervalTable:
     time_columns: tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class TimeColumns:
-    """The columns that say when each row applies."""
-
-    starts: list[int]  # candidates for the start, the best one first
-    ends: list[int]  # a duration, an end, or an end's date and time; empty if there is none
-
-    @property
-    def all(self) -> set[int]:
-        """Every column that holds times, whether it is used or not."""
-        return {*self.starts, *self.ends}
-
-
 def read_intervals(sources: Sequence[TableSource], options: Options) -> list[IntervalTable]:
     """Read lists of intervals, such as demand-response events. The caller reads the other columns.
 
     Files that share a header become one table. A file with only a header lists no intervals.
     """
     files = [read_table(source, options) for source in sources]
-    files = [file for file in files if file.rows[1:] or re.search(r"\d", "".join(file.rows[0]))]
+    files = [f for f in files if f.rows[1:] or any(re.search(r"\d", "".join(r)) for r in f.rows)]
     with options.gathering() as asking:
         return [_interval_table(table, asking) for table in layout.data_tables(files, asking)]
 
@@ -82,26 +66,6 @@ def _interval_table(table: RawTable, options: Options) -> IntervalTable:
     return IntervalTable(table, times.seconds, ends, times.offsets, times.zoned, times.dated, used)
 
 
-def find_time_columns(table: RawTable, options: Options) -> tuple[RawTable, TimeColumns]:
-    """Find the start and end columns. In the returned table, a pair of hours is times of day."""
-    timed = columns.time_columns(table, options)
-    wanted = options.get("end_column")
-    if options.get("count_rows") or (wanted or "").casefold() == "none":
-        return table, TimeColumns(timed, [])
-    table = _with_clock_hours(table, timed)
-    if wanted:
-        ends = columns.named_columns(table.header, wanted, range(len(table.header)))
-        if len(ends) != 1:
-            raise InputError(
-                f"{table.name} has no single column called {wanted!r}. Choose one of "
-                f"{columns.listing(table, range(len(table.header)))} with "
-                f"{options.how('end_column', 'NAME')}."
-            )
-    else:
-        ends = _end_columns(table, timed, options)
-    return table, TimeColumns([index for index in timed if index not in ends] or timed, ends)
-
-
 def read_spans(
     table: RawTable, timed: TimeColumns, values: np.ndarray, series: np.ndarray, options: Options
 ) -> tuple[Times, np.ndarray | None]:
@@ -109,8 +73,8 @@ def read_spans(
     if timed.ends and options.kind != "events":
         options = options.with_values(interval="begin")
     times = read_times(table, timed.starts, values, series, options)
-    _report_unused(table, timed, times, options)
-    if options.get("count_rows") or (options.get("end_column") or "").casefold() == "none":
+    report_unused(table, timed, times.columns, options)
+    if ignores_ends(options):
         return times, None
     if timed.ends:
         cells = _joined_cells(table, timed.ends)
@@ -127,7 +91,7 @@ def read_spans(
     spare = cells[int(needed.argmax())]
     cells = [spare if is_missing(cell) else cell for cell in cells]
     ends = _read_ends(table, timed, cells, times, options)
-    if (ends == times.seconds)[needed].all() and options.kind not in ("caps", "events"):
+    if (ends == times.seconds)[needed].all() and options.kind not in EVENT_KINDS:
         return times, None  # the rows are instants
     if (backward := needed & (ends <= times.seconds)).any() and not options.questions:
         row = int(backward.argmax())
@@ -135,12 +99,18 @@ def read_spans(
             f"{table.where(row)}: the end, {cells[row]}, is not after the start, "
             f"{_joined_cells(table, list(times.columns))[row]}. Correct it, or remove the row."
         )
+    if len(timed.ends) == 2 and options.kind in EVENT_KINDS:
+        _warn_of_long_rows(table, times, ends, options)
     return times, np.maximum(ends, times.seconds + 1)
 
 
-def _sample(table: RawTable, index: int) -> str:
-    cells = (row[index] for row in table.rows if index < len(row))
-    return next((cell for cell in cells if not is_missing(cell)), "")
+def _warn_of_long_rows(table: RawTable, times: Times, ends: np.ndarray, options: Options) -> None:
+    """Warn of long rows, since two dates and two times may also mean the same hours each day."""
+    if len(rows := np.flatnonzero(ends - times.seconds > _DAY)):
+        options.warn(
+            f"Read as lasting for more than a day without a break: {table.places(rows.tolist())}. "
+            "If the hours apply on each day, write one row for each day."
+        )
 
 
 def _joined_cells(table: RawTable, indices: list[int]) -> list[str]:
@@ -149,120 +119,6 @@ def _joined_cells(table: RawTable, indices: list[int]) -> list[str]:
         return table.column(indices[0])
     days, clocks = map(table.column, indices[:2])
     return [f"{dates.date_part(d)} {c}".strip() for d, c in zip(days, clocks, strict=True)]
-
-
-def _with_clock_hours(table: RawTable, timed: list[int]) -> RawTable:
-    """Rewrite a start hour and an end hour beside a date, such as 16 and 21, as times of day."""
-    hours = [i for i in timed[1:] if re.fullmatch(r"[01]?\d|2[0-4]", _sample(table, i))]
-    pair = [
-        next((i for i in hours if is_named(table.header[i])), None)
-        for is_named in (names.names_beginning, names.names_end)
-    ]
-    if pair[0] is None or pair[1] is None or not dates.is_midnight(_sample(table, timed[0])):
-        return table
-    spans = set(zip(table.column(pair[0]), table.column(pair[1]), strict=True))
-    if len(spans) > 22 and all(a.isdecimal() and b == str(int(a) + 1) for a, b in spans):
-        return table  # these number the hours of a day, which may count on through a clock change
-    rows = [
-        [f"{cell}:00" if i in pair and cell.isdecimal() else cell for i, cell in enumerate(row)]
-        for row in table.rows
-    ]
-    return replace(table, rows=rows)
-
-
-def _end_columns(table: RawTable, timed: list[int], options: Options) -> list[int]:
-    """The columns that give the end or the duration of the interval that begins at `timed[0]`."""
-    header, start = table.header, timed[0]
-    if names.names_end(header[start]) or options.get("interval") == "end":
-        return []
-    if options.kind in COUNTED_KINDS and not any(names.names_beginning(header[i]) for i in timed):
-        return []  # the end of a job says nothing about when it arrived
-    samples = {index: _sample(table, index) for index in timed}
-    others = [i for i in timed[1:] if not names.names_record_time(header[i])]
-    ends = [i for i in others if names.names_end(header[i])]
-    days = table.column(start)
-    durations = [i for i, name in enumerate(header) if i != start and names.names_duration(name)]
-    if not names.names_beginning(header[start]) and not (
-        options.kind in ("caps", "events")
-        and dates.has_clock(days[0])
-        and len(set(days)) == len(days)
-    ):
-        durations = [i for i in durations if i not in timed]  # "hours" may number the hours
-    if options.kind not in ("caps", "events") and not options.get("time_unit"):
-        # In a regular series, a number without a unit is more likely a value or a remark.
-        durations = [
-            i for i in durations if _unit_of(header[i]) or not is_number(_sample(table, i))
-        ]
-    rest = [i for i in others if i not in ends and i not in durations]
-    clocks = [i for i in ends if dates.time_of_day(samples[i])]
-    parts_of_day = [samples[i] for i in rest if not dates.is_stamp(samples[i])]
-    if all(map(dates.is_midnight, set(days))) and not any(map(dates.time_of_day, parts_of_day)):
-        # Beside a bare date, a column such as "hour ending" is the row's time and not its end.
-        if parts_of_day:
-            return []
-        ends = [i for i in ends if dates.is_stamp(samples[i])]
-        if not (dates.has_clock(days[0]) and names.names_beginning(header[start])):
-            clocks = []
-
-    def similarity(first: int, second: int) -> float:
-        return SequenceMatcher(None, header[first].lower(), header[second].lower()).ratio()
-
-    # An end belongs to the start whose name is most like its own, as end_utc does to start_utc.
-    rivals = [
-        i
-        for i in rest
-        if names.names_beginning(header[i]) and dates.is_stamp(samples[i])
-        if table.column(i) != table.column(start)
-    ]
-    full = [
-        i
-        for i in ends
-        if i not in clocks and is_number(samples[i]) == is_number(samples[start])
-        if of_header(header[i]) in (None, of_header(header[start]))
-        if all(similarity(i, start) >= similarity(i, rival) for rival in rivals)
-    ]
-    if full:
-        best = max(full, key=lambda index: similarity(index, start))
-        return [best, *clocks[:1]] if all(map(dates.is_midnight, table.column(best))) else [best]
-    return clocks[:1] or durations[:1] or _unnamed_end(table, start, rest, options)
-
-
-def _unnamed_end(table: RawTable, start: int, others: list[int], options: Options) -> list[int]:
-    """In a list of events with two columns of times, the second is the end in any language."""
-    if options.kind not in ("caps", "events") or len(others) != 1 or others[0] < start:
-        return []
-    pair = (start, others[0])
-    shapes = {(re.sub(r"\d+", "0", _sample(table, i)), of_header(table.header[i])) for i in pair}
-    if len(shapes) > 1 or table.column(start) == table.column(others[0]):
-        return []
-    options.warn(
-        f"{table.name}: the column {table.header[others[0]]!r} was read as the end of each row. "
-        f"If it is not, use {options.how('end_column', 'none')}."
-    )
-    return others
-
-
-def _report_unused(table: RawTable, timed: TimeColumns, times: Times, options: Options) -> None:
-    known = {*times.columns, *timed.ends, *clock_columns(table)}
-    looks_timed = [
-        index
-        for index, name in enumerate(table.header)
-        if index in timed.starts or (names.names_duration(name) and _sample(table, index))
-    ]
-    start = table.column(times.columns[0])
-    if not (unused := [i for i in looks_timed if i not in known and table.column(i) != start]):
-        return
-    used, others = (columns.listing(table, c) for c in ([*times.columns, *timed.ends], unused))
-    message = f"{table.name}: times were read from {used}, and not from {others}."
-    chosen = options.get("time_column") or options.get("end_column") or options.get("count_rows")
-    if chosen or table.form.date_order or table.form.local:  # the user or the publisher decided
-        options.note(message)
-    else:
-        options.warn(
-            f"{message} If one of those is an end or a duration, name it with "
-            f"{options.how('end_column', 'NAME')}. Otherwise, confirm the times with "
-            f"{options.how('time_column', table.header[times.columns[0]])}."
-        )
 
 
 def _read_ends(
@@ -275,17 +131,12 @@ def _read_ends(
     if names.names_duration(name) or not (is_time or re.match(r"\d{9}", cells[0])):
         return times.seconds + _read_durations(table, name, cells, options)
     if is_number(cells[0]) and not dates.is_stamp(cells[0]):
-        # Starts and ends are read as one column, so that both get the same unit.
-        both = [[cell] for cell in [*table.column(times.columns[0]), *cells]]
-        joint = RawTable(
-            table.name, both, table.lines * 2, table.separator, (table.header[times.columns[0]],)
-        )
-        counted = read_numeric_times(joint, 0, options.silent())[0].reshape(2, -1)
+        start = times.columns[0]
+        both = [*table.column(start), *cells]
+        counted = read_numeric_pairs(table, table.header[start], both, options.silent())
         return _to_utc(wall + counted[1] - counted[0], unstated, times)
     if all(map(dates.time_of_day, cells)):
-        clocks = dates.read_stamps([f"2000-01-01 {c}" for c in cells], table.where, options, None)[
-            0
-        ]
+        clocks = dates.read_clocks(cells, table.where, options)
         same_day = _exclusive(wall - wall % _DAY + clocks % _DAY)
         ends, next_day = (_to_utc(same_day + days, unstated, times) for days in (0, _DAY))
         overnight = ends <= times.seconds
@@ -347,17 +198,9 @@ def _to_utc(wall: np.ndarray, offsets: np.ndarray, times: Times) -> np.ndarray:
     return np.where(stated, wall - np.nan_to_num(offsets), ends).astype(np.int64)
 
 
-def _unit_of(name: str) -> float | None:
-    """The seconds in the unit that the header of a duration states."""
-    spaced = re.sub("(?=[A-Z][a-z])", " ", name)
-    return names.seconds_in(spaced) or (
-        _DAY if {"day", "days"} & set(names.words(spaced)) else None
-    )
-
-
 def _read_durations(table: RawTable, name: str, cells: list[str], options: Options) -> np.ndarray:
     """Seconds, from numbers in the header's unit or from texts such as 2h, 1:30 and PT15M."""
-    unit = _unit_of(options.get("time_unit") or name)
+    unit = names.duration_unit(options.get("time_unit") or name)
     # The rest of each row is kept because it may show the decimal mark.
     rows = [[c if is_number(c) else "", *row] for c, row in zip(cells, table.rows, strict=True)]
     seconds = replace(table, rows=rows, header=(name,)).numbers([0], options)[:, 0]
@@ -369,10 +212,8 @@ def _read_durations(table: RawTable, name: str, cells: list[str], options: Optio
         )
     seconds = seconds * (unit or 1)
     for row in np.flatnonzero(np.isnan(seconds)).tolist():
-        match = _DURATION.fullmatch(cells[row]) or _CLOCK_DURATION.fullmatch(cells[row])
-        if match and any(match.groups()) and not re.fullmatch(r"P\d+M", cells[row]):  # months
-            parts = [float((part or "0").replace(",", ".")) for part in match.groups()]
-            seconds[row] = np.dot(parts, [_DAY, HOUR, 60, 1])
+        if (length := dates.duration(cells[row])) is not None:
+            seconds[row] = length
     if (invalid := ~(np.abs(seconds) < _LONGEST)).any():
         row = int(invalid.argmax())
         raise InputError(

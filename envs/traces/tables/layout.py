@@ -14,7 +14,7 @@ from envs.traces.tables.columns import named_columns
 from envs.traces.tables.dates import is_stamp, time_of_day
 from envs.traces.tables.names import key, names_time
 from envs.traces.tables.numbers import is_missing, is_number
-from envs.traces.tables.table import RawTable, is_summary, join_tables
+from envs.traces.tables.table import RawTable, is_note, is_summary, join_tables
 
 _TIMES_WITHIN = 40  # columns
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
@@ -68,7 +68,7 @@ def data_tables(files: Sequence[RawTable], options: Options) -> list[RawTable]:
 
 
 def _warn_of_copies(logs: Sequence[RawTable], options: Options) -> None:
-    """Two jobs may share a time, so only a copy of a whole log can be recognised."""
+    """Warn if two logs are identical. Single equal rows are normal, as jobs may share a time."""
     seen: dict[int, str] = {}
     for log in logs:
         first = seen.setdefault(hash(tuple(sorted(map(tuple, log.rows)))), log.name)
@@ -89,15 +89,10 @@ def _data_rows(table: RawTable, options: Options) -> RawTable:
     kept = []
     for index in range(first, len(cells)):
         row = table.rows[index]
-        if cells[index][:1].isdigit() and len(row) > 1 and any(row[column + 1 :]):
-            kept.append(index)  # if it is no time, the parser says so
-        elif is_time(cells[index]):
-            kept.append(index)
-        elif (
-            row in above
-            or is_summary(row)
-            or (sum(map(bool, row)) == 1 and not is_number(max(row)))
-        ):
+        has_values = cells[index][:1].isdigit() and any(row[column + 1 :])
+        if has_values or is_time(cells[index]):
+            kept.append(index)  # an invalid time is refused when the times are parsed
+        elif row in above or is_summary(row) or is_note(row):
             continue
         elif (
             any(map(is_number, row))
@@ -145,7 +140,7 @@ def _lacks_time(table: RawTable, first: int, column: int, options: Options) -> b
 
 
 def _ends_in_total(table: RawTable, kept: list[int]) -> bool:
-    """Times that are numbers may have been summed with the rest, and then look like one more."""
+    """Whether the last row is a total. A sum of numeric times would pass for another time."""
     labels = {cell for cell in table.rows[kept[-1]] if _TOTAL.fullmatch(cell)}
     earlier = (table.rows[index] for index in kept[:-1])
     return bool(labels) and len(kept) > 1 and all(map(labels.isdisjoint, earlier))
@@ -156,7 +151,7 @@ def _is_time(cell: str) -> bool:
 
 
 def _chosen_anchor(table: RawTable, options: Options) -> tuple[int, int, bool] | None:
-    """As `_anchor`, for the column of times that the user names, or numbers from 1."""
+    """The same as `_anchor`, for the column that the user chose by its name or position."""
     if not (wanted := options.get("time_column")):
         return None
     places = [
@@ -278,7 +273,7 @@ def _are_names_above(upper: list[str], lower: list[str], column: int) -> bool:
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:
-    """Names with what stands below them. A name spans the columns of a merged cell."""
+    """Join two header rows into one. A merged cell in the upper row names several columns."""
     header, last = [], ""
     for name, detail in zip_longest(upper, lower, fillvalue=""):
         name = last = name or (last if detail and lower.count(detail) > 1 else "")

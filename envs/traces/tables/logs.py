@@ -69,7 +69,7 @@ def _is_irregular(seconds: np.ndarray) -> bool:
 
 
 def _ask_to_count(table: RawTable, evidence: Sequence[int], options: Options) -> None:
-    """Say that a table's rows are events, and how to count them."""
+    """Tell the user that a table is a log, and how to count its rows."""
     thing = "job" if options.kind == "arrivals" else "request"
     sign = f"it has {columns.listing(table, evidence)}" if evidence else "its times are irregular"
     if len(table.header) == 1:

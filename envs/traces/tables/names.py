@@ -20,6 +20,11 @@ _SECONDS_IN = {
     **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours", "frame"], 3600.0),
 }
+_LONGER_OR_FOREIGN_UNITS = {
+    **dict.fromkeys(["day", "days"], 86400.0),
+    **dict.fromkeys(["horas", "heures", "stunden", "std"], 3600.0),
+    **dict.fromkeys(["minutos", "minuten", "minuti"], 60.0),
+}
 _QUALIFIERS = {"of", "day", "in", "local", "ns", "stamp", "index", "interval", "gmt"}
 _QUALIFIERS |= {*_ARRIVAL, *_BEGIN, *_SECONDS_IN, "end", "ending", "finish"}
 _PERIOD_PREFIX = "(?:settlement|trading|delivery|operating|opr|market|dispatch|local|time)?"
@@ -73,12 +78,8 @@ def names_beginning(name: str) -> bool:
 
 def names_duration(name: str) -> bool:
     """Whether a header says that its column holds the length of each row's interval."""
-    return bool(set(words(name)) & _DURATION) or bare_key(name) in (
-        "hours",
-        "hrs",
-        "minutes",
-        "mins",
-    )
+    is_unit = bare_key(name) in ("hours", "hrs", "minutes", "mins")
+    return is_unit or bool(set(words(name)) & _DURATION)
 
 
 def names_record_time(name: str) -> bool:
@@ -105,6 +106,13 @@ def names_period(name: str) -> bool:
 def seconds_in(name: str) -> float | None:
     """The seconds in the unit of time that a header or an option names."""
     return next((_SECONDS_IN[word] for word in words(name) if word in _SECONDS_IN), None)
+
+
+def duration_unit(name: str) -> float | None:
+    """The seconds in the unit that the header of a duration states."""
+    spaced = re.sub("(?=[A-Z][a-z])", " ", name)
+    others = (_LONGER_OR_FOREIGN_UNITS.get(word) for word in words(spaced))
+    return seconds_in(spaced) or next(filter(None, others), None)
 
 
 def names_node(name: str) -> bool:

@@ -28,8 +28,7 @@ def read_numeric_times(
     offsets: np.ndarray | None = None
     whole = options.get("count_rows") and not (numbers % 1).any()
     if unit is None and 25_000 < typical < 75_000 and np.ptp(numbers) < 15_000 and not whole:
-        seconds = (numbers - EXCEL_DAYS_TO_1970) * 24 * HOUR
-        seconds, offsets = np.round(seconds / 60) * 60, np.full(len(numbers), np.nan)
+        seconds, offsets = from_excel_days(numbers), np.full(len(numbers), np.nan)
     else:
         unit = unit or _unnamed_unit(table, column, numbers, options)
         seconds = numbers * unit
@@ -47,6 +46,19 @@ def read_numeric_times(
         )
     rounded = np.floor(seconds + 1e-6) if options.get("count_rows") else np.rint(seconds)
     return rounded.astype(np.int64), offsets
+
+
+def read_numeric_pairs(
+    table: RawTable, name: str, cells: list[str], options: Options
+) -> np.ndarray:
+    """(2, rows) Seconds, from every row's start followed by every row's end, in one unit."""
+    both = RawTable(table.name, [[c] for c in cells], table.lines * 2, table.separator, (name,))
+    return read_numeric_times(both, 0, options)[0].reshape(2, -1)
+
+
+def from_excel_days(days: np.ndarray) -> np.ndarray:
+    """Wall-clock seconds since 1970, to the nearest minute, from Excel's day numbers."""
+    return np.round((days - EXCEL_DAYS_TO_1970) * 24 * 60) * 60
 
 
 def _unnamed_unit(table: RawTable, column: int, numbers: np.ndarray, options: Options) -> float:

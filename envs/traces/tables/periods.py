@@ -132,7 +132,7 @@ def _counts_on(wall: np.ndarray, end: int, length: int, periods: Periods, zone: 
 
 
 def _extra_hour_in_place(since: np.ndarray, step: int) -> np.ndarray:
-    """Some operators call the repeated hour 25, and list it where it happens: 1, 2, 25, 3."""
+    """Move hour 25 to where it is listed, for operators that number a long day 1, 2, 25, 3."""
     order = since[np.sort(np.unique(since, return_index=True)[1])]
     extra = order >= DAY * HOUR
     at = int(extra.argmax()) * step

@@ -142,7 +142,7 @@ def _records(node: Any, path: str, outer: Record) -> Iterator[tuple[str, Record,
             yield from ((path, _inherited(outer, row), row) for row in rows)
         else:
             yield from ((path, outer, row) for row in _rows_by_name(node))
-            days = {k: v for k, v in node.items() if _is_date(v) and not dates.has_clock(v)}
+            days = {k: v for k, v in node.items() if dates.is_date(v) and not dates.has_clock(v)}
             day = days if len(days) == 1 and _is_time(*next(iter(days.items()))) else {}
             yield from _nested(node, path, outer | day)
     elif isinstance(node, list):
@@ -182,7 +182,7 @@ def _record(item: Record, path: str, outer: Record) -> Iterator[tuple[str, Recor
         if isinstance(value, list) or (isinstance(value, dict) and _holds_series(value))
     }
     yield from _nested(series, path, labels)
-    if any(_is_date(value) and not dates.has_clock(value) for value in own.values()):
+    if any(dates.is_date(value) and not dates.has_clock(value) for value in own.values()):
         for name, day in series.items():  # a day's values, as a bare list
             if _is_flat(day) and len(day) > 22:
                 rows = [{"period": number, name: value} for number, value in enumerate(day, 1)]
@@ -191,14 +191,10 @@ def _record(item: Record, path: str, outer: Record) -> Iterator[tuple[str, Recor
 
 def _inherited(outer: Record, own: Record) -> Record:
     """The fields that a record takes from around it. It needs no other date than its own."""
-    dated = [name for name, value in outer.items() if _is_date(value)]
-    if dated and any(_is_date(value) or _TIME_KEY.match(str(value)) for value in own.values()):
+    dated = [name for name, value in outer.items() if dates.is_date(value)]
+    if dated and any(dates.is_date(value) or _TIME_KEY.match(str(value)) for value in own.values()):
         return {name: value for name, value in outer.items() if name not in dated}
     return outer
-
-
-def _is_date(value: Any) -> bool:
-    return isinstance(value, str) and dates.is_stamp(value) and not is_number(value)
 
 
 def _holds_series(node: Record) -> bool:
@@ -269,6 +265,8 @@ def _is_flat(value: Any) -> bool:
 
 def _flatten(record: Record, prefix: str = "") -> Record:
     flat = {}
+    if record.get("type") == "Point" and _is_flat(point := record.get("coordinates")):  # GeoJSON
+        return dict(zip(("longitude", "latitude"), point or (), strict=False))
     for name, value in record.items():
         if isinstance(value, dict):
             if not any(map(_TIME_KEY.match, value)):

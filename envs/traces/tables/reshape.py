@@ -48,7 +48,7 @@ def with_dates(table: RawTable) -> RawTable:
         keys = [key(name) for name in names] if len(names) > 3 else []
         parts = [next((i for i, k in enumerate(keys) if k in part), -1) for part in _DATE_PARTS]
         below = table.rows[at + 1 : at + 3]
-        if min(parts) < 0 or any(_is_date(cell) for row in below for cell in row):
+        if min(parts) < 0 or any(dates.is_date(cell) for row in below for cell in row):
             continue
         rows = table.rows[:at]
         for row in table.rows[at:]:
@@ -109,10 +109,6 @@ def _with_date_names(table: RawTable) -> RawTable:
     names = ["year", "month", "day", *(f"column {i + 1}" for i in range(3, len(table.rows[at])))]
     rows = [*table.rows[:at], names, *table.rows[at:]]
     return replace(table, rows=rows, lines=[*table.lines[: at + 1], *table.lines[at:]])
-
-
-def _is_date(cell: str) -> bool:
-    return dates.is_stamp(cell) and not is_number(cell)
 
 
 def _times_of_day(names: list[str]) -> dict[int, str]:

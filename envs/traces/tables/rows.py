@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from envs.errors import InputError
+from envs.traces.hourly import HOUR
 from envs.traces.settings import COUNTED_KINDS, METER_KINDS, PER_EDGE_KINDS, Options
-from envs.traces.tables import columns, intervals, logs, selection, stated_zones, units
-from envs.traces.tables.names import words
+from envs.traces.tables import columns, dates, intervals, logs, selection, stated_zones, units
+from envs.traces.tables.interval_columns import find_time_columns, ignores_ends
+from envs.traces.tables.names import is_label, words
 from envs.traces.tables.numbers import is_missing
 from envs.traces.tables.table import RawTable
 from envs.traces.tables.times import Times
@@ -17,7 +19,10 @@ _REDUCTION = re.compile(
     r"redu[ckz]|réduc|curtail|shed|saving|saved|relief|turn ?down|decrease|effac|abschalt"
     r"|\b(?:cut|drop|procured|delivered|dispatched|required|flex\w*|response|dr|dfs)\b"
 )
-_LIMIT = re.compile(r"\b(?:caps?|limit\w*|max\w*|ceiling|allow\w*|budget|firm|reduced to)\b")
+_LIMIT = re.compile(
+    r"\b(?:caps?|limit\w*|ceiling|allow\w*|budget|firm|reduced to)\b"
+    r"|\bmax(?!.*(?:reduction|shed|curtail|saving))"
+)
 _UNIT_SUFFIX = re.compile(r"[ _]*[\[(]?(?<![a-z])(?:[kmg] ?)?w ?h?[\])]?$", re.IGNORECASE)
 
 
@@ -39,7 +44,7 @@ def read_rows(table: RawTable, options: Options) -> Rows:
     table = selection.where(table, options)
     if options.kind in COUNTED_KINDS and logs.is_undeclared_log(table, options):
         options = options.with_values(count_rows=True)
-    table, timed = intervals.find_time_columns(table, options)
+    table, timed = find_time_columns(table, options)
     taken = {*timed.all, *stated_zones.clock_columns(table)}
     per_edge = options.kind in PER_EDGE_KINDS
     label = columns.edge_label(table, [*timed.starts, *timed.ends], options) if per_edge else None
@@ -69,6 +74,8 @@ def read_rows(table: RawTable, options: Options) -> Rows:
         raise InputError(
             f"{table.name} has no dates, which {options.kind} need. {options.plain_table}"
         )
+    if options.kind == "caps" and ends is None and times.dated and not ignores_ends(options):
+        _check_hourly_caps(table, times, {*taken, *chosen}, options)
     empty = np.isnan(values).all(axis=1)
     if empty.any():
         options.note(
@@ -141,7 +148,7 @@ def _refuse_prices(table: RawTable, chosen: list[int], options: Options) -> None
 
 
 def _refuse_reductions(table: RawTable, chosen: list[int], options: Options) -> None:
-    """A cap is the load that is allowed, but programmes usually publish the load to be shed."""
+    """Refuse columns that are not caps. Programmes usually publish the load to be shed."""
     names = [" ".join(words(table.header[index])) for index in chosen]
     if all(_REDUCTION.search(name) and not _LIMIT.search(name) for name in names):
         raise InputError(
@@ -149,6 +156,12 @@ def _refuse_reductions(table: RawTable, chosen: list[int], options: Options) -> 
             "caps. A cap is the most energy that may be used. Subtract the reductions from a "
             "baseline and call the column 'cap (kW)', or put the file in events/ with a column "
             "'reduction (%)'."
+        )
+    if all("%" in table.header[index] for index in chosen):
+        raise InputError(
+            f"{table.name} gives {columns.listing(table, chosen)} as a percentage, but caps/ needs "
+            "kW or kWh. Put the file in events/, with a column 'reduction (%)' that says how far "
+            "below the baseline each cap is."
         )
     name = _UNIT_SUFFIX.sub("", names[0])
     if (
@@ -162,12 +175,41 @@ def _refuse_reductions(table: RawTable, chosen: list[int], options: Options) -> 
         )
 
 
+def _check_hourly_caps(table: RawTable, times: Times, known: set[int], options: Options) -> None:
+    """Check caps that have no ends, in case the hours of their events were not understood.
+
+    In other series this would leave gaps, which are reported, but caps may skip hours.
+    """
+    first = table.column(times.columns[0])
+    if not times.columns[1:] and all(dates.is_stamp(c) and not dates.has_clock(c) for c in first):
+        raise InputError(
+            f"{table.name} has dates, but no times of day that can be read, so it does not say "
+            f"when each cap applies. {options.plain_table}"
+        )
+    unread = [
+        index
+        for index, name in enumerate(table.header)
+        if index not in known and not is_label(name) and table.sample(index)[:1].isdigit()
+    ]
+    if unread and (np.diff(np.unique(times.seconds)) > HOUR).all():
+        options.warn(
+            f"{table.name} gives no end or duration that was recognised, so each cap lasts one "
+            f"hour. If one of {columns.listing(table, unread)} gives it, name that column with "
+            f"{options.how('end_column', 'NAME')}. Otherwise, confirm with the name none."
+        )
+
+
 def _values(table: RawTable, chosen: list[int], options: Options) -> np.ndarray:
     if options.is_open("column"):  # only whether rows agree matters now
         return np.array([columns.pattern(table.column(index)) for index in chosen], dtype=float).T
     values = table.numbers(chosen, options) if table.rows else np.empty((0, 1))
     if np.isnan(values).all():
         raise InputError(f"{table.name} has times but no values. Export it again.")
+    if options.kind == "solar" and (negative := np.nansum(values, axis=0) < 0).any():
+        options.warn(
+            f"{table.name}: {table.header[chosen[negative.argmax()]]!r} is negative on average, so "
+            "it adds to the load. Write solar generation as a positive number."
+        )
     if (
         options.kind not in ("prices", "grid", *METER_KINDS)
         and (negative := (values < 0).any(axis=1)).any()

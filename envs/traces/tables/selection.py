@@ -1,18 +1,21 @@
 """Choosing the rows of one series from a table that interleaves several."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from envs.errors import InputError
 from envs.traces.hourly import HOUR
-from envs.traces.settings import Options, conditions
+from envs.traces.settings import EVENT_KINDS, Options, conditions
 from envs.traces.tables import names
 from envs.traces.tables.columns import listing, named_columns, pattern
 from envs.traces.tables.names import key, words
 from envs.traces.tables.numbers import is_number
 from envs.traces.tables.table import RawTable
 
+_CANCELLED = re.compile("cancell?ed|withdrawn", re.IGNORECASE)
 _SHOWN = 10
 _STEADY = 0.9  # the share of a series' rows that have another an hour or two later
 
@@ -48,7 +51,29 @@ def where(table: RawTable, options: Options) -> RawTable:
             )
         if kept := set().union(*matching.values()):
             table = table.keep(row for row, cell in enumerate(cells) if cell in kept)
+    if options.kind in EVENT_KINDS:
+        _warn_of_cancelled(table, [i for i in everything if i not in wanted], options)
     return table
+
+
+def filtered_columns(table: RawTable, options: Options) -> list[int]:
+    """The columns that the user's conditions refer to."""
+    return [
+        index
+        for name, _ in conditions(options.get("where") or "")
+        for index in named_columns(table.header, name, range(len(table.header)))
+    ]
+
+
+def _warn_of_cancelled(table: RawTable, unfiltered: list[int], options: Options) -> None:
+    for index in unfiltered:
+        cells, name = table.column(index), table.header[index]
+        if rows := [row for row, cell in enumerate(cells) if _CANCELLED.fullmatch(cell)]:
+            options.warn(
+                f"Marked as {cells[rows[0]]!r}, but used like the other events: "
+                f"{table.places(rows)}. Choose the rows to read with "
+                f"{options.how('where', f'{name}=VALUE')}."
+            )
 
 
 def one_node(table: RawTable, not_labels: set[int], options: Options) -> RawTable:
@@ -97,6 +122,11 @@ def require_one_series(
         if all(cells[row] == cells[firsts[groups[row]]] for row in rows):
             continue
         distinct = set(cells) - {""}
+        if words(table.header[index])[-1:] == ["position"] and all(map(str.isdecimal, distinct)):
+            raise InputError(
+                f"{table.name} numbers its rows within longer periods, in {table.header[index]!r}. "
+                f"No option can give each row its time. {options.plain_table}"
+            )
         # Numbers that name something recur at every time, and measurements do not.
         recur = all(map(str.isdecimal, distinct)) and len(distinct) <= sizes.max() < len(rows)
         if recur or names.is_label(table.header[index]) or not any(map(is_number, distinct)):
@@ -131,11 +161,7 @@ def warn_of_alternating_series(
 ) -> None:
     """Warn if a column separates series whose rows alternate, and so never share a time."""
     times, firsts = np.unique(times, return_index=True)
-    confirmed = {
-        pattern(table.column(index))
-        for name, _ in conditions(options.get("where") or "")
-        for index in named_columns(table.header, name, range(len(table.header)))
-    }
+    confirmed = {pattern(table.column(index)) for index in filtered_columns(table, options)}
     for index in (i for i in range(len(table.header)) if i not in not_labels):
         cells, name = table.column(index), table.header[index]
         distinct = set(cells)

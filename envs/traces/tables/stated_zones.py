@@ -5,6 +5,7 @@ from datetime import UTC, timezone, tzinfo
 
 import numpy as np
 
+from envs.errors import InputError
 from envs.traces.settings import Options
 from envs.traces.tables import dates
 from envs.traces.tables.names import key, names_end, words
@@ -18,12 +19,16 @@ _HEADER_ZONES = {
     "ept": "America/New_York",
 }
 _NAMES_CLOCK = re.compile("timezone|^tz|offset")
+_ZONE_COLUMNS = ("timezone", "tz")
 _REPEATED_HOUR = re.compile("dstflag|repeatedhour(flag)?")
 
 
 def clock_of(table: RawTable, name: str, options: Options) -> tzinfo | None:
     """The zone of times without an offset under the header `name`, if it is known."""
     chosen = find_zone(options.get("timezone")) if options.get("timezone") else None
+    if chosen is None and options.kind == "events":
+        places = _named_in_column(table)
+        chosen = find_zone(min(places)) if len(places) == 1 and "/" in min(places) else None
     # A place's name is its local clock, which a market that keeps one offset does not follow.
     if table.form.clock and not isinstance(chosen, timezone):
         chosen = find_zone(table.form.clock)
@@ -47,7 +52,33 @@ def of_header(name: str) -> tzinfo | None:
 def clock_columns(table: RawTable) -> list[int]:
     """The columns that tell each row's offset, or mark the repeated hour."""
     flags = [i for i, name in enumerate(table.header) if _REPEATED_HOUR.fullmatch(key(name))]
-    return [*_offset_columns(table), *flags]
+    named = table.find(*_ZONE_COLUMNS)
+    return [*_offset_columns(table), *flags, *([] if named is None else [named])]
+
+
+def refuse_unclear(table: RawTable, name: str, cells: list[str], options: Options) -> None:
+    """Refuse times that mention a zone whose offset is unknown, such as ET under the header `name`.
+
+    Events would otherwise be put on the clock of their grid zone, which may be another.
+    """
+    mentioned = re.findall(rf"\b{dates.ZONE_ABBREVIATION}\b", ",".join([name, *cells]))
+    zones = sorted({*mentioned, *_named_in_column(table)})
+    if len(zones) > 1:
+        raise InputError(
+            f"{table.name} has times in {' and '.join(zones)}. Write each time with its UTC "
+            "offset, as in 2024-01-31T16:00-05:00."
+        )
+    if zones:
+        options.ask(
+            "timezone",
+            f"{table.name} has times in {zones[0]}, which does not fix their UTC offset. Name the "
+            f"time zone, for example America/New_York, with {options.how('timezone', 'ZONE')}.",
+        )
+
+
+def _named_in_column(table: RawTable) -> set[str]:
+    index = table.find(*_ZONE_COLUMNS)
+    return set() if index is None else set(table.column(index)) - {"", "local", "Local"}
 
 
 def of_rows(table: RawTable) -> np.ndarray:

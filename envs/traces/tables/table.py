@@ -25,7 +25,7 @@ from envs.traces.publishers.forms import ExportFormat
 from envs.traces.settings import Options
 from envs.traces.tables.dates import is_stamp
 from envs.traces.tables.names import key
-from envs.traces.tables.numbers import EITHER_WAY, is_number, read_numbers
+from envs.traces.tables.numbers import EITHER_WAY, is_missing, is_number, read_numbers
 from envs.traces.tables.records import likely_lists, read_records
 
 if TYPE_CHECKING:
@@ -51,9 +51,7 @@ class RawTable:
     header: tuple[str, ...] = ()
     titles: str = ""  # what stands above the header
     time_column: int | None = None  # if the user chose it
-    unchosen: tuple[
-        str, ...
-    ] = ()  # columns on which a filter was guessed, to look for other issues
+    unchosen: tuple[str, ...] = ()  # columns whose filter the user has yet to choose
     form: ExportFormat = field(default_factory=ExportFormat)
     row_word: str = "line"  # what `lines` counts
     files: list[str] | None = None  # each row's file, if the table was joined from several
@@ -66,6 +64,11 @@ class RawTable:
         """The number of some rows and the place of the first, for a message."""
         count = "1 row (" if len(rows) == 1 else f"{len(rows):,} rows (the first is "
         return f"{count}{self.where(rows[0])})"
+
+    def sample(self, index: int) -> str:
+        """The first cell of a column that has a value, or an empty string."""
+        cells = (row[index] for row in self.rows if index < len(row))
+        return next((cell for cell in cells if not is_missing(cell)), "")
 
     def column(self, index: int) -> list[str]:
         """A column's cells. A row that ends early has empty ones."""
@@ -165,10 +168,18 @@ def is_summary(row: Sequence[str]) -> bool:
     return any(_SUMMARY.match(cell) for cell in row[:4])
 
 
+def is_note(row: Sequence[str]) -> bool:
+    """Whether a row is a single cell of text, such as a footnote."""
+    return sum(map(bool, row)) == 1 and not is_number(max(row))
+
+
 def read_table(source: TableSource, options: Options) -> RawTable:
     """Read a source of any supported format. A file's content decides its format, not its name."""
     if isinstance(source, PandasSource):
-        return _read_pandas(source.data, source.name)
+        table = _read_pandas(source.data, source.name)
+        if not table.rows[1:] and options.kind != "events":  # an empty list means no events
+            raise InputError(f"{source.name} is empty. Give it some rows, or leave it out.")
+        return table
     content, name = read_bytes(source), source.name
     if content.startswith(b"PK\x03\x04"):
         content = _unzipped(content, name)
@@ -313,8 +324,6 @@ def _read_pandas(data: "pd.Series | pd.DataFrame", name: str) -> RawTable:
         data = data.to_frame("value" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"{name} is a {type(data).__name__}. Give a pandas Series or DataFrame.")
-    if not len(data):
-        raise InputError(f"{name} is empty. Give it some rows, or leave it out.")
     _check_cells(name, data.size)
     levels = [data.index.get_level_values(level) for level in range(data.index.nlevels)]
     labelled: list[tuple[Any, Any]] = [

@@ -7,7 +7,7 @@ from datetime import timedelta, timezone, tzinfo
 import numpy as np
 
 from envs.traces.hourly import EPOCH, HOUR
-from envs.traces.settings import COUNTED_KINDS, Options
+from envs.traces.settings import COUNTED_KINDS, EVENT_KINDS, Options
 from envs.traces.tables import dates, periods, stated_zones
 from envs.traces.tables.clock import WallTimes, as_datetime, localise, offsets_at
 from envs.traces.tables.names import (
@@ -85,8 +85,7 @@ def _read_times(
 
 
 def _typical_day(table: RawTable, name: str, cells: list[str], options: Options) -> Times:
-    stamps = [f"2000-01-01 {dates.time_of_day(cell)}" for cell in cells]
-    wall = dates.read_stamps(stamps, table.where, options, None)[0]
+    wall = dates.read_clocks(cells, table.where, options)
     if (options.get("interval") or ("end" if names_end(name) else "")) == "end":
         wall = wall - row_lengths(wall)
     return Times(wall % _DAY, np.zeros_like(wall), dated=False, zoned=False, daily=True)
@@ -180,7 +179,8 @@ def _in_utc(
     offsets = written.offsets
     if stated_zones.of_header(written.name) is None:
         offsets = np.where(np.isnan(offsets), stated_zones.of_rows(table), offsets)
-    naive, begins = np.isnan(offsets), written.wall - _or_zero(written.steps)
+    naive = np.isnan(offsets)
+    begins = written.wall if written.steps is None else written.wall - written.steps
     padding: np.ndarray | bool = False
     if naive.any() and zone:
         again = stated_zones.marked_again(table) | written.again
@@ -198,20 +198,18 @@ def _in_utc(
                 f"{table.where(row)}: {written.cells[row]!r} has no time zone. Name it, for "
                 f"example Europe/Paris or UTC, with {options.how('timezone', 'ZONE')}.",
             )
-        if not written.settled and options.kind != "events":
+        if options.kind == "events":
+            stated_zones.refuse_unclear(table, written.name, written.cells, options)
+        elif not written.settled:
             _warn_of_ends(table, written.wall, options)
         return Times(begins, np.zeros_like(begins), zoned=False)
-    if not written.settled and options.kind not in ("caps", "events"):
+    if not written.settled and options.kind not in EVENT_KINDS:
         shown = written.wall
         if local and not offsets.any():  # a file in UTC is cut at local midnight
             shown = written.wall + offsets_at(written.wall, local)[0]
         _warn_of_ends(table, shown, options)
     whole = offsets.astype(np.int64)
     return Times(begins - whole, whole, local, padding=padding, clock=zone)
-
-
-def _or_zero(steps: np.ndarray | int | None) -> np.ndarray | int:
-    return 0 if steps is None else steps
 
 
 def _on_the_clock(

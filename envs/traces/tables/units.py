@@ -29,10 +29,11 @@ _WORDS = {"all", "top", "try", "cup", "pen", "mad", "gel", "bob", "sos", "mop", 
 _WITHDRAWN_CODES = {"bgn", "hrk"}  # still found in archives of prices
 # A hundredth of a main unit. The short ones could be a zone's name, unless the unit follows.
 _HUNDREDTHS = re.compile(
-    r"\b(euro|us)?cents?\b|\bpence\b|¢|\b[öø]re\b"
-    r"|\b(c|p|ct|cts|ore|usc|eurct|ceur|c€)( per)? [kmg]?wh\b"
+    r"\b(euro|us)?c[eé]nt(s|imes?|imos?|avos?|esimi)?\b|\b(pence|gbx|paise)\b|¢|\b[öø]re\b"
+    r"|\b(c|p|ct|cts|snt|gr|ore|usc|eurct|ceur|c€)( per)? [kmg]?wh\b"
 )
-_PENCE = re.compile(r"\bpence\b|\bp( per)? [kmg]?wh\b")
+_MULTIPLES = {"mills": 1e-3, "thousand": 1e3, "thousands": 1e3}
+_PENCE = re.compile(r"\b(pence|gbx)\b|\bp( per)? [kmg]?wh\b")
 _GRAMS = {
     **dict.fromkeys(["g", "gram", "grams"], 1.0),
     **dict.fromkeys(["kg", "kilograms"], 1e3),
@@ -86,7 +87,8 @@ def read_unit(table: RawTable, columns: Sequence[int], options: Options) -> tupl
 def _stated(table: RawTable, column: int) -> str:
     """The header's text, plus the contents of any column of units or currencies."""
     stated = table.header[column]
-    for name in ("unit", "units", "currency", f"{key(stated)}unit", f"{key(stated)}units"):
+    owners = dict.fromkeys(["", key(stated), key(stated.rpartition(".")[0])])  # as in limit.value
+    for name in (owner + label for owner in owners for label in ("unit", "units", "currency")):
         if (index := table.find(name)) is not None:
             found = sorted({cell.upper().rstrip(".") for cell in table.column(index)} - {"", "-"})
             if len(found) > 1:
@@ -100,7 +102,7 @@ def _stated(table: RawTable, column: int) -> str:
 
 
 def _tokens(text: str) -> list[str]:
-    text = _OTHER_DOLLAR.sub(lambda found: f" {_DOLLARS[found[1]]} ", text)
+    text = _OTHER_DOLLAR.sub(lambda found: f" {_DOLLARS[found[1]]} ", text.replace("GBp", "pence"))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[Pp]er|[kM]W)", " ", text)
     tokens = " ".join(re.findall(r"\bc€|[^\W\d_]+|[€£$¢¥₩₹₺₽]", spaced.casefold()))
     tokens = re.sub(r"\b([kmg]) (?=wh?\b)", r"\1", tokens)  # kW, retyped as "K W"
@@ -147,7 +149,8 @@ def price_unit(text: str) -> tuple[float, str] | None:
     # A price per kWh is as often in cents as not, so its money must be named.
     if energy[1] != "m" and not (currency or hundredths):
         return None
-    return 1e3 / _PREFIXES[energy[1]] / (100 if hundredths else 1), currency
+    multiple = next((_MULTIPLES[token] for token in tokens if token in _MULTIPLES), 1)
+    return 1e3 * multiple / _PREFIXES[energy[1]] / (100 if hundredths else 1), currency
 
 
 def cap_unit(text: str) -> tuple[float, str] | None:
