@@ -1,12 +1,4 @@
-"""Run and compare schedulers from Python.
-
-import bench
-
-scenario = bench.make_scenario(edges=20, tasks=100)
-results = bench.run(["proposed", "greedy", "offline"], scenario)
-print(results.runs[["scheduler", "score", "ratio"]])
-bench.draw(results).savefig("week.png")
-"""
+"""Run and compare schedulers from Python."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

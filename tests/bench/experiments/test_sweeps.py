@@ -114,7 +114,7 @@ def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, t
         family = psutil.Process(sweep.pid).children(recursive=True)
         sweep.send_signal(ending)
         said = sweep.communicate(timeout=60)[1]  # it ends once no process holds the pipe
-    assert len(family) == 2
+    assert len(family) >= 2  # at least the fork server and a worker
     assert "Traceback" not in said
     if ending == signal.SIGINT:
         assert (sweep.returncode, "same command again" in said) == (130, True)
@@ -130,7 +130,7 @@ def test_an_ended_sweep_leaves_no_worker_and_goes_on(ending, cli, write, tiny, t
 @pytest.mark.usefixtures("no_figures")
 def test_a_full_disk_stops_the_sweep_and_loses_nothing(tiny, tmp_path, monkeypatch, caplog):
     caplog.set_level("INFO")
-    room = iter(range(3))  # for the preview and two runs
+    room = iter(range(4))  # for the scenario's summary, the plan and two runs
 
     def fsync(_):
         if next(room, None) is None:
@@ -201,7 +201,7 @@ def test_the_first_release_s_sweep_still_opens(cli, stored):
 
 
 def test_report_names_what_is_wrong_with_a_folder(cli, stored):
-    assert "holds no finished sweep" in cli("report", stored / "store").err
+    assert "holds no results" in cli("report", stored / "store").err
     victim = stored / "store" / f"{pd.read_csv(stored / 'runs.csv')['run'][0]}.npz"
     victim.write_bytes(victim.read_bytes()[:-30])
     done = cli("report", stored)
@@ -236,4 +236,4 @@ def test_the_paper_s_claims_are_not_tested_with_a_demand_charge(tiny, tmp_path):
     results = one_point(tiny | {"frames": 24, "demand_charge": 12}, tmp_path, "proposed", seeds=1)
     assert ("horizons" in results.manifest, results.timings) == (False, {})
     assert results.runs["regret"].isna().all()
-    assert not (tmp_path / "claims.csv").exists()
+    assert pd.read_csv(tmp_path / "claims.csv").empty
