@@ -54,7 +54,9 @@ class FrozenArrays:
     def _default_to_zeros(self, shape: tuple[int, ...], *names: str) -> None:
         state = vars(self)
         for name in names:
-            if state[name] is _UNSET or state[name] is None:
+            # After `dataclasses.replace`, zeros that were filled in may have the earlier shape.
+            given = state[name]
+            if given is _UNSET or given is None or (np.shape(given) != shape and not np.any(given)):
                 state[name] = frozen_zeros(*shape)
 
 
@@ -126,7 +128,7 @@ class System(FrozenArrays):
         self._default_to_zeros(
             (self.edges,), "demand_charge", "battery_energy", "battery_power", "battery_wear"
         )
-        if self.battery_efficiency is _UNSET or self.battery_efficiency is None:
+        if self.battery_efficiency is None or np.all(self.battery_efficiency == 1):  # or unset
             self._set(battery_efficiency=np.ones(self.edges))
         super().__post_init__()
 

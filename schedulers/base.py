@@ -2,6 +2,8 @@
 
 import inspect
 import math
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
@@ -151,10 +153,12 @@ class Scheduler(Configurable):
         Returns:
             Legal routes. An edge exceeds its peak only where that saves more than a surcharge.
         """
-        if not slot.system.has_demand_charge:
-            return self.route(slot, price, budget)
-        limit = peak_headroom(slot, slot.peak_grid_energy)
-        return self.route(slot, price, budget, limit, peak_surcharge(slot, self._energy_price))
+        # A subclass may define `route` with fewer arguments, so pass only those that are needed.
+        terms = {} if budget is None else {"budget": budget}
+        if slot.system.has_demand_charge and _takes_edge_terms(type(self).route):
+            terms["limit"] = peak_headroom(slot, slot.peak_grid_energy)
+            terms["surcharge"] = peak_surcharge(slot, self._energy_price)
+        return self.route(slot, **terms) if price is None else self.route(slot, price, **terms)
 
     def fit(self, frame: Frame, wanted: np.ndarray) -> np.ndarray:
         """Turn the rounds that you want into legal ones.
@@ -321,6 +325,16 @@ class Scheduler(Configurable):
 def recorded_values(scheduler: Scheduler) -> dict[str, dict[int, np.ndarray]]:
     """What `scheduler` has recorded in its latest run, by name and then by frame."""
     return getattr(scheduler, "_recorded_values", {})
+
+
+@lru_cache
+def _takes_edge_terms(route: Callable[..., Routes]) -> bool:
+    """Whether `route` accepts `limit` and `surcharge`. An override written for 0.2 may not."""
+    try:
+        inspect.signature(route).bind_partial(limit=None, surcharge=None)
+    except TypeError:
+        return False
+    return True
 
 
 def _slot_budgets(slot: Slot) -> np.ndarray:

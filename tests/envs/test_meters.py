@@ -14,6 +14,7 @@ from envs.costs import BUILT_IN_TERMS, LinearCost, Rates
 from envs.simulator import Simulator, simulate
 from envs.storage.decisions import score_decisions, write_decisions
 from envs.storage.instance import from_arrays
+from envs.world.generator import build_scenario
 from schedulers import Scheduler, make_scheduler
 
 
@@ -248,3 +249,21 @@ def test_the_stored_files_of_format_3_keep_their_score():
     totals = score_decisions(scenario, folder / "decisions.npz").totals()
     assert totals["score"] == pytest.approx(0.5043384947726004, rel=1e-9)
     assert totals["battery_cost"] == pytest.approx(0.0006931073358589495, rel=1e-9)
+
+
+def test_a_scenario_without_meters_can_be_resized_by_replacing_the_fields_of_0_2():
+    small, large = (
+        build_scenario(load_settings().replace(edges=size, frames=2 * size, slots=1, tasks=3))
+        for size in (4, 6)
+    )
+    new = ("demand_charge", "battery_", "event_price", "site_load")
+
+    def old_fields(value):
+        names = [each.name for each in dataclasses.fields(value)]
+        return {name: getattr(value, name) for name in names if not name.startswith(new)}
+
+    system = dataclasses.replace(large.system, **old_fields(small.system))
+    resized = dataclasses.replace(large, **old_fields(small) | {"system": system})
+    assert system.battery_efficiency.shape == (4,)
+    found = [simulate(each, make_scheduler("even"), name="even")[0] for each in (resized, small)]
+    assert found[0].totals() == found[1].totals()

@@ -162,3 +162,16 @@ def test_a_scheduler_keeps_its_own_members_named_battery_and_record(week):
         for _ in range(30):
             next(frames)
         assert simulator.schedule.battery.any() == is_used
+
+
+def test_a_scheduler_may_define_route_with_fewer_arguments(week):
+    class Own(Paced):
+        def route(self, slot):
+            return super().route(slot)
+
+    class Plain(Paced):
+        def route_requests(self, slot):
+            return self.route(slot)
+
+    own, plain = (simulate(week, each(), name="own")[0].totals() for each in (Own, Plain))
+    assert own == plain
