@@ -2,9 +2,11 @@
 
 import io
 import linecache
+import logging
 import marshal
 import os
 import pickle
+import sys
 from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -18,12 +20,14 @@ import cloudpickle
 from bench.runs.identity import describe, scoring_sources
 from envs.caching.cache import digest
 from envs.caching.files_read import FileDigests, FilesRead, file_digest
+from envs.caching.literals import changed_constants, natively_opened_files
 from envs.caching.sources import ModuleSource, digest_sources, find_sources, is_ours, our_file
 from envs.caching.user_code import UserCode
 from envs.errors import RunError
 
 # In a worker: what each class or function has read in any run so far, as it may remember that.
 _files_read: dict[str, FilesRead] = {}
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -68,9 +72,14 @@ def pack(
             sources = find_sources(modules, home)
         own = {name: each for name, each in sources.items() if each.is_users or name in known}
         pickled, filenames = _serialise(obj, own)
-    named = {str(path): file_digest(path) for path in _files_named_in(options or {})}
+    if not code:
+        _warn_of_changed_constants(own)
+    paths = list(_paths_named_in(options or {}))
+    named = {str(path): file_digest(path) for path in paths if path.is_file()}
+    unseen = {path for each in own.values() for path in natively_opened_files(each, paths)}
     # In the order of reading and without folders, so that moving a project changes nothing.
     data = [(Path(name).name, value) for name, value in {**(files or {}), **named}.items()]
+    data += [(path.name, file_digest(path)) for path in sorted(unseen)]
     # Two copies of such a module may find different data beside them.
     folders = sorted(str(each.path) for each in own.values() if b"__file__" in each.text)
     text = digest_sources(sources)
@@ -125,11 +134,22 @@ def _our_digest(name: str) -> str | None:
     return digest_sources({name: ModuleSource.read(path)}) if path else None
 
 
-def _files_named_in(options: Mapping[str, Any]) -> Iterator[Path]:
+def _warn_of_changed_constants(sources: Mapping[str, ModuleSource]) -> None:
+    for name, source in sources.items():
+        if (module := sys.modules.get(name)) and (changed := changed_constants(module, source)):
+            _log.warning(
+                f"In this Python process, the value of {name}.{changed[0]} differs from the one in "
+                f"{source.path.name}. Workers import that file again, so they do not see a value "
+                "that you set from outside. To vary a value, use a scheduler's option, or define "
+                "the function or class in your script. If you edited the file, reload it."
+            )
+
+
+def _paths_named_in(options: Mapping[str, Any]) -> Iterator[Path]:
     for value in options.values():
         for each in value if isinstance(value, list | tuple) else [value]:
             # Unlike the methods of Path, these accept any text.
-            if isinstance(each, str | Path) and os.path.isfile(path := os.path.expanduser(each)):  # noqa: PTH111, PTH113
+            if isinstance(each, str | Path) and os.path.exists(path := os.path.expanduser(each)):  # noqa: PTH110, PTH111
                 yield Path(path)
 
 

@@ -202,19 +202,23 @@ def _defining_modules(member: str | None) -> Iterator[str]:
 @cache
 def _imports(text: bytes, package: str) -> list[tuple[str, str | None]]:
     """Each (module, member) that the text imports, also inside functions."""
-    try:
-        tree = ast.parse(text)
-    except (SyntaxError, ValueError):
-        return []  # whoever imports it gets the error, with its line
     found: list[tuple[str, str | None]] = []
     depth = package.count(".") + 1 if package else 0
-    for node in _statements(tree):
+    for node in _statements(parse(text)):
         if isinstance(node, ast.Import):
             found += [(alias.name, None) for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.level <= depth:
             module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             found += [(module, alias.name) for alias in node.names]
     return found
+
+
+def parse(text: bytes) -> ast.Module:
+    """The syntax tree of a module, which is empty if the text is not valid Python."""
+    try:
+        return ast.parse(text)
+    except (SyntaxError, ValueError):
+        return ast.Module([], [])  # whoever imports it gets the error, with its line
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:

@@ -5,13 +5,14 @@ import os
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bench
 from bench.runs import engine
 from bench.runs.backends import Execution
 from bench.runs.experiment import Case, Experiment, over_seeds
-from bench.runs.spec import name_all
+from bench.runs.spec import SchedulerSpec, name_all
 from envs import DataWarning, Settings, build_scenario
 from envs.caching.files_read import FilesRead
 from envs.traces import Traces
@@ -159,6 +160,35 @@ def test_a_file_that_an_option_names_counts_even_if_python_never_opens_it(write,
     body = "file: str\n    def reset(self): self.w = os.stat(self.file).st_size"
     folder = write("mine.py", source("self.w", body=body)).parent
     follows(lambda n: (folder / "w").write_text("x" * n), "mine.py:Mine[file=w]", scores)
+
+
+@pytest.mark.parametrize(
+    ("path", "options"),
+    [
+        ("'saved/w.parquet'", ""),
+        ("pathlib.Path(__file__).parent / 'saved' / f'{chr(119)}.parquet'", ""),
+        ("self.folder + '/w.parquet'", "[folder=saved]"),
+    ],
+)
+def test_a_file_that_a_compiled_library_opens_gets_a_new_score(path, options, write, scores):
+    pytest.importorskip("pyarrow")
+    body = f"folder: str = ''\n    def prepare(self, quick): self.w = read_parquet({path})['w'][0]"
+    (
+        write("mine.py", source("self.w", "from pandas import read_parquet", body)).parent / "saved"
+    ).mkdir()
+    spec = f"mine.py:Mine{options}"
+    follows(lambda w: pd.DataFrame({"w": [w]}).to_parquet("saved/w.parquet"), spec, scores)
+
+
+def test_a_constant_that_was_set_from_outside_is_reported(write, caplog):
+    sys.path.append(str(write("mine.py", source("SPEED", "SPEED = 1\nSEEN = {}")).parent))
+    mine = importlib.import_module("mine")
+    mine.SEEN["cached"] = 1
+    SchedulerSpec.of(mine.Mine).prepare(False)
+    assert not caplog.text
+    mine.SPEED = 3
+    SchedulerSpec.of(mine.Mine).prepare(False)
+    assert "mine.SPEED differs from the one in mine.py" in caplog.text
 
 
 def test_logs_temporary_files_and_imports_are_not_data(tmp_path, monkeypatch):
