@@ -10,7 +10,7 @@ from envs.traces.tables.units import cap_unit, price_unit
 
 _MONTHS_PER_PERIOD = {"month": 1, "mo": 1, "year": 12, "yr": 12, "day": 24 / HOURS_PER_MONTH}
 _PER_PERIOD = re.compile(
-    rf"(?<![a-z])([km]w)[\W_]*(?:per[\W_]*)?({'|'.join(_MONTHS_PER_PERIOD)})(?![a-z])", re.I
+    rf"(?<![a-z])([km] ?w)[\W_]*(?:per[\W_]*)?({'|'.join(_MONTHS_PER_PERIOD)})(?![a-z])", re.I
 )
 _KWH_PER_MWH = 1000
 

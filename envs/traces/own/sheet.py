@@ -45,7 +45,7 @@ def spelled(text: str) -> str:
     """A header or a unit as lower-case words, with signs written out."""
     signs = {"/": " per ", "%": " percent ", "\u03bc": "u"}
     spaced = " ".join(words(text.translate(str.maketrans(signs))))
-    return re.sub(r"\b([kmgtpun]) (?=(?:i?b|wh|j|flops?)\b)", r"\1", spaced)
+    return re.sub(r"\b([kmgtpun]) (?=(?:i?b|wh?|j|flops?)\b)", r"\1", spaced)
 
 
 def innermost(header: str) -> str:

@@ -71,6 +71,11 @@ def is_midnight(cell: str) -> bool:
     return bool(match and not int(match["hour"] or 0) and not int(match["minute"] or 0))
 
 
+def is_bare_date(cell: str) -> bool:
+    """Whether a cell is a date with no time of day at all, not even 00:00."""
+    return is_stamp(cell) and not has_clock(cell)
+
+
 def ends_day(cell: str) -> bool:
     """Whether a cell says 24:00, as only a row that is named by its end can."""
     return "24" in cell and (match := _STAMP.fullmatch(cell)) is not None and match["hour"] == "24"

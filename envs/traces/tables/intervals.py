@@ -76,13 +76,7 @@ def read_spans(
     report_unused(table, timed, times.columns, options)
     if ignores_ends(options):
         return times, None
-    if timed.ends:
-        cells = _joined_cells(table, timed.ends)
-    elif (ranges := dates.range_ends(table.column(times.columns[-1]))) and (
-        options.get("interval") != "end"
-    ):
-        cells = ranges
-    else:
+    if (cells := _end_cells(table, timed, times, options)) is None:
         return times, None
     # A row without a value needs no end, so it borrows the text of a row that has one.
     needed = ~np.isnan(values).all(axis=1) & ~np.array(times.padding)
@@ -99,17 +93,40 @@ def read_spans(
             f"{table.where(row)}: the end, {cells[row]}, is not after the start, "
             f"{_joined_cells(table, list(times.columns))[row]}. Correct it, or remove the row."
         )
-    if len(timed.ends) == 2 and options.kind in EVENT_KINDS:
-        _warn_of_long_rows(table, times, ends, options)
+    if options.kind in EVENT_KINDS and times.dated:
+        _check_event_hours(table, timed, times, ends, options)
     return times, np.maximum(ends, times.seconds + 1)
 
 
-def _warn_of_long_rows(table: RawTable, times: Times, ends: np.ndarray, options: Options) -> None:
-    """Warn of long rows, since two dates and two times may also mean the same hours each day."""
-    if len(rows := np.flatnonzero(ends - times.seconds > _DAY)):
+def _end_cells(
+    table: RawTable, timed: TimeColumns, times: Times, options: Options
+) -> list[str] | None:
+    """The text of each row's end or duration, from its own columns or from a range of times."""
+    ranges = dates.range_ends(table.column(times.columns[-1]))
+    if not timed.ends:
+        return ranges if options.get("interval") != "end" else None
+    cells = _joined_cells(table, timed.ends)
+    if ranges and times.columns[1:] and all(map(dates.is_midnight, cells)):
+        return [f"{dates.date_part(day)} {end}" for day, end in zip(cells, ranges, strict=True)]
+    return cells
+
+
+def _check_event_hours(
+    table: RawTable, timed: TimeColumns, times: Times, ends: np.ndarray, options: Options
+) -> None:
+    """Check events whose dates and times of day may not mean what they were read as."""
+    lengths, starts = ends - times.seconds, table.column(times.columns[0])
+    if not times.columns[1:]:
+        if (lengths < 23 * HOUR).any() and all(map(dates.is_bare_date, starts)):
+            raise InputError(
+                f"{table.name} has rows shorter than a day, but no times of day at which they "
+                f"start that can be read. {options.plain_table}"
+            )
+    elif timed.ends and dates.is_stamp(table.sample(timed.ends[0])) and (lengths > _DAY).any():
         options.warn(
-            f"Read as lasting for more than a day without a break: {table.places(rows.tolist())}. "
-            "If the hours apply on each day, write one row for each day."
+            "Read as lasting for more than a day without a break: "
+            f"{table.places(np.flatnonzero(lengths > _DAY).tolist())}. If the hours apply on each "
+            "day, write one row for each day."
         )
 
 

@@ -35,7 +35,9 @@ def join(files: Sequence[Rows], name: str, origin: int, options: Options) -> Joi
     """
     _require_alike(files)
     labels = [edge for file in files for edge in file.edges or [""] * len(file.values)]
-    edges = _in_order(labels)
+    with_values = set(labels)
+    listed = [edge for file in files for edge in file.edge_order or [""]]
+    edges = _in_order([edge for edge in listed if edge in with_values])
     places = {edge: place for place, edge in enumerate(edges)}
     seconds = np.concatenate([file.times.seconds for file in files])
     offsets = np.concatenate([file.times.offsets for file in files])

@@ -197,6 +197,8 @@ def _anchor(table: RawTable, options: Options) -> tuple[int, int, bool]:
                 return column, _below_titles(table, [i for at, i in found if at == column]), False
         if anchor := _numeric_anchor(table):
             return *anchor, True
+    if len(table.rows) == 1 and any(map(names_time, table.rows[0])):
+        raise InputError(f"{table.name} has a header but no rows. Export it again, or remove it.")
     problem = f"{table.name} has no rows with a time, such as 2024-01-31 13:00, and a value."
     numbers = [cell for cell in table.rows[-1] if is_number(cell)]
     if options.kind in ("prices", "carbon"):  # these need dates, so only large numbers qualify

@@ -37,6 +37,7 @@ class Rows:
     unit: str
     columns: tuple[str, ...]  # the edges, if each has a column
     edges: list[str] | None  # each row's edge, if a column names it
+    edge_order: tuple[str, ...]  # those edges as they first appear, even in a row without a value
 
 
 def read_rows(table: RawTable, options: Options) -> Rows:
@@ -101,6 +102,7 @@ def read_rows(table: RawTable, options: Options) -> Rows:
         unit=unit,
         columns=tuple(names),
         edges=edges and [edges[row] for row in kept],
+        edge_order=tuple(dict.fromkeys(edges or ())),
     )
 
 
@@ -181,7 +183,7 @@ def _check_hourly_caps(table: RawTable, times: Times, known: set[int], options: 
     In other series this would leave gaps, which are reported, but caps may skip hours.
     """
     first = table.column(times.columns[0])
-    if not times.columns[1:] and all(dates.is_stamp(c) and not dates.has_clock(c) for c in first):
+    if not times.columns[1:] and all(map(dates.is_bare_date, first)):
         raise InputError(
             f"{table.name} has dates, but no times of day that can be read, so it does not say "
             f"when each cap applies. {options.plain_table}"

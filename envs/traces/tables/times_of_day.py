@@ -19,6 +19,7 @@ _CLOCK = re.compile(
 )
 _RANGE = re.compile(r"\s*(?:[-\u2013~]|\b(?:to|à|bis)\b)\s*")
 _ZONE = re.compile(rf"\s*\(?({dates.ZONE_ABBREVIATION}|UTC|Z)\)?$")
+_SHARED_HALF = re.compile(r"[\d:]+\s*(?:[-\u2013]|to).*m\.?", re.IGNORECASE)  # 4:00 - 9:00 PM
 _SURELY_A_TIME = re.compile(r":|[ap]\.?m|uhr|noon|midnight", re.IGNORECASE)
 
 
@@ -36,7 +37,7 @@ def standardise(table: RawTable, timed: list[int], kind: str) -> RawTable:
         cells = table.column(index)
         if any(len(cell) > 2 and cell.isdecimal() for cell in cells):
             cells = [cell.zfill(4) if cell.isdecimal() else cell for cell in cells]
-        early = _starts_an_hour_earlier(table.header[index])
+        early = _starts_an_hour_earlier(table.header[index], table.sample(index))
         clocks = {c: _rewritten(_ZONE.sub("", c), early) for c in set(cells) if not is_missing(c)}
         if all(clocks.values()):
             columns[index] = [clocks.get(cell, cell) for cell in cells]
@@ -59,7 +60,8 @@ def _holds_text_times(table: RawTable, index: int, timed: list[int], kind: str) 
         return False
     cells = [cell for cell in set(table.column(index)) if not is_missing(cell)]
     is_range = bool(_RANGE.search(sample))
-    if all(map(dates.time_of_day, cells)) or (names.names_duration(name) and not is_range):
+    is_usual = all(dates.time_of_day(c) and not _SHARED_HALF.fullmatch(c) for c in cells)
+    if is_usual or (names.names_duration(name) and not is_range):
         return False
     if _SURELY_A_TIME.search(sample):
         return True
@@ -74,7 +76,7 @@ def _numeric_times(table: RawTable, timed: list[int], kind: str) -> list[int]:
     numeric = [
         index
         for index, name in enumerate(header)
-        if is_number(sample := table.sample(index)) and _rewritten(sample)
+        if is_number(sample := table.sample(index)) and _rewritten(sample.zfill(4))
         if (index in timed[1:] or _names_clock(name)) and not names.names_duration(name)
         if names.names_hour(name) or not names.names_period(name)
     ]
@@ -98,10 +100,11 @@ def _names_clock(name: str) -> bool:
     return any(map(names.names_hour, found)) or (is_bound and len(found) == 1)
 
 
-def _starts_an_hour_earlier(name: str) -> bool:
-    """Whether a header gives a row's first hour by its end, so that HE 17 starts at 16:00."""
+def _starts_an_hour_earlier(name: str, sample: str) -> bool:
+    """Whether a column gives a row's first hour by its end, so that HE 17 starts at 16:00."""
     rest, marks = re.subn(r"\b(he|hours? ending)\b", "", " ".join(names.words(name)))
-    return bool(marks) and not names.names_end(rest)
+    is_first = names.names_beginning(name) or is_number(sample) or _RANGE.search(sample)
+    return bool(marks and is_first) and not names.names_end(rest)
 
 
 def _rewritten(cell: str, an_hour_earlier: bool = False) -> str:

@@ -43,6 +43,9 @@ def table(tmp_path):
         ("date,hours", "2024-05-13,16-19"),
         ("date,hours", "2024-05-13,16:00-19:00"),
         ("date,time", "2024-05-13,4 - 7 p.m."),
+        ("date,time", "2024-05-13,4:00 - 7:00 PM"),
+        ("start date,end date,hours", "2024-05-13,2024-05-13,4 pm - 7 pm"),
+        ("date,hour ending", "2024-05-13,17-19"),
         ("date,hour,duration (h)", "2024-05-13,16,3"),
         ("date,hour ending,duration (h)", "2024-05-13,17,3"),
         ("inicio,duración (horas)", "2024-05-13 16:00,3"),
@@ -91,6 +94,8 @@ def test_naming_an_ends_date_or_time_takes_both(read, column):
 def test_caps_whose_hours_are_not_understood_are_never_silent(read):
     with pytest.raises(InputError, match="no times of day that can be read"):
         read("caps", "date,when,cap (kW)\n2024-05-13,evening,4", timezone="UTC")
+    with pytest.raises(InputError, match="no times of day at which they start"):
+        read("caps", "date,when,duration (h),cap (kW)\n2024-05-13,evening,3,4", timezone="UTC")
     content = "start,kesto,cap (kW)\n2024-05-13T16:00Z,3 tuntia,4"
     with pytest.warns(DataWarning, match="each cap lasts one hour. If one of 'kesto'"):
         read("caps", content)
@@ -186,3 +191,16 @@ def test_sites_as_geojson_with_batteries(table):
 def test_solar_with_a_meters_sign_is_pointed_out(read):
     with pytest.warns(DataWarning, match="'b .kW.' is negative on average"):
         read("solar", "time,a (kW),b (kW)\n2024-05-13T11:00Z,-0.01,-2\n2024-05-13T12:00Z,1,-2")
+
+
+def test_an_empty_cell_does_not_change_the_order_of_the_edges(read):
+    rows = [(11, "north", ""), (11, "south", 2), (12, "north", 1), (12, "south", 2)]
+    body = "\n".join(f"2024-05-13T{hour}:00Z,{site},{value}" for hour, site, value in rows)
+    with pytest.warns(DataWarning, match="no value for 1 of its times and edges"):
+        series = read("solar", f"time,site,power (kW)\n{body}")
+    assert (series.columns, series.values[1].tolist()) == (("north", "south"), [1, 2])
+
+
+def test_a_unit_that_was_retyped_with_a_space(table):
+    content = "Start,Hours,Cap (K W)\n2024-05-13 16:00,3,4"
+    assert table("events", content)["events"][0].cap == 4
