@@ -7,7 +7,7 @@ author = copyright = "The edgeflex developers"
 release = metadata.version("edgeflex")
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "jupyter_execute"]
 default_role = "code"
 
 myst_enable_extensions = ["dollarmath"]

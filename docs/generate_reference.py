@@ -6,6 +6,7 @@ are out of date.
 
 import inspect
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +22,7 @@ from bench.runs.metrics import METRICS
 from bench.runs.series import SERIES
 from envs import Frame, Settings, Slot, System
 from envs.presets import PRESETS
+from envs.traces.settings import TraceSettings
 from schedulers.options import describe_options
 from schedulers.registry import scheduler_classes
 
@@ -47,6 +49,24 @@ def _value(value: Any) -> str:
     return f"`{str(value).lower() if isinstance(value, bool) else value}`"
 
 
+Row = tuple[str, ...]
+
+
+def _shared_rows(tables: dict[str, list[Row]]) -> list[Row]:
+    """The rows that so many tables have in common that they are listed only once."""
+    counts = Counter(row for rows in tables.values() for row in rows)
+    return [row for row, count in counts.items() if count >= 4]
+
+
+def _without(shared: list[Row], header: Row, rows: list[Row], section: str) -> Iterable[str]:
+    """A table of the rows that are not `shared`, and a sentence that names the others."""
+    if own := [row for row in rows if row not in shared]:
+        yield _table(header, own)
+    if others := [row[0] for row in rows if row in shared]:
+        link = f"[{section.lower()}](#{section.lower().replace(' ', '-')})"
+        yield f"It {'also ' * bool(own)}takes these {link}: {', '.join(others)}."
+
+
 def _commands() -> Iterable[str]:
     yield "# Commands"
     yield (
@@ -55,14 +75,19 @@ def _commands() -> Iterable[str]:
     )
     load_commands()
     commands = typer.main.get_command(app).commands  # type: ignore[attr-defined]
+    tables: dict[str, list[Row]] = {
+        name: [_parameter(each) for each in command.params if not getattr(each, "hidden", False)]
+        for name, command in commands.items()
+    }
+    shared, header = _shared_rows(tables), ("Argument", "Default", "Meaning")
     for heading, names in COMMAND_GROUPS.items():
         yield f"## {heading}"
         for name in names:
             yield f"### `{name}`"
             yield inspect.cleandoc(commands[name].help).replace("\b\n", "")
-            shown = [each for each in commands[name].params if not getattr(each, "hidden", False)]
-            if shown:
-                yield _table(("Argument", "Default", "Meaning"), map(_parameter, shown))
+            yield from _without(shared, header, tables[name], "Common flags")
+    yield "## Common flags"
+    yield _table(header, shared)
 
 
 def _parameter(parameter: Any) -> tuple[str, str, str]:
@@ -94,14 +119,18 @@ def _settings() -> Iterable[str]:
     )
     yield "## Settings"
     yield "The default is that of the preset `paper`."
-    rows = []
+    rows, of_files = [], []
     for name, field in Settings.model_fields.items():
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         meaning = field.description or ""
         if any(str(choice) not in meaning for choice in choices):
             meaning += f" One of {', '.join(map(_value, choices))}."
-        rows.append((f"`{name}`", _value(field.default), meaning))
+        row = (f"`{name}`", _value(field.default), meaning)
+        (of_files if name in TraceSettings.model_fields else rows).append(row)
     yield _table(("Setting", "Default", "Meaning"), rows)
+    yield "## Reading data files"
+    yield "`KIND` stands for the name of a kind of data, as in `prices_timezone`."
+    yield _table(("Setting", "Kinds", "Default", "Meaning"), _by_kind(of_files))
     yield "## What each preset changes"
     for name, preset in PRESETS.items():
         if preset.values:
@@ -118,6 +147,22 @@ def _settings() -> Iterable[str]:
             yield _table(("Setting", "Value"), changes)
 
 
+def _by_kind(rows: list[Row]) -> Iterable[Row]:
+    """One row for the settings that differ only in their kind of data, such as `prices_unit`."""
+    kinds = [name.removesuffix("_sheet") for name in TraceSettings.model_fields if "_sheet" in name]
+    groups: dict[Row, list[str]] = {}
+    for name, default, meaning in rows:
+        kind = next((each for each in kinds if name.startswith(f"`{each}_")), "")
+        general = meaning.replace(f"{kind}/", "KIND/") if kind else meaning
+        key = (name.replace(kind, "KIND", 1) if kind else name, default, general)
+        groups.setdefault(key, []).append(kind)
+    for (name, default, meaning), members in groups.items():
+        if len(members) > 1:
+            yield name, ", ".join(members), default, meaning
+        else:
+            yield name.replace("KIND", members[0]), "", default, meaning.replace("KIND", members[0])
+
+
 def _schedulers() -> Iterable[str]:
     yield "# Scheduler options"
     yield (
@@ -126,20 +171,30 @@ def _schedulers() -> Iterable[str]:
         "selects those of another track. `tune` searches the range in the third column. "
         "[Schedulers](../background/schedulers.md) explains how each scheduler works."
     )
-    for name, kind in scheduler_classes().items():
-        if kind.__module__.startswith("schedulers."):
-            yield f"## `{name}`"
-            yield kind.summary()
-            rows = [
-                (
-                    f"`{each.name}`",
-                    _value(each.default),
-                    "{:g} to {:g}".format(*each.search) if each.search else "",
-                    each.help,
-                )
-                for each in describe_options(kind)
-            ]
-            yield _table(("Option", "Default", "Tuned over", "Meaning"), rows)
+    classes = {
+        name: kind
+        for name, kind in scheduler_classes().items()
+        if kind.__module__.startswith("schedulers.")
+    }
+    tables: dict[str, list[Row]] = {
+        name: [
+            (
+                f"`{each.name}`",
+                _value(each.default),
+                "{:g} to {:g}".format(*each.search) if each.search else "",
+                each.help,
+            )
+            for each in describe_options(kind)
+        ]
+        for name, kind in classes.items()
+    }
+    shared, header = _shared_rows(tables), ("Option", "Default", "Tuned over", "Meaning")
+    for name, kind in classes.items():
+        yield f"## `{name}`"
+        yield kind.summary()
+        yield from _without(shared, header, tables[name], "Common options")
+    yield "## Common options"
+    yield _table(header, shared)
 
 
 def _columns() -> Iterable[str]:

@@ -12,7 +12,7 @@ from schedulers.options import TUNED, Tunable
 
 
 class Even(Tunable, Scheduler):
-    """Trains every task at a steady pace, and catches up after an event."""
+    """Trains every task at its even pace, and catches up after an event."""
 
     tuned_as: ClassVar[str] = "even"
 
