@@ -44,7 +44,7 @@ def test_a_folder_that_cannot_be_written_is_refused_before_training(cli, tmp_pat
     ("options", "message"),
     [
         (["--track", "flet"], "Did you mean 'fleet'"),
-        (["--ship", "--quick"], "full budget"),
+        (["--ship", "--quick"], "standard steps"),
         (["--slots", "2"], "only the weeks of --compare"),
     ],
 )
