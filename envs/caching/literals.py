@@ -3,10 +3,11 @@
 import ast
 import os
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from envs.caching.sources import ModuleSource, parse
 
@@ -39,13 +40,21 @@ def natively_opened_files(source: ModuleSource, folders: Iterable[Path] = ()) ->
 
 
 def changed_constants(module: ModuleType, source: ModuleSource) -> list[str]:
-    """The names that `source` sets once, to a literal, and that have another value in `module`."""
+    """The names that `source` sets once, to a literal, and that have another value in `module`.
+
+    The attributes of its classes count too.
+    """
     tree = parse(source.text)
     names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
     stores = Counter(node.id for node in names if isinstance(node.ctx, ast.Store))
-    changed = []
-    for node in tree.body:
+    return list(_changed(tree.body, vars(module), stores))
+
+
+def _changed(body: list[ast.stmt], live: Mapping[str, Any], stores: Counter[str]) -> Iterator[str]:
+    for node in body:
         match node:
+            case ast.ClassDef(name=name) if isinstance(cls := live.get(name), type):
+                yield from (f"{name}.{each}" for each in _changed(node.body, vars(cls), stores))
             case (
                 ast.Assign(targets=[ast.Name(id=name)], value=value)
                 | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
@@ -53,6 +62,5 @@ def changed_constants(module: ModuleType, source: ModuleSource) -> list[str]:
                 with suppress(ValueError, TypeError):  # it is not a literal
                     literal = ast.literal_eval(value)
                     is_filled_later = literal in (None, [], {})
-                    if not is_filled_later and vars(module).get(name, literal) != literal:
-                        changed.append(name)
-    return changed
+                    if not is_filled_later and live.get(name, literal) != literal:
+                        yield name

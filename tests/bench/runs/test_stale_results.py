@@ -181,7 +181,8 @@ def test_a_file_that_a_compiled_library_opens_gets_a_new_score(path, options, wr
 
 
 def test_a_constant_that_was_set_from_outside_is_reported(write, caplog):
-    sys.path.append(str(write("mine.py", source("SPEED", "SPEED = 1\nSEEN = {}")).parent))
+    text = source("SPEED", "SPEED = 1\nSEEN = {}", "k: float = 1\n    guard = 0\n    LIMIT = 2")
+    sys.path.append(str(write("mine.py", text).parent))
     mine = importlib.import_module("mine")
     mine.SEEN["cached"] = 1
     SchedulerSpec.of(mine.Mine).prepare(False)
@@ -189,6 +190,9 @@ def test_a_constant_that_was_set_from_outside_is_reported(write, caplog):
     mine.SPEED = 3
     SchedulerSpec.of(mine.Mine).prepare(False)
     assert "mine.SPEED differs from the one in mine.py" in caplog.text
+    mine.SPEED, mine.Mine.LIMIT = 1, 5
+    SchedulerSpec.of(mine.Mine).prepare(False)
+    assert "mine.Mine.LIMIT differs" in caplog.text
 
 
 def test_logs_temporary_files_and_imports_are_not_data(tmp_path, monkeypatch):
