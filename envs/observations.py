@@ -77,8 +77,8 @@ class System(FrozenArrays):
         drop_penalty: (models; money) The penalty for each request that is not served.
         training_delay_weight: (scalar; money per second) The cost of a round's duration.
         inference_delay_weight: (scalar; money per second) The cost of a request's delay.
-        expected_demand: (frames, slots, edges, models; requests) The demand of a typical week.
-            The actual demand differs from it.
+        expected_demand: (frames, slots, edges, models; requests) The forecast of demand, which
+            is known from the start. By default it is a typical week.
         past_price: (past frames; money per kWh) The tariff before frame 0, averaged over the
             edges, with the oldest first.
         positions: (edges, 2; degrees) Latitude and longitude. It is None for an instance file.
