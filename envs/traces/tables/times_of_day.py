@@ -7,6 +7,7 @@ only under the right header, so they are rewritten once, before the table's time
 import re
 from dataclasses import replace
 
+from envs.errors import InputError
 from envs.traces.settings import EVENT_KINDS
 from envs.traces.tables import dates, names
 from envs.traces.tables.numbers import is_missing, is_number
@@ -21,6 +22,8 @@ _RANGE = re.compile(r"\s*(?:[-\u2013~]|\b(?:to|à|bis)\b)\s*")
 _ZONE = re.compile(rf"\s*\(?({dates.ZONE_ABBREVIATION}|UTC|Z)\)?$")
 _SHARED_HALF = re.compile(r"[\d:]+\s*(?:[-\u2013]|to).*m\.?", re.IGNORECASE)  # 4:00 - 9:00 PM
 _SURELY_A_TIME = re.compile(r":|[ap]\.?m|uhr|noon|midnight", re.IGNORECASE)
+_TIME_ALONE = re.compile(r"\d\d?(:\d\d)+|\d\d?(:\d\d)*\s*[ap]\.?m\.?", re.IGNORECASE)
+_WITHOUT_HALF = re.compile(r"([1-9]|1[01])(:\d\d)+")
 
 
 def standardise(table: RawTable, timed: list[int], kind: str) -> RawTable:
@@ -30,6 +33,7 @@ def standardise(table: RawTable, timed: list[int], kind: str) -> RawTable:
     """
     if not dates.is_midnight(table.sample(timed[0])):
         return table
+    _refuse_mixed_clocks(table)
     texts = [i for i in range(len(table.header)) if _holds_text_times(table, i, timed, kind)]
     columns: dict[int, list[str]] = {}
     header, zones = list(table.header), [""] * len(table.rows)
@@ -51,6 +55,23 @@ def standardise(table: RawTable, timed: list[int], kind: str) -> RawTable:
         header.append("time zone")
     rows = zip(*(columns.get(i) or table.column(i) for i in range(len(header))), strict=True)
     return replace(table, header=tuple(header), rows=list(map(list, rows)))
+
+
+def _refuse_mixed_clocks(table: RawTable) -> None:
+    """Refuse a row such as `4:00, 7:00 PM`, whose first time may or may not be in the afternoon."""
+    clocks = [
+        index
+        for index, name in enumerate(table.header)
+        if _TIME_ALONE.fullmatch(table.sample(index)) and not names.names_duration(name)
+    ]
+    for row, cells in enumerate(table.rows if len(clocks) > 1 else ()):
+        times = [cells[index] for index in clocks]
+        unclear = next(filter(_WITHOUT_HALF.fullmatch, times), None)
+        if unclear and (clear := next((each for each in times if "p" in each.lower()), None)):
+            raise InputError(
+                f"{table.where(row)}: {unclear!r} has no AM or PM, although {clear!r} does. Add AM "
+                "or PM to every time, or write all of them on the 24-hour clock."
+            )
 
 
 def _holds_text_times(table: RawTable, index: int, timed: list[int], kind: str) -> bool:

@@ -122,6 +122,13 @@ def test_events_in_a_stated_time_zone_are_not_put_on_another_clock(table, conten
     assert table("events", content, timezone="America/New_York")["events"][0].start == START
 
 
+def test_a_start_without_am_or_pm_beside_an_end_with_it_is_refused(table):
+    with pytest.raises(InputError, match=r"line 2: '4:00' has no AM or PM"):
+        table("events", "date,start,end\n2024-05-13,4:00,7:00 PM", timezone="UTC")
+    content = "date,start,end\n2024-05-13,4:00 PM,7:00 PM"
+    assert table("events", content, timezone="UTC")["events"][0].start == START
+
+
 def test_a_column_of_time_zones(table):
     content = "start,end,timezone\n2024-05-13 11:00,2024-05-13 15:00,America/Chicago"
     assert table("events", content)["events"][0].start == START
