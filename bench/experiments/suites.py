@@ -162,6 +162,9 @@ def run_suite(
     changed += ["the cost terms"] * bool(config.costs)
     if any(cases[0].traces.given for cases in by_track.values()):
         changed.append("the models, edges or jobs")
+    # These tables change the problem itself, whereas prices and requests only fill it with data.
+    sources = runner.sources()
+    changed += [f"the {kind} data" for kind in ("events", "site_load", "solar") if kind in sources]
     _announce(runner, changed, len(seeds), list(notes.values()))
     for track, cases in by_track.items():
         cases = runner.apply_tuned_options(cases, lineup, retune=track)

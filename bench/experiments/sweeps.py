@@ -114,8 +114,9 @@ def run_sweep(
         remedy = "Leave it out." if files else f"Write --vary {axis}=VALUE,VALUE instead."
         raise InputError(f"--vary and --instance replace the axis of --{axis}. {remedy}")
     # The paper's variants and claims concern its own problem: radio links, and no other costs.
-    papers = cross and not (config.settings().wired or config.settings().metered or config.costs)
-    if cross and not (papers or config.settings().wired):
+    radio = cross and not config.settings().wired
+    papers = radio and not (config.costs or _is_metered(runner, tasks, noise))
+    if radio and not papers:
         runner.notice(
             "The paper's claims are not tested, because its problem has no meters or extra costs."
         )
@@ -183,6 +184,11 @@ def run_sweep(
     of_rows = [evaluation.failures.get(name) for name in lineup]
     runner.notices += [text for text in runner.failures if text not in of_rows]
     return save(config.out, manifest | runner.closing(), evaluation, timed_run, curves)
+
+
+def _is_metered(runner: Runner, tasks: Sequence[int] | None, noise: Sequence[float] | None) -> bool:
+    """Return whether the scenarios have meters, from the settings or from the user's files."""
+    return runner.summaries.of(papers_axes(runner, tasks, noise).cases[0]).metered
 
 
 def _command(

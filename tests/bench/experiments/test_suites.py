@@ -230,3 +230,16 @@ def test_a_cost_modifies_the_suite_and_the_command_reproduces_it(cli, write, mon
     merged = cli("merge", "results/suite", "copy", "--out=both")
     assert (merged.status, "even" in merged.out) == (0, True), merged.err
     assert bench.load_sweep("both").runs["score"].equals(results.runs["score"])
+
+
+@pytest.mark.filterwarnings("ignore::envs.DataWarning")
+def test_a_site_load_from_a_file_modifies_the_suite(tmp_path, monkeypatch):
+    monkeypatch.setitem(suites.VERSIONS, 2, suites.SuiteVersion(("paper",), SMALL, ("even",), ()))
+    monkeypatch.setattr(suites, "_SCENARIOS", 1)
+    times = pd.date_range("2024-01-06", periods=240, freq="h", tz="UTC")
+    (tmp_path / "site_load").mkdir()
+    load = pd.DataFrame({"time": times, **{f"edge {n} (kW)": 1.0 for n in range(SMALL["edges"])}})
+    load.to_csv(tmp_path / "site_load/synthetic.csv", index=False)
+    for traces, version in ((None, 2), (tmp_path, "2 (modified)")):
+        results = bench.suite(traces=traces, out=tmp_path / "out", jobs=1)
+        assert results.manifest["suite"]["version"] == version

@@ -136,12 +136,18 @@ def test_a_full_disk_stops_the_sweep_and_loses_nothing(tiny, tmp_path, monkeypat
         if next(room, None) is None:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    before = set(psutil.Process().children())
+    def workers():
+        """The processes below the fork server, which itself stays for later sweeps."""
+        servers = psutil.Process().children()
+        below = [each for server in servers for each in server.children()]
+        return {each for each in below if each.status() != psutil.STATUS_ZOMBIE}
+
+    before = workers()
     with monkeypatch.context() as full:
         full.setattr(os, "fsync", fsync)
         with pytest.raises(RunError, match="No space left"):
             one_point(tiny, tmp_path)
-    assert set(psutil.Process().children()) <= before
+    assert workers() <= before
     assert (one_point(tiny, tmp_path).runs["status"] == "ok").all()
     assert "2 reused, 4 to run" in caplog.text
 
@@ -232,8 +238,15 @@ def test_bad_input_exits_with_2_and_writes_nothing(options, message, cli, write,
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_the_paper_s_claims_are_not_tested_with_a_demand_charge(tiny, tmp_path):
-    results = one_point(tiny | {"frames": 24, "demand_charge": 12}, tmp_path, "proposed", seeds=1)
+@pytest.mark.parametrize("from_file", [False, True])
+def test_the_paper_s_claims_are_not_tested_with_a_demand_charge(from_file, tiny, tmp_path):
+    given, traces = tiny | {"frames": 24, "demand_charge": 12 * (not from_file)}, None
+    if from_file:
+        (sites := (traces := tmp_path / "traces") / "sites").mkdir(parents=True)
+        table = {"latitude": 51.5 + np.arange(5) / 100, "longitude": 0.1}
+        table["demand_charge (USD/kW-month)"] = 12
+        pd.DataFrame(table).to_csv(sites / "synthetic.csv", index=False)
+    results = one_point(given, tmp_path, "proposed", seeds=1, traces=traces)
     assert ("horizons" in results.manifest, results.timings) == (False, {})
     assert results.runs["regret"].isna().all()
     assert pd.read_csv(tmp_path / "claims.csv").empty
