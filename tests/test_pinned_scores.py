@@ -54,7 +54,28 @@ ZONED_SCORES = {
     "mpc": (8.388602883, 8.960663999),
     "planner": (8.346606507, 8.879813132),
 }
-ZONED_OPTIMA = {"fleet": 8.166058482, "emergency": 8.661997165}
+# On `utility`, with its tuned options. Computed with release 0.3.
+METERED_SCORES = {
+    "even": 12.48615657,
+    "greedy": 14.96965552,
+    "proposed": 12.542661,
+    "proposed[costs=current]": 12.542661,
+    "oasdr": 13.10346272,
+    "oasdr[costs=current]": 12.99863707,
+    "oasdr[routing=own]": 13.2875529,
+    "lyno": 12.7146038,
+    "lyno[costs=current]": 12.65990213,
+    "lyno[routing=own]": 13.49393453,
+    "rl": 13.10530273,
+    "rl[costs=current]": 13.19657518,
+    "rl[routing=own]": 13.40579149,
+    "threshold": 12.3800407,
+    "mpc": 10.67674441,
+    "planner": 10.30969317,
+    "wait-awhile": 12.16606142,
+    "roro": 12.16011238,
+}
+ZONED_OPTIMA = {"fleet": 8.166058482, "emergency": 8.661997165, "utility": 9.632999226}
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +106,13 @@ def tuned_score(spec, track):
 def test_a_scheduler_keeps_its_scores_with_several_zones(spec):
     scores = [tuned_score(spec, track) for track in ("fleet", "emergency")]
     assert scores == pytest.approx(ZONED_SCORES[spec], rel=1e-6)
+
+
+@pytest.mark.parametrize("spec", METERED_SCORES)
+def test_a_scheduler_keeps_its_score_with_meters(spec):
+    # The planner's iteration over peak prices amplifies rounding, which depends on the processor.
+    tolerance = 5e-3 if spec == "planner" else 1e-6
+    assert tuned_score(spec, "utility") == pytest.approx(METERED_SCORES[spec], rel=tolerance)
 
 
 @pytest.mark.parametrize("track", ZONED_OPTIMA)

@@ -31,7 +31,7 @@ _SHADOW_STEP = 0.08  # of a typical round's cost, for each 100% of overuse
 
 
 class Planner(Tunable, BillScheduler):
-    """Our own scheduler: optimal stopping on forecasts, with shadow prices on shared resources."""
+    """Waits for cheaper hours by optimal stopping, on forecasts of prices, events and capacity."""
 
     tuned_as: ClassVar[str] = "planner"
 
