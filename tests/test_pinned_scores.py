@@ -32,6 +32,8 @@ SCORES = {
     "lyno[routing=own,host_v=1]": 4.639785600e-03,
     "rl": 2.558188142e-03,
     "rl[routing=own]": 2.566023838e-03,
+    "wait-awhile": 5.711291983e-03,
+    "roro": 3.902638735e-03,
     "offline[gap=1e-7,solver=highs]": 1.898521216e-03,
 }
 
@@ -53,6 +55,9 @@ ZONED_SCORES = {
     "threshold": (8.372174185, 8.954719352),
     "mpc": (8.388602883, 8.960663999),
     "planner": (8.346606507, 8.879813132),
+    # New in release 0.3.
+    "wait-awhile": (8.373758964, 8.920189106),
+    "roro": (8.674950607, 9.111131666),
 }
 # On `utility`, with its tuned options. Computed with release 0.3.
 METERED_SCORES = {
