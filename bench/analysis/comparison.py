@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bench.analysis import wording
 from bench.analysis.design import Design
 from bench.analysis.leaderboard import BESIDE_THE_BILL, paired_test, score_parts
 from bench.analysis.pooling import by_unit, find_variant, with_variants
 from bench.analysis.statistics import Estimate, estimate, percent_change
-from bench.analysis.tables import Series, at
+from bench.analysis.tables import Series, at, failures
 from bench.runs.record import ExperimentRecord
 from envs.errors import InputError
 
@@ -39,7 +40,13 @@ class Difference:
 
 
 class Pair:
-    """The runs of schedulers `a` and `b`, on the scenarios that both finished."""
+    """The runs of schedulers `a` and `b`, on the scenarios that both finished.
+
+    Attributes:
+        failed: The number of scenarios that are left out because a run failed.
+        not_run: The number of other scenarios on which only one of the two has a run.
+        skipped: Sentences that say where either scheduler was skipped, and why.
+    """
 
     def __init__(self, results: ExperimentRecord, a: str, b: str) -> None:
         self.design, self._series = Design.of(results), results.series
@@ -53,13 +60,16 @@ class Pair:
         keys = self.design.scenario_columns
         self._ours = _with_parts(ours.merge(theirs[keys], on=keys), results.series)
         self._theirs = _with_parts(self._ours[keys].merge(theirs, on=keys), results.series)
-        either = runs[runs["variant"].isin([self.a, self.b])].drop_duplicates(keys)
-        self.left_out = len(either) - len(self._ours)
+        either = runs[runs["variant"].isin([self.a, self.b])]
+        self.failed = len(failures(either).drop_duplicates(keys))
+        self.not_run = len(either.drop_duplicates(keys)) - len(self._ours) - self.failed
+        names, entries = set(either["scheduler"]), results.manifest.get("skipped") or ()
+        self.skipped = wording.skipped(each for each in entries if each["scheduler"] in names)
         if self._ours.empty:
-            raise InputError(
-                f"There is no scenario that both {self.a} and {self.b} finished. If a run failed, "
-                "the column `error` of runs.csv says why."
-            )
+            said = [f"There is no scenario that both {self.a} and {self.b} finished."]
+            if self.failed:
+                said.append("The column `error` of runs.csv says why a run failed.")
+            raise InputError(" ".join([*said, *self.skipped]))
         self.by_bill = score_parts(runs)
         columns = ["score", "ratio", "emissions", *BESIDE_THE_BILL, *self.design.user_metrics]
         columns += [*self.by_bill, *BY_WORK]

@@ -1,7 +1,7 @@
 """Phrases that every figure, table and page shares, such as counts, units and provenance."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -109,6 +109,17 @@ def on_tracks(names: Sequence[str]) -> str:
 def listed(parts: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def skipped(entries: Iterable[Mapping[str, str]], label: Callable[[str], str] = str) -> list[str]:
+    """A sentence for each scheduler and reason among `entries` of the manifest's `skipped`."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for each in entries:
+        places.setdefault((each["scheduler"], each["reason"]), []).append(each["where"])
+    return [
+        f"{label(name)} was skipped on {listed(where)}: {reason.rstrip('.')}."
+        for (name, reason), where in places.items()
+    ]
 
 
 def intervals(number: int, unit: str = "seed") -> str:

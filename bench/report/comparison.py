@@ -69,11 +69,15 @@ def _overall(manifest: Mapping[str, Any], pair: Pair) -> list[str | FormattedTab
         f"Each difference is {pair.a} minus {pair.b} on the same scenarios, with its 95% "
         f"confidence interval. A negative difference in cost favours {pair.a}."
     ]
-    if pair.left_out:
+    if pair.failed:
         opening.append(
             f"Left out because only one of the two finished, or neither did: "
-            f"{wording.count(pair.left_out, 'scenario')}. This may flatter a scheduler that failed."
+            f"{wording.count(pair.failed, 'scenario')}. This may flatter a scheduler that failed."
         )
+    if pair.not_run:
+        not_run = wording.count(pair.not_run, "scenario")
+        opening.append(f"Left out because only one of the two has a run: {not_run}.")
+    opening += pair.skipped
     parts: list[str | FormattedTable] = []
     for track, scenarios in by_track(pair.scenarios, design).items():
         if not scenarios.empty:

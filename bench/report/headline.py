@@ -128,15 +128,8 @@ def caveats(
             + f" There is no result yet for {wording.listed(absent)}." * bool(absent)
             + " Repeat the command to finish the other runs."
         )
-    skipped: dict[tuple[str, str], list[str]] = {}
-    for each in manifest.get("skipped") or ():
-        if options.shows(each["scheduler"]):
-            skipped.setdefault((each["scheduler"], each["reason"]), []).append(each["where"])
-    said += [
-        f"{options.label(name)} was skipped on {wording.listed(places)}: {reason.rstrip('.')}."
-        for (name, reason), places in skipped.items()
-    ]
-    return [*said, *added_costs(manifest)]
+    skipped = [each for each in manifest.get("skipped") or () if options.shows(each["scheduler"])]
+    return [*said, *wording.skipped(skipped, options.label), *added_costs(manifest)]
 
 
 def added_costs(manifest: Mapping[str, Any]) -> list[str]:

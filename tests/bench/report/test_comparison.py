@@ -63,6 +63,26 @@ def test_a_failed_week_is_left_out_for_both_and_said(suite, fail, tmp_path, undr
     assert "never loses" in text
 
 
+def test_a_skipped_track_is_not_called_a_failure(fail, tmp_path, undrawn):
+    results, mine = made_up_billed_suite(tracks=["fleet", "utility"]), "my.py:Mine"
+    skip = {"scheduler": mine, "where": "the track fleet", "reason": "It needs meters."}
+    results.manifest["skipped"] = [skip, skip | {"scheduler": "even"}]
+    skipped = at(results.runs, scheduler=mine, track="fleet")
+    results = replace(results, runs=results.runs.drop(skipped.index).reset_index(drop=True))
+    text = said(results, mine, "planner", tmp_path)
+    assert f"only one of the two has a run: {len(skipped)} scenarios." in text
+    assert f"{mine} was skipped on the track fleet: It needs meters." in text
+    assert "failed" not in text
+    assert "even was skipped" not in text
+
+    failing = "scheduler == 'planner' and track == 'utility'"
+    text = said(fail(results, f"{failing} and seed == 0"), mine, "planner", tmp_path)
+    assert "or neither did: 1 scenario." in text
+    assert f"has a run: {len(skipped)} scenarios." in text
+    with pytest.raises(InputError, match=r"no scenario that both.*It needs meters"):
+        compare(fail(results, failing), mine, "planner", tmp_path)
+
+
 def test_a_scheduler_that_is_always_worse_is_told_apart(suite, tmp_path, undrawn):
     runs = suite.runs.copy()
     runs.loc[runs["scheduler"] == "a", "ratio"] = np.add(THEIRS, [0.10, 0.11, 0.12, 0.10])
