@@ -191,15 +191,42 @@ def _earlier(out: Path, manifest: Mapping[str, Any]) -> list[str]:
         return []
     present = manifest["schedulers"]
     if dropped := [name for name in previous.get("schedulers", ()) if name not in present]:
-        both = dict.fromkeys([*dropped, *(manifest.get("named") or present)])
-        flags = " ".join(f"--scheduler {shlex.quote(name)}" for name in both)
         _log.warning(
             f"The tables in {out} now show only this command's schedulers, and no longer "
-            f"{', '.join(dropped)}. The earlier runs are still stored. To compare them all, run "
-            f"the command again with `{flags}` (from Python, list them all). It reuses every run "
-            "whose settings and code have not changed."
+            f"{', '.join(dropped)}. The earlier runs are still stored. "
+            + _how_to_compare(dropped, previous, manifest)
         )
     return [name for name in (*previous.get("earlier", ()), *dropped) if name not in present]
+
+
+def _how_to_compare(
+    dropped: list[str], previous: Mapping[str, Any], manifest: Mapping[str, Any]
+) -> str:
+    """Advice on the command whose tables would show the `dropped` schedulers too."""
+    names = dict.fromkeys([*dropped, *(manifest.get("named") or manifest["schedulers"])])
+    flags = [word for name in names for word in ("--scheduler", name)]
+    earlier, present = _tuned_folder(previous), _tuned_folder(manifest)
+    if manifest.get("suite") and (folder := present or earlier):
+        flags += ["--tuned", folder]
+    advice = (
+        f"To compare them all, run the command again with `{shlex.join(flags)}` (from Python, list "
+        "them all). It reuses every run whose settings and code have not changed."
+    )
+    if earlier and present and earlier != present:
+        advice += (
+            f" The earlier command used --tuned {earlier}, and a suite takes only one such folder. "
+            f"So first tune its schedulers again with --out {present}."
+        )
+    return advice
+
+
+def _tuned_folder(manifest: Mapping[str, Any]) -> str | None:
+    """The folder given to a suite as `--tuned`, if any. It is "DIR" if it was not recorded."""
+    by_scheduler = (manifest.get("tuning") or {}).values()
+    if not any(each["source"] == "user" for tracks in by_scheduler for each in tracks.values()):
+        return None
+    words = shlex.split(manifest.get("command") or "")
+    return words[words.index("--tuned") + 1] if "--tuned" in words else "DIR"
 
 
 def _state(results: Results, out: Path) -> bytes:

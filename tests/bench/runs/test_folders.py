@@ -8,8 +8,12 @@ import pandas as pd
 import pytest
 
 import bench
+from bench.experiments.command_line import command_line
+from bench.experiments.config import RunConfig
 from bench.experiments.merging import merge
+from bench.experiments.results import _earlier
 from bench.runs import engine
+from bench.runs.folder import MANIFEST, RunIndex, write_manifest
 from envs import InputError
 from envs.traces import Trace
 
@@ -51,6 +55,33 @@ def test_a_second_command_says_how_to_get_the_earlier_scheduler_back(caplog):
     assert sweep(["even[guard=1]", "greedy"], "out").manifest["earlier"] == []
     assert files_in("out/store").keys() == stored
     assert caplog.text.count("still stored") == 1
+
+
+def suite_manifest(name, tuned):
+    return {
+        "schedulers": [name, "even"],
+        "named": [name],
+        "suite": {"version": 2},
+        "tuning": {name: {"fleet": {"source": "user" if tuned else "built-in"}}},
+        "command": command_line("suite", RunConfig(Path(), [name]), tuned=tuned),
+    }
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "flag"),
+    [
+        (None, None, ""),
+        ("my tuning", None, " --tuned 'my tuning'"),
+        (None, "two", " --tuned two"),
+        ("two", "two", " --tuned two"),
+        ("one", "two", " --tuned two"),
+    ],
+)
+def test_the_advice_after_a_second_suite_keeps_tuned_options(first, second, flag, tmp_path, caplog):
+    write_manifest(tmp_path / MANIFEST, suite_manifest("lyno", first), RunIndex([]))
+    assert _earlier(tmp_path, suite_manifest("mpc", second)) == ["lyno"]
+    assert f"`--scheduler lyno --scheduler mpc{flag}`" in caplog.text
+    assert ("takes only one such folder" in caplog.text) == (first == "one")
 
 
 def test_merged_folders_equal_one_sweep_of_all_and_need_no_code(write):
