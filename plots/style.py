@@ -88,13 +88,17 @@ _CURRENT, _SAFE = "costs=current", "deadlines=safe"
 
 
 def _without(spec: str, option: str) -> str:
-    """The spec without this option, such as "costs=current"."""
-    name, bracket, rest = spec.rpartition("[")
-    options = rest.removesuffix("]").replace(" ", "").split(",")
+    """The spec without this option, such as "costs=current".
+
+    Users call `scheduler_styles` with plain names, and this package may not import
+    `schedulers.spec_syntax`. So a test checks that this agrees with that parser.
+    """
+    name, bracket, rest = spec.strip().rpartition("[")
+    options = re.sub(r"\s*([,=])\s*", r"\1", rest.removesuffix("]").strip()).split(",")
     if not bracket or option not in options:
         return spec
-    others = ",".join(other for other in options if other != option)
-    return f"{name}[{others}]" if others else name
+    others = ",".join(other for other in options if other not in (option, ""))
+    return name.strip() + f"[{others}]" * bool(others)
 
 
 def _base(spec: str, specs: Container[str]) -> tuple[str, bool]:

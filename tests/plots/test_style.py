@@ -1,6 +1,7 @@
 import pytest
 
 from plots import numbered_styles, scheduler_styles
+from schedulers.spec_syntax import format_spec, parse_spec
 
 BUILT_IN = [
     *("proposed[printed_steps=true]", "proposed", "greedy", "oasdr[routing=own]", "oasdr"),
@@ -38,6 +39,24 @@ def test_a_current_costs_variant_is_its_base_made_hollow_and_follows_it():
         assert styles[variant].colour == styles[base].colour
         assert (styles[base].hollow, styles[variant].hollow) == (False, True)
     assert styles["lyno"].colour != styles["lyno[v=3]"].colour
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "lyno [ costs = current ]",
+        "lyno[v=3,costs=current,]",
+        "rl[policy=my policy.npz, costs=current]",
+        "runs[2]/mine.py:Mine[costs=current,v=3]",
+        "rl[policy=costs=current]",
+    ],
+)
+def test_styles_read_a_spec_as_the_parser_does(spec):
+    name, options = parse_spec(spec)
+    is_current = options.pop("costs", None) == "current"
+    base = format_spec(name, **options)
+    styles = scheduler_styles([spec, base])
+    assert (styles[spec].colour, styles[spec].hollow) == (styles[base].colour, is_current)
 
 
 def test_many_users_schedulers_stay_distinct_and_more_still_get_a_style():
