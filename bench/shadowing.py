@@ -1,4 +1,4 @@
-"""Saying so when a user's module has the name of one of edgeflex's packages."""
+"""Reporting a user's module that hides one of edgeflex's packages by having the same name."""
 
 import importlib.util
 import sys

@@ -1,1 +1,1 @@
-"""From a table of runs to findings."""
+"""Analysing a table of runs: statistics, rankings, comparisons and the paper's claims."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from bench.analysis import wording
 from bench.runs.record import ExperimentRecord
 from envs.errors import InputError, unknown_name
 from schedulers.spec_syntax import format_spec, parse_spec
@@ -95,6 +96,10 @@ class Design:
     def proposed(self) -> str | None:
         """What the paper's PROPOSED is called here, if it ran."""
         return self.named("proposed")
+
+    def scenario_name(self, run: Mapping[str, Any]) -> str:
+        """The scenario of one row of the runs in words, as in "seed 0 and 300 tasks"."""
+        return wording.point({column: run[column] for column in self.scenario_columns})
 
     def named(self, spec: str) -> str | None:
         """What the built-in scheduler `spec`, such as "lyno[routing=own]", is called here."""

@@ -130,13 +130,14 @@ def _rank_tracks(
         runs[f"percent_vs_{key}"] = percent_change(runs["score"], theirs)
     if schedulers is not None:
         runs = runs[runs["scheduler"].isin(schedulers)]
-    if not any(len(part) for part in by_track(runs, design).values()):
+    tracks = by_track(runs, design)
+    if not any(map(len, tracks.values())):
         raise InputError(
             f"There is no run of {', '.join(schedulers or ['any scheduler'])} to rank: each was "
             "skipped or has not finished."
         )
     boards = []
-    for track, part in by_track(runs, design).items():
+    for track, part in tracks.items():
         board = _ranking(part, design, baseline)
         if track:
             board.insert(0, "track", track)

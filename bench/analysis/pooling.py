@@ -103,8 +103,7 @@ def small_bounds(runs: pd.DataFrame, design: Design) -> str:
     paid = offline[offline["energy_cost"] < 0]
     if paid.empty:
         return ""
-    lowest = paid.loc[paid["energy_cost"].idxmin()]
-    where = wording.point({column: lowest[column] for column in design.scenario_columns})
+    where = design.scenario_name(paid.loc[paid["energy_cost"].idxmin()])
     return (
         f"OFFLINE's energy bill is negative in {len(paid)} of {len(offline)} scenarios, and "
         f"lowest at {where}. A small bound inflates the ratios there, and any mean of ratios."

@@ -10,7 +10,8 @@ import pandas as pd
 from envs.files import atomic_path
 
 Series = Mapping[str, Mapping[str, np.ndarray]]  # `Results.series`
-SCENARIO = ["seed", "tasks", "noise"]  # runs that agree in these faced the same week
+SCENARIO = ["seed", "tasks", "noise"]  # runs that agree in these had the same week
+COMPLETION = ["rounds_completed", "requests_completed"]  # the columns that `with_completed` adds
 
 # A sweep in which every run failed has none of these columns.
 _NUMBERS = (

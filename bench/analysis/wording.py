@@ -21,7 +21,7 @@ def completion(share: float) -> str:
 
 
 def count(number: int, thing: str) -> str:
-    """As in "1 seed" and "3 seeds"."""
+    """A number with its noun, as in "1 seed" and "3 seeds"."""
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
@@ -41,11 +41,11 @@ def money(manifest: Mapping[str, Any]) -> str:
 
 def currencies(manifest: Mapping[str, Any]) -> set[str | None]:
     """The currency of each track of a suite, or the one of any other experiment."""
-    return {each.get("currency") for each in _tracks(manifest).values() or [manifest]}
+    return {each.get("currency") for each in track_entries(manifest).values()}
 
 
 def units(manifest: Mapping[str, Any]) -> tuple[str, str, str]:
-    """Of cost, energy and emissions. An instance file does not say what its own are."""
+    """The units of cost, energy and emissions. An instance file does not name its units."""
     if manifest.get("settings") or manifest.get("suite"):
         return money(manifest), "kWh", "kg CO2e"
     return money(manifest), "energy units", "mass units"
@@ -59,6 +59,11 @@ def of_track(manifest: Mapping[str, Any], track: str) -> dict[str, Any]:
     return {**manifest, **own, "suite": manifest["suite"] | {"tracks": {track: own}}}
 
 
+def track_entries(manifest: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The manifest's entry for each track of a suite, or else the whole manifest under ""."""
+    return _tracks(manifest) or {"": manifest}
+
+
 def _tracks(manifest: Mapping[str, Any]) -> dict[str, Any]:
     return (manifest.get("suite") or {}).get("tracks", {})
 
@@ -69,7 +74,7 @@ def remark(value: str) -> str:
 
 
 def suite_name(manifest: Mapping[str, Any]) -> str:
-    """As in "The edgeflex suite, version 1"."""
+    """The suite's name, as in "The edgeflex suite, version 1"."""
     return f"The edgeflex suite, version {manifest['suite']['version']}"
 
 
@@ -97,7 +102,7 @@ def setting(value: object) -> str:
 
 
 def values_of(axis: str, number: int) -> str:
-    """As in "3 instances" and "3 values of event_share"."""
+    """The size of an axis, as in "3 instances" and "3 values of event_share"."""
     return count(number, axis) if axis == "instance" else f"{count(number, 'value')} of {axis}"
 
 
@@ -107,7 +112,7 @@ def on_tracks(names: Sequence[str]) -> str:
 
 
 def listed(parts: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """A list in words, as in "a, b and c"."""
     return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
 
 
@@ -123,7 +128,7 @@ def skipped(entries: Iterable[Mapping[str, str]], label: Callable[[str], str] = 
 
 
 def intervals(number: int, unit: str = "seed") -> str:
-    """What the means and intervals of that many seeds, weeks or instances are."""
+    """A sentence that explains the means and intervals over `number` seeds, weeks or instances."""
     if number == 1:
         return f"With only one {unit}, there are no confidence intervals."
     return f"Values are means of {number} {unit}s with 95% confidence intervals."
@@ -143,7 +148,7 @@ def ratio_method(column: str) -> str:
 
 
 def pooling(kind: str, unit: str, pools: bool) -> str:
-    """What follows `intervals` if a unit is more than one scenario. It starts with a space."""
+    """Sentences to follow `intervals` if a sample has several scenarios, with a leading space."""
     if unit != "seed":
         return f" The runs of one {unit} are averaged first."
     fixed = " On an instance, a seed changes only the scheduler's random choices."

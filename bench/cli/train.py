@@ -1,4 +1,4 @@
-"""`train`: the networks of the scheduler rl."""
+"""The command `train`, which trains the networks of the scheduler rl."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -106,18 +106,13 @@ def train(
 
 
 def _print_comparison(runs: "pd.DataFrame", size: str) -> None:
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.table import Column, Table
+    from bench.report.formatting import FormattedTable, print_text, to_text
 
-    headings = ("Mean", "Best", "Worst", "Unfinished rounds", "Requests served")
-    table = Table(
-        Column("Scheduler", overflow="fold"),
-        *(Column(name, justify="right") for name in headings),
-        title=f"Score divided by the score of even, on synthetic weeks of {size}",
-    )
+    rows = []
     for name, own in runs.groupby("scheduler", sort=False):
         scores = own["over_even"].agg(["mean", "min", "max"])
         work = f"{own['unfinished_rounds'].mean():,.1f}", f"{own['served_share'].mean():.3%}"
-        table.add_row(escape(name), *map("{:.4f}".format, scores), *work)
-    Console().print(table)
+        rows.append([name, *map("{:.4f}".format, scores), *work])
+    header = ["Scheduler", "Mean", "Best", "Worst", "Unfinished rounds", "Requests served"]
+    caption = f"Score divided by the score of even, on synthetic weeks of {size}"
+    print_text(to_text([FormattedTable(header, rows, caption=caption)]))

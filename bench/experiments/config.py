@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.experiments.fairness import nearest_track, tuning_warnings
-from bench.experiments.user_functions import Functions, UserFunctions, listed
+from bench.experiments.user_functions import Functions, UserFunctions, as_tuple
 from bench.runs.backends import Execution
 from bench.runs.engine import Evaluation, evaluate
 from bench.runs.experiment import (
@@ -77,7 +77,7 @@ class RunConfig:
             values = settings.model_dump(exclude_unset=True).items()
             settings = {key: value for key, value in values if (key, value) not in presets.items()}
         source = Path(traces) if isinstance(traces, str) else traces
-        how, functions = Execution(*execution), map(listed, (costs, metrics))
+        how, functions = Execution(*execution), map(as_tuple, (costs, metrics))
         return cls(Path(out), schedulers, settings or {}, source, seeds, quick, how, *functions)
 
     def settings(self, defaults: Mapping[str, Any] | None = None, /, **changes: Any) -> Settings:
@@ -92,7 +92,7 @@ class RunConfig:
         return start.replace(**reduced | given)
 
     def seed_list(self, usual: int) -> list[int]:
-        """The listed seeds, or else the first so many."""
+        """The seeds that the user listed or counted, or else the first `usual` seeds."""
         seeds = usual if self.seeds is None else self.seeds
         count = seeds if isinstance(seeds, int) else len(seeds)
         if not 1 <= count <= MOST_SEEDS:
@@ -148,7 +148,7 @@ class Runner:
         return {name: size for name, size in sizes.items() if name not in self.config.given}
 
     def sources(self) -> dict[str, dict[str, Any]]:
-        """`Traces.sources` of all that was read. A kind is real only if it was so everywhere."""
+        """The merged `Traces.sources` of all traces. A kind is real only if it always was."""
         merged: dict[str, dict[str, Any]] = {}
         for traces in self._traces.values():
             for kind, source in traces.sources.items():
@@ -161,7 +161,7 @@ class Runner:
         return Case(settings, self.traces_for(settings), seed, labels)
 
     def inputs(self, settings: Settings) -> Inputs:
-        """What the traces give for `settings`. It raises `InputError` if they fall short."""
+        """The traces aligned to `settings`. It raises `InputError` if the data is too short."""
         traces = self.traces_for(settings)
         with warnings.catch_warnings(action="ignore"):  # the runs give them
             return traces.inputs(
@@ -228,9 +228,10 @@ class Runner:
     def apply_tuned_options(
         self, cases: Sequence[SomeCase], lineup: SchedulerSet, retune: bool | str = True
     ) -> list[SomeCase]:
-        """The cases with the tuned options of the track `retune`, of their nearest track, or none.
+        """The cases, with a track's tuned options given to the schedulers that accept them.
 
-        It warns about built-in schedulers whose options were still tuned on unlike scenarios.
+        `retune` is the track, True for the track nearest to each case, or False to change nothing.
+        It warns about built-in schedulers whose options were tuned on very different scenarios.
         """
         specs, tuned_cases = self.specs(lineup), []
         tunable = [label for label, spec in specs.items() if retune and spec.accepts_tuned]

@@ -19,6 +19,7 @@ from bench.experiments.cases import (
     with_other_future,
     with_zones,
 )
+from bench.runs.in_worker import why_unsupported
 from bench.runs.metrics import measure
 from envs.errors import DataWarning, InputError, LimitError
 from envs.scenario import Scenario
@@ -109,7 +110,7 @@ def _supported_kind(make: Make) -> tuple[int | None, bool]:
     scheduler, reasons = make(), []
     for zones, metered in kinds:
         scenario = from_arrays(_adapted(partial(random_instance, 0), zones, metered))
-        if not (reason := _unsupported(scheduler, scenario)):
+        if not (reason := why_unsupported(scheduler, scenario)):
             return zones, metered
         reasons.append(reason)
     raise InputError(
@@ -119,12 +120,8 @@ def _supported_kind(make: Make) -> tuple[int | None, bool]:
     )
 
 
-def _unsupported(scheduler: Scheduler | Offline, scenario: Scenario) -> str | None:
-    return scheduler.unsupported(scenario.system) if isinstance(scheduler, Scheduler) else None
-
-
 def _supported(scheduler: Scheduler | Offline, scenario: Scenario) -> Scheduler | Offline:
-    if reason := _unsupported(scheduler, scenario):
+    if reason := why_unsupported(scheduler, scenario):
         raise _UnsupportedError(reason)
     return scheduler
 
@@ -173,7 +170,7 @@ def is_online(make: Make, arrays: Arrays, frame: int) -> None:
 
 
 def is_online_from_files(make: Make, zones: int, frame: int = 5) -> None:
-    """The same through the generator, whose scales and forecasts could reveal later data too."""
+    """Like `is_online`, but through the generator, whose scales could reveal later data too."""
     sizes = {"edges": max(zones, 4), "zones": zones, "frames": 12, "slots": 1, "tasks": 6}
     settings = Settings(preset="utility").replace(prices_start="2025-01-05", **sizes)
     first, second = (
@@ -225,9 +222,8 @@ def _decisions(
     routes = [slot.to_dense(system.edges, system.models) for slot in schedule.routes or ()]
     last = system.frames - 1 if last is None else last
     rounds = schedule.rounds[:, scenario.tasks.arrival <= last]
-    return np.hstack([rounds, schedule.battery, np.reshape(routes, (system.frames, -1))])[
-        : last + 1
-    ]
+    decisions = np.hstack([rounds, schedule.battery, np.reshape(routes, (system.frames, -1))])
+    return decisions[: last + 1]
 
 
 def _require_same(first: np.ndarray, second: np.ndarray, runs: str, remedy: str) -> None:

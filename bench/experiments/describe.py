@@ -11,7 +11,7 @@ from bench.experiments.config import Runner
 from bench.runs.experiment import AnyCase, Case, FileCase
 from bench.runs.manifest import describe_scenario, describe_schedulers, papers_proposed
 from bench.runs.record import SCORING_VERSION
-from bench.runs.spec import SchedulerLike, SchedulerSpec, name_all
+from bench.runs.spec import SchedulerSpec, name_all
 from bench.runs.summaries import ScenarioSummaries
 
 _PACKAGES = (
@@ -24,34 +24,30 @@ def describe_experiment(
     runner: Runner,
     kind: str,
     cases: Sequence[AnyCase],
-    lineup: Mapping[str, SchedulerLike],
+    lineup: Mapping[str, SchedulerSpec],
     baseline: str | None,
-    summaries: ScenarioSummaries,
 ) -> dict[str, Any]:
-    """The keys that sweeps and suites share. What differs by case is given for the first."""
-    specs = runner.specs(lineup)
-    who = describe_schedulers({name: spec.prototype for name, spec in specs.items()})
+    """The manifest's keys that sweeps and suites share. If cases differ, the first is used."""
+    who = describe_schedulers({name: spec.prototype for name, spec in lineup.items()})
     return {
         "scoring_version": SCORING_VERSION,
         "experiment": kind,
         **who,
-        "options": options_in(cases[0], specs),
+        "options": options_in(runner, cases[0], lineup),
         "baseline": baseline or (None if kind == "suite" else papers_proposed(who)),
         "named": list(name_all(runner.config.schedulers or ())),
         "quick": runner.quick,
-        **describe_cases(cases, summaries),
+        **describe_cases(cases, runner.summaries),
         "traces": runner.sources() or None,
         "versions": _versions(),
     }
 
 
-def options_in(case: AnyCase, lineup: Mapping[str, SchedulerLike]) -> dict[str, Any]:
+def options_in(
+    runner: Runner, case: AnyCase, lineup: Mapping[str, SchedulerSpec]
+) -> dict[str, Any]:
     """Every option's value in one case, by scheduler."""
-    made = {
-        name: SchedulerSpec.of(given).with_options(**case.options.get(name, {})).prototype
-        for name, given in lineup.items()
-    }
-    return describe_schedulers(made)["options"]
+    return describe_schedulers(runner.schedulers_in(case, lineup))["options"]
 
 
 def describe_cases(cases: Sequence[AnyCase], summaries: ScenarioSummaries) -> dict[str, Any]:

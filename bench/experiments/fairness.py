@@ -25,7 +25,7 @@ def nearest_track(settings: Settings) -> str:
 
 
 def tuning_warnings(made: Mapping[str, Any], where: AnyCase | Scenario) -> list[str]:
-    """Warnings about the built-in schedulers in `made` that were tuned on unlike scenarios."""
+    """Warnings about the built-in schedulers in `made` that were tuned on other scenarios."""
     if isinstance(where, FileCase):
         settings, zones, metered = None, where.instance.zones, where.instance.summary.metered
     elif isinstance(where, Scenario):

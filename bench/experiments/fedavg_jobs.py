@@ -21,7 +21,7 @@ from envs.world.workloads import WORKLOADS
 
 
 def why_no_curves(case: Case, source: TraceSource | None, wanted: bool) -> str | None:
-    """The notice that Figure 4e will not be made, if it will not."""
+    """A notice that says why Figure 4e cannot be made, or None if it can."""
     traces = folder_of(source)
     if not wanted:
         return "Left out: Figure 4e (--no-federate)."

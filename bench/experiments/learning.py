@@ -1,4 +1,4 @@
-"""Training `rl` on request: its policy file, its learning curves, and what each part is worth."""
+"""The work of `train`: training `rl`, drawing its learning curves, and scoring its parts."""
 
 import logging
 from itertools import product

@@ -7,6 +7,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from bench.analysis import wording
 from bench.experiments.results import Results, publish_results
 from bench.logs import showing_notices
 from bench.runs.folder import MANIFEST, STORE, RunIndex, read_manifest, read_results
@@ -44,16 +45,15 @@ class _Folder:
 
 
 def _scenario(row: RunRow) -> str:
-    """What a row faced. In formats 1 and 2, only the key of its bound identifies the scenario."""
+    """A key for a row's scenario. In formats 1 and 2, only the key of its bound identifies it."""
     return digest(row.scenario or row.offline, row.seed, row.labels)
 
 
 def _settings(manifest: Manifest) -> dict[str, Any]:
     """Every setting, with its track in a suite."""
-    tracks = manifest.get("suite", {}).get("tracks") or {"": manifest}
     return {
         f"{name}{f' on {track}' if track else ''}": value
-        for track, described in tracks.items()
+        for track, described in wording.track_entries(manifest).items()
         for name, value in described.get("settings", {}).items()
     }
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.runs.in_worker import why_unsupported
 from envs.errors import InputError
 from envs.observations import Frame, Routes, Slot
 from envs.scenario import Scenario
@@ -92,7 +93,7 @@ def steps(
         raise InputError(f"{given!r} is not a scheduler. Give an object of a Scheduler subclass.")
     scenario = scenario if isinstance(scenario, Scenario) else read_instance(scenario)
     given.prepare(False)
-    if reason := given.unsupported(scenario.system):
+    if reason := why_unsupported(given, scenario):
         raise InputError(f"{type(given).__name__} does not support this scenario: {reason}.")
     return _steps(given, scenario, getattr(scenario, "seed", 0) if seed is None else seed)
 

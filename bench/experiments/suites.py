@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,10 @@ from bench.experiments.command_line import command_line
 from bench.experiments.config import RunConfig, Runner
 from bench.experiments.describe import describe_cases, describe_experiment, options_in
 from bench.experiments.results import Results, save
-from bench.experiments.tuning_results import TunedOptions, describe_tuning, read_tuned
+from bench.experiments.tuning_results import describe_tuning, read_tuned
 from bench.experiments.user_functions import Functions
 from bench.logs import showing_notices
-from bench.runs.experiment import Case
+from bench.runs.experiment import Case, with_case_options
 from bench.runs.spec import SchedulerSet, SchedulerSpec
 from envs.errors import InputError, unknown_name
 from envs.settings import Settings, with_current_names
@@ -168,7 +168,8 @@ def run_suite(
     _announce(runner, changed, len(seeds), list(notes.values()))
     for track, cases in by_track.items():
         cases = runner.apply_tuned_options(cases, lineup, retune=track)
-        by_track[track] = [_with_user_tuning(case, by_user.get(track, {})) for case in cases]
+        options = {name: each.options for name, each in by_user.get(track, {}).items()}
+        by_track[track] = [with_case_options(case, options) for case in cases]
     cases = [case for own in by_track.values() for case in own]
     _log.info(
         f"Suite version {version}: {count(len(cases), 'scenario')} and "
@@ -180,7 +181,7 @@ def run_suite(
         for track, own in by_track.items()
     }
     flags = {"suite_version": version, "track": chosen if tracks else None, "tuned": tuned}
-    manifest = describe_experiment(runner, "suite", cases, lineup, baseline, runner.summaries)
+    manifest = describe_experiment(runner, "suite", cases, lineup, baseline)
     manifest |= {
         "command": command_line("suite", config, **flags, baseline=baseline),
         "suite": {"version": f"{version} (modified)" if changed else version, "tracks": described},
@@ -210,11 +211,6 @@ def _announce(runner: Runner, changed: list[str], scenarios: int, notes: list[st
         )
     for note in filter(None, notes):
         runner.notice(note)
-
-
-def _with_user_tuning(case: Case, tuned: Mapping[str, TunedOptions]) -> Case:
-    options = {name: {**case.options.get(name, {}), **each.options} for name, each in tuned.items()}
-    return replace(case, options={**case.options, **options})
 
 
 def _scenarios(
@@ -252,7 +248,7 @@ def _describe_track(
     return describe_cases(cases, runner.summaries) | {
         "scenarios": [{"week": case.labels["week"], "seed": case.seed} for case in cases],
         "weeks": _weeks(cases),
-        "options": options_in(cases[0], lineup),
+        "options": options_in(runner, cases[0], lineup),
         "real": cases[0].traces.sources["prices"]["real"],
     }
 

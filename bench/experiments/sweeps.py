@@ -23,7 +23,7 @@ from bench.runs.metrics import scenario_warnings
 from bench.runs.spec import SchedulerLike, SchedulerSet
 from envs.errors import InputError
 from envs.settings import Settings
-from envs.traces import TraceSource, folder_of
+from envs.traces import TraceSource
 
 _log = logging.getLogger(__name__)
 _SEEDS, _REFERENCE_SEEDS = 3, 10
@@ -133,19 +133,16 @@ def run_sweep(
     training: dict[str, Job] = {}
     left_out: dict[str, str] = {}
     if papers and isinstance(centre, Case):
-        images = folder_of(config.traces)
-        if why_not := fedavg_jobs.why_no_curves(centre, images, federate):
+        if why_not := fedavg_jobs.why_no_curves(centre, config.traces, federate):
             runner.notice(left_out.setdefault(FEDAVG_FIGURE, why_not))
         else:
-            training = fedavg_jobs.training_jobs(images, config.quick)
+            training = fedavg_jobs.training_jobs(config.traces, config.quick)
     seeded = [
         each
         for case in cases
         for each in over_seeds([case], most_seeds if case is centre else seeds)
     ]
-    manifest = describe_experiment(
-        runner, points.experiment, [centre, *cases], lineup, baseline, runner.summaries
-    )
+    manifest = describe_experiment(runner, points.experiment, [centre, *cases], lineup, baseline)
     sizes = zip(*map(tasks_and_noise, cases), strict=True)
     manifest |= {
         "command": _command(config, tasks, noise, vary, files, baseline, federate),

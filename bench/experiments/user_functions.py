@@ -22,7 +22,7 @@ _OTHER_COLUMNS = (
 )
 
 
-def listed(given: Functions) -> tuple[FunctionLike, ...]:
+def as_tuple(given: Functions) -> tuple[FunctionLike, ...]:
     """None, one or several functions as a tuple."""
     return (given,) if isinstance(given, str) or callable(given) else tuple(given or ())
 
@@ -99,7 +99,7 @@ class UserFunctions:
 
 
 def _load(given: Functions, kind: str) -> tuple[FunctionSpec, ...]:
-    specs = tuple(FunctionSpec.of(each, kind) for each in listed(given))
+    specs = tuple(FunctionSpec.of(each, kind) for each in as_tuple(given))
     for position, spec in enumerate(specs):
         _require_free(specs[:position], kind, [spec.name], f"another {kind} that you gave")
     return specs

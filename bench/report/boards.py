@@ -11,7 +11,7 @@ from bench.analysis.claims.paper_schedulers import SPECS, PaperSchedulers
 from bench.analysis.design import REPAIRED_AND_TUNED, Design
 from bench.analysis.leaderboard import BESIDE_THE_BILL, leaderboard, score_parts
 from bench.analysis.pooling import by_track, comparable, pooled, small_bounds, with_variants
-from bench.analysis.tables import at, failures, offline_name
+from bench.analysis.tables import COMPLETION, at, failures, offline_name
 from bench.report import headline
 from bench.report.columns import Column, ColumnFormats, Row
 from bench.report.formatting import BLANK, FormattedTable, number_format, or_blank, plus_minus
@@ -19,7 +19,6 @@ from bench.report.options import ReportOptions
 from bench.runs.metrics import metric
 from bench.runs.record import ExperimentRecord
 
-_COMPLETION = ("rounds_completed", "requests_completed")
 # A narrow terminal or page leaves these out, starting with the first.
 _OPTIONAL = (
     *("energy_cost", "energy", "forced_share", "decision_seconds", "event_relief", "tuning"),
@@ -97,7 +96,7 @@ class Standings:
         if not self.paper_names:
             return None
         rows = self.ranking[self.ranking["scheduler"].isin(list(self.paper_names))]
-        columns = self._columns(["score", "ratio", *_COMPLETION])
+        columns = self._columns(["score", "ratio", *COMPLETION])
         spec = Column("Name in edgeflex", lambda row: row["variant"])
         table = self._table(rows, {"variant": spec} | columns)
         caption = self._caption("The paper's six schedulers")
@@ -115,11 +114,11 @@ class Standings:
         own, main = [*self.design.user_metrics, *costs], self.design.ratio_column
         optional = list(_OPTIONAL)
         if self._suite:
-            names = [main, "lead", "worst_week", "ratio", "percent_vs_baseline", *_COMPLETION]
+            names = [main, "lead", "worst_week", "ratio", "percent_vs_baseline", *COMPLETION]
             names += [*own, "cost", "emissions", "event_relief", "decision_seconds", "tuning"]
             optional += ["ratio"] * (main != "ratio")
         else:
-            names = ["score", "ratio", "percent_vs_baseline", *_COMPLETION, *own, "weighs", "cost"]
+            names = ["score", "ratio", "percent_vs_baseline", *COMPLETION, *own, "weighs", "cost"]
             names += ["emissions", "event_relief", "forced_share", "energy", "energy_cost"]
         columns = self._columns(names)
         return replace(
@@ -302,9 +301,7 @@ class Standings:
         for variant, failed in failures(self.runs).groupby("variant", sort=False):
             first = failed.iloc[0]
             total = wording.count(len(at(self.runs, variant=variant)), "run")
-            where = wording.point(
-                {column: first[column] for column in self.design.scenario_columns}
-            )
+            where = self.design.scenario_name(first)
             summary = f"{len(failed)} of {total} failed; the first at {where}"
             rows.append((self.label(variant), summary, str(first["error"])))
         return rows

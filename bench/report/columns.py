@@ -9,7 +9,7 @@ import pandas as pd
 
 from bench.analysis import wording
 from bench.analysis.design import Design
-from bench.analysis.tables import at
+from bench.analysis.tables import COMPLETION, at
 from bench.report.formatting import BLANK, number_format, or_blank, with_interval
 from bench.runs.metrics import Metric, metric
 
@@ -91,7 +91,7 @@ class ColumnFormats:
         own_format = ",.2f" if scale > 1 else entry.format
 
         def cell(row: Row) -> str:
-            if name in ("rounds_completed", "requests_completed"):
+            if name in COMPLETION:
                 return wording.completion(row[name])
             spec = own_format or self.digits(name, row.get("track"))
             if has_interval and interval and not varies:

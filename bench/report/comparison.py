@@ -156,7 +156,7 @@ def _worst_case(view: View, pair: Pair, folder: Path) -> list[str | FormattedTab
     money, losses = wording.money(manifest), pair.losses(runs)
     spec = number_format(runs["score"])
     opening = "loses most" if ours["score"] > theirs["score"] else "never loses, and comes closest"
-    where = wording.point({column: ours[column] for column in pair.design.scenario_columns})
+    where = pair.design.scenario_name(ours)
     series = view.results.series[ours["run"]]
     rows = _most_expensive(losses, series, manifest)
     said = (

@@ -8,12 +8,12 @@ import pandas as pd
 from bench.analysis import wording
 from bench.analysis.design import Design
 from bench.analysis.leaderboard import score_parts
-from bench.report.formatting import number_format
+from bench.report.columns import Row
+from bench.report.formatting import signed_format
 from bench.report.options import ReportOptions
 from bench.runs.metrics import metric
 
 Label = Callable[[str], str]  # from a variant's name to what the reader sees
-Row = Mapping[str, Any]
 
 
 def headline(ranking: pd.DataFrame, label: Label) -> str:
@@ -106,7 +106,7 @@ def _largest_part(own: Row, other: Row, leads: bool, money: str) -> str:
     if not (parts > 0).any():
         return ""
     name, total = parts.idxmax(), own["score"] - other["score"]
-    spec = "+" + number_format(pd.Series([parts[name]]))
+    spec = signed_format([parts[name]])
     return (
         f'The largest part of the difference is "{metric(name).label}": '
         f"{sign * parts[name]:{spec}} {money} per {'week' if 'track' in own else 'scenario'}, "

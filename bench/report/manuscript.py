@@ -235,10 +235,9 @@ def _statistics(standings: Standings) -> str:
 
 def _data(manifest: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     """Comments for the author, and sentences of LaTeX on which data is real and its sources."""
-    tracks = (manifest.get("suite") or {}).get("tracks") or {"": manifest}
     comments: dict[str, None] = {}
     described: dict[str, list[str]] = {}
-    for track, own in tracks.items():
+    for track, own in wording.track_entries(manifest).items():
         real, synthetic = [], []
         for kind, source in (own.get("traces") or {}).items():
             name = _KINDS.get(kind, latex_text(kind))

@@ -33,7 +33,7 @@ def render_page(view: View, out: Path, left_out: Mapping[str, str]) -> str:
     return _template().render(
         manifest=manifest,
         design=view.design,
-        tracks=manifest["suite"]["tracks"] if view.design.kind == "suite" else {"": manifest},
+        tracks=wording.track_entries(manifest),
         provenance=wording.signature(manifest),
         user_summary=standings.user_summary(),
         headline=standings.headline(),

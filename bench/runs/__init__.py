@@ -1,1 +1,1 @@
-"""Carrying runs out, once each: the engine, identity, the store, back ends and metrics."""
+"""Running experiments and storing their runs: the engine, keys, back ends and metrics."""

@@ -48,7 +48,6 @@ class Evaluation:
     failures: dict[str, str]  # a message, by the scheduler or shared job that failed
     skipped: list[dict[str, str]]  # which scheduler did not run where, and its reason
     extra_jobs: list[Run]  # the results of the experiment's other jobs that finished
-    summaries: ScenarioSummaries
     finished: dict[str, Run]  # by key
     reused: int  # the number of jobs that were found in the store
 
@@ -109,9 +108,7 @@ def evaluate(
     rows, skipped = split_skipped([batch.complete(row) for row in rows], finished.__getitem__)
     runs, series = assemble(rows, finished.__getitem__)
     extra = [finished[job.key] for job in experiment.extra_jobs.values() if job.key in finished]
-    return Evaluation(
-        runs, series, rows, batch.failures(), skipped, extra, summaries, finished, reused
-    )
+    return Evaluation(runs, series, rows, batch.failures(), skipped, extra, finished, reused)
 
 
 def _scenario_spec(case: AnyCase) -> in_worker.ScenarioSpec:
@@ -179,10 +176,8 @@ class _Batch:
         scenario, packed = self.scenario(case), self._optima()
         key = digest(scenario.key, packed.key, scoring_key())
         self._names[key] = _OPTIMA
-        set_up, inputs = (
-            partial(in_worker.set_up_optima, scenario),
-            (self._data(case), packed.payload),
-        )
+        set_up = partial(in_worker.set_up_optima, scenario)
+        inputs = (self._data(case), packed.payload)
         self._jobs.setdefault(key, Job(key, set_up, inputs, scenario.key))
         return key
 

@@ -106,12 +106,18 @@ class Experiment:
 
 
 def over_seeds(cases: Iterable[SomeCase], seeds: Sequence[int]) -> list[SomeCase]:
-    """Each case once for each of `seeds`, which count from the case's own."""
+    """A copy of each case for each of `seeds`, which are added to the case's own seed."""
     return [replace(case, seed=case.seed + seed) for case in cases for seed in seeds]
 
 
+def with_case_options(case: Case, options: Options) -> Case:
+    """`case` with more options for some schedulers. They override those that it has."""
+    merged = {name: {**case.options.get(name, {}), **more} for name, more in options.items()}
+    return replace(case, options={**case.options, **merged})
+
+
 def tasks_and_noise(case: AnyCase) -> tuple[int, float | None]:
-    """Two columns that every row has. Wired links and instance files have no noise."""
+    """A case's number of tasks and its noise. Wired links and instance files have no noise."""
     if isinstance(case, FileCase):
         return case.instance.tasks, None
     return case.settings.tasks, None if case.settings.wired else case.settings.noise

@@ -72,7 +72,7 @@ def set_up_run(spec: RunSpec, data: bytes, *payloads: bytes) -> Callable[[], Run
 def why_unsupported(scheduler: object, scenario: Scenario) -> str | None:
     """The scheduler's own reason for not running on `scenario`, if it has one."""
     # Before this hook existed, a scheduler could use its name for an attribute.
-    hook = getattr(scheduler, "unsupported", None) if isinstance(scheduler, Scheduler) else None
+    hook = scheduler.unsupported if isinstance(scheduler, Scheduler) else None
     return str(reason) if callable(hook) and (reason := hook(scenario.system)) else None
 
 

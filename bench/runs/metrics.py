@@ -238,7 +238,7 @@ def measure(
             scenario,
             solution.rounds,
             solution.routes,
-            getattr(solution, "battery", None),
+            solution.battery,
             name=name,
             relaxed=not scheduler.integer,
             keep_routes=keep_routes,

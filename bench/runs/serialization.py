@@ -53,7 +53,7 @@ def pack(
     Args:
         obj: A prepared scheduler, or a function.
         code: The snapshot that it was loaded from, if any.
-        identity: What sets it apart besides source files, such as its class and its options.
+        identity: What identifies it besides its source files, such as its class and its options.
         files: The data that it has read so far.
         options: Its options. The key covers the content of each file that one of them names.
         with_state: Whether the key must cover all of its attributes.

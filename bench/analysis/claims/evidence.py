@@ -13,10 +13,9 @@ from bench.analysis.claims.growth import growth_of
 from bench.analysis.claims.paper_schedulers import PaperSchedulers
 from bench.analysis.claims.verdicts import Measurement
 from bench.analysis.statistics import percent_change
-from bench.analysis.tables import SCENARIO, Series, at, finished, offline_name
+from bench.analysis.tables import COMPLETION, SCENARIO, Series, at, finished, offline_name
 
-SAME_WORK = 0.01  # costs compare only if shares of the work completed differ by no more
-_COMPLETION = ["rounds_completed", "requests_completed"]
+SAME_WORK = 0.01  # costs are comparable only if the completed shares differ by at most this
 _POINTS = {"tasks": "at {:g} tasks", "noise": "at {:g} dBm/Hz"}
 
 
@@ -61,7 +60,7 @@ class Evidence:
             for where, cost in self._values(theirs, of, over).items():
                 saving = 0.0 - percent_change(costs[where], cost)
                 savings.append(saving.rename(f"{role.upper()} {where}".strip()))
-            gaps = ours.set_index(SCENARIO)[_COMPLETION] - theirs.set_index(SCENARIO)[_COMPLETION]
+            gaps = ours.set_index(SCENARIO)[COMPLETION] - theirs.set_index(SCENARIO)[COMPLETION]
             if gaps.groupby(["tasks", "noise"], dropna=False).mean().abs().max().max() > SAME_WORK:
                 unequal.append(role.upper())
         doubt = (
@@ -70,7 +69,7 @@ class Evidence:
             else ""
         )
         found = Measurement(savings, _unfinished_work(ours), partial=absent, doubt=doubt)
-        return self._of(found, "proposed", *present)
+        return self._with_caveat(found, "proposed", *present)
 
     def growth(self, name: str) -> Measurement:
         """The exponent of PROPOSED's `regret` or `fit`, as the horizon varies."""
@@ -78,7 +77,7 @@ class Evidence:
         if self._horizons is None or self._horizons.empty:
             raise NotMeasuredError("Only one horizon was run. See study horizon.")
         found = growth_of(at(self._horizons, scheduler=self._names["proposed"]), name)
-        return self._of(found, "proposed")
+        return self._with_caveat(found, "proposed")
 
     def milliseconds(self, algorithm: str) -> Measurement:
         """The time within which 99% of an algorithm's calls end."""
@@ -100,18 +99,18 @@ class Evidence:
             )
             for role in present
         ]
-        return self._of(Measurement(shares, partial=absent), *present)
+        return self._with_caveat(Measurement(shares, partial=absent), *present)
 
     def ratio(self) -> Measurement:
         """PROPOSED's score divided by OFFLINE's lower bound."""
         runs = self._runs("proposed")
         found = Measurement([self._values(runs, "ratio")[""]], _unfinished_work(runs))
-        return self._of(found, "proposed")
+        return self._with_caveat(found, "proposed")
 
     def over_noise(
         self, of: str, compare: Callable[[list[pd.Series]], list[pd.Series]]
     ) -> Measurement:
-        """`compare` of PROPOSED's values of a metric, from the least noise to the most."""
+        """Apply `compare` to PROPOSED's values of the metric `of`, in order of rising noise."""
         levels = at(self._tried, **self._fixed("noise"))["noise"]
         values = self._values(self._runs("proposed", "noise"), of, "noise")
         if len(values) < 2:
@@ -123,20 +122,23 @@ class Evidence:
             found = replace(found, partial=span)
         if least < paper.NOISE[0] or most > paper.NOISE[1]:
             found = replace(found, excuse=f"{span} The paper's claim covers a narrower range.")
-        return self._of(found, "proposed")
+        return self._with_caveat(found, "proposed")
 
     def delays(self, reduce: Callable[[Callable[[float, float], float]], float]) -> Measurement:
-        """`reduce(share)`, where `share(a, b)` is the percentage served in a to b of the SLO."""
+        """Measure `reduce(share)` on each of PROPOSED's runs.
+
+        `share(a, b)` is the percentage of requests whose delay is from a to b times their SLO.
+        """
         runs = self._runs("proposed")
         values = []
         for run, dropped in zip(runs["run"], runs["dropped_requests"], strict=True):
             served = self._series[run]["slo_histogram"]
             values.append(reduce(_share_between(served, served.sum() + dropped)))
         shares = self._values(runs.assign(share=values), "share")[""]
-        return self._of(Measurement([shares]), "proposed")
+        return self._with_caveat(Measurement([shares]), "proposed")
 
-    def _of(self, found: Measurement, *roles: str) -> Measurement:
-        """`found`, which cannot refute the paper if it rests on stand-ins for `roles`."""
+    def _with_caveat(self, found: Measurement, *roles: str) -> Measurement:
+        """`found`, with a caveat if another scheduler stands in for any of `roles`."""
         caveat = self._schedulers.caveat(*roles)
         if not caveat:
             return found
@@ -144,7 +146,7 @@ class Evidence:
         return replace(found, note=f"{found.note} {caveat}".strip(), excuse=excuse)
 
     def _present(self, roles: Sequence[str]) -> tuple[Sequence[str], str]:
-        """Those of `roles` that have runs, or all if none has; and a note of the others."""
+        """The `roles` that have runs (or all, if none has), and a note that names the others."""
         ran = set(self._done["scheduler"])
         present = [role for role in roles if self._names.get(role) in ran] or roles
         absent = [role for role in roles if role not in present]
@@ -205,12 +207,12 @@ def differences(levels: list[pd.Series]) -> list[pd.Series]:
 
 
 def _upward(change: pd.Series) -> pd.Series:
-    """The size of the mean change. The mean of each seed's size would count scatter as change."""
+    """`change`, negated if its mean is negative. Absolute values would count noise as change."""
     return -change if change.mean() < 0 else change
 
 
 def _unfinished_work(runs: pd.DataFrame) -> str:
-    rounds, requests = runs[_COMPLETION].mean()
+    rounds, requests = runs[COMPLETION].mean()
     if min(rounds, requests) >= 1 - SAME_WORK / 10:
         return ""
     return (

@@ -29,7 +29,7 @@ class Finding:
 
     key: str
     statement: str
-    opening: str  # of the sentence that gives our evidence
+    opening: str  # the start of the sentence that gives our evidence
     decided_by: Mapping[str, str]  # the keys of claims, and each one's clause in that sentence
     details: tuple[str, ...] = ()  # claims that split or repeat those numbers, and decide nothing
     # Details that the paper leaves open, if `study sensitivity` found values that support it.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from bench.analysis.design import split_label
 from bench.analysis.wording import listed
 
-# What comes nearest to each of the paper's schedulers. OFFLINE is found by its hindsight.
+# The spec that is closest to each of the paper's online schedulers. See `offline_name` for OFFLINE.
 SPECS = {
     "proposed": "proposed[printed_steps=true]",
     "greedy": "greedy",
@@ -17,7 +17,7 @@ SPECS = {
 TUNED = "PROPOSED, modified and tuned"
 
 
-def _essence(spec: str) -> tuple[str, dict[str, str]]:
+def _comparable(spec: str) -> tuple[str, dict[str, str]]:
     """A spec's name and options, without RL's `deadlines`, which older results do not have."""
     name, options = split_label(spec)
     return name, {key: value for key, value in options.items() if key != "deadlines"}
@@ -39,7 +39,8 @@ class PaperSchedulers:
         """From the built-in scheduler behind each name, which is None for a user's class."""
 
         def named(wanted: str) -> str | None:
-            names = [n for n, spec in specs.items() if spec and _essence(spec) == _essence(wanted)]
+            key = _comparable(wanted)
+            names = [name for name, spec in specs.items() if spec and _comparable(spec) == key]
             names.sort(key=lambda name: split_label(specs[name] or "") != split_label(wanted))
             return wanted if wanted in names else next(iter(names), None)
 

@@ -20,9 +20,10 @@ NOT_MEASURED = "not measured"
 class Measurement:
     """What the runs say about one claim."""
 
-    # The claim is that each of these meets its rule. Each is by seed, and named if not alone.
+    # The claim holds if all of these meet its rule. Each has a value per seed, and a name if there
+    # are several.
     comparisons: Sequence[pd.Series] = ()
-    note: str = ""  # with no values, the reason why
+    note: str = ""  # if there are no values, it says why
     partial: str = ""  # what was not covered: the claim can then fail, but not hold
     excuse: str = ""  # why missing the rule would not count against the paper
     doubt: str = ""  # why no verdict can be drawn
@@ -72,7 +73,7 @@ class Judgement(NamedTuple):
     found: Estimate
     seeds: int
     verdict: str
-    note: str  # with any reason for holding a verdict back
+    note: str  # it includes the reason for an inconclusive verdict
 
 
 def judge(measurement: Measurement, rule: Rule) -> Judgement:

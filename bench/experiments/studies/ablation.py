@@ -2,7 +2,7 @@
 
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import GAP_CLOSED, Measure, in_bars
-from bench.experiments.studies.means import beside, with_gap_closed
+from bench.experiments.studies.means import paired_with, with_gap_closed
 from plots import numbered_styles, scheduler_styles
 from schedulers.options import describe_options
 from schedulers.registry import scheduler_classes
@@ -30,16 +30,15 @@ def _variants() -> dict[str, str]:
 def _conduct(context: Context) -> Findings:
     variants = _variants()
     runs = with_gap_closed(context.run(context.channels(), list(variants)))
-    runs["points_change"] = runs["percent_gap_closed"] - beside(
-        runs, "planner", "percent_gap_closed"
-    )
-    reading = (
+    complete = paired_with(runs, "planner", "percent_gap_closed")
+    runs["points_change"] = runs["percent_gap_closed"] - complete
+    caption = (
         "The gap closed is 0% at the score of even and 100% at OFFLINE's lower bound. Each change "
         "is measured against the complete planner on the same seed, so a negative change means "
         "that the part helps."
     )
     styles = numbered_styles(variants) | scheduler_styles(["planner"])
-    return in_bars(runs, "channel", _MEASURES, reading, names=variants, styles=styles)
+    return in_bars(runs, "channel", _MEASURES, caption, names=variants, styles=styles)
 
 
 STUDY = Study("What does each part of planner contribute?", _conduct)

@@ -26,7 +26,7 @@ class Findings:
 
     table: pd.DataFrame  # NAME.csv
     shown: pd.DataFrame  # the main columns as text, for the terminal and the report
-    reading: str  # a caption that explains how to read them
+    caption: str  # how to read them; study.json has it under "reading"
     panels: Sequence[Panel]
     layout: Mapping[str, Any] = field(default_factory=dict)  # keywords for `draw_panels`
     conclusion: str = ""

@@ -10,11 +10,8 @@ from envs.scenario import Scenario
 from schedulers import Scheduler
 from schedulers.even import Even
 from schedulers.mpc import Mpc
-from schedulers.offline import Offline
+from schedulers.offline import Offline, Solution
 from schedulers.planner import Planner
-
-if TYPE_CHECKING:
-    from schedulers.offline.decomposition import Solution
 
 MeterPart = Literal["demand_charge", "event_price", "battery"]
 _SYSTEM_ARRAYS = {
@@ -35,7 +32,7 @@ class BlindEven(Even):
 class BlindOffline(Offline):
     """OFFLINE, planning as if every hour and zone had the same tariff."""
 
-    def solve(self, scenario: Scenario) -> tuple["Solution", str]:
+    def solve(self, scenario: Scenario) -> tuple[Solution, str]:
         flat = np.full(scenario.price.shape, np.abs(scenario.tariff).mean())
         return super().solve(replace(scenario, price=flat, carbon=None, past_carbon=None))
 
@@ -45,7 +42,7 @@ class MeterBlindOffline(Offline):
 
     ignore: MeterPart = "demand_charge"
 
-    def solve(self, scenario: Scenario) -> tuple["Solution", str]:
+    def solve(self, scenario: Scenario) -> tuple[Solution, str]:
         event_price = scenario.event_price * (self.ignore != "event_price")
         system = _without(scenario.system, self.ignore)
         return super().solve(replace(scenario, system=system, event_price=event_price))

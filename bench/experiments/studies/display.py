@@ -13,7 +13,9 @@ from plots import Panel
 
 RATIO = "Ratio to the optimum"
 GAP_CLOSED = "Gap closed (%)"
-_UNDONE_LABELS = dict(zip(UNDONE, ("Unfinished rounds (%)", "Dropped requests (%)"), strict=True))
+_UNFINISHED_LABELS = dict(
+    zip(UNDONE, ("Unfinished rounds (%)", "Dropped requests (%)"), strict=True)
+)
 
 
 def cells(table: pd.DataFrame, column: str, spec: str = "") -> pd.Series:
@@ -29,7 +31,7 @@ def _cell(mean: float, low: float, high: float, spec: str) -> str:
     return plus_minus(mean, low, high, spec or number_format(size, significant=3))
 
 
-def undone_cells(table: pd.DataFrame) -> dict[str, pd.Series]:
+def unfinished_cells(table: pd.DataFrame) -> dict[str, pd.Series]:
     """The columns that go with every cost: any emissions, and the unfinished work."""
     emissions = {}
     if "emissions" in table:
@@ -37,7 +39,7 @@ def undone_cells(table: pd.DataFrame) -> dict[str, pd.Series]:
         emissions["Emissions (kg)"] = cells(table, "emissions").mask(no_carbon, BLANK)
     return emissions | {
         label: table[column].map("{:.3g}".format).where(table[column].notna(), wording.UNDEFINED)
-        for column, label in _UNDONE_LABELS.items()
+        for column, label in _UNFINISHED_LABELS.items()
     }
 
 
@@ -50,11 +52,11 @@ def panel(table: pd.DataFrame, column: str, label: str, x: str, x_label: str, **
     return Panel(table, x, x_label, label, **how)
 
 
-def undone_panels(table: pd.DataFrame, x: str, x_label: str, **how: Any) -> list[Panel]:
+def unfinished_panels(table: pd.DataFrame, x: str, x_label: str, **how: Any) -> list[Panel]:
     """The two panels of unfinished work that go with every cost."""
     return [
         panel(table, column, label, x, x_label, y_marks=[0], **how)
-        for column, label in _UNDONE_LABELS.items()
+        for column, label in _UNFINISHED_LABELS.items()
     ]
 
 
@@ -72,7 +74,7 @@ def in_bars(
     runs: pd.DataFrame,
     axis: str,
     measures: Sequence[Measure],
-    reading: str,
+    caption: str,
     *,
     by: Sequence[str] = (),
     names: Mapping[str, str] | None = None,
@@ -88,6 +90,6 @@ def in_bars(
         shown[label] = cells(table, column, spec).where(concerned, BLANK)
         if marks is not None:
             panels.append(panel(table[concerned], column, label, *x, kind="bars", y_marks=marks))
-    panels += undone_panels(table, *x, kind="bars")
+    panels += unfinished_panels(table, *x, kind="bars")
     layout |= {"labels": names} if names else {}
-    return Findings(table, pd.DataFrame(shown | undone_cells(table)), reading, panels, layout)
+    return Findings(table, pd.DataFrame(shown | unfinished_cells(table)), caption, panels, layout)

@@ -100,15 +100,15 @@ def _conduct(context: Context) -> Findings:
     panels = [
         *(panel(table, column, label, *x, y_marks=[0]) for column, label in labels.items()),
         panel(powers, "p", "Growth exponent", "of", "", kind="bars", y_marks=[1]),
-        *display.undone_panels(table, *x),
+        *display.unfinished_panels(table, *x),
     ]
-    reading = (
+    caption = (
         "Each horizon is a separate run. An exponent is the slope of the mean against the amount "
         "of work on a log-log plot, so an exponent below 1 means sublinear growth. A quantity that "
         "is not positive on the longest horizon gets the exponent 0. The rows of proposed without "
         "options include our modifications and tuning."
     )
-    return Findings(table, pd.DataFrame(shown | display.undone_cells(table)), reading, panels)
+    return Findings(table, pd.DataFrame(shown | display.unfinished_cells(table)), caption, panels)
 
 
 STUDY = Study("Are regret and fit sublinear as the horizon grows?", _conduct, takes_schedulers=True)

@@ -23,12 +23,12 @@ def _conduct(context: Context) -> Findings:
     on_current = runs.assign(scheduler=runs["scheduler"] + _CURRENT)
     on_last_costs = paired(runs, on_current, "score", [*SAME_SCENARIO, "scheduler"])
     runs["percent_saved"] = 0 - percent_change(runs["score"], on_last_costs)
-    reading = (
+    caption = (
         "The saving is the fall in score when a scheduler uses the current frame's radio "
         "conditions instead of the previous frame's, on the same seed. On a steady channel the "
         "conditions hardly change, so almost all remaining gains come from prices and caps."
     )
-    return in_bars(runs, "channel", _MEASURES, reading, by=["weighs"])
+    return in_bars(runs, "channel", _MEASURES, caption, by=["weighs"])
 
 
 STUDY = Study("How much does it help to know the current radio conditions?", _conduct)

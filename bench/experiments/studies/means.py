@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from bench.analysis.statistics import summarise
-from bench.analysis.tables import at, finished, paired
+from bench.analysis.tables import COMPLETION, at, paired, with_completed
 
 UNDONE = ("percent_rounds_undone", "percent_requests_dropped")
 SAME_SCENARIO = ["case", "seed"]
@@ -14,20 +14,20 @@ _ROUND_OFF = 1e-6  # the referee's tolerance, as a share of the work
 
 def with_shares(runs: pd.DataFrame) -> pd.DataFrame:
     """Return all runs, failed or not, with the percentages of unfinished work added."""
-    runs = finished(runs.drop(columns="status")).assign(status=runs["status"])
-    missed = 1 - runs[["rounds_completed", "requests_completed"]]
+    runs = with_completed(runs)
+    missed = 1 - runs[COMPLETION]
     runs[list(UNDONE)] = 100 * missed.mask(missed.abs() < _ROUND_OFF, 0.0).to_numpy()
     return runs
 
 
-def beside(runs: pd.DataFrame, scheduler: str, column: str) -> pd.Series:
+def paired_with(runs: pd.DataFrame, scheduler: str, column: str) -> pd.Series:
     """For each run, return `column` from the run of `scheduler` on the same scenario."""
     return paired(runs, at(runs, scheduler=scheduler), column, SAME_SCENARIO)
 
 
 def with_gap_closed(runs: pd.DataFrame) -> pd.DataFrame:
     """Add the percentage of the gap between `even` and the lower bound that each run closes."""
-    even = beside(runs, "even", "score")
+    even = paired_with(runs, "even", "score")
     gap = even - runs["lower_bound"]
     return runs.assign(percent_gap_closed=100 * (even - runs["score"]) / gap.where(gap > 0))
 

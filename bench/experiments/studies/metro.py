@@ -67,7 +67,7 @@ def _conduct(context: Context) -> Findings:
         "Load reduction in events (kWh)": cells(table, "energy_given_up"),
         _REDUCTION: cells(table, "percent_given_up", ".1f"),
         "Change in total energy (kWh)": cells(table, "total_energy_change"),
-        **display.undone_cells(table),
+        **display.unfinished_cells(table),
     }
     x = ("preset", "")
     panels = [
@@ -79,15 +79,15 @@ def _conduct(context: Context) -> Findings:
             for column, label in amounts.items()
             for case in cases
         ),
-        *display.undone_panels(table, *x, kind="bars"),
+        *display.unfinished_panels(table, *x, kind="bars"),
     ]
-    reading = (
+    caption = (
         "The load reduction is the energy that a scheduler would use in the hours of events "
         "without caps, minus the energy that it uses with them. That energy is moved to other "
         "hours, except for the change in the week's total. A scheduler that avoids those hours "
         "anyway shows only a small reduction."
     )
-    return Findings(table, pd.DataFrame(shown), reading, panels)
+    return Findings(table, pd.DataFrame(shown), caption, panels)
 
 
 STUDY = Study(

@@ -37,7 +37,7 @@ def write_study(name: str, question: str, found: Findings, context: Context) -> 
         "scoring_version": SCORING_VERSION,
         "name": name,
         "question": question,
-        "reading": " ".join(filter(None, (found.reading, found.conclusion, footer))),
+        "reading": " ".join(filter(None, (found.caption, found.conclusion, footer))),
         "notices": [*context.notices, *context.failures],
         "failures": context.failures,
         **origin,
@@ -51,7 +51,7 @@ def write_study(name: str, question: str, found: Findings, context: Context) -> 
         ],
     }
     figure = draw_panels(
-        found.panels, title=question, note=f"{found.reading} {footer}", **found.layout
+        found.panels, title=question, note=f"{found.caption} {footer}", **found.layout
     )
     folder = context.out / "studies" / name
     with keeping_finished_runs(folder):
@@ -82,7 +82,7 @@ def _page(record: Mapping[str, Any]) -> str:
 def print_study(record: Mapping[str, Any]) -> None:
     """Print a study's question, its tables, and how to read them."""
     parts = [record["question"], FormattedTable.of_records(record["table"])]
-    for more in record.get("more_tables", ()):
+    for more in record["more_tables"]:
         parts += [more["title"], FormattedTable.of_records(more["table"])]
     print_text("\n" + to_text([*parts, record["reading"]]))
 

@@ -12,10 +12,10 @@ from bench.experiments.studies.display import (
     RATIO,
     cells,
     panel,
-    undone_cells,
-    undone_panels,
+    unfinished_cells,
+    unfinished_panels,
 )
-from bench.experiments.studies.means import beside, means
+from bench.experiments.studies.means import means, paired_with
 from schedulers.proposed.algorithm0 import REPAIRS
 
 _TITLES = {"added": "Added one by one, left to right", "removed": "Each removed from the default"}
@@ -49,7 +49,9 @@ def _conduct(context: Context) -> Findings:
                 direction=direction,
                 repair=repair,
                 compared_with=base,
-                percent_score_change=percent_change(runs["score"], beside(runs, base, "score")),
+                percent_score_change=percent_change(
+                    runs["score"], paired_with(runs, base, "score")
+                ),
             ),
             scheduler=spec,
         )
@@ -63,20 +65,20 @@ def _conduct(context: Context) -> Findings:
         "Step": signs.mask(starts, "") + table["repair"],
         "Ratio": cells(table, "ratio", ".3f"),
         "Change in score (%)": cells(table, "percent_score_change", "+.2f").mask(starts, BLANK),
-        **undone_cells(table),
+        **unfinished_cells(table),
     }
     columns = []
     for direction, title in _TITLES.items():
         part = at(table, direction=direction).assign(scheduler="proposed")
         ratio = panel(part, "ratio", RATIO, "repair", "", kind="bars", title=title, y_marks=[1])
-        columns.append([ratio, *undone_panels(part, "repair", "", kind="bars")])
-    reading = (
+        columns.append([ratio, *unfinished_panels(part, "repair", "", kind="bars")])
+    caption = (
         "A row that adds a modification is compared with the row before it. A row that removes "
         "one is compared with the default, which has all of them. "
         + " ".join(f"{name}: {what}" for name, what in REPAIRS.items())
     )
     panels = [each for row in zip(*columns, strict=True) for each in row]
-    return Findings(table, pd.DataFrame(shown), reading, panels)
+    return Findings(table, pd.DataFrame(shown), caption, panels)
 
 
 STUDY = Study("What does each of our modifications to PROPOSED change?", _conduct)

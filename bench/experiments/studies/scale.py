@@ -11,7 +11,7 @@ from bench.analysis.statistics import percent_change
 from bench.experiments.studies import display
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
-from bench.experiments.studies.means import beside, means
+from bench.experiments.studies.means import means, paired_with
 from bench.runs.experiment import Case
 from envs.settings import Settings
 
@@ -44,8 +44,8 @@ def _conduct(context: Context) -> Findings:
         routing_milliseconds=1e3 * runs["route_seconds"],
         peak_megabytes=runs.get("peak_bytes", math.nan) / 1e6,
         idle_megabytes=runs.get("idle_bytes", math.nan) / 1e6,
-        percent_cost_change=percent_change(runs["cost"], beside(runs, first, "cost")),
-        percent_score_change=percent_change(runs["score"], beside(runs, first, "score")),
+        percent_cost_change=percent_change(runs["cost"], paired_with(runs, first, "cost")),
+        percent_score_change=percent_change(runs["score"], paired_with(runs, first, "score")),
     )
     labels = {
         "seconds": "Whole run (s)",
@@ -64,7 +64,7 @@ def _conduct(context: Context) -> Findings:
             f"{label} change (%)": cells(table, column, "+.1f").where(others, display.BLANK)
             for column, label in changes.items()
         },
-        **display.undone_cells(table),
+        **display.unfinished_cells(table),
     }
     x = ("edges", "Edges")
     panels = [
@@ -72,9 +72,9 @@ def _conduct(context: Context) -> Findings:
             panel(table, column, label, *x, log_x=True, log_y=column.endswith("seconds"))
             for column, label in labels.items()
         ),
-        *display.undone_panels(table, *x, log_x=True),
+        *display.unfinished_panels(table, *x, log_x=True),
     ]
-    reading = (
+    caption = (
         f"Each scenario has {wording.count(settings.tasks, 'task')} and {settings.frames} frames "
         f"of {wording.count(settings.slots, 'slot')}. Each run had a fresh process and one thread. "
         "Times include the simulator but not compilation, and memory includes the interpreter and "
@@ -82,7 +82,7 @@ def _conduct(context: Context) -> Findings:
         f"{platform.machine()}, with "
         f"{wording.count(psutil.cpu_count() or 1, 'core')}."
     )
-    return Findings(table, pd.DataFrame(shown), reading, panels)
+    return Findings(table, pd.DataFrame(shown), caption, panels)
 
 
 STUDY = Study(

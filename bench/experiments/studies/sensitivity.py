@@ -135,7 +135,7 @@ def _shown(table: pd.DataFrame, names: pd.Series, keys: list[str]) -> pd.DataFra
             for value, equal in zip(table["distance"], table["equal_work"], strict=True)
         ],
     }
-    return pd.DataFrame(shown | display.undone_cells(table))
+    return pd.DataFrame(shown | display.unfinished_cells(table))
 
 
 def _conduct(context: Context) -> Findings:
@@ -165,7 +165,7 @@ def _conduct(context: Context) -> Findings:
     x = ("slo_scale", "slo_scale")
     panels = [
         *(panel(on_grid, key, LABELS[key], *x, log_x=True, y_marks=[TARGETS[key]]) for key in keys),
-        *display.undone_panels(on_grid, *x, log_x=True),
+        *display.unfinished_panels(on_grid, *x, log_x=True),
     ]
     layout = {
         "columns": 4 if len(panels) > 6 else 3,
@@ -177,7 +177,7 @@ def _conduct(context: Context) -> Findings:
             partial(matrix.draw_matrix, cells=deciding.set_axis(names), styles=_STYLES),
         ),
     }
-    reading = (
+    caption = (
         "The savings and the ratio are those of PROPOSED with the paper's step sizes, compared "
         "with baselines that do their own routing. Dotted lines show the paper's results. "
         "Unfinished work is shown for the online scheduler that leaves the most. Each frame has "
@@ -198,7 +198,7 @@ def _conduct(context: Context) -> Findings:
         for each in found
     ]
     conclusion = " ".join([*said, describe_nearest(closest)])
-    return Findings(table, _shown(table, names, keys), reading, panels, layout, conclusion, facts)
+    return Findings(table, _shown(table, names, keys), caption, panels, layout, conclusion, facts)
 
 
 STUDY = Study(

@@ -6,9 +6,7 @@ on `fleet` changes with the demand charge.
 """
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +18,7 @@ from bench.experiments.studies import controls, display
 from bench.experiments.studies.context import Context, Findings, Study, without_events
 from bench.experiments.studies.display import Measure, cells, in_bars, panel
 from bench.experiments.studies.means import means, with_shares
-from bench.runs.experiment import Case
+from bench.runs.experiment import Case, with_case_options
 from bench.runs.spec import SchedulerLike
 from envs.settings import Settings
 from envs.traces import years
@@ -88,11 +86,6 @@ def _weeks(context: Context, settings: Settings) -> list[Case]:
     ]
 
 
-def _with_options(case: Case, options: Mapping[str, Mapping[str, Any]]) -> Case:
-    merged = {name: {**case.options.get(name, {}), **more} for name, more in options.items()}
-    return replace(case, options={**case.options, **merged})
-
-
 def _metered_settings(context: Context, preset: str) -> Settings:
     settings = context.settings_under(preset)
     fixed = {*context.config.given, *context.own_sizes(settings)}
@@ -118,7 +111,7 @@ def _events_and_prices(context: Context) -> Findings:
     cases = [case for settings in presets for case in _weeks(context, settings)]
     fine = {name: {"gap": _FINE_GAP} for name in ("offline", f"offline{_PRICE_BLIND}")}
     cases = [
-        case if case.settings.wired else _with_options(case, fine)
+        case if case.settings.wired else with_case_options(case, fine)
         for case in context.apply_tuned_options(cases, _PRESET_LINEUP)
     ]
     done = context.evaluate(cases, _PRESET_LINEUP, measures="schedule")
@@ -164,7 +157,7 @@ def _parts_of_the_meter(context: Context) -> Findings:
     options = {label: {"ignore": part} for label, (_, part) in variants.items()}
     settings = _metered_settings(context, "utility")
     cases = context.apply_tuned_options(_weeks(context, settings), lineup)
-    done = context.evaluate([_with_options(case, options) for case in cases], lineup)
+    done = context.evaluate([with_case_options(case, options) for case in cases], lineup)
 
     runs = _with_ratio(with_shares(done.runs))
     pairs = [variants.get(label, (label, "nothing")) for label in runs["scheduler"]]
@@ -182,7 +175,7 @@ def _parts_of_the_meter(context: Context) -> Findings:
         "Ratio": cells(table, "ratio", ".3f"),
         _LOST: cells(table, "percent_lost_blind", ".1f").where(blind, display.BLANK),
         "Sum of peaks (kW)": cells(table, "peak_grid_energy"),
-        **display.undone_cells(table),
+        **display.unfinished_cells(table),
     }
     drawn = table.assign(scheduler=table["based_on"], ignored=words)[blind]
     x = ("ignored", "Part of the meter")
@@ -218,7 +211,8 @@ def _ranking_by_demand_charge(context: Context) -> Findings:
     # A scheduler that cannot see the charge does best with the options that were tuned without one.
     blind = {name: {"tuned": "fleet"} for name in _CHARGE_LINEUP if name.endswith(_PEAK_BLIND)}
     cases = [
-        _with_options(case, blind) for case in context.apply_tuned_options(cases, _CHARGE_LINEUP)
+        with_case_options(case, blind)
+        for case in context.apply_tuned_options(cases, _CHARGE_LINEUP)
     ]
     runs = with_shares(context.evaluate(cases, _CHARGE_LINEUP, bound=False).runs)
     even = paired(runs, at(runs, scheduler="even"), "score", _SCENARIO)
@@ -238,7 +232,7 @@ def _ranking_by_demand_charge(context: Context) -> Findings:
         _AGAINST_EVEN: cells(table, "percent_against_even", "+.1f"),
         "Weeks first": table["weeks_first"],
         "Sum of peaks (kW)": cells(table, "peak_grid_energy"),
-        **display.undone_cells(table),
+        **display.unfinished_cells(table),
     }
     panels = [panel(table, "percent_against_even", _AGAINST_EVEN, *x, title="fleet", y_marks=[0])]
     caption = (
@@ -266,7 +260,7 @@ def _conduct(context: Context) -> Findings:
     return replace(
         presets,
         table=pd.concat([part.table for part in parts], ignore_index=True),
-        reading=" ".join(part.reading for part in parts),
+        caption=" ".join(part.caption for part in parts),
         panels=[each for part in parts for each in part.panels],
         conclusion=" ".join(part.conclusion for part in others.values()).strip(),
         more_tables={title: part.shown for title, part in others.items()},

@@ -78,7 +78,7 @@ def _conduct(context: Context) -> Findings:
         "Scheduler": table["scheduler"],
         "Ratio": cells(table, "ratio", ".3f"),
         GAP_CLOSED: cells(table, "percent_gap_closed", ".1f"),
-        **display.undone_cells(table),
+        **display.unfinished_cells(table),
     }
     weekly = table[table["week"] != _ALL].astype({"rank": float})
     x = ("place", "Synthetic sample" if synthetic else "Week (month-day of its Sunday)")
@@ -93,20 +93,20 @@ def _conduct(context: Context) -> Findings:
         Panel(weekly, *x, "Rank (1 is best)", y="rank"),
         panel(weekly, "percent_gap_closed", GAP_CLOSED, *x, y_marks=[0, 100]),
         panel(overall, "percent_gap_closed", GAP_CLOSED, "week", "", kind="bars", y_marks=[0]),
-        *display.undone_panels(weekly, *x),
+        *display.unfinished_panels(weekly, *x),
     ]
-    reading = (
+    caption = (
         "Within a week, schedulers are ranked by their mean score. Over all weeks, they are "
         "ranked by the mean gap closed, which is 0% at the score of even and 100% at OFFLINE's "
         "lower bound. The interval of a mean over all weeks treats each week as one sample."
     )
     if not context.settings.wired:
-        reading += f" The channel is {context.settings.channel}."
+        caption += f" The channel is {context.settings.channel}."
     firsts = weekly.loc[weekly["rank"] == 1, "scheduler"].value_counts()
     winners = ", ".join(f"{name} {wins}" for name, wins in firsts.items()) or "none"
     of = wording.count(len(cases), "sample" if synthetic else "week")
     conclusion = f"First places in {of}: {winners}."
-    return Findings(table, pd.DataFrame(shown), reading, panels, conclusion=conclusion)
+    return Findings(table, pd.DataFrame(shown), caption, panels, conclusion=conclusion)
 
 
 STUDY = Study("Is the ranking the same in every week of prices?", _conduct, takes_schedulers=True)

@@ -10,9 +10,8 @@ import pandas as pd
 from bench.analysis import wording
 from bench.analysis.pooling import find_variant, pooled
 from bench.analysis.statistics import percent_change
-from bench.analysis.tables import at, failures, paired
+from bench.analysis.tables import COMPLETION, at, failures, paired
 from bench.report.figures.view import (
-    COMPLETION,
     NOISE_LABEL,
     RATIO_LABEL,
     Drawing,
@@ -65,10 +64,8 @@ def _along(view: View, title: str, axis: str) -> Drawing:
     quantities = _quantities(view, everyone)
     if axis == _FORECAST_ERROR:
         # The scenarios differ only in their forecasts, so pairing them isolates the effect.
-        least, others = (
-            everyone[axis].min(),
-            [key for key in design.scenario_columns if key != axis],
-        )
+        least = everyone[axis].min()
+        others = [key for key in design.scenario_columns if key != axis]
         theirs = paired(everyone, at(everyone, **{axis: least}), "score", ["variant", *others])
         everyone["increase"] = percent_change(everyone["score"], theirs)
         quantities["increase"] = f"Change in score, compared with an error of {least:g} (%)"

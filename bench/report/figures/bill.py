@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bench.analysis import wording
+from bench.analysis.leaderboard import score_parts
 from bench.analysis.pooling import by_track, pooled
 from bench.report.figures.view import Drawing, FigureSpec, LeftOutError, View, failure_note
-from bench.runs.metrics import cost_columns, metric
+from bench.runs.metrics import metric
 from plots.ranking import draw_bars, draw_stacked_bars
 
 _PEAK = "peak_grid_energy"
@@ -31,7 +32,7 @@ def _complete_rows(view: View) -> tuple[pd.DataFrame, str]:
 
 def _bill(view: View, title: str) -> Drawing:
     rows, note = _complete_rows(view)
-    columns = [*cost_columns(rows), "penalty"]
+    columns = score_parts(rows)
     parts = {name: metric(name).label for name in columns}
     table = rows[["track", "scheduler", "label", *parts, "score"]]
     rest = table["score"] - table[columns].sum(axis=1)

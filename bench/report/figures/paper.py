@@ -1,4 +1,4 @@
-"""The paper's figures 4 to 8, and the three that go with them."""
+"""The paper's figures 4 to 8, and three related figures of our own."""
 
 from collections.abc import Sequence
 

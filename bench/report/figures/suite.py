@@ -14,11 +14,8 @@ _WIDE_SPAN = 3  # the axis is logarithmic if its largest value is this many time
 
 
 def _ranking(view: View, title: str) -> Drawing:
-    runs, board, column = (
-        pd.concat(_tracks(view).values()),
-        view.ranking(),
-        view.design.ratio_column,
-    )
+    runs = pd.concat(_tracks(view).values())
+    board, column = view.ranking(), view.design.ratio_column
     online = board[board["variant"].isin(board.loc[board["rank"].notna(), "variant"])]
     if online[column].isna().all():
         raise LeftOutError("no online scheduler has a ratio for every week")

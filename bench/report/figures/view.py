@@ -15,6 +15,7 @@ from bench.analysis.design import Design
 from bench.analysis.pooling import with_variants
 from bench.analysis.statistics import summarise
 from bench.analysis.tables import (
+    COMPLETION,
     at,
     failures,
     offline_name,
@@ -28,7 +29,6 @@ from bench.runs.record import ExperimentRecord
 from envs.errors import InputError
 from plots import Panel, Style, canvas, draw_panels, scheduler_styles
 
-COMPLETION = ["rounds_completed", "requests_completed"]
 NOISE_LABEL = "Noise density (dBm/Hz)"
 RATIO_LABEL = "Ratio to the optimum"
 

@@ -60,7 +60,7 @@ def week_labels(view: View, runs: pd.DataFrame) -> WeekLabels:
 def scenario_caption(view: View, runs: pd.DataFrame) -> str:
     """For a caption: the scenario of `runs`, any unfinished work, and where the data is from."""
     first = runs.iloc[0]
-    where = wording.point({column: first[column] for column in view.design.scenario_columns})
+    where = view.design.scenario_name(first)
     manifest = wording.of_track(view.manifest, first.get("track", ""))
     work = completion_note(runs.assign(scheduler=runs["variant"]), view.variant_labels(runs))
     return f"Scenario: {where}. {work} {wording.signature(manifest)}"

@@ -14,7 +14,7 @@ __all__ = ["Execution", "Job", "Outcome", "run_jobs"]
 
 @dataclass(frozen=True)
 class Execution:
-    """How to get the work done. None of this changes a result."""
+    """Where jobs run, and for how long. None of these options changes a result."""
 
     jobs: int | None = None  # worker processes; by default what cores and memory allow
     cluster: str | None = None  # a Dask scheduler's address, or "local"

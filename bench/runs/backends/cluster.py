@@ -70,7 +70,7 @@ def run_on_cluster(
 @contextmanager
 def _connect(address: str, workers: int) -> Iterator[Any]:
     with ExitStack() as stack:
-        # Our one message stands in for the client's tracebacks.
+        # Silence the client's tracebacks, because we report the failure in one message.
         log = logging.getLogger("distributed.client")
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.CRITICAL)

@@ -1,4 +1,4 @@
-"""One worker process, as its owner sees it.
+"""Starting, feeding and stopping one worker process. The parent process is called its owner.
 
 Workers are plain subprocesses, or on Linux forks of one. `multiprocessing` would run an unguarded
 script again in each of them, cannot start inside a Dask worker, and leaves orphans after `kill -9`.
@@ -53,7 +53,7 @@ class WorkerProcess:
         self._lock = threading.Lock()
 
     def run(self, job: Job) -> Outcome:
-        """Run `job`. If the process dies, try once more: the job may not be to blame."""
+        """Run `job`. If the process dies, try once more: the job may not be the cause."""
         status = None
         for _ in range(2):
             with self._lock:
