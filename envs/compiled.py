@@ -1,4 +1,4 @@
-"""A place for numba's compiled code where neither the install nor the home can be written."""
+"""A fallback folder for numba's cache, if the installation and the home folder are read-only."""
 
 import atexit
 import os
@@ -13,9 +13,8 @@ from pathlib import Path
 def ensure_numba_cache() -> None:
     """Point numba at a temporary folder if it has no other, since it would refuse to import."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
-    if (chosen and _is_writable(Path(chosen))) or _is_writable(
-        Path(__file__).parent / "__pycache__"
-    ):
+    beside_source = Path(__file__).parent / "__pycache__"
+    if (chosen and _is_writable(Path(chosen))) or _is_writable(beside_source):
         return
     import platformdirs
 
@@ -36,7 +35,7 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _private_folder() -> Path:
-    """The same one each time if possible. numba runs what it finds, so no other user may write."""
+    """A folder that only this user can write, since numba runs what it finds."""
     if hasattr(os, "getuid"):
         folder = Path(tempfile.gettempdir()) / f"edgeflex-numba-{os.getuid()}"
         with suppress(OSError):

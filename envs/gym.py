@@ -31,7 +31,7 @@ _log = logging.getLogger(__name__)
 
 _RESET_OPTIONS = ("scenario_seed", "prices_start")
 
-Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
+StepResult = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
 
 class GymPolicy(Policy, Protocol):
@@ -59,11 +59,13 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         **settings: Any,
     ) -> None:
         if render_mode is not None:
-            # The error that Stable-Baselines3 expects, to try again without.
+            # On a TypeError, Stable-Baselines3 tries again without render_mode.
             raise TypeError("This environment draws nothing. Leave render_mode out.")
         if scenario is not None and (traces is not None or settings):
             raise InputError("A scenario is complete. Give it without traces or settings.")
-        self._agent = copy.deepcopy(agent)  # a vector environment hands one to all of its members
+        self._agent = copy.deepcopy(
+            agent
+        )  # the members of a vector environment are given one agent
         self._fixed = (
             read_instance(Path(scenario)) if isinstance(scenario, str | Path) else scenario
         )
@@ -109,7 +111,7 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         system = self._scenario.system
         self._simulator = Simulator(self._scenario, type(self._agent).__name__)
         self._agent.start(system, stream(week, "scheduler"))
-        # A usual step's bill for inference energy, from what is known at the start.
+        # The unit of reward is the expected cost of one step's inference energy at past prices.
         energy = system.expected_gflop.sum() * system.energy_per_gflop.mean()
         self._unit = float(np.abs(system.past_price).mean() * energy / self._steps()) or 1.0
         self._begin_frame()
@@ -119,18 +121,18 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             info["prices_start"] = start
         return self._observation(), info
 
-    def step(self, action: np.ndarray) -> Step:
+    def step(self, action: np.ndarray) -> StepResult:
         if not self._running:
             raise gymnasium.error.ResetNeeded("No episode is under way. Call reset().")
         action = np.asarray(action, dtype=float)
         if action.shape != self.action_space.shape or not np.isfinite(action).all():
             size = gymnasium.spaces.flatdim(self.action_space)
             raise InputError(f"An action is {size} finite numbers, not {action}.")
-        self._running = False  # stays so if the referee stops the run
+        self._running = False  # it stays False if the referee rejects the action
         self._play(action)
         simulator, info = self._simulator, {}
         if simulator.in_frame:
-            # This frame's price is not out yet, and a reward must not give it away.
+            # This frame's price may not be announced yet, so the reward must not reveal it.
             price = self._frame.latest_tariff + self._frame.event_price
             bill = self._inference_cost(price) + self._drop_penalty()
         else:
@@ -228,7 +230,7 @@ class _SimulatorEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
 
 def _apart(starts: list[str], start: str, frames: int) -> list[str]:
-    """Those of `starts` whose horizon shares no hour with that from `start`."""
+    """The `starts` whose horizons do not overlap the horizon that begins at `start`."""
     first, horizon = years.start_of(start), timedelta(hours=frames)
     return [each for each in starts if abs(years.start_of(each) - first) >= horizon]
 
@@ -269,7 +271,7 @@ class SlotEnv(_SimulatorEnv):
         self._simulator.route(self._agent.decide(self._simulator.slot(), action))
 
 
-# Gymnasium takes a higher version for a replacement, but each of ours has its own uses.
+# Gymnasium assumes that a higher version replaces a lower one, but all of ours stay in use.
 warnings.filterwarnings("ignore", r".*edgeflex/\w+-v\d is out of date", DeprecationWarning)
 gymnasium.register("edgeflex/Frame-v0", "schedulers.gym:make_frame_env")
 gymnasium.register("edgeflex/Slot-v0", "schedulers.gym:make_slot_env")

@@ -1,4 +1,4 @@
-"""What this process may use of the machine, and refusing before any work what it cannot hold."""
+"""The memory and cores that this process may use, and a check that planned work fits in them."""
 
 import functools
 import math
@@ -42,7 +42,7 @@ def _is_confined() -> bool:
 
 
 def _slurm_bytes() -> float:
-    """A cluster need not enforce its grant by a cgroup: some poll the job, and then end it."""
+    """The memory that SLURM granted. Some clusters enforce it by polling, without a cgroup."""
     per_cpu = _limit(os.environ.get("SLURM_MEM_PER_CPU"))
     per_cpu *= _limit(os.environ.get("SLURM_CPUS_ON_NODE"))
     return min(_limit(os.environ.get("SLURM_MEM_PER_NODE")), per_cpu) * _MEBIBYTE
@@ -74,7 +74,7 @@ def _cgroup_cores(root: Path) -> float:
 def _groups(root: Path, controller: str) -> Iterator[Path]:
     """The folders of this process's cgroup and of those above it, any of which may set a limit.
 
-    A container often sees its own group as the top, under the host's name for it or under none.
+    In a container, the top folder is often the process's own group, so that is included too.
     """
     top = root / "sys/fs/cgroup"
     yield top

@@ -178,11 +178,8 @@ class Referee:
 
     def _add_up(self, routes: slot_accounting.Arrays, demand: np.ndarray) -> None:
         """Add a slot to the frame's load and energy, and reject it if any sum is too large."""
-        system, usual, before = (
-            self.scenario.system,
-            self._usual_requests,
-            (self.load, self.energy_used),
-        )
+        system, usual = self.scenario.system, self._usual_requests
+        before = (self.load, self.energy_used)
         self.load, self.energy_used = np.empty(len(self.load)), np.empty(len(self.energy_used))
         most = (self._slot_allowance, self._frame_allowance, self._energy_allowance[self.frame])
         sums = (self._unserved, self._slot_load, self.load, self.energy_used)

@@ -59,15 +59,14 @@ class Entries:
         return slice(self.start[frame], self.start[frame + 1])
 
     def pick(self, table: np.ndarray) -> np.ndarray:
-        """(entries, ...) from a (frames, tasks, ...) table."""
+        """(entries, ...) Each entry's value in a (frames, tasks, ...) table."""
         return table[self.frame, self.task]
 
     def sum_by_frame(self, values: np.ndarray) -> np.ndarray:
-        """(frames, columns) from (entries, columns)."""
+        """(frames, columns) The sum of (entries, columns) `values` over each frame's entries."""
         frames = len(self.start) - 1
-        return np.column_stack([np.bincount(self.frame, each, frames) for each in values.T]).astype(
-            float
-        )
+        sums = [np.bincount(self.frame, column, frames) for column in values.T]
+        return np.column_stack(sums).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +89,7 @@ class Tasks(FrozenArrays):
 
     @property
     def zone_round_energy(self) -> np.ndarray:
-        """(frames, tasks, zones)"""
+        """(frames, tasks, zones) The energy of one round in each zone."""
         return _by_zone(self.round_energy, 3)
 
     @cached_property
@@ -119,7 +118,7 @@ class Tasks(FrozenArrays):
 
     @cached_property
     def even_pace(self) -> np.ndarray:
-        """(tasks,) The same, for any one frame of the window."""
+        """(tasks,) A task's rounds divided by the number of frames in its window."""
         return self.rounds / (self.deadline - self.arrival + 1)
 
     @cached_property
@@ -128,7 +127,7 @@ class Tasks(FrozenArrays):
 
     @cached_property
     def energy_at_pace(self) -> np.ndarray:
-        """(frames, zones) `energy_of(pace)`, without that table."""
+        """(frames, zones) The same as `energy_of(pace)`, without building the table `pace`."""
         pace = self.even_pace[self.entries.task, None]
         return self.entries.sum_by_frame(pace * self.entries.pick(self.zone_round_energy))
 
@@ -143,7 +142,7 @@ class Traffic(Protocol):
         """(edges, replicas) Seconds from each edge to each replica."""
 
     def dense_delay(self, frame: int) -> np.ndarray:
-        """(slots, edges, edges, models) The same to every edge, host or not."""
+        """(slots, edges, edges, models) Seconds between all edges, whether or not they host."""
 
 
 @dataclass(frozen=True, eq=False)

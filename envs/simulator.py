@@ -44,7 +44,7 @@ class Simulator:
         self._tariffs = tariff_of(self._prices, self._carbon, system.carbon_price)
         self._mean_tariff = mean_tariff(system.zone, self._tariffs)
         self._last_delay: np.ndarray | None = None
-        # Ids go by arrival, since a position in the scenario would tell how many are to come.
+        # Ids follow arrival, since a position in the scenario would reveal how many are to come.
         self._by_arrival = np.argsort(scenario.tasks.arrival, kind="stable")
         arrival, deadline = scenario.tasks.arrival, scenario.tasks.deadline
         self._windows = Entries.of(
@@ -271,8 +271,10 @@ def replay(
     relaxed: bool = False,
     keep_routes: bool = False,
 ) -> Schedule:
-    """Referee a finished plan: (frames, tasks) rounds, each slot's routes, and (frames, edges)
-    energy into the batteries, which are idle by default.
+    """Check a finished plan against the hard limits, and return its schedule.
+
+    The plan has (frames, tasks) `rounds`, the `routes` of each slot, and (frames, edges) energy
+    into each `battery`. Batteries are idle by default.
     """
     referee = Referee(scenario, name, relaxed=relaxed, keep_routes=keep_routes)
     slots = iter(routes)

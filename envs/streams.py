@@ -1,10 +1,10 @@
-"""Named random streams, so that one draw never shifts another."""
+"""Named random streams, so that sampling for one purpose never changes the samples of another."""
 
 import zlib
 
 import numpy as np
 
-# Evaluation seeds lie below the first; learning and tuning each have a range to themselves.
+# Evaluation uses the seeds below FIRST_TRAINING_SEED. Training and tuning have their own ranges.
 FIRST_TRAINING_SEED = 1_000_000
 FIRST_TUNING_SEED = 2_000_000
 

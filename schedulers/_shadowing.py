@@ -1,4 +1,4 @@
-"""Importing this says so if a user's `envs` hides ours. It can rely on no other package."""
+"""Raises on import if a user's `envs` hides ours. So it cannot import our other packages."""
 
 import importlib.util
 from pathlib import Path

@@ -5,7 +5,8 @@ import numpy as np
 from envs.observations import Frame, System
 from schedulers.lp import LinearProgram
 
-# Only their order matters: serve it, outside events, at home, and without filling any one zone.
+# Only the order of these costs matters. The first aim is to serve a request, then to do so outside
+# events, then in its own zone, and last without crowding any one zone.
 _DROPPED, _IN_EVENT, _AWAY, _CROWDED = 20.0, 3.0, 1.0, 0.5
 
 

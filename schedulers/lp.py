@@ -63,8 +63,8 @@ class LinearProgram:
         self._highs: Any = highspy.Highs()
         self._optimal = highspy.HighsModelStatus.kOptimal
         self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-        self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        self._highs.setOptionValue("primal_feasibility_tolerance", _FEASIBILITY)
+        self._highs.setOptionValue("dual_feasibility_tolerance", _FEASIBILITY)
         self._highs.addVars(len(cost), np.zeros(len(cost)) if lower is None else lower, upper)
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
@@ -81,10 +81,8 @@ class LinearProgram:
         """Add rows from their non-zero terms, which is quicker than SciPy for a small program."""
         order = np.argsort(row, kind="stable")
         order = order[weight[order] != 0]
-        starts, unbounded = (
-            np.searchsorted(row[order], range(len(limit))),
-            np.full(len(limit), -np.inf),
-        )
+        starts = np.searchsorted(row[order], range(len(limit)))
+        unbounded = np.full(len(limit), -np.inf)
         self._highs.addRows(
             len(limit), unbounded, limit, len(order), starts, column[order], weight[order]
         )
@@ -114,7 +112,7 @@ class GurobiProgram(LinearProgram):
             import gurobipy
 
             self._model: Any = gurobipy.Model(env=gurobipy.Env(params=GUROBI_PARAMETERS))
-            self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = 1e-9
+            self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = _FEASIBILITY
             self._optimal = gurobipy.GRB.OPTIMAL
             lowest = 0.0 if lower is None else lower
             self._x = self._model.addMVar(len(cost), lb=lowest, ub=upper, obj=cost)

@@ -48,8 +48,8 @@ class TrainingPlan:
     def step_sizes(self) -> list[float]:
         """The learning rate of each local step of a round, falling in a line towards zero.
 
-        At a constant rate a client ends its round swinging across a narrow valley of the loss.
-        Alike clients swing together, so their average would swing too.
+        At a constant rate, a client's weights still oscillate at the end of its round. Similar
+        clients oscillate together, so their average would oscillate too.
         """
         steps = self.local_steps
         return [self.learning_rate * (steps - step) / steps for step in range(steps)]

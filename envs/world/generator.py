@@ -7,7 +7,7 @@ import numpy as np
 from envs.errors import InputError
 from envs.limits import require_memory
 from envs.observations import System
-from envs.scenario import Scenario, Tasks, mean_tariff
+from envs.scenario import Scenario, Tasks, mean_tariff, tariff_of
 from envs.settings import Settings
 from envs.traces import Inputs, Traces, load_traces
 from envs.world.calibration import calibrate, size_capacity, typical_tariff
@@ -187,8 +187,8 @@ class _Tariffs:
         )
         typical = typical_tariff(
             settings,
-            past_price if past_carbon is None else past_price + carbon_price * past_carbon,
-            price if carbon is None else price + carbon_price * carbon,
+            tariff_of(past_price, past_carbon, carbon_price),
+            tariff_of(price, carbon, carbon_price),
         )
         return cls(price, past_price, carbon, past_carbon, carbon_price, typical)
 

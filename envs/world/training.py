@@ -6,12 +6,12 @@ import numpy as np
 
 from envs.settings import Settings
 from envs.streams import stream
+from envs.traces.hourly import WEEK
 from envs.world.network import SECONDS_PER_FRAME, EdgeNetwork
 from envs.world.own import OwnTasks
 from envs.world.radio import Links
 from envs.world.workloads import rounds_needed
 
-_WEEK = 168
 _BITS_PER_PARAMETER = 32
 _PASSES_PER_STEP = 3  # one forward, and a backward pass that costs two
 _JOULES_PER_KWH = 3.6e6
@@ -29,11 +29,11 @@ class Timeline:
 
     @classmethod
     def of(cls, settings: Settings) -> "Timeline":
-        scale = min(1.0, settings.frames / _WEEK)
+        scale = min(1.0, settings.frames / WEEK)
         longest = min(settings.frames, max(1, round(settings.window_max * scale)))
         shortest = min(longest, max(1, round(settings.window_min * scale)))
         arrival_frames = max(1, settings.frames - longest)
-        weeks = arrival_frames / max(1, _WEEK - longest) if settings.frames > _WEEK else 1.0
+        weeks = arrival_frames / max(1, WEEK - longest) if settings.frames > WEEK else 1.0
         return cls(shortest, longest, arrival_frames, weeks)
 
 

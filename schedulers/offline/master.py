@@ -19,7 +19,7 @@ class Cut:
 
 
 class Master:
-    """Columns are the rounds of each entry, each task's shortfall, and the estimates.
+    """A linear program over rounds, tasks' shortfalls, and an estimate of each frame's routing.
 
     `most` is the (entries,) upper bound on rounds. `floor` is a (frames,) lower bound on
     routing's score. `scale` is about one frame's cost.
@@ -122,10 +122,8 @@ class Master:
         self, frame: int, weights: np.ndarray, limit: float, estimate: bool = False
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """The row `weights @ rounds <= limit` for a frame. A cut also subtracts its estimate."""
-        columns, values = (
-            self._entries.start[frame] + np.flatnonzero(weights),
-            weights[weights != 0],
-        )
+        columns = self._entries.start[frame] + np.flatnonzero(weights)
+        values = weights[weights != 0]
         if estimate:
             column = self._width - len(self._floor) + frame
             return np.append(columns, column), np.append(values, -1.0), limit

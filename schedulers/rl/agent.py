@@ -1,4 +1,4 @@
-"""From what is seen to features, and from actions to legal decisions."""
+"""Turning observations into features, and actions into legal decisions."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from schedulers.costs import CostWeigher
 from schedulers.reserve import zone_budgets
 from schedulers.rl.features import TaskFeatures, slot_features
 
-# Wait, or run flat out. Cost is linear in rounds, and rates in between only blur the Q-values.
+# A task waits or runs at full speed. Cost is linear in rounds, so other rates would only add noise.
 ROUNDS_ACTIONS = 2
 ROUTING_ACTIONS = 2
 

@@ -24,9 +24,9 @@ from schedulers.routing.algorithm3 import Router
 from schedulers.tuned import Track
 
 _NOISE = 0.5
-_ACTOR_DECAY = 3e-3  # toward the default, so that only a steady gain moves the actor from it
+_ACTOR_DECAY = 3e-3  # pulls the actor toward the default, unless it gains consistently
 _REWARD_SCALE = 50  # a better price saves a fraction of a percent
-_WORST_REWARD = -5.0  # and a few dropped requests would drown that
+_WORST_REWARD = -5.0  # otherwise a few dropped requests would hide that saving
 
 
 class PacedPlayer(Agent):

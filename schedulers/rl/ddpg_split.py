@@ -1,7 +1,7 @@
 """Training the actor that splits requests between hosts.
 
-An episode is one arc in one slot. Its reward is what its source paid less than if the source's
-other arcs had taken its share. That singles out one action's effect among thousands made at once.
+An episode is one arc in one slot. Its reward is how much its source saved, compared with giving
+its share to the source's other arcs. That isolates one action among thousands made at once.
 """
 
 from typing import Any, ClassVar

@@ -1,9 +1,10 @@
 """Training the Q-network that all tasks share.
 
-A task's value is per round left: what such a round will save against the task's usual cost. So if
-a frame runs a share f of the rounds left, the reward is f x (1 - cost / usual cost), and f of the
-episode has ended. Rounds that the guard forces count like any other, and those left at the
-deadline cost their penalty. A rise of an edge's peak is charged to the tasks that trained there.
+A task's value is the expected saving on each of its remaining rounds, relative to its usual cost.
+So if a frame runs a share f of the remaining rounds, the reward is f x (1 - cost / usual cost), and
+a share f of the episode has ended. Rounds that the guard forces count like any other, and rounds
+that are unfinished at the deadline cost their penalty. A rise of an edge's peak is charged to the
+tasks that trained there.
 """
 
 from typing import Literal, NamedTuple
@@ -39,8 +40,8 @@ class _Method(NamedTuple):
 
 
 _ON_RADIO = {"last": _Method(0.25, guard=0.4), "current": _Method(2.0, guard=0.1)}
-# Under a limit on rounds a frame decides a small share of a task. Its effect must travel back over
-# many frames, and is so slight that decay or a discount would drown it.
+# Under a limit on rounds, one frame decides a small share of a task. That effect must propagate
+# back over many frames, and is so small that the usual weight decay or discount would hide it.
 _IN_THE_FLEET = _Method(0.25, guard=0.1, steps_per_target=20, gamma=1.0, weight_decay=1e-6)
 
 

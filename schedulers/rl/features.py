@@ -73,7 +73,7 @@ class TaskFeatures:
         seen = np.column_stack([costs.energy, costs.delay_cost, costs.delay_cost**2, costs.known])
         self._tasks[frame.task_ids] += seen
         own = self._tasks[frame.task_ids]
-        # A few frames of a heavy-tailed channel say little, so a young task leans on its kind.
+        # A few frames of a heavy-tailed channel say little, so a new task uses its kind's mean.
         of_kind = np.zeros(own.shape)
         for kind in np.unique(frame.task_kind):
             members = frame.task_kind == kind

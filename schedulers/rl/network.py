@@ -1,4 +1,4 @@
-"""A trained network as plain arrays, and the file that holds some."""
+"""A trained network as plain arrays, and the policy files that store networks."""
 
 import hashlib
 import zipfile
@@ -33,7 +33,7 @@ class Network:
     """Dense layers with ReLU between them. A layer is (inputs + 1, outputs): its bias is last."""
 
     layers: tuple[np.ndarray, ...]
-    curve: np.ndarray  # (checkpoints, 2): gradient steps, and validation score over the default's
+    curve: np.ndarray  # (checkpoints, 2): gradient steps, and score divided by the default's
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         values = features.astype(float)
@@ -45,11 +45,11 @@ class Network:
         return values
 
     def best_actions(self, features: np.ndarray) -> np.ndarray:
-        """As a Q-network."""
+        """The action with the highest value for each row, if this is a Q-network."""
         return self(features).argmax(axis=-1)
 
     def action(self, features: np.ndarray) -> np.ndarray:
-        """As an actor."""
+        """The continuous action, from -1 to 1, if this is an actor."""
         return np.tanh(self(features))
 
     def digest(self) -> str:

@@ -142,7 +142,7 @@ class Learner:
         return build_scenario(settings, seed=seed)
 
     def _remember(self, new: Transitions) -> None:
-        """As the buffer's `add` for each transition, but at once."""
+        """Add transitions to the replay buffer, as its `add` does, but all at once."""
         buffer = self.model.replay_buffer
         assert buffer is not None
         rows = (self._added + np.arange(len(new.rewards))) % buffer.buffer_size
@@ -157,14 +157,14 @@ class Learner:
 
 
 def decay(optimizer: torch.optim.Optimizer, strength: float) -> None:
-    """Give one optimizer weight decay. A policy's own arguments would give it to all of them."""
+    """Set one optimizer's weight decay. A policy's arguments would set it for all of them."""
     for group in optimizer.param_groups:
         group["weight_decay"] = strength
 
 
 @contextmanager
 def isolated() -> Iterator[None]:
-    """One thread, so that results repeat; and the caller's global generators are left alone."""
+    """Use one thread so that results repeat, and restore the global random generators after."""
     threads, python_state = torch.get_num_threads(), random.getstate()
     numpy_state = np.random.get_state()  # noqa: NPY002
     torch.set_num_threads(1)

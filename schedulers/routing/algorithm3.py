@@ -26,7 +26,7 @@ class Router:
 
     @property
     def multiplier(self) -> np.ndarray:
-        """(zones + 1,) The last slot's, of each zone's budget and then of the total."""
+        """(zones + 1,) The last slot's dual values of each zone's budget and of the total."""
         return self._duals.multiplier
 
     @property

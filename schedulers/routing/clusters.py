@@ -18,7 +18,7 @@ def group_edges(slot: Slot, clusters: int) -> np.ndarray:
         points = np.c_[across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
     elif slot.replica_delay.size:
         points = np.minimum(slot.replica_delay, system.slo[system.replica_model])
-        # A weak transmitter is slow to every host, which says nothing of where it stands.
+        # A weak transmitter is slow to every host, which says nothing about its position.
         points -= points.mean(axis=1, keepdims=True)
     else:
         return np.zeros(system.edges, dtype=int)

@@ -25,7 +25,7 @@ class Transport(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Served flows; what is not here is dropped."""
+    """The flows of a solution. Any supply that has no flow is dropped."""
 
     source: np.ndarray
     destination: np.ndarray
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """What certifies a plan, and is a good start for a problem like it."""
+    """The dual values that prove a plan optimal. They also warm-start a similar problem."""
 
     rent: np.ndarray  # (destinations,) of capacity
     multiplier: np.ndarray  # (zones + 1,) of each zone's budget, and then of the total
@@ -44,7 +44,7 @@ class Duals(NamedTuple):
 
     @classmethod
     def cold(cls, destinations: int, zones: int) -> "Duals":
-        """A start that knows nothing."""
+        """Zero duals, for a cold start."""
         return cls(np.zeros(destinations), np.zeros(zones + 1), np.zeros(destinations), -np.inf)
 
     def bound(self, budget: np.ndarray) -> float:
