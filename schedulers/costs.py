@@ -59,7 +59,7 @@ class RoundCosts:
         return np.divide(cost, usual, out=np.ones(len(cost)), where=self.known & (usual > 0))
 
 
-class CostWeigher(Scheduler):
+class RoundCostScheduler(Scheduler):
     """A scheduler with the option `costs`. `self.round_costs` holds the costs that it may use."""
 
     costs: Literal["last", "current"] = option(

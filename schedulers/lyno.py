@@ -8,8 +8,8 @@ from envs.errors import InputError
 from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler
 from schedulers.costs import (
-    CostWeigher,
     OwnRouting,
+    RoundCostScheduler,
     by_task_id,
     rounds_behind,
     routed_energy,
@@ -21,7 +21,7 @@ from schedulers.options import TUNED, Tunable, option
 from schedulers.reserve import zone_budgets
 
 
-class Lyno(Tunable, CostWeigher):
+class Lyno(Tunable, RoundCostScheduler):
     """Lyapunov drift-plus-penalty, with virtual queues for each task's backlog and for energy.
 
     Each frame minimises v * cost - backlog * rounds + energy queue * energy. This is linear, so a

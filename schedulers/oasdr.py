@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 
 from envs.observations import Frame, Routes, Slot
-from schedulers.costs import CostWeigher, OwnRouting, routed_energy, short_of_dropping
+from schedulers.costs import OwnRouting, RoundCostScheduler, routed_energy, short_of_dropping
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
 
 
-class Oasdr(Tunable, CostWeigher):
+class Oasdr(Tunable, RoundCostScheduler):
     """Minimises delay under a long-term budget for energy cost, which a virtual queue enforces.
 
     Each frame minimises delay cost + (queue / v) * energy cost. A quadratic term keeps a task near

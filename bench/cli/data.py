@@ -1,7 +1,6 @@
 """The commands that show and download data."""
 
 import csv
-import io
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -137,8 +136,6 @@ def trace(
         sheet=sheet,
     )
     rows = trace_rows(file, options, hours)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of a name
-        sys.stdout.reconfigure(errors="replace")
     csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
 
 

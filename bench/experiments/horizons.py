@@ -8,7 +8,7 @@ from bench.analysis.claims.growth import HORIZON_COLUMNS
 from envs.files import plain
 from envs.settings import Settings
 from envs.traces.hourly import WEEK
-from envs.world.training import Timeline
+from envs.world.training import Timeline, clients_per_task
 from envs.world.workloads import rounds_needed
 
 _SHARES = (1 / 4, 1 / 2)
@@ -28,7 +28,7 @@ def _shortened(reference: Settings, frames: int) -> Settings:
     settings = reference.replace(frames=frames)
     weeks = Timeline.of(settings).weeks / Timeline.of(reference).weeks
     windows = min(frames, WEEK) / min(reference.frames, WEEK)
-    clients = reference.clients or min(30, max(1, round(0.6 * reference.edges)))
+    clients = clients_per_task(reference)
     rounds = reference.rounds or rounds_needed(reference.edges, clients, reference.local_steps)
     return settings.replace(
         tasks=max(1, round(weeks * reference.tasks)),

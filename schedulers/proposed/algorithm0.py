@@ -8,7 +8,7 @@ import numpy as np
 from envs.errors import InputError, unknown_name
 from envs.observations import Frame, Routes, Slot
 from schedulers.base import Scheduler
-from schedulers.costs import CostWeigher, TaskTable, by_task_id
+from schedulers.costs import RoundCostScheduler, TaskTable, by_task_id
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
 from schedulers.proposed.algorithm1 import ascend, descend
@@ -29,7 +29,7 @@ REPAIRS = {
 }
 
 
-class Proposed(Tunable, CostWeigher):
+class Proposed(Tunable, RoundCostScheduler):
     """The paper's primal-dual method (Algorithms 0 to 3), with our modifications and tuning.
 
     Its tuned primal step is more than a thousand times the paper's. As a result, most of a task's

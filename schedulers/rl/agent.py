@@ -3,7 +3,7 @@
 import numpy as np
 
 from envs.observations import Frame, Routes, Slot, System
-from schedulers.costs import CostWeigher
+from schedulers.costs import RoundCostScheduler
 from schedulers.reserve import zone_budgets
 from schedulers.rl.features import TaskFeatures, slot_features
 
@@ -15,7 +15,7 @@ _MOST_BUDGET_FACTOR = 1.1  # within the reserve's margin for inference
 _AMPLE_CAP = 3  # times a frame's usual energy: a cap above that is no event
 
 
-class Agent(CostWeigher):
+class Agent(RoundCostScheduler):
     """What training and the trained scheduler share: features, and the meaning of actions."""
 
     def start(self, system: System, random: np.random.Generator) -> None:

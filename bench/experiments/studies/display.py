@@ -7,14 +7,14 @@ import pandas as pd
 
 from bench.analysis import wording
 from bench.experiments.studies.context import Findings
-from bench.experiments.studies.means import UNDONE, means, with_ends
+from bench.experiments.studies.means import UNFINISHED, means, with_ends
 from bench.report.formatting import BLANK, number_format, plus_minus
 from plots import Panel
 
 RATIO = "Ratio to the optimum"
 GAP_CLOSED = "Gap closed (%)"
 _UNFINISHED_LABELS = dict(
-    zip(UNDONE, ("Unfinished rounds (%)", "Dropped requests (%)"), strict=True)
+    zip(UNFINISHED, ("Unfinished rounds (%)", "Dropped requests (%)"), strict=True)
 )
 
 
@@ -35,7 +35,7 @@ def unfinished_cells(table: pd.DataFrame) -> dict[str, pd.Series]:
     """The columns that go with every cost: any emissions, and the unfinished work."""
     emissions = {}
     if "emissions" in table:
-        no_carbon = table["emissions"].isna() & table[UNDONE[0]].notna()
+        no_carbon = table["emissions"].isna() & table[UNFINISHED[0]].notna()
         emissions["Emissions (kg)"] = cells(table, "emissions").mask(no_carbon, BLANK)
     return emissions | {
         label: table[column].map("{:.3g}".format).where(table[column].notna(), wording.UNDEFINED)
@@ -47,7 +47,7 @@ def panel(table: pd.DataFrame, column: str, label: str, x: str, x_label: str, **
     """A panel of one column of means, with its intervals."""
     names = dict(zip(with_ends(column), ("mean", "low", "high"), strict=True))
     table = table.rename(columns=names)
-    if column in UNDONE:
+    if column in UNFINISHED:
         table["low"] = table["low"].clip(lower=0)
     return Panel(table, x, x_label, label, **how)
 

@@ -7,7 +7,7 @@ import pandas as pd
 from bench.analysis.statistics import summarise
 from bench.analysis.tables import COMPLETION, at, paired, with_completed
 
-UNDONE = ("percent_rounds_undone", "percent_requests_dropped")
+UNFINISHED = ("percent_rounds_undone", "percent_requests_dropped")
 SAME_SCENARIO = ["case", "seed"]
 _ROUND_OFF = 1e-6  # the referee's tolerance, as a share of the work
 
@@ -16,7 +16,7 @@ def with_shares(runs: pd.DataFrame) -> pd.DataFrame:
     """Return all runs, failed or not, with the percentages of unfinished work added."""
     runs = with_completed(runs)
     missed = 1 - runs[COMPLETION]
-    runs[list(UNDONE)] = 100 * missed.mask(missed.abs() < _ROUND_OFF, 0.0).to_numpy()
+    runs[list(UNFINISHED)] = 100 * missed.mask(missed.abs() < _ROUND_OFF, 0.0).to_numpy()
     return runs
 
 
@@ -33,13 +33,13 @@ def with_gap_closed(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def means(runs: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
-    """Return a row per group, with each of `columns` and `UNDONE` as NAME, NAME_low and NAME_high.
+    """Return a row per group, with `columns` and `UNFINISHED` as NAME, NAME_low and NAME_high.
 
     The table also has `emissions` if the scenarios have carbon data.
     """
     emissions = ["emissions"] if "emissions" in runs and runs["emissions"].notna().any() else []
     table = runs.groupby(list(by), sort=False).size().reset_index(name="seeds")
-    for column in (*columns, *emissions, *UNDONE):
+    for column in (*columns, *emissions, *UNFINISHED):
         found = summarise(runs, by, column)
         table[with_ends(column)] = found[["mean", "low", "high"]].to_numpy()
     return table

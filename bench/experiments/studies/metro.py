@@ -8,7 +8,7 @@ from bench.experiments.lineups import DEFAULT_SCHEDULERS
 from bench.experiments.studies import display
 from bench.experiments.studies.context import Context, Findings, Study, without_events
 from bench.experiments.studies.display import cells, panel
-from bench.experiments.studies.means import UNDONE, means
+from bench.experiments.studies.means import UNFINISHED, means
 from bench.runs.experiment import Case
 from bench.runs.metrics import scenario_warnings
 
@@ -40,7 +40,7 @@ def _with_effect_of_events(context: Context, cases: list[Case], runs: pd.DataFra
         energy_given_up=reduction,
         percent_given_up=100 * reduction / np.where(uncapped > 0, uncapped, np.nan),
         total_energy_change=runs["energy"] - twins["energy"],
-        **{f"{column}_without_events": twins[column] for column in UNDONE},
+        **{f"{column}_without_events": twins[column] for column in UNFINISHED},
     )
 
 
@@ -53,7 +53,7 @@ def _conduct(context: Context) -> Findings:
             context.notice(f"With the preset {case.labels['preset']}: {warning}")
     columns = ["ratio", "score", "cost", "energy", "energy_cost", "event_energy", "energy_given_up"]
     columns += ["percent_given_up", "total_energy_change"]
-    columns += [f"{column}_without_events" for column in UNDONE]
+    columns += [f"{column}_without_events" for column in UNFINISHED]
     table = means(runs, ["preset", "scheduler"], columns)
 
     currencies = dict.fromkeys(context.inputs(case.settings).currency for case in cases)

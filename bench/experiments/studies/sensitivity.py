@@ -29,7 +29,7 @@ from bench.experiments.studies.interpretations import (
     nearest_of,
     trials,
 )
-from bench.experiments.studies.means import UNDONE, means, with_ends
+from bench.experiments.studies.means import UNFINISHED, means, with_ends
 from envs.errors import InputError
 from envs.settings import Settings
 from plots import Style, matrix, numbered_styles
@@ -104,9 +104,9 @@ def _row(
     row["distance"] = distance({key: row[key] for key in keys})
     online = runs[runs["scheduler"].isin(list(papers.names.values()))]
     online = means(online, ["scheduler"], []).set_index("scheduler")
-    gaps = online[list(UNDONE)] - online.loc[papers.names["proposed"], list(UNDONE)]
+    gaps = online[list(UNFINISHED)] - online.loc[papers.names["proposed"], list(UNFINISHED)]
     row["equal_work"] = bool((gaps.abs() <= 100 * SAME_WORK).all().all())
-    for column in UNDONE:
+    for column in UNFINISHED:
         worst = online[column].fillna(np.inf).idxmax()
         row |= online.loc[worst, with_ends(column)].to_dict()
     return row | {f"verdict_{key}": verdict for key, verdict in claims["verdict"].items()}

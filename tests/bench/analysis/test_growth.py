@@ -98,3 +98,9 @@ def test_a_shorter_horizon_has_the_same_load(frames, tasks):
 
 def test_a_horizon_of_a_few_frames_is_not_shortened():
     assert shorter(Settings(frames=12)) == shorter(Settings(tasks=0)) == []
+
+
+def test_a_shorter_horizon_counts_the_clients_as_the_generator_does():
+    reference = Settings(edges=20, zones=2, local_share=1.0, tasks=8, slots=1)
+    rounds = build_scenario(reference).tasks.rounds.max()
+    assert shorter(reference)[1].rounds == round(rounds / 2)

@@ -18,7 +18,7 @@ from bench.experiments.config import RunConfig
 from bench.experiments.studies import STUDIES, output, run_study
 from bench.experiments.studies.context import Context
 from bench.experiments.studies.interpretations import distance
-from bench.experiments.studies.means import UNDONE
+from bench.experiments.studies.means import UNFINISHED
 from bench.experiments.studies.metro import _with_effect_of_events
 from bench.report.figures import FIGURES
 from bench.runs.backends import Execution
@@ -292,7 +292,7 @@ def test_metro_counts_each_zone_in_its_own_events():
     """One zone is capped in each frame, and uses 4 where it would have used 6, and then 60."""
     each_part = np.array([[2.0, 200.0], [2000.0, 20.0]])
     free = {f"zone_{part}_energy": each_part for part in ("training", "home", "imported")}
-    twins = pd.DataFrame({"run": ["free"], "energy": 6666.0, **dict.fromkeys(UNDONE, 0.0)})
+    twins = pd.DataFrame({"run": ["free"], "energy": 6666.0, **dict.fromkeys(UNFINISHED, 0.0)})
     context = SimpleNamespace(
         run=lambda *_, **__: twins,
         series={"capped": {"zone_cap": np.array([[5, np.inf], [np.inf, 5]])}, "free": free},
