@@ -42,6 +42,11 @@ def write(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
+    def forget_modules():
+        for name, module in list(sys.modules.items()):
+            if str(tmp_path.parent) in str(getattr(module, "__dict__", {}).get("__file__")):
+                del sys.modules[name]
+
     def write_module(name, text):
         path = tmp_path / name
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -49,10 +54,9 @@ def write(tmp_path, monkeypatch):
         path.write_text(imports + textwrap.dedent(text))
         return path
 
+    forget_modules()  # an earlier test may have imported a module of the same name
     yield write_module
-    for name, module in list(sys.modules.items()):
-        if str(tmp_path) in str(getattr(module, "__dict__", {}).get("__file__")):
-            del sys.modules[name]
+    forget_modules()
 
 
 @pytest.fixture

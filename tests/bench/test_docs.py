@@ -95,8 +95,10 @@ def test_the_guide_to_looking_inside_a_run(capsys):
         "docs/getting-started/tutorial.md",
     ],
 )
-def test_a_new_user_s_commands(page, cli, write, tiny_options):
+def test_a_new_user_s_commands(page, cli, write, tiny_options, request):
     """As printed, but on a tiny scenario and without federated training."""
+    if "tutorial" not in page:  # only the tutorial promises a figure
+        request.getfixturevalue("no_figures")
     Path("my.py").write_text(blocks(page, "python")[0])
     for _, _, _, name, *options in commands(page, "python -m bench"):
         few = [*tiny_options, "--set=tasks=6", "--seeds=1", "--jobs=1"]
@@ -139,12 +141,17 @@ def rankings(page):
 def test_the_rankings_are_those_of_the_reference_runs(page, folders):
     for printed, folder in zip(rankings(page), folders, strict=True):
         runs = pd.read_csv(ROOT / "results/reference" / folder / "runs.csv")
-        weeks = runs.groupby(["scheduler", "track", "week"])["ratio"].mean()
-        assert len(printed) >= 15
+        weeks = runs.groupby(["scheduler", "track", "week"])[["score", "lower_bound"]].mean()
+        assert len(printed) >= 20
         for key, cell in printed.items():
-            ratios = weeks[key]
-            margin = stats.t.ppf(0.975, len(ratios) - 1) * ratios.sem()
-            assert cell == f"{ratios.mean():.3f} ± {margin:.3f}", key
+            score, bound = weeks.sort_index().loc[key].to_numpy().T
+            ratio, low, high = map(float, re.fullmatch(r"(\S+) \((\S+) to (\S+)\)", cell).groups())
+            assert f"{ratio:.3f}" == f"{score.sum() / bound.sum():.3f}", key
+            # Fieller's interval holds the ratios that a t test of score - ratio * bound accepts.
+            for end, outwards in ((low, -0.0051), (high, 0.0051)):
+                assert stats.ttest_1samp(score - (end + outwards) * bound, 0).pvalue < 0.05, key
+                inside = ratio if high - low < 0.025 else end - outwards
+                assert stats.ttest_1samp(score - inside * bound, 0).pvalue > 0.05, key
 
 
 def test_the_reference_results_stay_small():

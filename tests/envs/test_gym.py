@@ -192,7 +192,7 @@ def test_v1_sees_what_is_announced_and_nothing_sooner(level, name):
 def test_v1_acts_by_zone_and_refuses_an_agent_without_zones(level):
     week = from_arrays(with_zones(random_instance(3, edges=6)))
     assert make(level, 1, scenario=week).action_space.shape == (3 * AGENTS[level].action_size,)
-    with pytest.raises(InputError, match="sees no zones"):
+    with pytest.raises(InputError, match="belongs to another environment"):
         make(level, 1, agent=AGENTS[level]())
 
 

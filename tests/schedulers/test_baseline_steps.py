@@ -49,7 +49,7 @@ def test_at_flat_costs_oasdr_runs_at_the_rate_that_ends_on_time():
 def test_oasdr_queues_what_the_last_frame_spent_over_its_budget(monkeypatch):
     prices, route = [], Scheduler.route
 
-    def spy(self, slot, price, budget):
+    def spy(self, slot, price, budget=None):
         prices.append(price.item())
         return route(self, slot, price, budget)
 
