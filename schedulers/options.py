@@ -127,11 +127,16 @@ class Tunable(Configurable):
             if getattr(cls, each.name, None) is TUNED:
                 setattr(cls, each.name, each.default)  # so that `Even.guard` is a number
 
+    @classmethod
+    def _tuned_defaults(cls, options: dict[str, Any]) -> dict[str, float]:
+        """The values of the options that default to `TUNED`, given the other `options`."""
+        return tuned_values(options["tuned"], cls.tuned_as, options)
+
     def __post_init__(self) -> None:
         given = {name: value for name, value in option_values(self).items() if value is not TUNED}
         for name in given:
             self._check(name)
-        values = tuned_values(self.tuned, self.tuned_as, option_values(self))
+        values = self._tuned_defaults(option_values(self))
         for name in option_values(self).keys() - given.keys():
             setattr(self, name, values[name])
         super().__post_init__()
@@ -198,7 +203,7 @@ def _defaults(cls: type[Configurable], options: dict[str, Any]) -> dict[str, Any
     if not issubclass(cls, Tunable):
         return defaults
     options = defaults | options
-    tuned = tuned_values(options["tuned"], cls.tuned_as, options)
+    tuned = cls._tuned_defaults(options)
     return {name: tuned[name] if value is TUNED else value for name, value in defaults.items()}
 
 

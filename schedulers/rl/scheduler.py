@@ -2,7 +2,7 @@
 
 import hashlib
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -60,11 +60,14 @@ class Rl(Tunable, Agent):
     training_seed: int = option(0, "Train a new policy from this seed, if it is not 0.", ge=0)
     policy: str | None = option(None, "A policy file from `train`, to replace the shipped one.")
 
+    @classmethod
+    def _tuned_defaults(cls, options: dict[str, Any]) -> dict[str, float]:
+        values = super()._tuned_defaults(options)
+        is_safe = options["deadlines"] == "safe" and options["tuned"] == "paper"
+        return values | {"guard": max(values["guard"], _SAFE_GUARD)} if is_safe else values
+
     def __post_init__(self) -> None:
-        guard_is_tuned = self.guard is TUNED
         super().__post_init__()
-        if self.deadlines == "safe" and self.tuned == "paper" and guard_is_tuned:
-            self.guard = max(self.guard, _SAFE_GUARD)
         if self.policy is not None and (self.steps is not None or self.training_seed):
             raise InputError("With a policy file, rl trains nothing. Drop steps and training_seed.")
         self.networks: dict[str, Network] | None = None  # by their names in a policy file

@@ -9,6 +9,7 @@ from envs import InputError, Settings, build_scenario
 from envs.errors import MissingExtraError
 from envs.simulator import simulate
 from schedulers import make_scheduler
+from schedulers.options import default_values
 from schedulers.rl import Rl
 from schedulers.rl.features import TASK_FEATURES
 from schedulers.rl.network import SIZES, read_network, write_policy
@@ -193,3 +194,10 @@ def test_for_training_without_torch_the_install_command_is_given(monkeypatch):
     for options in ("steps=5", "training_seed=1", "routes=untrained"):
         with pytest.raises(MissingExtraError, match=r"needs torch.*pip install"):
             make_scheduler(f"rl[{options}]")
+
+
+def test_the_safe_guard_is_a_default_so_reports_still_recognise_the_paper_s_rl():
+    safe = make_scheduler("rl[routing=own,deadlines=safe]")
+    assert safe.guard == default_values(safe)["guard"] == 0.15
+    assert make_scheduler("rl[deadlines=safe,guard=0.01]").guard == 0.01
+    assert make_scheduler("rl[deadlines=safe,tuned=fleet]").guard < 0.15
