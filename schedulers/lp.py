@@ -96,6 +96,12 @@ class LinearProgram:
             self._highs.setOptionValue("primal_feasibility_tolerance", 1e-7)
             self._highs.setOptionValue("dual_feasibility_tolerance", 1e-7)
             self._highs.run()
+        # Older releases of HiGHS sometimes end a solvable program with the status "unknown".
+        for option, value in (("presolve", "off"), ("solver", "ipm")):
+            if self._highs.getModelStatus() != self._optimal:
+                self._highs.clearSolver()
+                self._highs.setOptionValue(option, value)
+                self._highs.run()
         if (status := self._highs.getModelStatus()) != self._optimal:
             raise RunError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}.")
         solution = self._highs.getSolution()
