@@ -39,7 +39,8 @@ def cli(monkeypatch, capfd):
 def write(tmp_path, monkeypatch):
     """Writes a user's module, with the usual imports on line 1, and forgets it afterwards."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
+    # Loading a scheduler adds its folder to the path, so earlier tests may have left theirs there.
+    monkeypatch.setattr(sys, "path", [p for p in sys.path if str(tmp_path.parent) not in p])
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def forget_modules():

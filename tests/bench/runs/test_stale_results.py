@@ -88,7 +88,7 @@ def test_an_edited_helper_module_runs_as_edited(top, speed, write, scores, monke
 
 def test_the_user_s_own_import_of_a_helper_is_neither_used_nor_disturbed(write, scores):
     write("mine.py", source("SPEED", "from helper import SPEED"))
-    sys.path.append(str(write("helper.py", "\nSPEED = 7").parent))
+    sys.path.insert(0, str(write("helper.py", "\nSPEED = 7").parent))
     helper = importlib.import_module("helper")
     follows(lambda speed: write("helper.py", f"\nSPEED = {speed}"), "mine.py:Mine", scores)
     assert (sys.modules["helper"], helper.SPEED) == (helper, 7)
@@ -97,7 +97,7 @@ def test_the_user_s_own_import_of_a_helper_is_neither_used_nor_disturbed(write, 
 def test_a_class_imported_before_an_edit_leaves_no_wrong_run_behind(write, scores):
     body = "def prepare(self, quick): self.speed = SPEED"
     write("mine.py", source("self.speed", "from helper import SPEED", body))
-    sys.path.append(str(write("helper.py", "\nSPEED = 1").parent))
+    sys.path.insert(0, str(write("helper.py", "\nSPEED = 1").parent))
     stale = importlib.import_module("mine").Mine
     write("helper.py", "\nSPEED = 3")
     assert evaluate(stale).runs["score"].tolist() == scores[1]
@@ -182,7 +182,7 @@ def test_a_file_that_a_compiled_library_opens_gets_a_new_score(path, options, wr
 
 def test_a_constant_that_was_set_from_outside_is_reported(write, caplog):
     text = source("SPEED", "SPEED = 1\nSEEN = {}", "k: float = 1\n    guard = 0\n    LIMIT = 2")
-    sys.path.append(str(write("mine.py", text).parent))
+    sys.path.insert(0, str(write("mine.py", text).parent))
     mine = importlib.import_module("mine")
     mine.SEEN["cached"] = 1
     SchedulerSpec.of(mine.Mine).prepare(False)
