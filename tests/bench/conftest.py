@@ -56,6 +56,8 @@ def write(tmp_path, monkeypatch):
         return path
 
     forget_modules()  # an earlier test may have imported a module of the same name
+    for name in ("mine", "helper"):
+        sys.modules.pop(name, None)
     yield write_module
     forget_modules()
 
