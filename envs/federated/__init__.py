@@ -1,1 +1,1 @@
-"""Real federated training of the paper's tasks. Only `models` and `fedavg` import torch."""
+"""Real federated training of the paper's tasks. Reading images and planning need no torch."""

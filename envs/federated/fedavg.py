@@ -78,7 +78,7 @@ class Federation:
 
     def _inputs(self, pixels: np.ndarray) -> torch.Tensor:
         standard = (torch.from_numpy(pixels).float() - self._mean) / self._deviation
-        # Channels stay last in memory, the layout in which torch convolves and pools fastest.
+        # Channels stay last in memory, which is the layout that `PooledConvolution` works in.
         return standard.permute(0, 3, 1, 2)
 
 

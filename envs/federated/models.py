@@ -5,6 +5,7 @@ import math
 import torch
 from torch import nn
 
+from envs.federated.convolution import PooledConvolution
 from envs.federated.readers import CLASSES
 from envs.streams import stream
 
@@ -28,8 +29,8 @@ def build_model(name: str, image_shape: tuple[int, ...], seed: int) -> nn.Sequen
 
 def _lenet(side: int, channels: int) -> nn.Sequential:
     return nn.Sequential(
-        *_stage(channels, 6, kernel=5, padding=(32 - side) // 2),
-        *_stage(6, 16, kernel=5, padding=0),
+        PooledConvolution(channels, 6, side=5, padding=(32 - side) // 2),
+        PooledConvolution(6, 16, side=5, padding=0),
         nn.Flatten(),
         nn.Linear(16 * 5 * 5, 120),
         nn.ReLU(),
@@ -41,13 +42,8 @@ def _lenet(side: int, channels: int) -> nn.Sequential:
 
 def _cnn(side: int, channels: int) -> nn.Sequential:
     return nn.Sequential(
-        *_stage(channels, 16, kernel=3, padding=1),
-        *_stage(16, 32, kernel=3, padding=1),
+        PooledConvolution(channels, 16, side=3, padding=1),
+        PooledConvolution(16, 32, side=3, padding=1),
         nn.Flatten(),
         nn.Linear(32 * (side // 4) ** 2, CLASSES),
     )
-
-
-def _stage(inputs: int, outputs: int, *, kernel: int, padding: int) -> list[nn.Module]:
-    # ReLU and max pooling commute, and pooling first leaves the ReLU a quarter of the work.
-    return [nn.Conv2d(inputs, outputs, kernel, padding=padding), nn.MaxPool2d(2), nn.ReLU()]

@@ -9,7 +9,7 @@ from envs.errors import InputError
 from envs.streams import stream
 
 # Recorded with the curves. Raise it when a change to this package changes any of them.
-TRAINING_VERSION = 2
+TRAINING_VERSION = 3
 # The loss is measured on at most this many training images, so large sets cost little more.
 LOSS_IMAGES = 5_000
 # A longer gradient is shortened to this norm, so that one steep batch cannot undo a round.

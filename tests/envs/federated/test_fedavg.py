@@ -69,8 +69,8 @@ def test_the_scenario_counts_match_the_torch_model(workload):
     data, name = workload.name.split()
     rows, columns, channels = SHAPES[data]
     model = build_model(name, SHAPES[data], seed=0)
-    with FlopCounterMode(display=False) as counter:
-        model(torch.zeros(1, channels, rows, columns))
+    with FlopCounterMode(display=False) as counter:  # it sees only torch's own layers
+        plain_forward(name, list(model.parameters()), torch.zeros(1, channels, rows, columns))
     assert sum(parameter.numel() for parameter in model.parameters()) == workload.parameters
     assert counter.get_total_flops() == workload.forward_flop
     assert 8 * rows * columns * channels == workload.request_bits
