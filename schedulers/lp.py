@@ -11,7 +11,15 @@ import numpy as np
 from envs.errors import InputError, RunError, require_extra
 
 _TOO_LARGE, _NO_LICENCE = 10010, 10009
+FREE_GUROBI_SIZE = 2000  # the most variables that the free licence allows
 _FEASIBILITY = 1e-9
+# What to change, one after another, while HiGHS finds no optimum. A warm start can stall on a badly
+# scaled basis, and older releases sometimes end a solvable program with the status "unknown".
+_RETRIES: tuple[dict[str, Any], ...] = (
+    {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+    {"presolve": "off"},
+    {"solver": "ipm"},
+)
 # One thread, because a sweep already has a worker on each core.
 GUROBI_PARAMETERS = {"OutputFlag": 0, "Threads": 1}
 
@@ -39,8 +47,9 @@ def gurobi_errors() -> Iterator[None]:
     except gurobipy.GurobiError as error:
         if error.errno == _TOO_LARGE:
             raise LicenceError(
-                "Gurobi's licence refuses a model this large (the free one stops at 2,000 "
-                "variables or rows). Use solver=highs or solver=auto, or a full licence."
+                "Gurobi's licence refuses a model this large (the free one stops at "
+                f"{FREE_GUROBI_SIZE:,} variables or rows). Use solver=highs or solver=auto, or a "
+                "full licence."
             ) from None
         if error.errno == _NO_LICENCE or "licen" in str(error).lower():
             raise LicenceError(
@@ -90,18 +99,13 @@ class LinearProgram:
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the optimal x, and each row's dual value as a price that is 0 or more."""
         self._highs.run()
-        if self._highs.getModelStatus() != self._optimal:
-            # A warm start can stall on a badly scaled basis where a cold one does not.
+        for options in _RETRIES:
+            if self._highs.getModelStatus() == self._optimal:
+                break
             self._highs.clearSolver()
-            self._highs.setOptionValue("primal_feasibility_tolerance", 1e-7)
-            self._highs.setOptionValue("dual_feasibility_tolerance", 1e-7)
+            for name, value in options.items():
+                self._highs.setOptionValue(name, value)
             self._highs.run()
-        # Older releases of HiGHS sometimes end a solvable program with the status "unknown".
-        for option, value in (("presolve", "off"), ("solver", "ipm")):
-            if self._highs.getModelStatus() != self._optimal:
-                self._highs.clearSolver()
-                self._highs.setOptionValue(option, value)
-                self._highs.run()
         if (status := self._highs.getModelStatus()) != self._optimal:
             raise RunError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}.")
         solution = self._highs.getSolution()

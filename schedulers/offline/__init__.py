@@ -10,6 +10,7 @@ from envs.scenario import Scenario
 from envs.simulator import replay
 from schedulers.base import Weighs
 from schedulers.lp import (
+    FREE_GUROBI_SIZE,
     GurobiFailedError,
     GurobiProgram,
     LicenceError,
@@ -86,6 +87,7 @@ class Offline(Configurable):
         if solver == "gurobi":
             # Test the licence now, and not after the slow work of building the model.
             width = len(tasks.entries.task) + scenario.system.frames + len(tasks)
+            width = min(width, FREE_GUROBI_SIZE + 1)
             GurobiProgram(np.zeros(width), np.ones(width)).solve()
         # Column generation closes the last part of a gap slowly.
         nearly_exact = coupled and gap < _FINE_GAP and route_count(scenario.system) <= _MOST_ROUTES
