@@ -1,11 +1,12 @@
 """The deadline guard: the fewest rounds that keep a task able to finish."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numba import njit
 
-from envs.observations import Frame
+from envs.observations import Frame, frozen
 from schedulers.options import option
 from schedulers.reserve import Reserve
 
@@ -37,8 +38,8 @@ class Guard:
             self._last_event = np.full((DAY, len(frame.zone_cap)), -np.inf)
         self._last_event[len(self.events) % DAY, self._known[0]] = len(self.events)
         self.events.append(self._known[0])
-        limited = np.isfinite(frame.max_rounds)
-        if limited.any() or self._limits.size:
+        if self._limits.size or min(frame.max_rounds.tolist(), default=np.inf) < np.inf:
+            limited = np.isfinite(frame.max_rounds)
             if (needed := frame.task_ids.max(initial=0) + 1) > self._limits.shape[1]:
                 self._limits = np.hstack([self._limits, np.zeros((2, needed))])
             self._limits[0, frame.task_ids[limited]] += frame.max_rounds[limited]
@@ -49,7 +50,8 @@ class Guard:
         if not self._limits.size:
             return frame.max_rounds
         total, count = self._limits[:, frame.task_ids]
-        return np.divide(total, count, out=np.full(len(total), np.inf), where=count > 0)
+        # Read-only like `max_rounds`, so that `_least_rounds` is compiled only once.
+        return frozen(np.divide(total, count, out=np.full(len(total), np.inf), where=count > 0))
 
     def least_rounds(self, frame: Frame, strength: float) -> np.ndarray:
         """What each task must run now, if later it can run at `1 / strength` times its pace.
@@ -59,37 +61,33 @@ class Guard:
         """
         if strength == 0 or not len(frame.pace):
             return np.zeros(len(frame.pace), dtype=int)
-        now, left = len(self.events) - 1, frame.frames_left
-        recent_hours = self._last_event > now - _WEEK
-        likely, open_frames = _count_frames(
-            left, frame.zone_round_energy, self._known, recent_hours, now
-        )
-        safe = np.maximum(likely - _SPARE_FRAMES, 0)
-        possible = frame.pace / strength * (safe + _ANY_FRAME * left)
-        limit = self.usual_limit(frame)
-        if (limited := np.isfinite(limit)).any():
-            frames = safe + (1 - min(np.sqrt(2 * strength), 1)) * (open_frames - safe)
-            possible[limited] = np.minimum(possible[limited], limit[limited] * frames[limited])
-        return np.ceil(np.maximum(frame.rounds_left - possible, 0)).astype(int)
+        tasks = (frame.rounds_left, frame.frames_left, frame.pace, frame.zone_round_energy)
+        events = (self._known, self._last_event, len(self.events) - 1)
+        return _least_rounds(*tasks, self.usual_limit(frame), *events, float(strength))
 
 
 @njit(cache=True)
-def _count_frames(
+def _least_rounds(
+    rounds_left: np.ndarray,
     frames_left: np.ndarray,
+    pace: np.ndarray,
     energy: np.ndarray,
+    limit: np.ndarray,
     known: np.ndarray,
-    recent_hours: np.ndarray,
+    last_event: np.ndarray,
     now: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """(tasks,) each: the later frames likely to be free of events, and those not known to have one.
+    strength: float,
+) -> np.ndarray:
+    """(tasks,) `Guard.least_rounds`, from a count of the later frames that may be free of events.
 
     `known` has the events of this frame and of the announced ones. After those, an event counts as
-    likely while the last known one may continue, and in the hours of the day that recently had one.
-    `recent_hours` marks those hours, with the shape (hours, zones).
+    likely while the last known one may continue, and in the hours of the day that had one in the
+    past week. `last_event` is the latest frame with an event, with the shape (hours, zones).
     """
     tasks, zones = energy.shape
-    likely, not_barred = np.zeros(tasks, np.int64), np.zeros(tasks, np.int64)
+    least = np.empty(tasks, np.int64)
     for task in range(tasks):
+        likely = not_barred = 0  # frames likely to have no event, and those not known to have one
         for ahead in range(1, frames_left[task] + 1):
             announced, event_likely = ahead < len(known), False
             for zone in range(zones):
@@ -98,8 +96,14 @@ def _count_frames(
                 if announced:
                     event_likely |= known[ahead, zone]
                 else:
-                    event_likely |= recent_hours[(now + ahead) % DAY, zone]
+                    event_likely |= last_event[(now + ahead) % DAY, zone] > now - _WEEK
                     event_likely |= ahead <= LONGEST_EVENT and known[-1, zone]
-            likely[task] += not event_likely
-            not_barred[task] += not (event_likely and announced)
-    return likely, not_barred
+            likely += not event_likely
+            not_barred += not (event_likely and announced)
+        safe = max(likely - _SPARE_FRAMES, 0)
+        possible = pace[task] / strength * (safe + _ANY_FRAME * frames_left[task])
+        if limit[task] < np.inf:
+            frames = safe + (1 - min(math.sqrt(2 * strength), 1.0)) * (not_barred - safe)
+            possible = min(possible, limit[task] * frames)
+        least[task] = math.ceil(max(rounds_left[task] - possible, 0.0))
+    return least

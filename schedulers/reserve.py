@@ -64,7 +64,9 @@ class Reserve:
         return self._last_events[1]
 
     def _events(self, frame: Frame) -> np.ndarray:
-        caps = np.array([frame.zone_cap, *frame.announced_caps])
+        caps = np.concatenate([frame.zone_cap[None], frame.announced_caps])
+        if min(caps.flat) == np.inf:
+            return np.zeros(caps.shape, dtype=bool)
         frames = slice(frame.index, frame.index + len(caps))
         ample = np.maximum(
             3 * frame.pace @ frame.zone_round_energy, self.zone_inference_energy[frames] / 2
@@ -97,10 +99,10 @@ def admit(
     Within one array, tasks are served in `order`, or by default by earliest deadline.
     """
     if order is None:
-        order = np.argsort(frame.deadline, kind="stable")
+        order = frame.deadline.argsort(kind="stable")
     wanted = np.minimum(wishes, frame.max_rounds).astype(np.int64)
     needs = np.concatenate([frame.zone_round_energy, frame.round_gflop], axis=1)
-    return _admit(wanted, order, needs, np.hstack([room.zone_energy, room.gflop]))
+    return _admit(wanted, order, needs, np.concatenate([room.zone_energy, room.gflop]))
 
 
 @njit(cache=True)
@@ -132,10 +134,11 @@ def zone_budgets(slot: Slot) -> np.ndarray:
         return left
     now = slot.demand @ system.request_gflop @ system.in_zone
     later = system.expected_zone_gflop[slot.frame, slot.index + 1 :].sum(axis=0)
-    # A zone with no requests of its own may still serve the others'.
-    now, later = np.where(now > 0, now, now.sum()), np.where(now > 0, later, later.sum())
-    if not now.any():
-        return np.where(left == np.inf, left, 0.0)
+    if min(now.tolist()) <= 0:
+        if not now.any():
+            return np.where(left == np.inf, left, 0.0)
+        # A zone with no requests of its own may still serve the others'.
+        now, later = np.where(now > 0, now, now.sum()), np.where(now > 0, later, later.sum())
     return left * now / (now + later)
 
 

@@ -11,6 +11,7 @@ _LEVEL_MEMORY, _LEVEL_DECAY = 0.95, 0.98  # per hour, looking back and looking a
 _LOCKOUT_RATE = 0.002  # per frame: an unforeseen event begins and stops a task
 _PRIOR_WEIGHTS = np.array([0, 0.6, 0.6])
 _PRIOR_HOURS = np.array([1, 8, 8])
+_HOUR_BEFORE, _HOUR_AFTER = np.roll(np.arange(DAY), 1), np.roll(np.arange(DAY), -1)
 
 
 def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[float, np.ndarray]:
@@ -23,7 +24,7 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
     prices = prices[-_DAYS_REMEMBERED * DAY :]
     hour = np.arange(-len(prices), 0) % DAY  # 0 is this frame's hour
     profile = _daily_profile(prices, hour)
-    profile += np.median(prices - profile[hour])
+    profile += _median(prices - profile[hour])
     residual = prices - profile[hour]
     typical = np.abs(residual).mean() or 1.0
     level = _level(residual / typical)
@@ -49,7 +50,9 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
     return float(mean[0]), mean[1:, None] + width[:, None] * (states - states.mean())
 
 
-def forecast_events(events: list[bool], horizon: int, persistence: float = 0.85) -> np.ndarray:
+def forecast_events(
+    events: np.ndarray | list[bool], horizon: int, persistence: float = 0.85
+) -> np.ndarray:
     """(horizon,) The chance of an event in each later frame, given `events` up to this one."""
     recent = np.array(events[-_DAYS_REMEMBERED * DAY :], dtype=float)
     hour = np.arange(1 - len(recent), 1) % DAY
@@ -76,7 +79,7 @@ def _level(residual: np.ndarray) -> np.ndarray:
 
 def _daily_profile(prices: np.ndarray, hour: np.ndarray) -> np.ndarray:
     """(24,) The shape of a day around 0, without spikes, shrunk by how much of it may be noise."""
-    deviation = prices - np.median(prices)
+    deviation = prices - _median(prices)
     typical = np.abs(deviation).mean()
     deviation = np.clip(deviation, -3 * typical, 1.5 * typical)
     deviation -= deviation.mean()
@@ -84,8 +87,15 @@ def _daily_profile(prices: np.ndarray, hour: np.ndarray) -> np.ndarray:
     profile = _smooth(np.bincount(hour, deviation, DAY)) / np.maximum(days, 1)
     # Smoothing over neighbouring hours leaves about 0.4 of the variance of a plain mean.
     noise = 0.4 * (deviation - profile[hour]).var() / days.mean()
-    return profile * (1 - noise / profile.var()) if profile.var() > noise else np.zeros(DAY)
+    variance = profile.var()
+    return profile * (1 - noise / variance) if variance > noise else np.zeros(DAY)
 
 
 def _smooth(by_hour: np.ndarray) -> np.ndarray:
-    return (np.roll(by_hour, 1) + 2 * by_hour + np.roll(by_hour, -1)) / 4
+    return (by_hour[_HOUR_BEFORE] + 2 * by_hour + by_hour[_HOUR_AFTER]) / 4
+
+
+def _median(values: np.ndarray) -> float:
+    """`np.median`, but several times faster on a short array."""
+    ordered = np.sort(values)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

@@ -7,7 +7,6 @@ channel matters most. zoned.py has the method for every other scenario.
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from envs.observations import Frame, Routes, Slot
 from schedulers.billing import BillScheduler, is_metered
@@ -132,7 +131,7 @@ class Planner(Tunable, BillScheduler):
     def _event_chance(self, frame: Frame, horizon: int) -> np.ndarray:
         """(horizon,) The probability of an event in each later frame: announced, or forecast."""
         announced = self._reserve.events(frame)[1:, 0]
-        known = [bool(each.any()) for each in self._guard.events] + announced.tolist()
+        known = np.concatenate([*self._guard.events, announced])
         return np.append(announced, forecast_events(known, horizon) * self.events)[:horizon]
 
     def _scarcity(self, frame: Frame) -> np.ndarray:
@@ -177,8 +176,12 @@ class Planner(Tunable, BillScheduler):
             typical = np.abs(frame.prices).mean() * outlook.energy + outlook.delay_cost
             step = _SHADOW_STEP * np.median(typical, axis=1).sum() / outlook.usage.sum()
             for _ in range(_SHADOW_STEPS):
-                overuse = waiting_costs(outlook, shadow)[1] / np.maximum(supply, 1e-9)[:, None] - 1
-                shadow[:] = np.maximum(shadow + step * np.minimum(overuse, 2), 0)
+                waiting, used = waiting_costs(outlook, shadow)
+                overuse = used / np.maximum(supply, 1e-9)[:, None] - 1
+                stepped = np.maximum(shadow + step * np.minimum(overuse, 2), 0)
+                if (stepped == shadow).all():
+                    return waiting
+                shadow[:] = stepped
         return waiting_costs(outlook, shadow)[0]
 
     def _share_of_open_tasks(
@@ -221,9 +224,9 @@ class Planner(Tunable, BillScheduler):
             unit = np.abs(now).mean() or saving.max() or 1.0
             program = LinearProgram(-saving / unit - 1e-6, size)
             largest = needs[:, tight].max(axis=0)
-            program.add_rows(
-                sparse.csr_array((needs[:, tight] / largest).T), limits[tight] / largest
-            )
+            weights = (needs[:, tight] / largest).T
+            row, column = np.nonzero(weights)
+            program.add_terms(row, column, weights[row, column], limits[tight] / largest)
             size = program.solve()[0]
         chosen = np.floor(np.bincount(task, size, len(now)) + 1e-6)
         # `fit` adds the guard's rounds by itself, and counts them as forced.

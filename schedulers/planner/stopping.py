@@ -32,7 +32,7 @@ class Outlook(NamedTuple):
     chunk_rounds: np.ndarray  # (tasks,)
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def waiting_costs(outlook: Outlook, shadow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The (tasks, chunks) cost per round of waiting, and the capacity that waiting would use.
 
@@ -68,7 +68,8 @@ def waiting_costs(outlook: Outlook, shadow: np.ndarray) -> tuple[np.ndarray, np.
                 value[chunk] = high + free * (total / (states * samples) - high)
                 lockout = outlook.lockout_probability[frames - 1 - frame]
                 value[chunk] += lockout * (outlook.penalty[task] - value[chunk])
-        waiting[task, :chunks] = value[1 : chunks + 1]
+        for chunk in range(chunks):  # assigning a slice would take seconds to compile
+            waiting[task, chunk] = value[chunk + 1]
 
         left[:], left[chunks] = 0.0, 1.0  # the chance that so many chunks are left
         share = outlook.usage[task] * outlook.chunk_rounds[task]
