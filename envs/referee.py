@@ -11,6 +11,7 @@ from envs.scenario import Scenario
 from envs.schedule import Schedule
 
 TOLERANCE = 1e-6
+_INDEX = np.dtype(np.int64)
 
 
 def _allowance(limit: np.ndarray | float, usual: np.ndarray | float) -> np.ndarray:
@@ -51,17 +52,21 @@ class Referee:
         self._longest_delay = system.slo * (1 + TOLERANCE)
         working = system.hosts.any(axis=1) & (system.capacity > 0)
         self._full = np.where(working, 2 * system.capacity - self._slot_allowance, np.inf)
+        self._full_beside_training = np.empty(system.edges)
         self._unserved, self._slot_load = np.empty(system.hosts.shape), np.empty(system.edges)
-        self._energy_rates = (system.request_gflop, system.energy_per_gflop, system.zone)
-        self._system_arrays = (*self._energy_rates, system.accuracy, system.slo)
+
+        # The arguments of `slot_accounting.book` that are the same arrays in every slot.
         schedule = self.schedule
-        self._records = (
-            schedule.hosted_energy,
-            schedule.imported_energy,
-            schedule.inference_delay,
-            schedule.dropped,
-            schedule.slo_histogram,
-        )
+        self._books = (
+            (self._replica, system.request_gflop, system.energy_per_gflop, system.zone,
+             system.accuracy, system.slo),
+            (self._longest_delay, TOLERANCE, self._usual_requests, self._slot_allowance,
+             self._frame_allowance, self._energy_allowance),
+            (self._unserved, self._slot_load, self.load, self.energy_used),
+            (schedule.hosted_energy, schedule.imported_energy, schedule.inference_delay,
+             schedule.dropped, schedule.slo_histogram, schedule.requests, schedule.host_was_full,
+             self._full_beside_training),
+        )  # fmt: skip
 
     def train(self, rounds: np.ndarray) -> None:
         """Book this frame's `rounds`, one number for every task of the scenario."""
@@ -71,8 +76,8 @@ class Referee:
         running = np.flatnonzero(rounds)
         rounds = self._legal_rounds(rounds[running], running)
         self.rounds_left[running] -= rounds
-        self.energy_used = rounds @ tasks.zone_round_energy[self.frame, running]
-        self.load = self.training_load = rounds @ tasks.round_gflop[running]
+        self.energy_used[:] = rounds @ tasks.zone_round_energy[self.frame, running]
+        self.load[:] = self.training_load = rounds @ tasks.round_gflop[running]
         # The batteries are decided next, and what they give out makes room under a cap.
         self._check_frame(np.clip(self.stored_energy, 0, system.battery_power) @ system.in_zone)
         schedule, frame = self.schedule, self.frame
@@ -80,7 +85,7 @@ class Referee:
         schedule.zone_training_energy[frame] = self.energy_used
         schedule.server_energy[frame] = rounds @ self.scenario.round_edge_energy(frame, running)
         self._batteries_are_due = True
-        self._full_beside_training = self._full - self.training_load / system.slots
+        self._full_beside_training[:] = self._full - self.training_load / system.slots
         self.slot = 0
 
     def use_batteries(self, battery: np.ndarray) -> None:
@@ -96,7 +101,7 @@ class Referee:
         slack = _allowance(size, usual) - size
         self._check(-stored, slack, "a battery gives out no more than it stores", "edge")
         self._check(stored - size, slack, "a battery stores no more than battery_energy", "edge")
-        self.energy_used = self.energy_used + battery @ system.in_zone
+        self.energy_used += battery @ system.in_zone
         self._check_frame()
         self.stored_energy, self.schedule.battery[self.frame], self.slot = stored, battery, 0
 
@@ -110,21 +115,14 @@ class Referee:
             raise RuntimeError("A frame's rounds are decided before its routes.")
         system, schedule, frame = self.scenario.system, self.schedule, self.frame
         self._batteries_are_due = False
-        arrays = self._private_copy(routes)
-        delay = np.empty(len(arrays[0]))
-        if not slot_accounting.find_delays(
-            arrays, self._replica, replica_delay, self._longest_delay, delay
-        ):
-            arrays, delay = self._legal_routes(arrays, replica_delay)
-        self._add_up(arrays, demand)
-
-        arrived, accurate = slot_accounting.book(
-            arrays, delay, demand, self._unserved, self._system_arrays, self._records, frame
-        )
-        schedule.requests[frame, self.slot] = arrived
+        arrays, slot = self._private_copy(routes), (frame, self.slot, demand, replica_delay)
+        booked, within, accurate = slot_accounting.book(arrays, False, slot, *self._books)
+        if not booked:
+            arrays = self._legal_routes(arrays, replica_delay)
+            _, within, accurate = slot_accounting.book(arrays, True, slot, *self._books)
+        if not within:
+            self._check_slot(demand)
         schedule.accurate_requests += accurate
-        full = np.count_nonzero(self._slot_load >= self._full_beside_training)
-        schedule.host_was_full[frame, self.slot] = full > 0
         if schedule.routes is not None:
             schedule.routes.append(Routes(*arrays))
         self.slot += 1
@@ -163,7 +161,7 @@ class Referee:
         requests = np.array(routes.requests, dtype=float)
         if requests.ndim != 1 or not source.shape == host.shape == model.shape == requests.shape:
             self.reject("routes are well formed", "their four arrays differ in shape")
-        if not source.dtype == host.dtype == model.dtype == np.int64:
+        if not source.dtype == host.dtype == model.dtype == _INDEX:
             self._require_indices(source, host, model)
             source, host, model = (each.astype(np.int64) for each in (source, host, model))
         return source, host, model, requests
@@ -176,17 +174,9 @@ class Referee:
         except (ValueError, TypeError):
             self.reject("routes are well formed", "a source, host or model is no valid index")
 
-    def _add_up(self, routes: slot_accounting.Arrays, demand: np.ndarray) -> None:
-        """Add a slot to the frame's load and energy, and reject it if any sum is too large."""
+    def _check_slot(self, demand: np.ndarray) -> None:
+        """Reject the slot that was just added up, and name the sum that is too large."""
         system, usual = self.scenario.system, self._usual_requests
-        before = (self.load, self.energy_used)
-        self.load, self.energy_used = np.empty(len(self.load)), np.empty(len(self.energy_used))
-        most = (self._slot_allowance, self._frame_allowance, self._energy_allowance[self.frame])
-        sums = (self._unserved, self._slot_load, self.load, self.energy_used)
-        if slot_accounting.add_up(
-            routes, demand, *self._energy_rates, before, (TOLERANCE, usual, *most), sums
-        ):
-            return
         slack = TOLERANCE * np.maximum(demand, usual)
         self._check(-self._unserved, slack, "no more requests routed than arrived", "(edge, model)")
         slack = self._slot_allowance - system.capacity
@@ -195,8 +185,8 @@ class Referee:
 
     def _legal_routes(
         self, routes: slot_accounting.Arrays, replica_delay: np.ndarray
-    ) -> tuple[slot_accounting.Arrays, np.ndarray]:
-        """The routes, without a solver's rounding error on illegal ones, and their delays."""
+    ) -> slot_accounting.Arrays:
+        """The routes, without a solver's rounding error on illegal ones."""
         system = self.scenario.system
         source, host, model, requests = routes
         self._require_indices(source, host, model)
@@ -221,7 +211,7 @@ class Referee:
                 self.reject("the destination hosts the model", route)
             late = delay[worst] - system.slo[model[worst]]
             self.reject("delay is within the SLO", f"{route}; the excess is {late:.6g} s")
-        return (source[legal], host[legal], model[legal], requests[legal]), delay[legal]
+        return source[legal], host[legal], model[legal], requests[legal]
 
     def _check_frame(self, from_batteries: np.ndarray | float = 0.0) -> None:
         system, cap = self.scenario.system, self.scenario.zone_cap[self.frame]

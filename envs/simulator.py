@@ -13,6 +13,7 @@ from envs.progress import Progress
 from envs.referee import Referee
 from envs.scenario import Entries, Scenario, mean_tariff, tariff_of
 from envs.schedule import Schedule
+from envs.slot_accounting import fill_edge_state
 from envs.streams import stream
 
 
@@ -50,11 +51,14 @@ class Simulator:
         self._windows = Entries.of(
             arrival[self._by_arrival], deadline[self._by_arrival], system.frames
         )
-        self._frame_capacity = system.slots * system.capacity
-        self._demand = self._even_capacity = self._cap = np.empty(0)  # of the present frame
+        self._demand = self._cap = np.empty(0)  # of the present frame
         self._slot: Slot | None = None
         self._peak = frozen_zeros(system.edges)
-        self._fixed_energy = np.empty(0)  # this frame's grid energy, apart from inference
+        self._even_capacity = np.empty(system.edges)  # in each slot of this frame, beside training
+        self._fixed_energy = np.empty(system.edges)  # this frame's grid energy, without inference
+        capacities = (system.slots * system.capacity, self._even_capacity)
+        self._edge_terms = (*capacities, self._fixed_energy, system.energy_per_gflop)
+        self._edge_state = tuple(np.empty((3, system.edges)))
 
     @property
     def schedule(self) -> Schedule:
@@ -124,10 +128,11 @@ class Simulator:
         scenario, referee, index = self._scenario, self._referee, self._referee.frame
         system = scenario.system
         self._demand = scenario.traffic.demand(index)
-        self._even_capacity = np.maximum(system.capacity - referee.training_load / system.slots, 0)
+        spare = system.capacity - referee.training_load / system.slots
+        np.maximum(spare, 0, out=self._even_capacity)
         self._cap = frozen(scenario.zone_cap[index])
         self._is_capped = min(self._cap.tolist()) < np.inf
-        self._fixed_energy = self.schedule.server_energy[index] + scenario.site_load[index]
+        self._fixed_energy[:] = self.schedule.server_energy[index] + scenario.site_load[index]
         return self.schedule.rounds[index, rows].astype(int)
 
     def use_batteries(self, battery: np.ndarray) -> None:
@@ -135,14 +140,15 @@ class Simulator:
         edges = self._scenario.system.edges
         battery = self._numbers(battery, (edges,), "plan_battery gives one number per edge")
         self._referee.use_batteries(battery)
-        self._fixed_energy = self._fixed_energy + battery
+        self._fixed_energy += battery
 
     def slot(self) -> Slot:
         referee, system = self._referee, self._scenario.system
         if referee.slot is None:
             raise RuntimeError("A frame's rounds are decided before its slots are seen.")
         if self._slot is None:
-            left = np.maximum(self._frame_capacity - referee.load, 0.0)
+            fill_edge_state(self._edge_state, referee.load, referee.training_load, self._edge_terms)
+            capacity_left, capacity, grid_energy = map(frozen, self._edge_state)
             energy = self._cap
             if self._is_capped:
                 energy = frozen(np.maximum(energy - referee.energy_used, 0.0))
@@ -155,9 +161,9 @@ class Simulator:
                 replica_delay=delay if isinstance(delay.base, bytes) else frozen(delay),
                 energy_left=sum(energy.tolist()),
                 zone_energy_left=energy,
-                capacity_left=frozen(left),
-                capacity=frozen(np.minimum(self._even_capacity, left)),
-                grid_energy=frozen(self._fixed_energy + referee.inference_energy()),
+                capacity_left=capacity_left,
+                capacity=capacity,
+                grid_energy=grid_energy,
                 peak_grid_energy=self._peak,
             )
         return self._slot

@@ -36,13 +36,14 @@ class Network:
     curve: np.ndarray  # (checkpoints, 2): gradient steps, and score divided by the default's
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
-        values = features.astype(float)
+        # With one column for each example, every step runs along long rows, which is faster.
+        values = features.T.astype(float)
         for depth, layer in enumerate(self.layers):
             if depth:
                 np.maximum(values, 0.0, out=values)
-            values = values @ layer[:-1]
-            values += layer[-1]
-        return values
+            values = layer[:-1].T @ values
+            np.add(values.T, layer[-1], out=values.T)
+        return values.T
 
     def best_actions(self, features: np.ndarray) -> np.ndarray:
         """The action with the highest value for each row, if this is a Q-network."""

@@ -22,8 +22,8 @@ def split_within_limits(
     """
     system = slot.system
     rate, zone = system.energy_per_gflop, system.zone
-    bounds = np.searchsorted(source, np.arange(len(supply) + 1))
-    arcs = (np.argsort(np.diff(bounds), kind="stable"), bounds, host, zone, rate)
+    bounds = source.searchsorted(np.arange(len(supply) + 1))
+    arcs = ((bounds[1:] - bounds[:-1]).argsort(kind="stable"), bounds, host, zone, rate)
     budget, tries = zone_budgets(slot), []
     for tilt in _TILTS:
         flow, left = np.zeros(len(weight)), supply.copy()

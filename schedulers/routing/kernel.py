@@ -24,7 +24,8 @@ from numba.extending import register_jitable
 from envs.errors import RunError
 from schedulers.routing.plans import Duals, Plan, Transport
 
-_CANDIDATES = 3  # per source; it affects the speed, never the answer
+_CANDIDATES = 3  # per source, as `_choose_near` picks them
+_SHORT_ROW = 16
 _LEAST_GAIN = 1e-12  # relative to the potentials; anything less is rounding error
 _LEAST_PIVOT = 1e-10
 _PIVOTS_PER_NODE = 100  # after this many, rounding error must be sending the search in circles
@@ -82,7 +83,6 @@ class _Near(NamedTuple):
     head: np.ndarray
     cost: np.ndarray  # inf where there are too few
     charge: np.ndarray  # (targets,) what a unit pays at each, as the arcs are chosen
-    values: np.ndarray  # (candidates,) room for cost plus charge
 
 
 class _Noise(NamedTuple):
@@ -107,21 +107,46 @@ def solve(
     Raises:
         RunError: Rounding error kept the method from ending.
     """
-    found = _solve(problem, price, budget, start.rent, start.multiplier, start.charge)
-    if not found[0]:
-        raise RunError("Routing did not converge. Try the option routing=highs.")
-    return Plan(*found[1]), Duals(*found[2])
+    solver = Solver(problem, len(budget) - 1, start)
+    count = solver.solve(price, budget)
+    source, destination, flow, energy = solver.plan
+    plan = Plan(source[:count], destination[:count], flow[:count], energy, solver.score)
+    return plan, Duals(solver.rent, solver.multiplier, solver.charge, solver.dual_value)
+
+
+class Solver:
+    """Solves `problem` again whenever its arrays have been refilled, from the last duals.
+
+    Each solution overwrites the last, since returning new arrays would add a fifth to a small
+    problem's time.
+
+    Attributes:
+        plan: The four arrays of a `Plan`. The first three have room to spare.
+    """
+
+    def __init__(self, problem: Transport, zones: int, start: Duals) -> None:
+        self._problem = tuple(problem)  # numba is slower to check the type of a named tuple
+        self._duals = (start.rent.copy(), start.multiplier.copy(), start.charge.copy())
+        self.rent, self.multiplier, self.charge = self._duals
+        most = len(problem.supply) + len(problem.capacity) + zones + 1  # the size of a basis
+        sources, destinations = np.empty(most, np.int32), np.empty(most, np.int32)
+        self.plan = (sources, destinations, np.empty(most), np.empty(zones))
+
+    def solve(self, price: np.ndarray, budget: np.ndarray) -> int:
+        """Returns the number of flows in `plan`. The function `solve` describes the arguments."""
+        converged, count, self.score, self.dual_value = _solve(
+            self._problem, price, budget, self._duals, self.plan
+        )
+        if not converged:
+            raise RunError("Routing did not converge. Try the option routing=highs.")
+        return count
 
 
 @njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
 def _solve(
-    problem: Transport,
-    price: np.ndarray,
-    budget: np.ndarray,
-    old_rent: np.ndarray,
-    old_multiplier: np.ndarray,
-    old_charge: np.ndarray,
-) -> tuple[bool, tuple, tuple]:
+    arrays: tuple, price: np.ndarray, budget: np.ndarray, duals: tuple, plan: tuple
+) -> tuple[bool, int, float, float]:
+    problem = Transport(*arrays)
     unit = 0.0
     for rate in problem.rate:
         unit = max(unit, rate)
@@ -136,13 +161,12 @@ def _solve(
         np.empty((count, _CANDIDATES), np.uint32),
         np.empty((count, _CANDIDATES)),
         np.empty(len(problem.targets)),
-        np.empty(_CANDIDATES),
     )
-    _guess_charges(problem, basis, near, caps, unit, old_rent, old_multiplier, old_charge)
+    _guess_charges(problem, basis, near, caps, unit, *duals)
     size = _fill_greedily(problem, basis, near, np.empty(basis.root + len(caps), _ARC))
     converged = _optimise(problem, basis, near, size)
-    plan = _read_plan(problem, basis)
-    return converged, plan, _read_duals(problem, basis, near, caps, unit)
+    flows, score = _write_plan(problem, basis, plan)
+    return converged, flows, score, _write_duals(problem, basis, near, caps, unit, duals)
 
 
 @_allocating
@@ -324,23 +348,26 @@ def _row(problem: Transport, source: int) -> tuple[np.ndarray, int]:
 def _choose_near(problem: Transport, near: _Near, index: int) -> None:
     """Make a source's candidates its cheapest arcs at `near.charge`, in order."""
     row, offset = _row(problem, near.source[index])
-    charge, values = near.charge[offset : offset + len(row)], near.values
-    heads, costs = near.head[index], near.cost[index]
-    for rank in range(_CANDIDATES):
-        values[rank], heads[rank], costs[rank] = np.inf, 0, np.inf
-    worst = np.inf
+    charge = near.charge[offset : offset + len(row)]
+    first = second = third = np.inf
+    at_first = at_second = at_third = 0
     for position in range(len(row)):
         value = row[position] + charge[position]
-        if value < worst:
-            rank = _CANDIDATES - 1
-            while rank > 0 and values[rank - 1] > value:
-                values[rank], heads[rank] = values[rank - 1], heads[rank - 1]
-                rank -= 1
-            values[rank], heads[rank] = value, position
-            worst = values[_CANDIDATES - 1]
-    for rank in range(_CANDIDATES):
-        if values[rank] < np.inf:
-            heads[rank], costs[rank] = problem.targets[offset + heads[rank]], row[heads[rank]]
+        # Early in a row, the processor cannot predict which arcs enter, so these lines compile to
+        # selections and not to jumps. Later, nearly all arcs are skipped.
+        if position < _SHORT_ROW or value < third:
+            at_third = position if value < third else at_third
+            at_third = at_second if value < second else at_third
+            at_second = position if value < second else at_second
+            at_second = at_first if value < first else at_second
+            at_first = position if value < first else at_first
+            third = min(third, max(second, value))
+            second = min(second, max(first, value))
+            first = min(first, value)
+    for rank, (value, at) in enumerate(((first, at_first), (second, at_second), (third, at_third))):
+        found = value < np.inf
+        near.head[index, rank] = problem.targets[offset + at] if found else 0
+        near.cost[index, rank] = row[at] if found else np.inf
 
 
 @_compiled
@@ -713,13 +740,12 @@ def _invert(matrix: np.ndarray, inverse: np.ndarray) -> None:
                     inverse[row, column] -= factor * inverse[lead, column]
 
 
-@_allocating
-def _read_plan(problem: Transport, basis: _Basis) -> tuple:
-    """The fields of a `Plan`."""
+@_compiled
+def _write_plan(problem: Transport, basis: _Basis, plan: tuple) -> tuple[int, float]:
+    """Fill the arrays of a `Plan`. Returns the number of its flows, and its score."""
     nodes, extras, root = basis.nodes, basis.extras, basis.root
-    most = len(nodes) + len(extras)
-    sources, destinations = np.empty(most, np.int32), np.empty(most, np.int32)
-    flows, energy, score, count = np.empty(most), np.zeros(len(basis.toll)), 0.0, 0
+    sources, destinations, flows, energy = plan
+    energy[:], score, count = 0.0, 0.0, 0
     for index in range(-len(extras), len(nodes)):
         if index < 0:
             extra = extras[index]
@@ -734,16 +760,16 @@ def _read_plan(problem: Transport, basis: _Basis) -> tuple:
                 sources[count], destinations[count], flows[count] = tail - root - 1, head, flow
                 energy[basis.zone[head]] += flow * problem.rate[head]
                 count += 1
-    return sources[:count], destinations[:count], flows[:count], energy, score
+    return count, score
 
 
-@_allocating
-def _read_duals(
-    problem: Transport, basis: _Basis, near: _Near, caps: np.ndarray, unit: float
-) -> tuple:
-    """The fields of `Duals`."""
-    root, value = basis.root, 0.0
-    rent, charge, multiplier = np.zeros(root), np.empty(root), np.zeros(len(basis.toll) + 1)
+@_compiled
+def _write_duals(
+    problem: Transport, basis: _Basis, near: _Near, caps: np.ndarray, unit: float, duals: tuple
+) -> float:
+    """Fill the arrays of `Duals`, and return its value."""
+    rent, multiplier, charge = duals
+    root, value, rent[:], multiplier[:] = basis.root, 0.0, 0.0, 0.0
     for cap in range(len(caps)):
         multiplier[caps[cap]] = max(basis.multiplier[cap], 0.0) / unit
     for extra in basis.extras:
@@ -759,4 +785,4 @@ def _read_duals(
         if problem.drop_cost[source] == np.inf:
             paying -= charge[problem.targets[problem.row_target[source]]]
         value += problem.supply[source] * paying
-    return rent, multiplier, charge, value
+    return value

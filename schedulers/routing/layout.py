@@ -61,9 +61,12 @@ class Layout:
         self._places = (np.tile(zone, slots * tiers), np.tile(rate, slots * tiers))
         per_second = system.inference_delay_weight / system.request_gflop
         self._arcs = (self._replicas, self._begin, self._end, per_second, system.slo)
-        # `slot_problem` refills these arrays, which is quicker than making new ones.
+        # `refill` writes into these arrays, which is quicker than making new ones.
         supply, capacity = np.zeros(len(drop_cost)), np.zeros(edges * tiers)
-        self._slot_problem = Transport(*self._blank, supply, drop_cost, capacity, *self._places)
+        self.slot_problem = Transport(*self._blank, supply, drop_cost, capacity, *self._places)
+        self.price = np.zeros(edges * tiers)
+        self._refilled = (self._blank[0], supply, capacity, self.price)
+        self._rates = (system.request_gflop, *self._places)
 
     def problem(
         self,
@@ -76,21 +79,20 @@ class Layout:
         system = self._system
         for slot, delay in enumerate(delays):
             out = self._blank[0][slot * self._arcs_per_slot :]
-            _fill_costs(out, delay, *self._arcs)
+            _fill_costs(out, delay, self._arcs)
         supply = (demand * system.request_gflop).ravel()
         if training_load is not None:
             supply = np.append(supply, training_load)
         capacity = np.concatenate([capacity] * self.slots, dtype=float)
         return Transport(*self._blank, supply, self._drop_cost, capacity, *self._places)
 
-    def slot_problem(self, slot: Slot, capacity: np.ndarray) -> Transport:
-        """`problem` for a single slot. It too lasts only until the next call."""
-        problem = self._slot_problem
-        _fill_costs(problem.cost, slot.replica_delay, *self._arcs)
-        supply = problem.supply.reshape(slot.demand.shape)
-        np.multiply(slot.demand, self._system.request_gflop, supply)
-        problem.capacity[:] = capacity
-        return problem
+    def refill(self, slot: Slot, zone_price: np.ndarray) -> None:
+        """Make `slot_problem` that of `slot`, and `price` each destination's cost of energy.
+
+        Every tier gets the edge's whole capacity.
+        """
+        given = (slot.replica_delay, slot.demand, slot.capacity, zone_price)
+        _fill_slot(self._refilled, given, self._arcs, self._rates)
 
     def one_slot(self, frame: Transport, slot: int, capacity: np.ndarray) -> Transport:
         """The part of a whole frame's problem that is `slot`'s requests."""
@@ -118,28 +120,29 @@ class Layout:
             sum(plan.score for plan in plans),
         )
 
-    def routes(self, source: np.ndarray, destination: np.ndarray, gflop: np.ndarray) -> Routes:
-        """Flows of one slot as routes."""
-        indices, requests = np.empty((3, len(gflop)), np.int64), np.empty(len(gflop))
-        request_gflop = self._system.request_gflop
-        _as_routes(source, destination, gflop, request_gflop, self._edges, indices, requests)
-        return Routes(indices[0], indices[1], indices[2], requests)
+    def routes(
+        self, source: np.ndarray, destination: np.ndarray, gflop: np.ndarray, count: int = -1
+    ) -> Routes:
+        """Flows of one slot as routes: all of them, or the first `count`."""
+        size = len(gflop) if count < 0 else count
+        routes = np.empty(size, "i8"), np.empty(size, "i8"), np.empty(size, "i8"), np.empty(size)
+        _as_routes(source, destination, gflop, self._system.request_gflop, self._edges, routes)
+        return Routes(*routes)
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _as_routes(
     source: np.ndarray,
     destination: np.ndarray,
     gflop: np.ndarray,
     request_gflop: np.ndarray,
     edges: int,
-    indices: np.ndarray,
-    requests: np.ndarray,
+    routes: tuple[np.ndarray, ...],
 ) -> None:
-    """Fill `indices` with each flow's source edge, host and model, and `requests` with its size."""
-    count, models = len(source), np.uint32(len(request_gflop))
-    edge, host, model = indices[0], indices[1], indices[2]
-    for route in range(count):
+    """Fill `routes` with each flow's source edge, host, model and number of requests."""
+    edge, host, model, requests = routes
+    models = np.uint32(len(request_gflop))
+    for route in range(len(requests)):
         origin, model[route] = divmod(np.uint32(source[route]), models)
         edge[route] = origin % np.uint32(edges)
         host[route] = np.uint32(destination[route]) % np.uint32(edges)
@@ -147,16 +150,23 @@ def _as_routes(
 
 
 @njit(cache=True)
-def _fill_costs(
-    out: np.ndarray,
-    delay: np.ndarray,
-    replicas: np.ndarray,
-    begin: np.ndarray,
-    end: np.ndarray,
-    per_second: np.ndarray,
-    slo: np.ndarray,
-) -> None:
+def _fill_slot(out: tuple, given: tuple, arcs: tuple, rates: tuple) -> None:
+    cost, supply, capacity, price = out
+    delay, demand, edge_capacity, zone_price = given
+    request_gflop, zone, rate = rates
+    _fill_costs(cost, delay, arcs)
+    edges, models = demand.shape
+    for edge in range(edges):
+        for model in range(models):
+            supply[edge * models + model] = demand[edge, model] * request_gflop[model]
+        for to in range(edge, len(price), edges):
+            capacity[to], price[to] = edge_capacity[edge], zone_price[zone[to]] * rate[to]
+
+
+@njit(cache=True)
+def _fill_costs(out: np.ndarray, delay: np.ndarray, arcs: tuple) -> None:
     """Each arc's delay cost per GFLOP, or inf outside the SLO (equation 9)."""
+    replicas, begin, end, per_second, slo = arcs
     filled = 0
     for edge in range(begin.shape[0]):
         for model in range(begin.shape[1]):
