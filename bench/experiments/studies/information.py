@@ -1,16 +1,19 @@
 """The study `information`: what a scheduler gains from knowing the current radio conditions."""
 
+from itertools import chain
+
 from bench.analysis.statistics import percent_change
 from bench.analysis.tables import paired
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import GAP_CLOSED, Measure, in_bars
 from bench.experiments.studies.means import SAME_SCENARIO, with_gap_closed
 
-_CURRENT = "[costs=current]"
-_SCHEDULERS = (
-    *(name + costs for name in ("proposed", "oasdr", "lyno", "rl") for costs in ("", _CURRENT)),
-    *("planner", "even", "greedy"),
-)
+# Each scheduler, and the same scheduler on the current frame's costs.
+_PAIRS = {
+    **{name: f"{name}[costs=current]" for name in ("proposed", "oasdr", "lyno")},
+    "rl[deadlines=safe]": "rl[costs=current,deadlines=safe]",
+}
+_SCHEDULERS = (*chain(*_PAIRS.items()), "planner", "even", "greedy")
 _MEASURES = (
     Measure("ratio", "Ratio", ".3f", marks=[1]),
     Measure("percent_gap_closed", GAP_CLOSED, ".1f"),
@@ -20,7 +23,7 @@ _MEASURES = (
 
 def _conduct(context: Context) -> Findings:
     runs = with_gap_closed(context.run(context.channels(), context.line_up(_SCHEDULERS)))
-    on_current = runs.assign(scheduler=runs["scheduler"] + _CURRENT)
+    on_current = runs.assign(scheduler=runs["scheduler"].map(_PAIRS)).dropna(subset="scheduler")
     on_last_costs = paired(runs, on_current, "score", [*SAME_SCENARIO, "scheduler"])
     runs["percent_saved"] = 0 - percent_change(runs["score"], on_last_costs)
     caption = (
