@@ -174,18 +174,23 @@ class Runner:
             )
 
     def usable_weeks(self, settings: Settings, frames: int) -> list[str]:
-        """The Sundays from which the prices last for `frames`, and the other traces are usable."""
-        usable, refusals = [], []
-        for week in self.traces_for(settings).price_weeks(frames)[0]:
+        """The Sundays from which the prices last for `frames`, and the other traces are usable.
+
+        A week that a gap or another trace rules out gets a notice.
+        """
+        whole, gaps = self.traces_for(settings).price_weeks(frames)
+        usable, refusals = [], {}
+        for week in whole:
             try:
                 self.inputs(settings.replace(prices_start=week))
                 usable.append(week)
             except InputError as error:
-                refusals.append((week, error))
+                refusals[week] = error
         if refusals and not usable:
-            raise refusals[0][1]
-        for week, reason in refusals:
-            self.notice(f"The week of {week} cannot be used. {reason}")
+            raise refusals[whole[0]]
+        reasons = {week: f"It has {gap}." for week, gap in gaps.items()} | refusals
+        for week in sorted(reasons):
+            self.notice(f"The week of {week} cannot be used. {reasons[week]}")
         return usable
 
     def specs(self, schedulers: SchedulerSet) -> dict[str, SchedulerSpec]:
@@ -199,22 +204,12 @@ class Runner:
         return specs
 
     def line_up(
-        self,
-        usual: Sequence[str],
-        *needed: str,
-        baseline: str | None = None,
-        standard_bound: bool = False,
+        self, usual: Sequence[str], *needed: str, baseline: str | None = None
     ) -> dict[str, SchedulerLike]:
-        """The user's schedulers, or else those of `usual` that can run here, and then `needed`.
-
-        A variant of OFFLINE replaces a needed `offline`, unless `standard_bound` is set.
-        """
+        """The user's schedulers, or else those of `usual` that can run here, and then `needed`."""
         given = self.config.schedulers
         lineup = name_all(self._available(usual) if given is None else given)
-        has_offline = any(spec.is_offline for spec in self.specs(lineup).values())
         for text in self._available(needed):
-            if text == "offline" and has_offline and not standard_bound:
-                continue
             lineup.setdefault(text, text)
             if self.specs(lineup)[text].built_in != parse_spec(text)[0]:
                 raise InputError(
@@ -279,6 +274,7 @@ class Runner:
         specs, functions = self.specs(lineup), self.functions
         if functions:
             self._check_functions(cases)
+        how["standard_bound"] = how.get("bound", True)
         experiment = Experiment(
             cases, specs, self.quick, costs=functions.costs, metrics=functions.metrics, **how
         )

@@ -146,7 +146,9 @@ def run(
             raise InputError(_not_supported(specs[0], runs[specs[0].label]))
         if regret and scenario.frames_are_independent:
             runs[_OPTIMA] = Run({}, {"cost": frame_optima(scenario)})
-    offline = next((each.label for each in specs if each.is_offline), None)
+    # The bound is that of plain `offline` if it ran, as in a sweep.
+    offlines = sorted((each for each in specs if each.is_offline), key=lambda e: bool(e.options))
+    offline = offlines[0].label if offlines else None
     settings, traces = scenario.settings, getattr(scenario, "traces", None)
     noise = settings.noise if settings and not settings.wired else None
     point = {"tasks": len(scenario.tasks)} | ({} if noise is None else {"noise": noise})

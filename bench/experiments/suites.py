@@ -148,11 +148,7 @@ def run_suite(
     usual = _QUICK_SCENARIOS if config.quick else _SCENARIOS
     seeds = config.seed_list(usual)
     needed = (*VERSIONS[version].rivals, "offline")
-    lineup = runner.specs(
-        runner.line_up(
-            VERSIONS[version].schedulers, *needed, baseline=baseline, standard_bound=True
-        )
-    )
+    lineup = runner.specs(runner.line_up(VERSIONS[version].schedulers, *needed, baseline=baseline))
     by_user = {} if tuned is None else read_tuned(runner, Path(tuned), lineup, chosen)
 
     by_track, notes = {}, {}
@@ -194,7 +190,7 @@ def run_suite(
         "federated": None,
         "left_out": {},
     }
-    evaluation = runner.evaluate(cases, lineup, manifest=manifest, standard_bound=True)
+    evaluation = runner.evaluate(cases, lineup, manifest=manifest)
     return save(config.out, manifest | runner.closing(), evaluation)
 
 

@@ -209,7 +209,7 @@ def _scores(
     found = {text: {"spec": text, "ratio": np.nan, "undone": np.nan} for text in texts}
     skipped = set()
     if valid:
-        result = runner.evaluate(cases, valid, standard_bound=True)
+        result = runner.evaluate(cases, valid)
         skipped = {each["scheduler"] for each in result.skipped}
         for failure in result.failures.values():
             _log.warning(failure)

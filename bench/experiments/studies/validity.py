@@ -94,7 +94,7 @@ def _metered_settings(context: Context, preset: str) -> Settings:
 
 
 def _with_ratio(runs: pd.DataFrame) -> pd.DataFrame:
-    """Divide by OFFLINE's bound, since a control's own bound is for the problem that it saw."""
+    """Divide by the bound of the row `offline`, which may have a finer gap than usual."""
     bound = paired(runs, at(runs, scheduler="offline"), "lower_bound", _SCENARIO)
     return runs.assign(ratio=runs["score"] / bound.where(bound > 0))
 
@@ -114,7 +114,7 @@ def _events_and_prices(context: Context) -> Findings:
         case if case.settings.wired else with_case_options(case, fine)
         for case in context.apply_tuned_options(cases, _PRESET_LINEUP)
     ]
-    done = context.evaluate(cases, _PRESET_LINEUP, measures="schedule")
+    done = context.evaluate(cases, _PRESET_LINEUP, bound=False, measures="schedule")
     calm = context.evaluate(list(map(without_events, cases)), ["offline", "even"], bound=False)
     runs = _with_ratio(with_shares(done.runs))
     aware = runs.assign(scheduler=runs["scheduler"] + _PRICE_BLIND)
@@ -156,8 +156,9 @@ def _parts_of_the_meter(context: Context) -> Findings:
     lineup |= {label: _METER_CONTROLS[name] for label, (name, _) in variants.items()}
     options = {label: {"ignore": part} for label, (_, part) in variants.items()}
     settings = _metered_settings(context, "utility")
-    cases = context.apply_tuned_options(_weeks(context, settings), lineup)
-    done = context.evaluate([with_case_options(case, options) for case in cases], lineup)
+    tuned = context.apply_tuned_options(_weeks(context, settings), lineup)
+    cases = [with_case_options(case, options) for case in tuned]
+    done = context.evaluate(cases, lineup, bound=False)
 
     runs = _with_ratio(with_shares(done.runs))
     pairs = [variants.get(label, (label, "nothing")) for label in runs["scheduler"]]

@@ -31,17 +31,10 @@ def _synthetic_weeks(context: Context) -> list[Case]:
 
 def _real_weeks(context: Context) -> list[Case]:
     settings = context.settings
-    usable, skipped = context.traces.price_weeks(settings.frames)
-    cases = []
-    for sunday in usable:
-        case = context.case(settings.replace(prices_start=sunday), week=sunday)
-        try:
-            context.inputs(case.settings)
-            cases.append(case)
-        except InputError as error:
-            skipped[sunday] = str(error).rstrip(".")
-    for sunday, reason in sorted(skipped.items()):
-        context.notice(f"Skipped the week of {sunday}: {reason}.")
+    cases = [
+        context.case(settings.replace(prices_start=sunday), week=sunday)
+        for sunday in context.usable_weeks(settings, settings.frames)
+    ]
     if not cases:
         raise InputError(
             "No week can be run. Each needs a Sunday with a day of prices before it and "

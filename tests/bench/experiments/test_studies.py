@@ -221,11 +221,13 @@ def test_repairs_are_added_in_turn_and_removed_alone(study):
 
 
 @pytest.mark.parametrize("channel", ["varying", "steady"])
-def test_information_pairs_each_scheduler_with_itself(study, channel):
-    last, current = (
-        by_seed(spec, "score", channel=channel) for spec in ("lyno", "lyno[costs=current]")
-    )
-    found = row(study("information").table, channel=channel, scheduler="lyno[costs=current]")
+@pytest.mark.parametrize(
+    "pair",
+    [("lyno", "lyno[costs=current]"), ("rl[deadlines=safe]", "rl[costs=current,deadlines=safe]")],
+)
+def test_information_pairs_each_scheduler_with_itself(study, pair, channel):
+    last, current = (by_seed(spec, "score", channel=channel) for spec in pair)
+    found = row(study("information").table, channel=channel, scheduler=pair[1])
     assert_mean(found, "percent_saved", 100 * (1 - current / last))
 
 
@@ -242,7 +244,7 @@ def test_weeks_ranks_each_week_and_skips_one_with_a_gap(study, prices):
     made = study("weeks")
     sundays = ["2024-01-07", "2024-01-14"]
     assert list(made.table["week"].unique()) == [*sundays, "mean"]
-    assert any("Skipped the week of 2024-01-21: a gap" in text for text in made.record["notices"])
+    assert "2024-01-21 cannot be used. It has a gap" in " ".join(made.record["notices"])
     closed = []
     for sunday in sundays:
         week = {"traces": prices, "prices_start": sunday}

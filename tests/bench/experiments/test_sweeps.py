@@ -82,6 +82,28 @@ def test_without_torch_it_says_once_what_is_left_out(cli, tiny_options, tmp_path
     assert {"rl[deadlines=safe]", "rl[routing=own,deadlines=safe]"} <= names
     assert {"oasdr[routing=own]", "proposed[printed_steps=true]"} <= names
 
+    # The claims must find each of the paper's six schedulers, and need no substitute.
+    judged = pd.read_csv(tmp_path / "claims.csv", index_col="claim")
+    baselines = ("greedy", "oasdr", "lyno", "rl")
+    keys = [f"cost_vs_{name}" for name in baselines]
+    keys += [f"efficiency_{name}" for name in (*baselines, "proposed", "offline")]
+    assert judged.loc[keys, "measured"].notna().all()
+    assert not judged["note"].str.contains("was not run|No run of|No finished run").any()
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_loose_offline_changes_no_other_ratio(tiny, tmp_path):
+    loose = "offline[gap=0.9]"
+    week = bench.make_scenario(tasks=6, **tiny)
+    plain = bench.run(["even", "offline"], week).runs
+    assert bench.run(loose, week).runs["lower_bound"][0] < plain["lower_bound"][0]
+
+    swept = one_point(tiny, tmp_path, ["even", loose], seeds=1).runs
+    assert swept["scheduler"].tolist() == ["even", loose, "offline"]
+    assert swept["lower_bound"].tolist() == pytest.approx([plain["lower_bound"][0]] * 3)
+    assert swept["ratio"][0] == pytest.approx(plain["ratio"][0])
+    assert bench.run(["even", loose, "offline"], week).runs["ratio"][0] == plain["ratio"][0]
+
 
 @pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
@@ -189,7 +211,9 @@ def test_a_class_and_an_object_from_an_unguarded_script(write, tiny):
         """,
     )
     printed = subprocess.check_output([sys.executable, script], text=True)
-    assert printed.startswith("started\nMine Mine[speed=0.0] offline[gap=0.01] ok failed ok")
+    assert printed.startswith(
+        "started\nMine Mine[speed=0.0] offline[gap=0.01] offline ok failed ok"
+    )
     assert printed.endswith('"script.py", line 8, in plan_rounds\n    assert self.speed > 0\n')
 
 
