@@ -55,7 +55,7 @@ class Hourly:
     zoned: bool = True  # False if the file has only a wall clock
     daily: bool = False  # True if it has only times of day, and so is a typical day
     columns: tuple[str, ...] = ()
-    filling: str = "by linear interpolation"  # how the `filled` hours got their values
+    held: bool = False  # True if `filled` hours repeat the last value, and are not interpolated
 
     def __len__(self) -> int:
         return len(self.values)
@@ -74,7 +74,7 @@ class Hourly:
     def holding_last_value(self) -> "Hourly":
         """A copy whose filled hours repeat the last known value, and so reveal no later one."""
         known = np.maximum.accumulate(np.where(self.filled, 0, np.arange(len(self))))
-        return replace(self, values=self.values[known], filling="with the last known value")
+        return replace(self, values=self.values[known], held=True)
 
     def time(self, index: int) -> datetime:
         """When an hour begins, in local time. The index may lie outside the series."""
@@ -143,7 +143,8 @@ class Hourly:
                 f"{LONGEST_FILLED_GAP} hours are filled. {remedy}"
             )
         if filled := self._stretches(self.filled, indices):
-            warn(f"{self.name} has a gap {filled}. It was filled {self.filling}.")
+            how = "with the last known value" if self.held else "by linear interpolation"
+            warn(f"{self.name} has a gap {filled}. It was filled {how}.")
         return self.values[indices]
 
     def _stretches(self, mask: np.ndarray, indices: np.ndarray) -> str:

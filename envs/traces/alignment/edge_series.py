@@ -73,7 +73,6 @@ class EdgeAligner:
         energy = np.zeros((len(self.market.clock), len(self.edges)))
         if series is None:
             return energy
-        series = series.holding_last_value()  # interpolation would reveal the next hour
         column = self._energy_columns(series)
         if series.daily:
             values = self._typical_day(series, kind, column).T
@@ -172,16 +171,12 @@ def _mean_of_earlier_weeks(series: Hourly, first: int, clock: np.ndarray) -> np.
 
     Returns None if some frame has no such hour in the data.
     """
-    measured = np.flatnonzero(~series.filled[: max(first, 0)])
-    if not len(measured):
-        return None
     hours = clock_at(series, np.array([first]))[0] + (clock - clock[0]) % WEEK
     total = np.zeros((len(clock), *series.values.shape[1:]))
     weeks = np.zeros(len(clock))
     for weeks_ago in range(1, WEEKS_OF_HISTORY + 1):
         indices = series.locate(hours - weeks_ago * WEEK)
-        # Later hours were interpolated from values inside the horizon, or lie inside it.
-        usable = (indices >= 0) & (indices <= measured[-1])
+        usable = (indices >= 0) & (indices < min(first, len(series)))
         usable[usable] = ~series.missing[indices[usable]]
         total[usable] += series.values[indices[usable]]
         weeks += usable

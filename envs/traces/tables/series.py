@@ -40,11 +40,13 @@ def read_series(tables: Sequence[RawTable], options: Options) -> Hourly:
         )
     lengths = _steps(hour, within) if joined.lengths is None else joined.lengths
 
+    # Schedulers see these as they happen, so interpolation would reveal the value after a gap.
+    hold = options.kind in METER_KINDS or (options.kind == "requests" and not head.times.daily)
     if is_log:
         hourly = _events(name, hour, values, options)
         filled = np.zeros(len(hourly), dtype=bool)
     elif options.kind in COUNTED_KINDS:
-        hourly, filled = _counts(name, hour, within, lengths, values, options)
+        hourly, filled = _counts(name, hour, within, lengths, values, options, hold)
     else:
         require_room(name, (int(hour[-1]) + 1) * values.shape[1], f"{hour[-1] + 1:,} hours")
         rates = values * (HOUR / lengths)[:, None] if head.unit == "kWh" else values
@@ -54,7 +56,7 @@ def read_series(tables: Sequence[RawTable], options: Options) -> Hourly:
             filled = np.isnan(hourly[:, 0])
             hourly[filled] = np.inf
         else:
-            filled = _fill(hourly, LONGEST_FILLED_GAP)
+            filled = _fill(hourly, LONGEST_FILLED_GAP, hold)
         if joined.lengths is not None:
             _report_partial_hours(name, np.bincount(hour, lengths), options)
         hourly = hourly if options.kind in METER_KINDS else hourly[:, 0]
@@ -64,6 +66,7 @@ def read_series(tables: Sequence[RawTable], options: Options) -> Hourly:
         offsets=_local_offsets(first, hour, written, zone),
         values=hourly,
         filled=filled,
+        held=hold,
         unit="kWh" if head.unit == "kW" else head.unit,
         dated=head.times.dated,
         zoned=head.times.zoned,
@@ -142,6 +145,7 @@ def _counts(
     steps: np.ndarray,
     values: np.ndarray,
     options: Options,
+    hold: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Counts for each hour, or for each part of it, and the hours in which some were filled in."""
     step = int(np.gcd.reduce([HOUR, *np.unique(steps), *np.unique(within)]))
@@ -159,7 +163,7 @@ def _counts(
         lasts = steps // step > part
         place = hour[lasts] * parts + within[lasts] // step + part
         fine[place] = values[lasts] * (step / steps[lasts])[:, None]
-    filled = _fill(fine, LONGEST_FILLED_GAP * parts).reshape(hours, parts).max(axis=1)
+    filled = _fill(fine, LONGEST_FILLED_GAP * parts, hold).reshape(hours, parts).max(axis=1)
     counts = fine.reshape(hours, parts, -1)
     return (counts if options.kind == "requests" else counts.sum(axis=(1, 2))), filled
 
@@ -175,13 +179,17 @@ def _events(name: str, hour: np.ndarray, values: np.ndarray, options: Options) -
     return counts[:, None] if options.kind == "requests" else counts[:, 0]
 
 
-def _fill(values: np.ndarray, longest: int) -> np.ndarray:
-    """Interpolate each column's short gaps in place, and return the rows that changed."""
+def _fill(values: np.ndarray, longest: int, hold: bool) -> np.ndarray:
+    """Fill each column's short gaps in place, and return the rows that changed.
+
+    With `hold`, a gap repeats the value before it. Otherwise it is interpolated linearly.
+    """
     filled = np.zeros(len(values), dtype=bool)
     for index in np.flatnonzero(np.isnan(values).any(axis=0)):
         column = values[:, index]
         for first, end in runs(np.isnan(column)):
             if end - first <= longest and first > 0 and end < len(column):
-                line = np.linspace(column[first - 1], column[end], end - first + 2)
+                before = column[first - 1]
+                line = np.linspace(before, before if hold else column[end], end - first + 2)
                 column[first:end], filled[first:end] = line[1:-1], True
     return filled

@@ -317,6 +317,21 @@ def test_counts_are_summed_when_the_step_changes(read, hours):
     assert series.filled.tolist() == [False, False, False, True]
 
 
+@pytest.mark.parametrize("kind", ["requests", "site_load", "solar"])
+def test_a_gap_at_one_edge_repeats_its_last_value_and_changes_no_other_edge(read, hours, kind):
+    rows = zip(hours("2024-01-14", 4), ["10", "", "90", "20"], "1234", strict=True)
+    text = joined(["time,a,b", *(",".join(map(str, row)) for row in rows)])
+    series = read(kind, text, **({} if kind == "requests" else {"unit": "kWh"}))
+    with pytest.warns(DataWarning, match="gap of 1 h.*last known value"):
+        values = series.take(np.arange(4), "")
+    assert values.reshape(4, 2).tolist() == [[10, 1], [10, 2], [90, 3], [20, 4]]
+
+
+def test_a_gap_in_a_typical_day_of_requests_is_interpolated(read):
+    rows = [f"{hour:02}:00,{10 * hour}" for hour in range(24) if hour != 5]
+    assert read("requests", joined(["time,a", *rows])).values[5].item() == 50
+
+
 def test_irregular_counts_are_not_scaled_up(read):
     with pytest.warns(DataWarning, match="irregular"):
         series = read("arrivals", "time,jobs\n2024-01-14 10:03,2\n2024-01-14 10:47,3")

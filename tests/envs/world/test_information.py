@@ -131,6 +131,21 @@ def test_a_spike_in_requests_is_not_seen_in_advance(from_tables, preset, counts)
     assert spiked.traffic.demand(6).sum() > 3 * calm.traffic.demand(6).sum()
 
 
+def test_a_gap_in_requests_does_not_reveal_the_hour_after_it(from_tables):
+    settings = small("paper", request_counts="expected", requests_start="2025-01-19")
+    scenarios = []
+    for spike in (0, 9000):
+        rows = requests_table(3, spike).splitlines()
+        del rows[-163]  # the hour before the spike
+        with pytest.warns(DataWarning, match="gap of 1 h from 2025-01-19T05:00"):
+            scenarios.append(
+                from_tables(settings.replace(prices_start=None), requests="\n".join(rows))
+            )
+    calm, spiked = scenarios
+    assert np.array_equal(calm.traffic.demand(5), spiked.traffic.demand(5))
+    assert spiked.traffic.demand(6).sum() > 3 * calm.traffic.demand(6).sum()
+
+
 def test_the_expected_demand_is_the_mean_of_the_last_four_weeks(from_tables):
     settings = small("paper", request_counts="expected", requests_start="2025-02-09")
     settings = settings.replace(prices_start=None, frames=200, requests_repeat=True)
