@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,18 @@ def shared():
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
     os.environ["EDGEFLEX_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def _forget_users_modules(tmp_path_factory):
+    """Loading a user's file adds its folder to the path, and its modules to `sys.modules`."""
+    path, modules = list(sys.path), set(sys.modules)
+    yield
+    temporary = str(tmp_path_factory.getbasetemp())
+    sys.path[:] = [entry for entry in sys.path if entry in path or temporary not in str(entry)]
+    for name in sys.modules.keys() - modules:
+        if temporary in str(getattr(sys.modules[name], "__dict__", {}).get("__file__")):
+            del sys.modules[name]
 
 
 def pytest_addoption(parser):

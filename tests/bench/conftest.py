@@ -37,16 +37,9 @@ def cli(monkeypatch, capfd):
 
 @pytest.fixture
 def write(tmp_path, monkeypatch):
-    """Writes a user's module, with the usual imports on line 1, and forgets it afterwards."""
+    """Writes a user's module, with the usual imports on line 1."""
     monkeypatch.chdir(tmp_path)
-    # Loading a scheduler adds its folder to the path, so earlier tests may have left theirs there.
-    monkeypatch.setattr(sys, "path", [p for p in sys.path if str(tmp_path.parent) not in p])
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-
-    def forget_modules():
-        for name, module in list(sys.modules.items()):
-            if str(tmp_path.parent) in str(getattr(module, "__dict__", {}).get("__file__")):
-                del sys.modules[name]
 
     def write_module(name, text):
         path = tmp_path / name
@@ -55,11 +48,7 @@ def write(tmp_path, monkeypatch):
         path.write_text(imports + textwrap.dedent(text))
         return path
 
-    forget_modules()  # an earlier test may have imported a module of the same name
-    for name in ("mine", "helper"):
-        sys.modules.pop(name, None)
-    yield write_module
-    forget_modules()
+    return write_module
 
 
 @pytest.fixture
