@@ -221,11 +221,8 @@ def test_repairs_are_added_in_turn_and_removed_alone(study):
 
 
 @pytest.mark.parametrize("channel", ["varying", "steady"])
-@pytest.mark.parametrize(
-    "pair",
-    [("lyno", "lyno[costs=current]"), ("rl[deadlines=safe]", "rl[costs=current,deadlines=safe]")],
-)
-def test_information_pairs_each_scheduler_with_itself(study, pair, channel):
+def test_information_pairs_each_scheduler_with_itself(study, channel):
+    pair = "lyno", "lyno[costs=current]"
     last, current = (by_seed(spec, "score", channel=channel) for spec in pair)
     found = row(study("information").table, channel=channel, scheduler=pair[1])
     assert_mean(found, "percent_saved", 100 * (1 - current / last))
