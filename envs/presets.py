@@ -37,7 +37,7 @@ _FLEET = {
     "round_rule": "window",
     "round_limit": True,
     "local_share": 0.75,
-    "calibrate_tasks": "own",
+    "calibrate_on": "own",
     "reference_tasks": 120,  # the middle of a sweep's axis
     "training_share": 0.5,
     "training_delay_ratio": 0.0,
@@ -84,7 +84,7 @@ PRESETS = {
             "battery_hours": 2.0,
             # At fleet's 20, abandoning work can be cheaper than raising a peak.
             "penalty_ratio": 100.0,
-            "calibrate_on": "past",
+            "calibrate_tariffs": "past",
         },
     ),
     "metro": Preset(

@@ -289,15 +289,16 @@ class Settings(TraceSettings):
         "With `weighted`, delay is converted to money by calibrated weights. With `unweighted`, "
         "seconds are added directly to money, as in the paper.",
     )
-    calibrate_on: Literal["horizon", "past"] = _setting(
+    calibrate_tariffs: Literal["horizon", "past"] = _setting(
         "horizon",
         "Which tariffs set the scale of penalties and delay weights: those of the `horizon`, which "
         "reveals their mean to schedulers, or those of the `past`, up to a week before frame 0.",
     )
-    calibrate_tasks: Literal["reference", "own"] = _setting(
+    calibrate_on: Literal["reference", "own"] = _setting(
         "reference",
         "Which tasks set the scale of demand and capacity: `reference` takes reference_tasks and "
-        "capacity_tasks, and `own` takes the scenario's own tasks.",
+        "capacity_tasks, and `own` takes the scenario's own tasks. The values `horizon` and "
+        "`past` are accepted too, and set calibrate_tariffs instead.",
     )
     sizing: Literal["network", "zone"] = _setting(
         "network",
@@ -316,7 +317,7 @@ class Settings(TraceSettings):
     )
     capacity_tasks: int = _setting(
         500,
-        "Number of tasks per week that capacity is sized for, if calibrate_tasks=reference.",
+        "Number of tasks per week that capacity is sized for, if calibrate_on=reference.",
         ge=1,
         le=MAX_TASKS,
     )
@@ -490,16 +491,14 @@ class Settings(TraceSettings):
 
 
 def with_current_names(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Translate settings that were written for release 0.2 or earlier.
+    """Rename `calibrate_on` to `calibrate_tariffs` if it has a value of that setting.
 
-    There, `calibrate_on` took the values that `calibrate_tasks` takes now.
-
-    >>> with_current_names({"calibrate_on": "own", "edges": 8})
-    {'edges': 8, 'calibrate_tasks': 'own'}
+    >>> with_current_names({"calibrate_on": "past", "edges": 8})
+    {'edges': 8, 'calibrate_tariffs': 'past'}
     """
     current = dict(values)
-    if current.get("calibrate_on") in ("reference", "own"):
-        current["calibrate_tasks"] = current.pop("calibrate_on")
+    if current.get("calibrate_on") in ("horizon", "past"):
+        current["calibrate_tariffs"] = current.pop("calibrate_on")
     return current
 
 

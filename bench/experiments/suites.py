@@ -36,7 +36,7 @@ class SuiteVersion:
 
 VERSIONS = {
     1: SuiteVersion(("paper", "fleet", "emergency"), {}, lineups.BUILT_IN_1, lineups.RIVALS_1),
-    2: SuiteVersion(TRACKS, {"calibrate_on": "past"}, lineups.BUILT_IN, lineups.RIVALS),
+    2: SuiteVersion(TRACKS, {"calibrate_tariffs": "past"}, lineups.BUILT_IN, lineups.RIVALS),
 }
 LATEST = max(VERSIONS)
 _SCENARIOS, _QUICK_SCENARIOS = 12, 3

@@ -27,13 +27,13 @@ class Scales:
 
 def typical_tariff(settings: Settings, past: np.ndarray, horizon: np.ndarray) -> float:
     """The mean absolute tariff that scales all costs, from two (frames, zones) arrays."""
-    if settings.calibrate_on == "horizon":
+    if settings.calibrate_tariffs == "horizon":
         if not horizon.any():
             raise InputError(
                 "Every price in the horizon is 0, so costs have no scale. Use other prices."
             )
         return float(np.abs(horizon).mean())
-    remedy = "Add earlier prices, set a later prices_start, or use --set calibrate_on=horizon."
+    remedy = "Add earlier prices, set a later prices_start, or use --set calibrate_tariffs=horizon."
     if not past.any():
         raise InputError(f"Every price before frame 0 is 0, so costs have no scale. {remedy}")
     if len(past) < DAY:

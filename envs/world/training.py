@@ -48,7 +48,7 @@ class Round:
 
 def calibration_tasks(settings: Settings, listed: int = 0) -> tuple[int, int]:
     """The numbers of tasks that set the scales and the capacity. `listed` counts the user's."""
-    if settings.calibrate_tasks == "own":
+    if settings.calibrate_on == "own":
         count = settings.tasks or listed or settings.reference_tasks
         return count, count
     if listed:

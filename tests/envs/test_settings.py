@@ -63,9 +63,20 @@ def test_a_bad_file_is_named(tmp_path, text, message):
         load_settings(tmp_path / "my.toml")
 
 
+@pytest.mark.parametrize(
+    ("preset", "usual", "other"), [(None, "reference", "own"), ("fleet", "own", "reference")]
+)
+def test_calibrate_on_reads_back_as_in_release_0_2(preset, usual, other):
+    settings = Settings(preset=preset)
+    changed = settings.replace(calibrate_on=other)
+    assert (settings.calibrate_on, changed.model_dump()["calibrate_on"]) == (usual, other)
+    assert Settings(**changed.model_dump()) == changed
+    assert settings.replace(calibrate_on=changed.calibrate_on) == changed
+
+
 def test_calibrate_on_keeps_its_old_values_apart_from_its_new_ones(tmp_path):
     def both(settings):
-        return settings.calibrate_on, settings.calibrate_tasks
+        return settings.calibrate_tariffs, settings.calibrate_on
 
     assert both(load_settings(overrides=["calibrate_on=past"], preset="fleet")) == ("past", "own")
     assert both(Settings(calibrate_on="own")) == ("horizon", "own")

@@ -146,7 +146,7 @@ def cut_markets(
     """The prices, carbon, grid load and caps of one horizon, and the clock that they set."""
     holders = zones or (traces.top_zone,)
     carbon = _uses_carbon(settings, holders, bool(zones))
-    if getattr(settings, "calibrate_on", None) == "past":
+    if getattr(settings, "calibrate_tariffs", None) == "past":
         holders = tuple(zone.without_interpolation() for zone in holders)
     start = _start_without_prices(traces, settings)
     if zones:

@@ -161,14 +161,14 @@ def latest(tmp_path_factory):
 def test_version_2_has_four_tracks_calibrated_on_the_past(latest):
     tracks = latest.manifest["suite"]["tracks"]
     assert list(tracks) == ["paper", "fleet", "emergency", "utility"]
-    assert {track["settings"]["calibrate_on"] for track in tracks.values()} == {"past"}
+    assert {track["settings"]["calibrate_tariffs"] for track in tracks.values()} == {"past"}
     assert {"wait-awhile", "roro"} <= set(latest.runs["scheduler"])
     assert set(latest.runs["status"]) == {"ok"}
 
 
 def test_a_variant_of_offline_changes_no_bound(latest):
     for track, runs in latest.runs.groupby("track"):
-        week = bench.make_scenario(preset=track, calibrate_on="past", **SMALL)
+        week = bench.make_scenario(preset=track, calibrate_tariffs="past", **SMALL)
         bound = bench.run("offline", week, regret=False).runs["lower_bound"].item()
         assert list(runs["ratio"]) == pytest.approx(list(runs["score"] / bound), rel=1e-9)
     scores = latest.runs.pivot_table("score", "track", "scheduler")
@@ -182,7 +182,7 @@ def test_a_user_s_tuned_options_apply_track_by_track(latest):
     }
     defaults = {track: make_scheduler(f"lyno[tuned={track}]").v for track in used}
     assert used == defaults | {"fleet": 7}  # on utility, the defaults had the better ratio
-    week = bench.make_scenario(preset="fleet", calibrate_on="past", **SMALL)
+    week = bench.make_scenario(preset="fleet", calibrate_tariffs="past", **SMALL)
     alone = bench.run("lyno[tuned=fleet,v=7]", week, regret=False).runs["score"].item()
     assert latest.runs.query("track == 'fleet' and scheduler == 'lyno'")["score"].item() == alone
     tuning = manifest["tuning"]["lyno"]

@@ -68,7 +68,7 @@ def first_difference(folder, settings, changed_from, missing=None):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_calibrating_on_the_past_reveals_no_later_tariff(tmp_path, preset):
-    assert first_difference(tmp_path, small(preset, calibrate_on="past"), changed_from=6) == 7
+    assert first_difference(tmp_path, small(preset, calibrate_tariffs="past"), changed_from=6) == 7
 
 
 def test_calibrating_on_the_horizon_reveals_its_mean_tariff(tmp_path):
@@ -84,7 +84,7 @@ def test_a_tariff_is_first_seen_when_it_is_announced(tmp_path, error):
 @pytest.mark.parametrize("preset", ["paper", "fleet"])
 @pytest.mark.parametrize("missing", [-1, 5])
 def test_a_filled_gap_does_not_reveal_the_hour_after_it(tmp_path, preset, missing):
-    settings = small(preset, calibrate_on="past")
+    settings = small(preset, calibrate_tariffs="past")
     assert first_difference(tmp_path, settings, missing + 1, missing) == missing + 2
 
 
@@ -92,7 +92,7 @@ def test_penalties_follow_the_mean_tariff_of_the_past(tmp_path):
     settings = small("fleet")
     traces = load_traces(write_markets(tmp_path, settings, changed_from=0), settings)
     horizon = build_scenario(settings, traces)
-    past = build_scenario(settings.replace(calibrate_on="past"), traces)
+    past = build_scenario(settings.replace(calibrate_tariffs="past"), traces)
     ratio = (past.past_price + 0.05 * past.past_carbon).mean() / horizon.tariff.mean()
     assert ratio == pytest.approx(1 / 3, rel=0.02)
     assert past.system.drop_penalty == pytest.approx(ratio * horizon.system.drop_penalty)
@@ -101,13 +101,15 @@ def test_penalties_follow_the_mean_tariff_of_the_past(tmp_path):
 
 
 def test_a_short_or_empty_past_is_reported(tmp_path):
-    settings = small("paper", calibrate_on="past", carbon_price=0)
+    settings = small("paper", calibrate_tariffs="past", carbon_price=0)
     folder = write_markets(tmp_path, settings, history=3)
     with pytest.warns(DataWarning, match="only 3 h of prices before frame 0"):
         build_scenario(settings, load_traces(folder, settings))
     table = pd.DataFrame({"time": TIMES, "price (USD/MWh)": 9 * (TIMES.day >= 5)})
     table.to_csv(folder / "prices" / "synthetic.csv", index=False)
-    with pytest.raises(InputError, match=r"Every price before frame 0 is 0.*calibrate_on=horizon"):
+    with pytest.raises(
+        InputError, match=r"Every price before frame 0 is 0.*calibrate_tariffs=horizon"
+    ):
         build_scenario(settings, load_traces(folder, settings))
 
 
