@@ -105,5 +105,9 @@ class Context(Runner):
 def without_events(case: Case) -> Case:
     """Return the same case without any demand-response event."""
     zones = tuple(replace(zone, caps=None) for zone in case.traces.zones)
-    traces = replace(case.traces, caps=None, zones=zones)
+    # Listed events stay, without any effect, because their dates may decide the start.
+    events = case.traces.events and tuple(
+        replace(event, cap=np.inf, reduction=None, price=None) for event in case.traces.events
+    )
+    traces = replace(case.traces, caps=None, zones=zones, events=events)
     return replace(case, settings=case.settings.replace(event_share=0), traces=traces)

@@ -7,6 +7,7 @@ import pytest
 import bench
 from bench.experiments.config import RunConfig
 from bench.experiments.studies import run_study
+from bench.experiments.studies.context import without_events
 from bench.experiments.studies.controls import (
     BlindEven,
     BlindOffline,
@@ -17,7 +18,9 @@ from bench.experiments.studies.controls import (
 )
 from bench.experiments.studies.validity import percent_overlong
 from bench.runs.backends import Execution
+from bench.runs.experiment import Case
 from bench.runs.metrics import measure
+from envs import Settings, build_scenario, load_traces
 from schedulers import make_scheduler
 
 SMALL = {"edges": 8, "frames": 24, "slots": 1, "tasks": 6, "reference_tasks": 6}
@@ -25,6 +28,18 @@ SMALL = {"edges": 8, "frames": 24, "slots": 1, "tasks": 6, "reference_tasks": 6}
 
 def run(scheduler, scenario):
     return measure(scenario, scheduler, name="", seed=0, keep_routes=True)
+
+
+def test_a_case_without_events_loses_the_listed_ones_and_keeps_its_start():
+    start = pd.Timestamp("2025-01-05 16:00")
+    row = {"start": start, "end": start + pd.Timedelta(hours=3), "reduction (%)": 50}
+    events = pd.DataFrame([row | {"price (USD/kWh)": 2}])
+    settings = Settings(preset="fleet", **SMALL)
+    case = Case(settings, load_traces({"events": events}, settings))
+    usual, calm = (build_scenario(c.settings, c.traces) for c in (case, without_events(case)))
+    assert (np.isfinite(usual.cap).sum(), np.count_nonzero(usual.event_price)) == (12, 12)
+    assert (np.isfinite(calm.cap).sum(), np.count_nonzero(calm.event_price)) == (0, 0)
+    assert np.array_equal(calm.price, usual.price)
 
 
 def test_only_the_rounds_over_the_limit_count():
