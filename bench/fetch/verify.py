@@ -12,9 +12,8 @@ from bench.fetch.items import Download, PublicDataset
 from bench.fetch.transfer import FetchError
 from envs.errors import DataWarning, InputError
 from envs.text import read_bytes
+from envs.traces.folder import read_files
 from envs.traces.hourly import Hourly, local_hour
-from envs.traces.publishers.tfl import typical_week
-from envs.traces.reading import read_kind
 from envs.traces.settings import Options, TraceSettings
 
 _CIFAR_RECORD = 1 + 3 * 32 * 32
@@ -47,10 +46,7 @@ def check_readable(path: Path, source: PublicDataset) -> None:
 
 
 def _check_trace(path: Path, source: PublicDataset) -> None:
-    options = Options(source.read_as, TraceSettings())
-    trace = read_kind([path], options)
-    if isinstance(trace, list):
-        typical_week(trace, options)
+    trace = read_files([path], Options(source.read_as, TraceSettings()))[source.read_as]
     if isinstance(trace, Hourly) and source.needed_days:
         first, last = source.needed_days
         ends = (datetime.combine(first, time(0)), datetime.combine(last, time(23)))

@@ -17,7 +17,7 @@ from envs.traces.hourly import Hourly, warn
 from envs.traces.own.events import read_events
 from envs.traces.own.jobs import read_jobs
 from envs.traces.own.models import read_models
-from envs.traces.own.sites import read_sites_and_edges
+from envs.traces.own.sites import read_sites
 from envs.traces.publishers import tfl
 from envs.traces.reading import read_kind
 from envs.traces.settings import Options, TraceSettings
@@ -100,7 +100,7 @@ def load_traces(folder: TraceSource | None, settings: TraceSettings) -> Traces:
 def read_files(paths: Sequence[TableSource], options: Options) -> dict[str, Any]:
     """The data of one kind, as fields of `Traces`."""
     if options.kind == "sites":
-        sites, edges = read_sites_and_edges([read_table(path, options) for path in paths], options)
+        sites, edges = read_sites([read_table(path, options) for path in paths], options)
         return {"sites": sites, "edges": edges}
     if options.kind == "models":
         return {"models": read_models(paths, options)}

@@ -1,26 +1,17 @@
-"""Choosing the reader for the files of one kind of trace."""
+"""Choosing the reader for the files of one time series."""
 
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from envs.traces.hourly import Hourly
-from envs.traces.own.sites import read_sites
 from envs.traces.publishers import google, tfl
 from envs.traces.settings import Options
 from envs.traces.tables.series import read_series
 from envs.traces.tables.table import TableSource, read_table
 
 
-def read_kind(
-    paths: Sequence[TableSource], options: Options
-) -> np.ndarray | Hourly | list[tfl.StationDay]:
-    """Read the sources of one kind of trace.
-
-    Sites become an array of coordinates, TfL's counts a list by station and day, and everything
-    else an hourly series.
-    """
+def read_kind(paths: Sequence[TableSource], options: Options) -> Hourly | list[tfl.StationDay]:
+    """Read the sources of one time series. TfL's counts become a list by station and day."""
     paths = sorted(paths, key=_natural_order)
     head = read_table(paths[0], options)
     is_log = options.get("time_column") or options.get("time_unit")
@@ -28,8 +19,6 @@ def read_kind(
         _warn_of_unused(paths[0], "Google's job events", options)
         return google.read_submissions(paths, options)
     tables = [head, *(read_table(path, options) for path in paths[1:])]
-    if options.kind == "sites":
-        return read_sites(tables, options)
     if options.kind == "requests" and tfl.is_tfl(head):
         _warn_of_unused(paths[0], "TfL's station counts", options)
         return tfl.read_days(tables, options)

@@ -156,7 +156,7 @@ def cut_single_zone(
         if zone.carbon is not None and not (settings.prices_start or settings.carbon_start):
             shared = next(iter(price_weeks(zone.prices, frames, zone.carbon)[0]), None)
             options = replace(options, settings=TraceSettings(prices_start=shared))
-        start, price, _ = price_window(zone.prices, frames, options)
+        start, price = price_window(zone.prices, frames, options)
         local_hours = zone.prices.clock[start : start + frames]
         starts["prices"] = format_start(zone.prices, start)
     clock = _from_sunday(local_hours)

@@ -86,8 +86,8 @@ def format_start(series: Hourly, index: int) -> str:
     return spell_hour(local_hour(series.time(index)))
 
 
-def price_window(prices: Hourly, frames: int, options: Options) -> tuple[int, np.ndarray, int]:
-    """The index of frame 0, the prices from up to a week before it, and how many are history."""
+def price_window(prices: Hourly, frames: int, options: Options) -> tuple[int, np.ndarray]:
+    """The index of frame 0, and the prices from up to a week before it to the horizon's end."""
     if options.get("start"):
         start = prices.start_index(options)
     elif candidates := sundays(prices, history=DAY):
@@ -98,17 +98,16 @@ def price_window(prices: Hourly, frames: int, options: Options) -> tuple[int, np
             f"of prices before it and {frames} hours after it. Add data, or choose a start with "
             f"{options.how('start', 'WHEN')}, which needs only one hour before it."
         )
-    before = hours_of_history(prices, start)
-    indices = np.arange(start - before, start + frames)
+    indices = np.arange(start - hours_of_history(prices, start), start + frames)
     remedy = ""
     if not prices.covers(indices) or prices.gaps(indices):
-        before, indices = 1, np.arange(start - 1, start + frames)
+        indices = np.arange(start - 1, start + frames)
         example = [*price_weeks(prices, frames)[0], "WHEN"][0]
         remedy = (
             f"A run takes {frames} hours of prices and one hour before them. Add data, use fewer "
             f"frames, or choose another start with {options.how('start', example)}."
         )
-    return start, prices.take(indices, remedy), before
+    return start, prices.take(indices, remedy)
 
 
 def align_to_clock(series: Hourly, clock: np.ndarray, options: Options) -> tuple[np.ndarray, int]:
@@ -239,8 +238,7 @@ def _wrap(series: Hourly, indices: np.ndarray) -> np.ndarray:
     if series.dated:
         hours = int(series.clock[-1] - series.clock[0]) + 1
         period = hours // WEEK * WEEK or hours // DAY * DAY or hours
-        inside = np.clip(indices, 0, len(series) - 1)
-        elapsed = series.clock[inside] + indices - inside - series.clock[0]
+        elapsed = clock_at(series, indices) - series.clock[0]
         cycled = series.locate(series.clock[0] + elapsed % period)
-        return np.where(inside == indices, indices, cycled)
+        return np.where((indices >= 0) & (indices < len(series)), indices, cycled)
     return indices % period

@@ -70,15 +70,8 @@ _DESCRIPTIVE = (
 _MOST_EDGES = 10_000  # EUA lists 95,562 sites, and every worker gets a copy of what is kept
 
 
-def read_sites(tables: Sequence[RawTable], options: Options) -> np.ndarray:
-    """(sites, 2) latitude and longitude in degrees, in the order of the file."""
-    return _located(tables, options)[0]
-
-
-def read_sites_and_edges(
-    tables: Sequence[RawTable], options: Options
-) -> tuple[np.ndarray, tuple[Edge, ...]]:
-    """The coordinates, and what the other columns say about each site."""
+def read_sites(tables: Sequence[RawTable], options: Options) -> tuple[np.ndarray, tuple[Edge, ...]]:
+    """(sites, 2) latitude and longitude in degrees, and what the other columns say about each."""
     sites, table, columns = _located(tables, options)
     return sites, _read_edges(table, columns, options)
 

@@ -4,6 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from envs.traces import TraceSettings, load_traces
+from envs.traces.folder import read_files
 from envs.traces.reading import read_kind
 from envs.traces.settings import options_from_flags
 
@@ -15,7 +16,8 @@ def read(tmp_path):
     def read(kind, content, name="data.csv", **flags):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_kind([path], options_from_flags(kind, **flags))
+        options = options_from_flags(kind, **flags)
+        return read_files([path], options)[kind] if kind == "sites" else read_kind([path], options)
 
     return read
 

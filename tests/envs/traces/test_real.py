@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from envs.traces import TraceSettings, load_traces
+from envs.traces.folder import read_files
 from envs.traces.reading import read_kind
 from envs.traces.settings import options_from_flags
 
@@ -36,7 +37,8 @@ def test_sites(traces, shared):
     assert len(traces.sites) == 1464
     assert traces.sites.mean(axis=0) == pytest.approx([-37.86, 145.05], abs=0.005)
     assert traces.sites.std(axis=0) == pytest.approx([0.15, 0.17], abs=0.005)
-    eua = read_kind([shared / "formats/site-optus-melbCBD.csv"], options_from_flags("sites"))
+    path = shared / "formats/site-optus-melbCBD.csv"
+    eua = read_files([path], options_from_flags("sites"))["sites"]
     assert len(eua) == 125
 
 
