@@ -95,17 +95,12 @@ class Design:
     @property
     def proposed(self) -> str | None:
         """What the paper's PROPOSED is called here, if it ran."""
-        return self.named("proposed")
+        names = [name for name in self.specs if self.built_in(name) == ("proposed", set())]
+        return "proposed" if "proposed" in names else next(iter(names), None)
 
     def scenario_name(self, run: Mapping[str, Any]) -> str:
         """The scenario of one row of the runs in words, as in "seed 0 and 300 tasks"."""
         return wording.point({column: run[column] for column in self.scenario_columns})
-
-    def named(self, spec: str) -> str | None:
-        """What the built-in scheduler `spec`, such as "lyno[routing=own]", is called here."""
-        wanted = _parts(spec)
-        names = [name for name, its in self.specs.items() if its and _parts(its) == wanted]
-        return spec if spec in names else next(iter(names), None)
 
     def built_in(self, name: str) -> tuple[str | None, set[str]]:
         """The built-in scheduler behind `name`, and its changed options as "option=value"."""

@@ -16,6 +16,7 @@ from bench.analysis.statistics import (
     percent_change,
     ratio_of_sums,
     sign_flip_test,
+    with_ends,
 )
 from bench.analysis.tables import at, paired
 from bench.runs.metrics import cost_columns
@@ -30,7 +31,6 @@ _MEANS = (
     *("decision_seconds", "route_seconds"),
 )
 _VERSUS = ("score_vs_baseline", "percent_vs_baseline")
-_LEAD = ["lead", "lead_low", "lead_high"]
 BESIDE_THE_BILL = ("peak_grid_energy", "event_payment")
 
 # The manual's reference page is generated from this.
@@ -161,11 +161,11 @@ def _ranking(runs: pd.DataFrame, design: Design, baseline: str | None) -> pd.Dat
         seeds = complete["seed"].nunique()
         rows.append(_row(own, seeds, len(scenarios) - seeds, sample, design))
         later[variant] = (
-            _with_ends("total_ratio", ratio_of_sums(sample["score"], sample["lower_bound"]))
+            ratio_of_sums(sample["score"], sample["lower_bound"]).named("total_ratio")
             | sample[more].mean(skipna=False).to_dict()
         )
         for name in design.user_metrics:
-            later[variant] |= _with_ends(name, estimate(sample[name]))
+            later[variant] |= estimate(sample[name]).named(name)
     board = pd.DataFrame(rows).astype({"in_paper": "boolean"})
     added = pd.DataFrame.from_dict(later, orient="index")
     online = (board["missing_seeds"] == 0) & (board["weighs"] != "hindsight")
@@ -178,7 +178,9 @@ def _ranking(runs: pd.DataFrame, design: Design, baseline: str | None) -> pd.Dat
     board = board.assign(ranked_by=key, unit=unit, units=runs[unit].nunique())
     ranked = [samples[variant] for variant in board.loc[board["rank"].notna(), "variant"]]
     leads = [_compare(second, first, key) for first, second in pairwise(ranked)]
-    board = board.join(pd.DataFrame([lead for lead, _ in leads], columns=_LEAD, dtype=float))
+    board = board.join(
+        pd.DataFrame([lead for lead, _ in leads], columns=with_ends("lead"), dtype=float)
+    )
     tied = pd.Series([not significant for _, significant in leads], dtype="boolean")
     board = board.assign(tied_with_next=tied, baseline=baseline).join(added, on="variant")
     near = [not _compare(sample, ranked[0], key)[1] for sample in ranked]
@@ -208,10 +210,6 @@ def _compare(first: pd.DataFrame, second: pd.DataFrame, key: str) -> tuple[Estim
     return paired_test(differences.assign(lower_bound=second["lower_bound"]), key)
 
 
-def _with_ends(column: str, found: Estimate) -> dict[str, float]:
-    return dict(zip((column, f"{column}_low", f"{column}_high"), found, strict=True))
-
-
 def _row(
     runs: pd.DataFrame, seeds: int, missing: int, sample: pd.DataFrame, design: Design
 ) -> dict[str, Any]:
@@ -221,7 +219,7 @@ def _row(
     row |= {"seeds": seeds, "missing_seeds": missing}
     for column in (*_WITH_INTERVALS, *_MEANS, *_VERSUS):
         found = estimate(sample[column])
-        row |= {column: found.mean} if column in _MEANS else _with_ends(column, found)
+        row |= {column: found.mean} if column in _MEANS else found.named(column)
     row |= {
         "variant": first["variant"],
         "remark": design.remark(row["scheduler"], first["variant"]),

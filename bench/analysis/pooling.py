@@ -8,7 +8,7 @@ import pandas as pd
 
 from bench.analysis import wording
 from bench.analysis.design import Design, split_label
-from bench.analysis.statistics import summarise
+from bench.analysis.statistics import summarise, with_ends
 from bench.analysis.tables import at, offline_name, with_completed
 from bench.runs.record import ExperimentRecord
 from envs.errors import InputError, unknown_name
@@ -129,5 +129,5 @@ def at_each_point(runs: pd.DataFrame, design: Design) -> pd.DataFrame:
     numbered = runs.assign(point=points.ngroup())
     for column in (*POINT_METRICS, *(name for name in design.user_metrics if name in runs)):
         found = summarise(numbered, ["point"], column)[["mean", "low", "high"]]
-        table[[column, f"{column}_low", f"{column}_high"]] = found.to_numpy()
+        table[with_ends(column)] = found.to_numpy()
     return table

@@ -22,6 +22,15 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    def named(self, column: str) -> dict[str, float]:
+        """These three values under the names `with_ends(column)`."""
+        return dict(zip(with_ends(column), self, strict=True))
+
+
+def with_ends(column: str) -> list[str]:
+    """The names of the columns that hold a mean and the ends of its interval."""
+    return [column, f"{column}_low", f"{column}_high"]
+
 
 def _half_width(deviation: ArrayLike, count: ArrayLike, among: int = 1) -> np.ndarray:
     seeds = np.asarray(count, float)

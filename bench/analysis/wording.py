@@ -150,7 +150,7 @@ def ratio_method(column: str) -> str:
 def pooling(kind: str, unit: str, pools: bool) -> str:
     """Sentences to follow `intervals` if a sample has several scenarios, with a leading space."""
     if unit != "seed":
-        return f" The runs of one {unit} are averaged first."
+        return f" Any runs on the same {unit} are averaged first."
     fixed = " On an instance, a seed changes only the scheduler's random choices."
     fixed *= kind == "instances"
     return " The points of one seed are averaged first." * (pools and kind != "suite") + fixed

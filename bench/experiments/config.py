@@ -126,7 +126,7 @@ class Runner:
     def traces_for(self, settings: Settings) -> Traces:
         """The traces for `settings`. They are read again only if the reading options differ."""
         reading = {name for name in TraceSettings.model_fields if not name.endswith("_start")}
-        reading |= {"zones", "request_counts"}
+        reading = (reading | {"zones", "request_counts"}) - {"arrivals_repeat"}
         key = settings.model_dump_json(include=reading), bool(settings.carbon_price)
         if key not in self._traces:
             self._traces[key] = load_traces(self.config.traces, settings)
@@ -230,14 +230,15 @@ class Runner:
         """
         specs, tuned_cases = self.specs(lineup), []
         tunable = [label for label, spec in specs.items() if retune and spec.accepts_tuned]
+        separator = "; " if any(", " in label for label in tunable) else ", "
         for case in cases:
             if tunable and isinstance(case, Case):
                 track = retune if isinstance(retune, str) else nearest_track(case.settings)
                 if track != "paper":
-                    self.notice(
-                        f"For scenarios like the {track} track, the option tuned={track} is given "
-                        f"to {', '.join(tunable)}."
-                    )
+                    given = f"For scenarios like the {track} track, the option tuned={track}"
+                    if track == retune:
+                        given = "On each track, the option tuned=TRACK"
+                    self.notice(f"{given} is given to {separator.join(tunable)}.")
                     tuned = {
                         name: {"tuned": track, **case.options.get(name, {})} for name in tunable
                     }

@@ -130,7 +130,8 @@ def is_legal_and_bounded(make: Make, arrays: Arrays) -> None:
     scenario = from_arrays(arrays)
     scheduler = _supported(make(), scenario)
     score = measure(scenario, scheduler, name="The scheduler", seed=0)[0].metrics["score"]
-    bound = Offline(gap=1e-7, solver="highs").solve(scenario)[0].lower_bound
+    with warnings.catch_warnings(action="ignore"):  # they concern OFFLINE's plan, which is not used
+        bound = Offline(gap=1e-7, solver="highs").solve(scenario)[0].lower_bound
     if score < bound - 1e-6 * max(abs(bound), 1):
         raise ContractError(
             f"It scored {score:.9g}, and no legal plan scores below {bound:.9g}. "
@@ -169,8 +170,9 @@ def is_online(make: Make, arrays: Arrays, frame: int) -> None:
     )
 
 
-def is_online_from_files(make: Make, zones: int, frame: int = 5) -> None:
+def is_online_from_files(make: Make, zones: int) -> None:
     """Like `is_online`, but through the generator, whose scales could reveal later data too."""
+    frame = 5
     sizes = {"edges": max(zones, 4), "zones": zones, "frames": 12, "slots": 1, "tasks": 6}
     settings = Settings(preset="utility").replace(prices_start="2025-01-05", **sizes)
     first, second = (

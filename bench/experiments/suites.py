@@ -213,13 +213,13 @@ def _scenarios(
     runner: Runner, track: str, version: int, seeds: Sequence[int]
 ) -> tuple[list[Case], str]:
     """Return a track's cases, one for each seed, and a note if some of them share a week."""
-    _log.info(f"Choosing the weeks of the track {track}.")
     settings = track_settings(runner, track, version)
     if not runner.traces_for(settings).sources["prices"]["files"]:
         cases = [
             runner.case(settings, seed, track=track, week=f"synthetic {seed}") for seed in seeds
         ]
         return cases, ""
+    _log.info(f"Choosing the weeks of the track {track}.")
     weeks = years.last_year(runner.usable_weeks(settings, max(settings.frames, WEEK)))
     if not weeks:
         raise InputError(

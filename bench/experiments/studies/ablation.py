@@ -1,5 +1,7 @@
 """The study `ablation`: what `planner` loses without each of its parts."""
 
+from collections.abc import Collection
+
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import GAP_CLOSED, Measure, in_bars
 from bench.experiments.studies.means import paired_with, with_gap_closed
@@ -15,10 +17,14 @@ _MEASURES = (
 )
 
 
-def _variants() -> dict[str, str]:
-    """Return the label of each variant, by its spec."""
+def _switches() -> dict[str, str]:
+    """Return the description of each part of `planner` that an option can turn off."""
     options = describe_options(scheduler_classes()["planner"])
-    switches = [option.name for option in options if option.default is True]
+    return {option.name: option.help for option in options if option.default is True}
+
+
+def _variants(switches: Collection[str]) -> dict[str, str]:
+    """Return the label of each variant, by its spec."""
     return {
         "planner": "planner",
         **{f"planner[{name}=false]": f"without {name}" for name in switches},
@@ -28,14 +34,15 @@ def _variants() -> dict[str, str]:
 
 
 def _conduct(context: Context) -> Findings:
-    variants = _variants()
+    switches = _switches()
+    variants = _variants(switches)
     runs = with_gap_closed(context.run(context.channels(), list(variants)))
     complete = paired_with(runs, "planner", "percent_gap_closed")
     runs["points_change"] = runs["percent_gap_closed"] - complete
     caption = (
         "The gap closed is 0% at the score of even and 100% at OFFLINE's lower bound. Each change "
         "is measured against the complete planner on the same seed, so a negative change means "
-        "that the part helps."
+        "that the part helps. " + " ".join(f"{name}: {what}" for name, what in switches.items())
     )
     styles = numbered_styles(variants) | scheduler_styles(["planner"])
     return in_bars(runs, "channel", _MEASURES, caption, names=variants, styles=styles)

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bench.analysis import wording
+from bench.analysis.statistics import with_ends
 from bench.experiments.studies.context import Findings
-from bench.experiments.studies.means import UNFINISHED, means, with_ends
+from bench.experiments.studies.means import UNFINISHED, means
 from bench.report.formatting import BLANK, number_format, plus_minus
 from plots import Panel
 

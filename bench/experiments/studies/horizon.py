@@ -5,11 +5,11 @@ import pandas as pd
 
 from bench.analysis.claims.growth import SUBLINEAR, growth_of
 from bench.analysis.claims.verdicts import judge
-from bench.analysis.statistics import percent_change
+from bench.analysis.statistics import percent_change, with_ends
 from bench.experiments.studies import display
 from bench.experiments.studies.context import Context, Findings, Study
 from bench.experiments.studies.display import cells, panel
-from bench.experiments.studies.means import means, with_ends
+from bench.experiments.studies.means import means
 from bench.runs.experiment import Case
 from envs.errors import InputError
 from envs.traces.hourly import WEEK
@@ -52,9 +52,9 @@ def _exponents(runs: pd.DataFrame) -> pd.DataFrame:
         row = {"scheduler": name}
         for column in _GROWING:
             found, _, verdict, note = judge(growth_of(own, column), SUBLINEAR)
-            row |= dict(zip(with_ends(f"{column}_exponent"), found, strict=True))
+            row |= found.named(f"{column}_exponent")
             by_frames = judge(growth_of(own, column, against="frames"), SUBLINEAR).found
-            row |= dict(zip(with_ends(f"{column}_exponent_by_frames"), by_frames, strict=True))
+            row |= by_frames.named(f"{column}_exponent_by_frames")
             row[f"{column}_never_positive"] = bool((own[column] <= 0).all())
             row |= {f"{column}_sublinear": verdict, f"{column}_note": note}
         rows.append(row)

@@ -29,7 +29,8 @@ def _conduct(context: Context) -> Findings:
     caption = (
         "The saving is the fall in score when a scheduler uses the current frame's radio "
         "conditions instead of the previous frame's, on the same seed. On a steady channel the "
-        "conditions hardly change, so almost all remaining gains come from prices and caps."
+        "conditions hardly change, so the gap closed there comes from prices and caps. The two "
+        "versions of a scheduler were tuned separately, which also affects the saving."
     )
     return in_bars(runs, "channel", _MEASURES, caption, by=["weighs"])
 

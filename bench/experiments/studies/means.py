@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bench.analysis.statistics import summarise
+from bench.analysis.statistics import summarise, with_ends
 from bench.analysis.tables import COMPLETION, at, paired, with_completed
 
 UNFINISHED = ("percent_rounds_undone", "percent_requests_dropped")
@@ -43,8 +43,3 @@ def means(runs: pd.DataFrame, by: Sequence[str], columns: Sequence[str]) -> pd.D
         found = summarise(runs, by, column)
         table[with_ends(column)] = found[["mean", "low", "high"]].to_numpy()
     return table
-
-
-def with_ends(column: str) -> list[str]:
-    """Return the names of the columns that hold a mean and the ends of its interval."""
-    return [column, f"{column}_low", f"{column}_high"]

@@ -11,7 +11,7 @@ from bench.analysis.claims import judge_claims, paper, verdicts
 from bench.analysis.claims.evidence import SAME_WORK
 from bench.analysis.claims.findings import FINDINGS, OUTCOME_WORDS
 from bench.analysis.claims.paper_schedulers import SPECS, PaperSchedulers
-from bench.analysis.statistics import estimate
+from bench.analysis.statistics import estimate, with_ends
 from bench.analysis.tables import at
 from bench.analysis.wording import count
 from bench.experiments.studies import display
@@ -29,7 +29,7 @@ from bench.experiments.studies.interpretations import (
     nearest_of,
     trials,
 )
-from bench.experiments.studies.means import UNFINISHED, means, with_ends
+from bench.experiments.studies.means import UNFINISHED, means
 from envs.errors import InputError
 from envs.settings import Settings
 from plots import Style, matrix, numbered_styles
@@ -99,8 +99,7 @@ def _row(
         found = claims.loc[key, ["measured", "low", "high"]] if whole else [np.nan] * 3
         row |= dict(zip(with_ends(key), found, strict=True))
     runs = at(runs, **reference)
-    tuned = estimate(at(runs, scheduler=_TUNED)["ratio"])
-    row |= dict(zip(with_ends("tuned_ratio"), tuned, strict=True))
+    row |= estimate(at(runs, scheduler=_TUNED)["ratio"]).named("tuned_ratio")
     row["distance"] = distance({key: row[key] for key in keys})
     online = runs[runs["scheduler"].isin(list(papers.names.values()))]
     online = means(online, ["scheduler"], []).set_index("scheduler")
@@ -158,7 +157,8 @@ def _conduct(context: Context) -> Findings:
     judged = table.set_index("setting").filter(like="verdict_")
     judged = judged.rename(columns=lambda key: key.removeprefix("verdict_"))
     measured = (judged != verdicts.NOT_MEASURED).any()
-    context.notice(f"Not measured in this study: {', '.join(judged.columns[~measured])}.")
+    unmeasured = ", ".join(judged.columns[~measured])
+    context.notice(f"This study does not measure these claims: {unmeasured}.")
     deciding = judged[[claim for claim in _DECIDING if measured[claim]] or _DECIDING]
 
     on_grid = at(table, kind="grid").assign(share=table["training_share"].map("{:g}".format))

@@ -231,7 +231,7 @@ def _ranking_by_demand_charge(context: Context) -> Findings:
         "Rank": table["rank"].astype("string").fillna(display.BLANK),
         "Scheduler": table["scheduler"],
         _AGAINST_EVEN: cells(table, "percent_against_even", "+.1f"),
-        "Weeks first": table["weeks_first"],
+        "Weeks won": table["weeks_first"],
         "Sum of peaks (kW)": cells(table, "peak_grid_energy"),
         **display.unfinished_cells(table),
     }
@@ -241,8 +241,8 @@ def _ranking_by_demand_charge(context: Context) -> Findings:
         "that avoid new peaks when they route, and mpc and planner plan their peaks. A peak-blind "
         "scheduler does not know about the charge. A negative score against even is better."
     )
-    firsts = at(table, rank=1).groupby("demand_charge")["scheduler"].agg(" = ".join)
-    winners = "; ".join(f"{names} at {charge}" for charge, names in firsts.items())
+    firsts = at(table, rank=1).groupby("demand_charge")["scheduler"].agg(" tied with ".join)
+    winners = "; ".join(f"at {charge}, {names}" for charge, names in firsts.items())
     conclusion = f"On fleet, the best scheduler at each charge is: {winners}." if winners else ""
     return Findings(table, pd.DataFrame(shown), caption, panels, conclusion=conclusion)
 

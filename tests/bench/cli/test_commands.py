@@ -144,9 +144,10 @@ def test_check_explains_a_failure(cli, write):
     assert 'File "mine.py", line 4' in done.out
 
 
-def test_the_example_scheduler_keeps_the_contract(cli):
+def test_the_example_scheduler_keeps_the_contract(cli, recwarn):
     done = cli("check", f"{EXAMPLES / 'cheap_hours.py'}:CheapHours[speed=3]")
     assert (done.status, "FAILED" in done.out) == (0, False)
+    assert "OFFLINE" not in done.err + str([each.message for each in recwarn])
 
 
 def test_the_example_settings_read_their_data(cli):
