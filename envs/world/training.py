@@ -1,6 +1,8 @@
 """The training tasks of a generated scenario, and what one round of each takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +18,7 @@ _BITS_PER_PARAMETER = 32
 _PASSES_PER_STEP = 3  # one forward, and a backward pass that costs two
 _JOULES_PER_KWH = 3.6e6
 _PAPER_CLIENTS, _LOCAL_CLIENTS = 30, 4
+_OfPairs = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of edges, in arrays that broadcast
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,7 @@ class TaskPool:
         self.round_gflop[task, self.server] += (2 * sizes * parameters)[:, None] / 1e9
         self._compute_energy = (self.round_gflop * network.energy_per_gflop) @ network.in_zone
         self._compute_seconds = local[:, None] / network.speed[self.clients]
+        self._travel = network.propagation.mean_round_trip[self.clients, self.server]
 
     def rounds(self, room: np.ndarray) -> np.ndarray:
         """(tasks,) The rounds that each needs, given the `room` for rounds in its window."""
@@ -130,8 +134,9 @@ class TaskPool:
         """
         network, clients, server = self._network, self.clients[tasks], self.server[tasks]
         bits = self.model_bits[tasks, None]
-        up = bits * links.seconds_per_bit(clients, server, noise)
-        down = bits * links.seconds_per_bit(server, clients, noise)
+        edges = self._settings.edges
+        per_bit = _by_pair(partial(links.seconds_per_bit, noise=noise), edges, 2 * clients.size)
+        up, down = bits * per_bit(clients, server), bits * per_bit(server, clients)
 
         energy = self._compute_energy[tasks]
         row = np.arange(len(tasks))[:, None]
@@ -140,13 +145,21 @@ class TaskPool:
             place = (row * energy.shape[1] + network.zone[sender]).ravel()
             energy += np.bincount(place, kwh.ravel(), energy.size).reshape(energy.shape)
 
-        travel = network.propagation.mean_round_trip[clients, server]
-        lasts = (down + self._compute_seconds[tasks] + up + travel).max(axis=1)
+        lasts = (down + self._compute_seconds[tasks] + up + self._travel[tasks]).max(axis=1)
         delay = lasts
         if not self._settings.wired:
-            trips = network.propagation.round_trip(frame, slice(None), clients, server)
-            delay = (up + down + trips).sum(axis=1)
+            trip = partial(network.propagation.round_trip, frame, slice(None))
+            delay = (up + down + _by_pair(trip, edges, clients.size)(clients, server)).sum(axis=1)
         return Round(energy, delay, np.floor(SECONDS_PER_FRAME / lasts))
+
+
+def _by_pair(function: _OfPairs, edges: int, pairs: int) -> _OfPairs:
+    """`function`, read from a table if it is needed for more pairs of edges than there are."""
+    if pairs <= edges**2:
+        return function
+    every = np.arange(edges)
+    table = function(every[:, None], every)
+    return lambda first, second: table.take(first * edges + second)
 
 
 def _draw_windows(
