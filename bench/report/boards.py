@@ -24,6 +24,7 @@ _OPTIONAL = (
     *("energy_cost", "energy", "forced_share", "decision_seconds", "event_relief", "tuning"),
     *("emissions", "cost", "weighs"),
 )
+_READING_A_RATIO = "OFFLINE knows the future, so a ratio of 1.03 means 3% above the optimum."
 
 
 class Standings:
@@ -121,6 +122,8 @@ class Standings:
             names = ["score", "ratio", "percent_vs_baseline", *COMPLETION, *own, "weighs", "cost"]
             names += ["emissions", "event_relief", "forced_share", "energy", "energy_cost"]
         columns = self._columns(names)
+        for name in {main, "ratio"} if self._suite else ():  # the caption defines the ratio
+            columns[name] = replace(columns[name], note=_READING_A_RATIO)
         return replace(
             self._table(rows, columns, ranks=ranks),
             caption=caption,
@@ -133,8 +136,11 @@ class Standings:
         parts = score_parts(self.ranking)
         return [name for name in parts if self.ranking[name].fillna(0).any()]
 
-    def bill(self) -> FormattedTable | None:
-        """Each scheduler's mean score split into its parts, with its peak load."""
+    def bill(self, brief: bool = False) -> FormattedTable | None:
+        """Each scheduler's mean score split into its parts, with its peak load.
+
+        If it is `brief`, only the parts are kept where space is short.
+        """
         if not self.bill_parts():
             return None
 
@@ -151,7 +157,8 @@ class Standings:
             f"{'week' if self._suite else 'scenario'}. {wording.signature(self.manifest)}"
         )
         table = self._table(self.ranking, columns | self._columns(beside), remarks=False)
-        return replace(table, caption=caption, optional=[metric("score").label])
+        optional = [self.formats.column(name).header for name in reversed(beside)] if brief else []
+        return replace(table, caption=caption, optional=[*optional, metric("score").label])
 
     def _columns(self, names: Iterable[str]) -> dict[str, Column]:
         return {name: self.formats.column(name) for name in names}

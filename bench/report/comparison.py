@@ -156,11 +156,13 @@ def _worst_case(view: View, pair: Pair, folder: Path) -> list[str | FormattedTab
     money, losses = wording.money(manifest), pair.losses(runs)
     spec = number_format(runs["score"])
     opening = "loses most" if ours["score"] > theirs["score"] else "never loses, and comes closest"
-    where = pair.design.scenario_name(ours)
+    where = f"at {pair.design.scenario_name(ours)}"
+    if pair.design.kind == "suite":
+        where = f"on the {ours['track']} track, in the week {ours['week']} (seed {ours['seed']})"
     series = view.results.series[ours["run"]]
     rows = _most_expensive(losses, series, manifest)
     said = (
-        f"Relative to the score, {pair.a} {opening} at {where}: {ours['score']:{spec}} against "
+        f"Relative to the score, {pair.a} {opening} {where}: {ours['score']:{spec}} against "
         f"{theirs['score']:{spec}} {money}."
     )
     if "task" in losses:

@@ -14,6 +14,7 @@ from bench.report.options import ReportOptions
 from bench.runs.metrics import metric
 
 Label = Callable[[str], str]  # from a variant's name to what the reader sees
+_NOT_TUNED = "not tuned in this benchmark"
 
 
 def headline(ranking: pd.DataFrame, label: Label) -> str:
@@ -147,23 +148,24 @@ def tuning(ranking: pd.DataFrame, manifest: Mapping[str, Any], label: Label) -> 
     """Which rows of a leaderboard were tuned and with what budget; empty if it is not recorded."""
     if manifest.get("tuning") is None:
         return ""
-    tracks: dict[str, dict[str, list[str]]] = {}  # by budget and variant
+    variants: dict[tuple[str, str], list[str]] = {}  # by budget and track
     for row in ranking[ranking["weighs"] != "hindsight"].to_dict("records"):
         budgets = manifest["tuning"].get(row["scheduler"]) or {}
         found = budgets.get(row["track"]) if "track" in row else next(iter(budgets.values()), None)
-        budget = "not tuned in this benchmark"
+        budget = _NOT_TUNED
         if found:
             sizes = [(found.get("trials"), "trial"), (found.get("scenarios"), "scenario")]
             size = " on ".join(wording.count(*each) for each in sizes if each[0])
-            budget = f"tuned with {size or 'an unrecorded budget'}{' per track' * ('track' in row)}"
-        tracks.setdefault(budget, {}).setdefault(row["variant"], []).append(row.get("track", ""))
-    rows_of = ranking["variant"].value_counts()
+            budget = f"tuned with {size or 'an unrecorded budget'}"
+        variants.setdefault((budget, row.get("track", "")), []).append(label(row["variant"]))
+    tracks: dict[tuple[str, tuple[str, ...]], list[str]] = {}  # by budget and schedulers
+    for budget, track in sorted(variants, key=lambda key: key[0] == _NOT_TUNED):
+        tracks.setdefault((budget, tuple(sorted(variants[budget, track]))), []).append(track)
     said = []
-    for budget, variants in sorted(tracks.items(), reverse=True):
-        names = [
-            label(variant) + f" (on {wording.listed(own)})" * int(len(own) < rows_of[variant])
-            for variant, own in variants.items()
-        ]
+    for (budget, names), where in tracks.items():
         noun, verb = ("schedulers", "were") if len(names) > 1 else ("scheduler", "was")
-        said.append(f"The {noun} {wording.listed(names)} {verb} {budget}.")
+        opening = wording.on_tracks(where) or f"The {noun} "
+        if len(where) > 1 and set(where) == set(ranking["track"]):
+            opening = "On each track, "
+        said.append(f"{opening}{wording.listed(names)} {verb} {budget}.")
     return " ".join(said)

@@ -35,7 +35,7 @@ def summary(results: ExperimentRecord, options: ReportOptions, width: int | None
     if points and len(points.rows) <= _MOST_POINTS:
         parts.append(points)
     if set(standings.bill_parts()) - set(_USUAL_PARTS):
-        parts.append(standings.bill())
+        parts.append(standings.bill(brief=True))
     return to_text(filter(None, [*parts, *_failures(standings)]), width)
 
 

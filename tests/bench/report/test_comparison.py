@@ -45,7 +45,7 @@ def test_the_paired_difference_is_scipys_and_the_worst_week_is_named(suite, tmp_
     low, high = stats.ttest_rel(OURS, THEIRS).confidence_interval()
     assert f"Mean ratio {(low + high) / 2:+.4f} ± {(high - low) / 2:.4f}" in text
     assert "is not statistically significant. a won 2 of 4 weeks, lost 1 and tied 1." in text
-    assert re.search(r"a loses most at .*week w1: 1\.500 against 1\.200 USD", text)
+    assert "on the fleet track, in the week w1 (seed 1): 1.500 against 1.200 USD" in text
     assert re.findall(r"(frame \d+).* (\S+)\n", text) == [("frame 7", "+0.3000")]
     assert "version 1" in text
 
@@ -53,7 +53,7 @@ def test_the_paired_difference_is_scipys_and_the_worst_week_is_named(suite, tmp_
 def test_the_worst_week_is_the_worst_for_its_size(suite, tmp_path, undrawn):
     text = said(suite, "b", "a", tmp_path)
     assert "b won 1 of 4 weeks, lost 2" in text
-    assert re.search("b loses most at .*week w0", text)
+    assert re.search("b loses most on .*week w0", text)
 
 
 def test_a_failed_week_is_left_out_for_both_and_said(suite, fail, tmp_path, undrawn):

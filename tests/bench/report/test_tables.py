@@ -281,7 +281,9 @@ def test_the_bill_has_every_term_that_is_used_and_a_new_one_needs_no_edit():
         "Peak load (kWh)": "22.10",
         "Equivalent event payment (USD)": "7.000",
     }
-    assert "The parts of each scheduler's score" in summary(results, ReportOptions())
+    for width, has_peak in ((100, True), (50, False)):
+        printed = summary(results, ReportOptions(), width).split("The parts of each scheduler's")[1]
+        assert ("22.10" in printed, printed.count("fleet: ")) == (has_peak, 1)
 
 
 def test_users_costs_metrics_tuning_and_skips_are_in_the_tables():
@@ -294,8 +296,9 @@ def test_users_costs_metrics_tuning_and_skips_are_in_the_tables():
     for said in (
         "even was skipped on the track utility: It needs one zone.",
         "added cost switching. OFFLINE and its bound take it into account, but the built-in online",
-        "The scheduler planner (on utility) was tuned with 48 trials on 4 scenarios per track.",
-        "my.py:Mine, planner (on fleet) and even were not tuned",
+        "On the utility track, planner was tuned with 48 trials on 4 scenarios.",
+        "On the fleet track, even, my.py:Mine and planner were not tuned",
+        "On the utility track, my.py:Mine was not tuned",
         "0.2500 ± 0.1963",  # the metric, over six weeks
     ):
         assert said in text
