@@ -36,6 +36,8 @@ class Referee:
         self.energy_used = np.zeros(system.zones)  # of this frame's caps: servers and batteries
         self.stored_energy = np.zeros(system.edges)
         self._batteries_are_due = False
+        self._from_batteries = np.zeros(system.zones)  # the most that they can give out next
+        self._stored_within_size = np.zeros(system.edges)
         self.load = np.zeros(system.edges)  # GFLOP so far in this frame
         self.training_load = np.zeros(system.edges)
         self._name = name
@@ -49,6 +51,8 @@ class Referee:
         usual_load = float(system.capacity.mean())
         self._slot_allowance = _allowance(system.capacity, usual_load)
         self._frame_allowance = system.slots * self._slot_allowance
+        self._frame_limit = system.slots * system.capacity
+        self._frame_slack = self._frame_allowance - self._frame_limit
         self._longest_delay = system.slo * (1 + TOLERANCE)
         working = system.hosts.any(axis=1) & (system.capacity > 0)
         self._full = np.where(working, 2 * system.capacity - self._slot_allowance, np.inf)
@@ -73,13 +77,13 @@ class Referee:
         if self.slot is not None or self.frame >= self.scenario.system.frames:
             raise RuntimeError("Rounds are decided once per frame, before its slots.")
         system, tasks = self.scenario.system, self.scenario.tasks
-        running = np.flatnonzero(rounds)
+        running = rounds.nonzero()[0]
         rounds = self._legal_rounds(rounds[running], running)
         self.rounds_left[running] -= rounds
         self.energy_used[:] = rounds @ tasks.zone_round_energy[self.frame, running]
         self.load[:] = self.training_load = rounds @ tasks.round_gflop[running]
         # The batteries are decided next, and what they give out makes room under a cap.
-        self._check_frame(np.clip(self.stored_energy, 0, system.battery_power) @ system.in_zone)
+        self._check_frame(self._from_batteries)
         schedule, frame = self.schedule, self.frame
         schedule.rounds[frame, running] = rounds
         schedule.zone_training_energy[frame] = self.energy_used
@@ -104,6 +108,8 @@ class Referee:
         self.energy_used += battery @ system.in_zone
         self._check_frame()
         self.stored_energy, self.schedule.battery[self.frame], self.slot = stored, battery, 0
+        self._from_batteries = np.clip(stored, 0, power) @ system.in_zone
+        self._stored_within_size = np.clip(stored, 0, size)
 
     def inference_energy(self) -> np.ndarray:
         """(edges,) The energy of the requests that were served so far in the latest frame."""
@@ -128,7 +134,7 @@ class Referee:
         self.slot += 1
         if self.slot == system.slots:
             schedule.server_energy[frame] += self.inference_energy()
-            schedule.stored_energy[frame] = np.clip(self.stored_energy, 0, system.battery_energy)
+            schedule.stored_energy[frame] = self._stored_within_size
             self.frame, self.slot = frame + 1, None
 
     def reject(self, limit: str, detail: str) -> NoReturn:
@@ -215,10 +221,9 @@ class Referee:
 
     def _check_frame(self, from_batteries: np.ndarray | float = 0.0) -> None:
         system, cap = self.scenario.system, self.scenario.zone_cap[self.frame]
-        limit = system.slots * system.capacity
-        self._check(self.load - limit, self._frame_allowance - limit, "capacity per frame", "edge")
+        self._check(self.load - self._frame_limit, self._frame_slack, "capacity per frame", "edge")
         used = self.energy_used - from_batteries
-        if (broken := used > self._energy_allowance[self.frame]).any():
+        if np.count_nonzero(broken := used > self._energy_allowance[self.frame]):
             zone = broken.argmax()
             excess = f"the excess is {used[zone] - cap[zone]:.6g} over {cap[zone]:.6g}"
             self.reject("energy cap", excess + f" in {system.zone_names[zone]}" * (len(cap) > 1))

@@ -75,8 +75,7 @@ class Simulator:
 
     def frame(self) -> Frame:
         scenario, tasks, index = self._scenario, self._scenario.tasks, self._referee.frame
-        ids = self._open_ids()
-        rows = self._by_arrival[ids]
+        ids, rows = self._open_tasks()
         now = len(scenario.zone_past_price) + index
         prices, carbon = self._announced(index)
         later = slice(index + 1, index + 1 + scenario.system.event_notice)
@@ -119,8 +118,7 @@ class Simulator:
 
     def train(self, rounds: np.ndarray) -> np.ndarray:
         """Run `rounds`, one number for each open task. Returns them as the referee booked them."""
-        ids = self._open_ids()
-        rows = self._by_arrival[ids]
+        ids, rows = self._open_tasks()
         rounds = in_task_order(rounds, ids, self._scenario.tasks.kind[rows])
         everyone = np.zeros(len(self._scenario.tasks))
         everyone[rows] = self._numbers(rounds, rows.shape, "one number per open task")
@@ -197,9 +195,12 @@ class Simulator:
         past = series[: self._referee.frame]
         return past if self._scenario.metered else frozen_zeros(*past.shape)
 
-    def _open_ids(self) -> np.ndarray:
+    def _open_tasks(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ids of the tasks that are open in this frame, and their rows in the scenario."""
         ids = self._windows.task[self._windows.in_frame(self._referee.frame)]
-        return ids[self._referee.rounds_left[self._by_arrival[ids]] > 0]
+        rows = self._by_arrival[ids]
+        unfinished = self._referee.rounds_left[rows] > 0
+        return ids[unfinished], rows[unfinished]
 
     def _numbers(self, decision: object, shape: tuple[int, ...], limit: str) -> np.ndarray:
         try:

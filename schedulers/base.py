@@ -188,7 +188,7 @@ class Scheduler(Configurable):
                 f"fit() in frame {frame.index} needs a number, not NaN, for each of the "
                 f"{len(frame.pace)} open tasks. It got {np.array2string(wanted, threshold=6)}."
             )
-        wanted = np.clip(np.rint(wanted), 0, frame.rounds_left)
+        wanted = np.minimum(np.maximum(np.rint(wanted), 0), frame.rounds_left)
         least = self._guard.least_rounds(frame, self.guard)
         rounds = admit(frame, self.room(frame), least, wanted)
         self.forced_rounds += float(np.maximum(rounds - wanted, 0).sum())
@@ -287,9 +287,13 @@ class Scheduler(Configurable):
         zones = slot.system.zones
         prices = np.asarray(self._energy_price if price is None else price, dtype=float)
         budgets = zone_budgets(slot) if budget is None else np.asarray(budget, dtype=float)
-        shaped = {prices.shape, budgets.shape} <= {(), (zones,)}
-        finite = all(map(math.isfinite, prices.flat))
-        if not (shaped and finite and all(each >= 0 for each in budgets.flat)):
+        legal = prices.shape in ((), (zones,)) and budgets.shape in ((), (zones,))
+        # Lists are quicker than arrays at this size.
+        for each in prices.ravel().tolist():
+            legal &= math.isfinite(each)
+        for each in budgets.ravel().tolist():
+            legal &= each >= 0
+        if not legal:
             raise RunError(
                 f"route() in frame {slot.frame} got price {prices} and budget {budgets}. Each is "
                 f"one number, or one for each of {zones} zones; a budget is 0 or more."
@@ -338,10 +342,8 @@ def _takes_edge_terms(route: Callable[..., Routes]) -> bool:
 
 
 def _slot_budgets(slot: Slot) -> np.ndarray:
-    budgets = zone_budgets(slot)
-    return (
-        budgets if budgets is slot.zone_energy_left else budgets.clip(None, slot.zone_energy_left)
-    )
+    budgets, left = zone_budgets(slot), slot.zone_energy_left
+    return budgets if budgets is left else np.minimum(budgets, left)
 
 
 def _per_edge(values: Any, system: System, what: str) -> np.ndarray:

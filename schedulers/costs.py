@@ -20,16 +20,21 @@ class TaskTable:
         self._values = np.zeros((64, *shape))
 
     def __getitem__(self, ids: np.ndarray) -> np.ndarray:
-        self._grow(ids)
-        return self._values[ids]
+        try:
+            return self._values[ids]
+        except IndexError:
+            return self._grown(ids)[ids]
 
     def __setitem__(self, ids: np.ndarray, values: np.ndarray) -> None:
-        self._grow(ids)
-        self._values[ids] = values
+        try:
+            self._values[ids] = values
+        except IndexError:
+            self._grown(ids)[ids] = values
 
-    def _grow(self, ids: np.ndarray) -> None:
+    def _grown(self, ids: np.ndarray) -> np.ndarray:
         while ids.max(initial=0) >= len(self._values):
             self._values = np.concatenate([self._values, np.zeros_like(self._values)])
+        return self._values
 
 
 @dataclass(frozen=True)
@@ -80,11 +85,12 @@ class RoundCostScheduler(Scheduler):
         super().observe(frame)
         ids = frame.task_ids
         delay_cost = self.system.training_delay_weight * frame.round_delay
-        now = np.column_stack([frame.round_energy, delay_cost, np.ones(len(ids))])
+        now = np.ones((len(ids), 3))
+        now[:, 0], now[:, 1] = frame.round_energy, delay_cost
         seen = now if self.costs == "current" else self._latest[ids]
         self._latest[ids] = now
-        self._sums[ids] += seen
-        energy, delay, count = self._sums[ids].T
+        self._sums[ids] = sums = self._sums[ids] + seen
+        energy, delay, count = sums.T
         self.round_costs = RoundCosts(
             energy=seen[:, 0],
             delay_cost=seen[:, 1],
@@ -93,11 +99,13 @@ class RoundCostScheduler(Scheduler):
             known=count > 0,
             zone_share=self._zone_share(frame),
             tariff=frame.latest_tariff + frame.event_price,
-            mean_tariff=np.abs(frame.zone_tariffs).mean(axis=0),
-            mean_price=float(np.abs(frame.prices).mean()),
+            mean_tariff=np.abs(frame.zone_tariffs).sum(axis=0) / len(frame.zone_tariffs),
+            mean_price=float(np.abs(frame.prices).sum() / len(frame.prices)),
         )
 
     def _zone_share(self, frame: Frame) -> np.ndarray:
+        if self.system.zones == 1:
+            return np.ones(frame.zone_round_energy.shape)
         energy, total = frame.zone_round_energy, frame.round_energy[:, None]
         now = np.divide(
             energy, total, out=np.full(energy.shape, 1 / len(energy.T)), where=total > 0
@@ -130,14 +138,19 @@ def routed_energy(system: System, routes: Routes) -> np.ndarray:
     return (routed_load(system, routes) * system.energy_per_gflop) @ system.in_zone
 
 
-def short_of_dropping(system: System, charge: np.ndarray) -> float:
-    """The largest factor on each edge's `charge` per GFLOP at which serving still beats dropping.
+def most_charge(system: System) -> float:
+    """The highest charge per GFLOP at which serving any request still beats dropping it.
 
     A queue may steer requests, but must not shed them. Half of the penalty is left for other costs.
     """
     penalties = (system.drop_penalty / system.request_gflop)[system.drop_penalty > 0]
-    highest = charge[system.replica_edge].max(initial=0)
-    return float(penalties.min(initial=np.inf) / 2 / highest) if highest > 0 else np.inf
+    return float(penalties.min(initial=np.inf) / 2)
+
+
+def largest_factor(system: System, charge: np.ndarray, most: float) -> float:
+    """The largest factor on each edge's `charge` at which no host charges more than `most`."""
+    highest = max(charge[system.replica_edge].tolist(), default=0)
+    return most / highest if highest > 0 else np.inf
 
 
 def rounds_behind(frame: Frame) -> np.ndarray:

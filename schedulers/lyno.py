@@ -11,10 +11,11 @@ from schedulers.costs import (
     OwnRouting,
     RoundCostScheduler,
     by_task_id,
+    largest_factor,
+    most_charge,
     rounds_behind,
     routed_energy,
     routed_load,
-    short_of_dropping,
 )
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
@@ -82,6 +83,9 @@ class Lyno(Tunable, RoundCostScheduler):
         self._overuse = 0.0
         self._surcharge = 0.0
         self._host_queues = np.zeros(self.system.edges)  # GFLOP
+        self._mean_rate = float(self.system.energy_per_gflop.mean())
+        self._most_charge = most_charge(self.system)
+        self._slot_gflop = np.where(self.system.capacity > 0, self.system.capacity, np.inf)
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
         costs = self.round_costs
@@ -117,10 +121,10 @@ class Lyno(Tunable, RoundCostScheduler):
         cost of one GFLOP.
         """
         system, queues = self.system, self._host_queues
-        usual_cost = self.round_costs.mean_price * system.energy_per_gflop.mean()
-        slots = np.divide(queues, system.capacity, out=0 * queues, where=system.capacity > 0)
-        toll = usual_cost * slots / (self.host_v or self.v)
-        toll *= min(short_of_dropping(system, toll), 1)
+        usual_cost = self.round_costs.mean_price * self._mean_rate
+        toll = usual_cost * (queues / self._slot_gflop) / (self.host_v or self.v)
+        if (factor := largest_factor(system, toll, self._most_charge)) < 1:
+            toll *= factor
         routes = self._router.route(slot, price, zone_budgets(slot), toll=toll)
         self._host_queues = np.maximum(queues - slot.capacity, 0) + routed_load(system, routes)
         return routes

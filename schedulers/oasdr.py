@@ -5,7 +5,13 @@ from typing import ClassVar
 import numpy as np
 
 from envs.observations import Frame, Routes, Slot
-from schedulers.costs import OwnRouting, RoundCostScheduler, routed_energy, short_of_dropping
+from schedulers.costs import (
+    OwnRouting,
+    RoundCostScheduler,
+    largest_factor,
+    most_charge,
+    routed_energy,
+)
 from schedulers.guard import guard_option
 from schedulers.options import TUNED, Tunable, option
 
@@ -51,6 +57,11 @@ class Oasdr(Tunable, RoundCostScheduler):
         self._routes_queue = 0.0  # in frames of their usual cost; below 0, budget is unspent
         self._energy_weight = 0.0
 
+    def observe(self, frame: Frame) -> None:
+        super().observe(frame)
+        if self.routing == "own":
+            self._terms = self._budget_terms()
+
     def plan_rounds(self, frame: Frame) -> np.ndarray:
         costs = self.round_costs
         if self._usual_costs:
@@ -69,9 +80,8 @@ class Oasdr(Tunable, RoundCostScheduler):
 
     def route_requests(self, slot: Slot) -> Routes:
         if self.routing == "own":
-            routes = self._least_delay(slot)
-        else:
-            routes = self.route_within_peaks(slot, self._energy_weight * self.round_costs.tariff)
+            return self._least_delay(slot)
+        routes = self.route_within_peaks(slot, self._energy_weight * self.round_costs.tariff)
         self._energy += routed_energy(self.system, routes)
         return routes
 
@@ -81,16 +91,24 @@ class Oasdr(Tunable, RoundCostScheduler):
         The budget is `budget` times what the same requests would cost on average hosts. The
         queue's gain is fixed, so that tuning cannot loosen the budget.
         """
+        system, tariff = self.system, self.round_costs.tariff
+        most_weight, mean_charge, frame_cost = self._terms
+        routes = self.route(slot, min(max(self._routes_queue, 0.0), most_weight) * tariff)
+        energy = routed_energy(system, routes)
+        self._energy += energy
+        if frame_cost is not None:
+            served = routes.requests @ system.request_gflop[routes.model]
+            allowed = self.budget * served * mean_charge
+            self._routes_queue += (tariff @ energy - allowed) / frame_cost
+        return routes
+
+    def _budget_terms(self) -> tuple[float, float, float | None]:
+        """This frame's highest weight on energy, mean cost per GFLOP, and usual cost, if any."""
         system, costs = self.system, self.round_costs
         charge = costs.tariff[system.zone] * system.energy_per_gflop
-        weight = min(max(self._routes_queue, 0.0), short_of_dropping(system, charge))
-        routes = self.route(slot, weight * costs.tariff)
+        most_weight = largest_factor(system, charge, most_charge(system))
         size = system.capacity * system.hosts.any(axis=1)
-        frame_gflop = system.expected_gflop.sum() / system.frames
-        if size.any() and frame_gflop * costs.mean_price > 0:
-            served = routes.requests @ system.request_gflop[routes.model]
-            allowed = self.budget * served * np.average(charge, weights=size)
-            spent = costs.tariff @ routed_energy(system, routes)
-            frame_cost = costs.mean_price * frame_gflop * system.energy_per_gflop.mean()
-            self._routes_queue += (spent - allowed) / frame_cost
-        return routes
+        usual = costs.mean_price * (system.expected_gflop.sum() / system.frames)
+        if not (size.any() and usual > 0):
+            return most_weight, 0.0, None
+        return most_weight, np.average(charge, weights=size), usual * system.energy_per_gflop.mean()

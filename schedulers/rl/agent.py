@@ -29,6 +29,7 @@ class Agent(RoundCostScheduler):
         usual = self._reserve.zone_inference_energy[frame.index] + training
         events = frame.zone_cap <= _AMPLE_CAP * usual
         self.features.observe(frame, self.round_costs, events)
+        self._price_range = (np.abs(self.round_costs.tariff) + self.round_costs.mean_tariff) / 2
 
     def describe_tasks(self, frame: Frame) -> np.ndarray:
         return self.features.describe(frame, self.room(frame).gflop)
@@ -38,12 +39,11 @@ class Agent(RoundCostScheduler):
         return self.fit(frame, actions * frame.rounds_left)
 
     def describe_slot(self, slot: Slot) -> np.ndarray:
-        usual_energy = float(slot.demand.sum(axis=0) @ self._energy_per_request)
-        return slot_features(slot, self.features.prices, self.features.event, usual_energy)
+        features = self.features
+        return slot_features(slot, features.prices, features.event, self._energy_per_request)
 
     def routes_for(self, slot: Slot, action: np.ndarray) -> Routes:
         """Algorithm 3 at a shifted price and a scaled share of energy. (0, 0) is the default."""
-        shift, share = np.clip(np.asarray(action, dtype=float), -1, 1)  # numbers, or by zone
-        costs = self.round_costs
-        price = costs.tariff + shift * (np.abs(costs.tariff) + costs.mean_tariff) / 2
+        shift, share = np.minimum(np.maximum(action, -1.0, dtype=float), 1.0)  # numbers, or by zone
+        price = self.round_costs.tariff + shift * self._price_range
         return self.route_within_peaks(slot, price, zone_budgets(slot) * _MOST_BUDGET_FACTOR**share)

@@ -32,6 +32,12 @@ def _log(values: np.ndarray | float) -> np.ndarray:
     return np.log(np.minimum(np.maximum(values, 1e-4), 1e4))
 
 
+def _median(values: np.ndarray) -> np.ndarray:
+    """`np.median` along the first axis, without its overhead of many times the work."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 class PriceOutlook:
     """Past prices divided by their mean absolute value, and a usual day from this frame on."""
 
@@ -40,12 +46,13 @@ class PriceOutlook:
         recent = ratio(prices[-DAY * _DAYS_KEPT :], self.unit, 0)
         days = len(recent) // DAY
         if days:
-            self.day = np.median(recent[-days * DAY :].reshape(days, DAY), axis=0)
+            self.day = _median(recent[-days * DAY :].reshape(days, DAY))
         else:
             self.day = np.full(DAY, recent.mean())
         self.last = float(recent[-1])
-        levels = np.array([self.last, recent[-3:].mean(), np.median(recent[-DAY:]), self.day[0]])
+        levels = np.array([self.last, recent[-3:].mean(), _median(recent[-DAY:]), self.day[0]])
         self.features = np.arcsinh([*(levels - 1), self.day[0] - self.day[-1]])
+        self.bounded_features = bounded(self.features).tolist()
 
 
 class TaskFeatures:
@@ -71,11 +78,10 @@ class TaskFeatures:
         self._last_event[frame.index % DAY, events] = frame.index
         self.zone_events = events
         seen = np.column_stack([costs.energy, costs.delay_cost, costs.delay_cost**2, costs.known])
-        self._tasks[frame.task_ids] += seen
-        own = self._tasks[frame.task_ids]
+        self._tasks[frame.task_ids] = own = self._tasks[frame.task_ids] + seen
         # A few frames of a heavy-tailed channel say little, so a new task uses its kind's mean.
         of_kind = np.zeros(own.shape)
-        for kind in np.unique(frame.task_kind):
+        for kind in set(frame.task_kind.tolist()):
             members = frame.task_kind == kind
             sums = self._kinds[kind] = self._kinds.get(kind, 0) + seen[members].sum(axis=0)
             of_kind[members] = sums / max(sums[-1], 1)
@@ -135,9 +141,13 @@ class TaskFeatures:
         return bounded(features)
 
 
-def slot_features(slot: Slot, prices: PriceOutlook, event: bool, usual_energy: float) -> np.ndarray:
-    """(SLOT_FEATURES,) `usual_energy` is what the slot's demand would take on average hosts."""
-    budget = slot_budget(slot)
-    tightness = min(usual_energy / budget, 2.0) if budget > 0 else 2.0 * (usual_energy > 0)
+def slot_features(
+    slot: Slot, prices: PriceOutlook, event: bool, energy_per_request: np.ndarray
+) -> np.ndarray:
+    """(SLOT_FEATURES,) `energy_per_request` is that of each model on an average host."""
+    tightness = 0.0
+    if (budget := slot_budget(slot)) < np.inf:
+        usual_energy = float(slot.demand.sum(axis=0) @ energy_per_request)
+        tightness = min(usual_energy / budget, 2.0) if budget > 0 else 2.0 * (usual_energy > 0)
     progress = (slot.index + 1) / slot.system.slots
-    return bounded(np.append(prices.features, [event, tightness, progress]))
+    return np.array([*prices.bounded_features, event, tightness, progress], np.float32)

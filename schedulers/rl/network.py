@@ -37,13 +37,16 @@ class Network:
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         # With one column for each example, every step runs along long rows, which is faster.
-        values = features.T.astype(float)
-        for depth, layer in enumerate(self.layers):
-            if depth:
-                np.maximum(values, 0.0, out=values)
-            values = layer[:-1].T @ values
-            np.add(values.T, layer[-1], out=values.T)
-        return values.T
+        examples = features.T.shape[1:]
+        values = np.empty((len(self.layers[0]), *examples))
+        values[:-1] = features.T
+        for layer in self.layers[:-1]:
+            values[-1] = 1.0  # for the bias
+            inputs, values = values, np.empty((layer.shape[1] + 1, *examples))
+            outputs = np.matmul(layer.T, inputs, out=values[:-1])
+            np.maximum(outputs, 0.0, out=outputs)
+        values[-1] = 1.0
+        return (self.layers[-1].T @ values).T
 
     def best_actions(self, features: np.ndarray) -> np.ndarray:
         """The action with the highest value for each row, if this is a Q-network."""
