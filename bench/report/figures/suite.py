@@ -5,6 +5,7 @@ import pandas as pd
 from bench.analysis import wording
 from bench.analysis.pooling import by_track, by_unit, small_bounds
 from bench.analysis.profiles import excess_over_best, online_runs, profile
+from bench.analysis.statistics import with_ends
 from bench.report.figures.view import Drawing, FigureSpec, LeftOutError, View, failure_note
 from plots import Panel, draw_panels
 from plots.ranking import draw_ranking
@@ -20,7 +21,7 @@ def _ranking(view: View, title: str) -> Drawing:
     if online[column].isna().all():
         raise LeftOutError("no online scheduler has a ratio for every week")
     # A mean of only the weeks that did not fail would flatter a scheduler.
-    means = online[[column, f"{column}_low", f"{column}_high"]].where(online["rank"].notna())
+    means = online[with_ends(column)].where(online["rank"].notna())
     table = online[["track", "scheduler", "rank", "units", "worst_ratio"]].join(means)
     table.columns = ["track", "scheduler", "rank", "draws", "worst", "mean", "low", "high"]
     table["label"] = online["label"]
