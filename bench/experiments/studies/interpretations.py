@@ -114,13 +114,16 @@ def describe_nearest(nearest: Mapping[str, Any] | None) -> str:
             "No setting can be compared with the paper, because in each one a result is undefined "
             "or the schedulers finish different amounts of work."
         )
-    results = "; ".join(
-        f"{LABELS[key]} is {value:.3g} (paper: {TARGETS[key]:g})"
-        for key, value in nearest["measured"].items()
-    )
+    measured = dict(nearest["measured"])
+    ratio = measured.pop("ratio")
+    savings = [
+        f"{value:.1f}% on {key.removeprefix('cost_vs_').upper()} (paper: {TARGETS[key]:g}%)"
+        for key, value in measured.items()
+    ]
     return (
         "Among the settings in which all schedulers finish the same work, the nearest to the "
         f"paper's results is {nearest['setting']}, at a distance of {nearest['distance']:.3f}. "
-        f"{results}. {_DISTANCE} This setting was selected because it matches the paper, so it is "
-        "not evidence for the paper's claims."
+        f"There, PROPOSED saves {wording.listed(savings)}, and its ratio is {ratio:.3f} (paper: "
+        f"{TARGETS['ratio']:g}). {_DISTANCE} This setting was selected because it matches the "
+        "paper, so it is not evidence for the paper's claims."
     )

@@ -193,7 +193,7 @@ def _conduct(context: Context) -> Findings:
         },
     }
     said = [
-        f"{each['statement']}: {OUTCOME_WORDS[each['outcome']]} "
+        f'Finding "{each["statement"]}": {OUTCOME_WORDS[each["outcome"]]} '
         f"(it holds in {len(each['holds_in'])} of {each['measured_in']} settings)."
         for each in found
     ]
