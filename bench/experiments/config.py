@@ -275,7 +275,6 @@ class Runner:
         specs, functions = self.specs(lineup), self.functions
         if functions:
             self._check_functions(cases)
-        how["standard_bound"] = how.get("bound", True)
         experiment = Experiment(
             cases, specs, self.quick, costs=functions.costs, metrics=functions.metrics, **how
         )

@@ -233,8 +233,8 @@ def _announce(runner: Runner, points: Points, schedulers: int, seeds: int, most:
             each = first.settings
             size = f"{each.edges} edges, {each.frames} frames of {count(each.slots, 'slot')}, "
         runner.notice(
-            f"This is a reduced run (--quick): {size}{count(seeds, 'seed')}. Any training is "
-            "short. Use it for a first look, and do not quote its numbers."
+            f"This is a reduced run (--quick): {size}{count(seeds, 'seed')}. Models are "
+            "trained only briefly. Use it for a first look, and do not quote its numbers."
         )
     more = f" ({most} at the reference point)" * (most > seeds)
     who = count(schedulers, "scheduler")

@@ -75,11 +75,9 @@ def evaluate(
     stored.open_for_writing()
     summaries.save()
 
-    rows, standard_offline = [], SchedulerSpec.of("offline")
+    rows, offline = [], SchedulerSpec.of("offline")
     for case, own in zip(experiment.cases, by_case, strict=True):
         # The shared jobs come first in their scenario, since they take longest.
-        listed = [each for each in own if each.is_offline and not experiment.standard_bound]
-        offline = listed[0] if listed else standard_offline
         bound = batch.add_run(case, offline) if experiment.bound else None
         has_regret = summaries.of(case).frames_are_independent and not experiment.costs
         optima = batch.add_optima(case) if experiment.regret and has_regret else None
@@ -95,7 +93,7 @@ def evaluate(
                 optima=optima,
                 labels=dict(case.labels),
                 scenario=batch.scenario(case).key,
-                shared_bound=experiment.standard_bound,
+                shared_bound=experiment.bound,
             )
             for each in own
         ]

@@ -93,8 +93,7 @@ class Experiment:
     cases: Sequence[AnyCase]
     schedulers: Mapping[str, SchedulerLike]
     quick: bool = False  # gives learning schedulers their small budget
-    bound: bool = True  # adds OFFLINE's lower bound, once for each scenario
-    standard_bound: bool = False  # takes every row's bound from plain `offline`, listed or not
+    bound: bool = True  # gives every row the lower bound of plain `offline`, listed or not
     regret: bool = False  # adds the per-frame optima, for each scenario where regret is defined
     # "time" runs one job at a time on this machine, and "memory" also starts a process for each.
     # "schedule" adds the series `rounds`, by frame and task.

@@ -58,8 +58,8 @@ class Context(Runner):
         self.series: dict[str, dict[str, np.ndarray]] = {}
         if self.quick:
             self.notice(
-                "This is a reduced run (--quick), with smaller and fewer scenarios and short "
-                "training. Use it for a first look, and do not quote its numbers."
+                "This is a reduced run (--quick), with smaller and fewer scenarios. Models are "
+                "trained only briefly. Use it for a first look, and do not quote its numbers."
             )
 
     def settings_under(self, preset: str | None) -> Settings:

@@ -240,12 +240,12 @@ def test_a_worker_s_notice_reaches_the_user_once(caplog):
     assert caplog.messages == ["From a worker."]
 
 
-def test_with_the_standard_bound_a_variant_of_offline_changes_no_ratio(point, tmp_path):
+def test_a_variant_of_offline_changes_no_ratio(point, tmp_path):
     names = ["even", "offline[gap=0.9]"]
     plain = evaluate([point], "even", tmp_path).runs
-    loose = evaluate([point], names, tmp_path).runs
-    standard = evaluate([point], names, tmp_path, standard_bound=True).runs
-    assert loose["lower_bound"][0] < plain["lower_bound"][0]
+    loose = evaluate([point], names, tmp_path, bound=False).runs
+    standard = evaluate([point], names, tmp_path).runs
+    assert loose["lower_bound"][1] < plain["lower_bound"][0]
     assert standard["lower_bound"].tolist() == [plain["lower_bound"][0]] * 2
     assert standard["ratio"][0] == plain["ratio"][0]
 

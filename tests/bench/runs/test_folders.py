@@ -116,7 +116,13 @@ def test_folders_that_do_not_belong_together_are_refused(write):
     refused("both have a scheduler called mine.py:Mine", "mine.py:Mine")
     refused(r"settings differ \(frames: 12 and 10\)", settings=SMALL | {"frames": 10})
     refused("seeds differ", seeds=[1])
-    refused("lower bounds", ["even", "offline[gap=0.5]"])
+    sweep("offline[gap=0.5]", "b", seeds=1)
+    manifest = json.loads(Path("b/manifest.json").read_text())
+    for row in manifest["stored"]["runs"]:  # release 0.2 took the bound from such a variant
+        row["offline"] = row["run"]
+    Path("b/manifest.json").write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match="lower bounds"):
+        merge(["a", "b"], "c")
     hours = pd.date_range("2022-01-01", periods=400, freq="h", tz="Europe/Paris")
     prices = Trace(pd.Series(40.0 + hours.hour, hours), unit="USD/MWh")
     refused("scenarios differ", traces={"prices": prices})
