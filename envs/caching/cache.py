@@ -98,7 +98,7 @@ class Cache:
         with (
             keeping_finished_runs(self.folder),
             atomic_path(self._path(key)) as partial,
-            zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive,
+            zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
             archive.writestr(_HEADER, strict_json(header))
             for index, array in enumerate(arrays.values()):
