@@ -166,6 +166,6 @@ def tuning(ranking: pd.DataFrame, manifest: Mapping[str, Any], label: Label) -> 
         noun, verb = ("schedulers", "were") if len(names) > 1 else ("scheduler", "was")
         opening = wording.on_tracks(where) or f"The {noun} "
         if len(where) > 1 and set(where) == set(ranking["track"]):
-            opening = "On each track, "
+            opening = f"The {noun} " if budget == _NOT_TUNED else "On each track, "
         said.append(f"{opening}{wording.listed(names)} {verb} {budget}.")
     return " ".join(said)

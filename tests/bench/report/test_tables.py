@@ -286,6 +286,13 @@ def test_the_bill_has_every_term_that_is_used_and_a_new_one_needs_no_edit():
         assert ("22.10" in printed, printed.count("fleet: ")) == (has_peak, 1)
 
 
+def test_a_tuning_budget_that_all_tracks_share_is_stated_once():
+    assert (
+        "On each track, planner was tuned with 48 trials on 4 scenarios. The schedulers even and "
+        "my.py:Mine were not tuned in this benchmark."
+    ) in cells_of(made_up_billed_suite()).footnote
+
+
 def test_users_costs_metrics_tuning_and_skips_are_in_the_tables():
     results = made_up_billed_suite()
     results = replace(results, runs=results.runs.query("scheduler != 'even' or track == 'fleet'"))
