@@ -109,13 +109,14 @@ class Master:
 
         # What is left is one knapsack per task: fill its cheapest frames that beat the penalty.
         penalty = tasks.shortfall_penalty / self._scale
-        order = np.lexsort((reduced, self._task))
-        bounds = np.searchsorted(self._task[order], np.arange(len(tasks) + 1))
-        offered = self._most * (reduced < penalty[self._task])
-        for task, needed in enumerate(tasks.rounds):
-            own = order[bounds[task] : bounds[task + 1]]
-            so_far = np.minimum(np.append(0, offered[own].cumsum()), needed)
-            value += np.diff(so_far) @ reduced[own] + (needed - so_far[-1]) * penalty[task]
+        age = self._frame - tasks.arrival[self._task]
+        cost, offered = np.zeros((2, len(tasks), age.max(initial=0) + 1))
+        cost[self._task, age] = reduced
+        offered[self._task, age] = self._most * (reduced < penalty[self._task])
+        cheapest_first = (np.arange(len(tasks))[:, None], cost.argsort(axis=1))
+        so_far = np.minimum(offered[cheapest_first].cumsum(axis=1), tasks.rounds[:, None])
+        value += (np.diff(so_far, prepend=0) * cost[cheapest_first]).sum()
+        value += (tasks.rounds - so_far[:, -1]) @ penalty
         return float(self._floor.sum() + self._scale * value)
 
     def _row(
