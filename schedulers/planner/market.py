@@ -21,7 +21,11 @@ _NEAR_BALANCE = 0.05  # below this relative excess, a price moves by only a part
 # Responses change gradually over this share of a cost. Without that, prices would oscillate.
 _REQUEST_SMOOTHING, _PEAK_SMOOTHING = 0.1, 0.2
 
-_compiled = njit(cache=True, fastmath={"reassoc", "contract", "nsz", "nnan"}, error_model="numpy")
+_FAST_MATH = {"reassoc", "contract", "nsz", "nnan"}
+_compiled = njit(cache=True, fastmath=_FAST_MATH, error_model="numpy")
+# A helper that is called has two copies, which round differently: one runs just after compiling,
+# and the other when loaded from the cache. The price iteration would amplify that difference.
+_inlined = njit(forceinline=True, fastmath=_FAST_MATH, error_model="numpy")
 
 
 class Supply(NamedTuple):
@@ -116,7 +120,7 @@ def edge_response(
                     used[frame, meters + edge, future] = rate * used[frame, edge, future]
 
 
-@_compiled
+@_inlined
 def _request_response(
     requests: RequestGroups, cost: np.ndarray, smoothing: float, load: np.ndarray
 ) -> None:
@@ -295,7 +299,7 @@ def battery_response(
     return result
 
 
-@_compiled
+@_inlined
 def _mix(values: np.ndarray, first: int, last: int, own: float, mean: float, extra: float) -> None:
     """In rows `first` to `last`, replace each value by a weighted sum with its row's mean."""
     futures = values.shape[1]
