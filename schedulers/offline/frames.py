@@ -1,6 +1,7 @@
 """The subproblem of Benders' decomposition: one frame's best routing, given its training."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,26 @@ def frame_layout(scenario: Scenario) -> Layout:
     return Layout(system, whole_frame=True)
 
 
+class _Slots(NamedTuple):
+    """The solutions of a frame's slots, each routed by itself."""
+
+    plan: Plan  # of the whole frame's problem
+    energy: np.ndarray  # (slots, zones)
+    duals: Duals  # each field has a first axis of slots
+
+    def first_duals(self) -> Duals:
+        return Duals(*(field[0] for field in self.duals))
+
+    def frame_duals(self, load: np.ndarray) -> Duals:
+        """The whole frame's duals, if the slots had no cap and an even share of training's `load`.
+
+        Moving training to its edge's cheapest slot could save at most the difference in rent.
+        """
+        rent, multiplier, charge, value = self.duals
+        could_save = (rent.sum(axis=0) / len(rent) - rent.min(axis=0)) @ load
+        return Duals(rent.ravel(), multiplier[0], charge.ravel(), np.sum(value) - could_save)
+
+
 class FrameSolver:
     """Routes a frame to within a relative `tolerance` of its best score."""
 
@@ -33,7 +54,9 @@ class FrameSolver:
         self._scenario = scenario
         self._layout = frame_layout(scenario)
         self._is_host = scenario.system.hosts.any(axis=1)
-        self._latest = Duals.cold(scenario.system.edges, scenario.system.zones)
+        edges, zones = scenario.system.edges, scenario.system.zones
+        self._slot = Layout(scenario.system).slot_problem  # its costs are copied from the frame's
+        self._slot_solver = kernel.Solver(self._slot, zones, Duals.cold(edges, zones))
         self._first_slots: dict[int, Duals] = {}
         self._capped: dict[int, Duals] = {}  # of the frames in which a cap bound last time
         self._curves: dict[int, Curves] = {}  # of large frames, while they give good shares
@@ -65,9 +88,12 @@ class FrameSolver:
         """Split a frame's plan into the routes of each slot."""
         system = self._scenario.system
         slot_of = plan.destination // system.edges
+        order = slot_of.argsort(kind="stable")
+        bounds = slot_of[order].searchsorted(np.arange(system.slots + 1)).tolist()
+        every = self._layout.routes(plan.source[order], plan.destination[order], plan.flow[order])
         return [
-            self._layout.routes(plan.source[its], plan.destination[its], plan.flow[its])
-            for its in (slot_of == slot for slot in range(system.slots))
+            Routes(every.source[its], every.host[its], every.model[its], every.requests[its])
+            for its in map(slice, bounds, bounds[1:])
         ]
 
     def _route(
@@ -81,16 +107,16 @@ class FrameSolver:
         """Route slot by slot, which is quicker, and then all at once if that is too inexact."""
         met, limits = [], np.append(budget, np.inf)
         if (duals := self._capped.pop(frame, None)) is None:
-            plans, each = self._slot_by_slot(problem, price, load, self._first_slots.get(frame))
-            self._first_slots[frame] = each[0]
-            plan, duals = self._layout.join(plans), _join_duals(each, load)
+            slots = self._slot_by_slot(problem, price, load, self._first_slots.get(frame))
+            self._first_slots[frame] = slots.first_duals()
+            plan, duals = slots.plan, slots.frame_duals(load)
             met.append(duals)
             if (plan.energy <= budget).all():
                 if self._is_close(plan, duals, limits):
                     return plan, met
             elif len(price) >= _LARGE_FRAME:
                 self._curves[frame] = Curves()
-                self._curves[frame].add(np.zeros(1), _energies(plans))
+                self._curves[frame].add(np.zeros(1), slots.energy)
         for _ in range(_TRIES_AT_SHARES if frame in self._curves else 0):
             plan, duals = self._by_shares(problem, price, load, budget, self._curves[frame])
             if self._is_close(plan, duals, limits):
@@ -111,14 +137,13 @@ class FrameSolver:
         curves: Curves,
     ) -> tuple[Plan, Duals]:
         """A plan in which each slot keeps to a share of `budget`, and duals that bound it."""
-        plans, each = self._slot_by_slot(problem, price, load, None, curves.split(budget)[1])
-        curves.add(np.array([duals.multiplier[:-1] for duals in each]), _energies(plans))
+        shared = self._slot_by_slot(problem, price, load, None, curves.split(budget)[1])
+        curves.add(shared.duals.multiplier[:, :-1], shared.energy)
         multiplier, _ = curves.split(budget)
         charge = price + multiplier[problem.zone] * problem.rate
-        priced, each = self._slot_by_slot(problem, charge, load, each[0])
-        curves.add(multiplier, _energies(priced))
-        duals = _join_duals(each, load)._replace(multiplier=np.append(multiplier, 0.0))
-        return self._layout.join(plans), duals
+        priced = self._slot_by_slot(problem, charge, load, shared.first_duals())
+        curves.add(multiplier, priced.energy)
+        return shared.plan, priced.frame_duals(load)._replace(multiplier=np.append(multiplier, 0.0))
 
     def _slot_by_slot(
         self,
@@ -127,37 +152,38 @@ class FrameSolver:
         load: np.ndarray,
         start: Duals | None,
         budgets: np.ndarray | None = None,
-    ) -> tuple[list[Plan], list[Duals]]:
-        """Each slot's best plan with training spread evenly, within (slots, zones) `budgets`."""
-        system = self._scenario.system
-        capacity = np.maximum(system.capacity - load / system.slots, 0)
-        limits = np.full((system.slots, system.zones + 1), np.inf)
+    ) -> _Slots:
+        """Each slot's best plan with training spread evenly, within (slots, zones) `budgets`.
+
+        The first slot starts from the duals `start`, or else from those of the last slot solved.
+        """
+        system, slot, solver = self._scenario.system, self._slot, self._slot_solver
+        slots, edges, sources = system.slots, system.edges, len(slot.supply)
+        costs = problem.cost[: slots * len(slot.cost)].reshape(slots, -1)
+        supplies, price = problem.supply[: slots * sources].reshape(slots, -1), price[:edges]
+        slot.capacity[:] = np.maximum(system.capacity - load / slots, 0)
+        limits = np.full((slots, system.zones + 1), np.inf)
         if budgets is not None:
             limits[:, :-1] = budgets
-        plans, each = [], []
-        self._latest = start or self._latest
-        for slot in range(system.slots):
-            part = self._layout.one_slot(problem, slot, capacity)
-            plan, self._latest = kernel.solve(
-                part, price[: system.edges], limits[slot], self._latest
-            )
-            plans.append(plan)
-            each.append(self._latest)
-        return plans, each
+        if start is not None:
+            solver.rent[:], solver.multiplier[:], solver.charge[:], _ = start
+        # The solver overwrites its answers, so each slot's are copied to a row of a table.
+        answers = (*solver.plan, solver.rent, solver.multiplier, solver.charge)
+        tables = [np.empty((slots, len(answer)), answer.dtype) for answer in answers]
+        counts, scores, values = [], [], []
+        for index in range(slots):
+            slot.cost[:], slot.supply[:] = costs[index], supplies[index]
+            counts.append(solver.solve(price, limits[index]))
+            scores.append(solver.score)
+            values.append(solver.dual_value)
+            for table, answer in zip(tables, answers, strict=True):
+                table[index] = answer
+        source, destination, flow, energy, rent, multiplier, charge = tables
+        used = np.arange(flow.shape[1]) < np.array(counts)[:, None]
+        slot_of = np.arange(slots, dtype=source.dtype).repeat(counts)
+        flows = (source[used] + slot_of * sources, destination[used] + slot_of * edges, flow[used])
+        plan = Plan(*flows, energy.sum(axis=0), sum(scores))
+        return _Slots(plan, energy, Duals(rent, multiplier, charge, np.array(values)))
 
     def _is_close(self, plan: Plan, duals: Duals, limits: np.ndarray) -> bool:
         return plan.score - duals.bound(limits) <= self.tolerance * abs(plan.score)
-
-
-def _energies(plans: list[Plan]) -> np.ndarray:
-    return np.array([plan.energy for plan in plans])
-
-
-def _join_duals(slots: list[Duals], load: np.ndarray) -> Duals:
-    """The whole frame's duals, from those of slots routed with no cap and even training.
-
-    Moving training to its edge's cheapest slot could save at most the difference in rent.
-    """
-    rent, multiplier, charge, value = map(np.array, zip(*slots, strict=True))
-    could_save = (rent.mean(axis=0) - rent.min(axis=0)) @ load
-    return Duals(rent.ravel(), multiplier[0], charge.ravel(), value.sum() - could_save)
