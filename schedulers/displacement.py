@@ -31,7 +31,7 @@ def displace(
     edge, model = np.indices(demand.shape).reshape(2, -1)
     # Requests of one zone and model that reach the same zones are one source.
     traits = np.c_[system.zone[edge], model, reach(system, frame.last_delay).reshape(-1, zones)]
-    traits, group = _distinct_rows(traits)
+    traits, group = distinct_rows(traits)
     source, zone = np.nonzero(traits[:, 2:])
     unit, arcs = demand.sum(), np.arange(len(source))
     if not (unit and len(arcs)):
@@ -58,7 +58,7 @@ def displace(
     return np.bincount(zone * models + model, flow, zones * models).reshape(zones, models)
 
 
-def _distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`np.unique(table, axis=0, return_inverse=True)`, but several times faster."""
     order = np.lexsort(table.T[::-1])
     ordered = table[order]

@@ -59,14 +59,12 @@ def gurobi_errors() -> Iterator[None]:
 
 
 class LinearProgram:
-    """Minimise `cost @ x` for `lower <= x <= upper` and rows `A @ x <= b`, with HiGHS.
+    """Minimise `cost @ x` for `0 <= x <= upper` and rows `A @ x <= b`, with HiGHS.
 
     Scale the numbers to about 1 first: the solver's tolerances are absolute.
     """
 
-    def __init__(
-        self, cost: np.ndarray, upper: np.ndarray, lower: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, cost: np.ndarray, upper: np.ndarray) -> None:
         import highspy
 
         self._highs: Any = highspy.Highs()
@@ -74,7 +72,7 @@ class LinearProgram:
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("primal_feasibility_tolerance", _FEASIBILITY)
         self._highs.setOptionValue("dual_feasibility_tolerance", _FEASIBILITY)
-        self._highs.addVars(len(cost), np.zeros(len(cost)) if lower is None else lower, upper)
+        self._highs.addVars(len(cost), np.zeros(len(cost)), upper)
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
     def add_rows(self, rows: Any, limit: np.ndarray) -> None:
@@ -115,17 +113,14 @@ class LinearProgram:
 class GurobiProgram(LinearProgram):
     """A `LinearProgram` that is solved with Gurobi."""
 
-    def __init__(
-        self, cost: np.ndarray, upper: np.ndarray, lower: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, cost: np.ndarray, upper: np.ndarray) -> None:
         with gurobi_errors():
             import gurobipy
 
             self._model: Any = gurobipy.Model(env=gurobipy.Env(params=GUROBI_PARAMETERS))
             self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = _FEASIBILITY
             self._optimal = gurobipy.GRB.OPTIMAL
-            lowest = 0.0 if lower is None else lower
-            self._x = self._model.addMVar(len(cost), lb=lowest, ub=upper, obj=cost)
+            self._x = self._model.addMVar(len(cost), ub=upper, obj=cost)
 
     def add_rows(self, rows: Any, limit: np.ndarray) -> None:
         if len(limit):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from envs.observations import Frame, System
-from schedulers.displacement import reach
+from schedulers.displacement import distinct_rows, reach
 from schedulers.lp import LinearProgram
 
 
@@ -46,10 +46,8 @@ def group_requests(
     delay, models = expected_delay(system, frame), system.replica_model
     edge, model = np.indices((system.edges, system.models)).reshape(2, -1)
     reached = reach(system, delay).reshape(-1, system.zones)
-    keys, index = np.unique(
-        np.c_[model, system.zone[edge] * by_origin, reached], axis=0, return_inverse=True
-    )
-    member = np.eye(len(keys))[index.ravel()]
+    keys, index = distinct_rows(np.c_[model, system.zone[edge] * by_origin, reached])
+    member = np.eye(len(keys))[index]
     has_edge = member.reshape(system.edges, system.models, -1).sum(axis=1).T
 
     legal = (delay <= system.slo[models]) & (system.capacity[system.replica_edge] > 0)

@@ -8,6 +8,7 @@ PRICE_STATES = 5
 _DAYS_REMEMBERED = 14
 _RESIDUAL_RANGE = (-5, 3)  # in typical deviations; a larger one says no more about the next hour
 _LEVEL_MEMORY, _LEVEL_DECAY = 0.95, 0.98  # per hour, looking back and looking ahead
+_EVENT_PERSISTENCE = 0.85  # the chance that an event goes on for another frame
 _LOCKOUT_RATE = 0.002  # per frame: an unforeseen event begins and stops a task
 _PRIOR_WEIGHTS = np.array([0, 0.6, 0.6])
 _PRIOR_HOURS = np.array([1, 8, 8])
@@ -50,9 +51,7 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
     return float(mean[0]), mean[1:, None] + width[:, None] * (states - states.mean())
 
 
-def forecast_events(
-    events: np.ndarray | list[bool], horizon: int, persistence: float = 0.85
-) -> np.ndarray:
+def forecast_events(events: np.ndarray | list[bool], horizon: int) -> np.ndarray:
     """(horizon,) The chance of an event in each later frame, given `events` up to this one."""
     recent = np.array(events[-_DAYS_REMEMBERED * DAY :], dtype=float)
     hour = np.arange(1 - len(recent), 1) % DAY
@@ -60,7 +59,7 @@ def forecast_events(
     # Events follow the working week, so a few calm days say less than one day with an event.
     chance = by_hour / (by_hour + 0.5 * _smooth(np.bincount(hour, 1 - recent, DAY)) + 0.25)
     ahead = np.arange(1, horizon + 1)
-    return np.maximum(chance[ahead % DAY], recent[-1] * persistence**ahead)
+    return np.maximum(chance[ahead % DAY], recent[-1] * _EVENT_PERSISTENCE**ahead)
 
 
 def forecast_lockout(horizon: int) -> np.ndarray:
