@@ -81,5 +81,5 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
     if missing:
         raise MissingExtraError(
             f"{purpose} needs {', '.join(missing)}. "
-            f'In the edgeflex checkout, run: pip install ".[{extra}]"'
+            f'In the edgeflex checkout, run: pip install -e ".[{extra}]"'
         )

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from envs.observations import Routes, Slot, System
-from schedulers.routing.plans import Plan, Transport
+from schedulers.routing.plans import Transport
 
 
 class Layout:
@@ -93,32 +93,6 @@ class Layout:
         """
         given = (slot.replica_delay, slot.demand, slot.capacity, zone_price)
         _fill_slot(self._refilled, given, self._arcs, self._rates)
-
-    def one_slot(self, frame: Transport, slot: int, capacity: np.ndarray) -> Transport:
-        """The part of a whole frame's problem that is `slot`'s requests."""
-        sources, arcs = self._begin.size, self._arcs_per_slot
-        return Transport(
-            frame.cost[slot * arcs : (slot + 1) * arcs],
-            frame.row_start[: sources + 1],
-            frame.row_target[:sources],
-            frame.targets[: len(self._replicas)],
-            frame.supply[slot * sources : (slot + 1) * sources],
-            frame.drop_cost[:sources],
-            capacity,
-            frame.zone[: len(capacity)],
-            frame.rate[: len(capacity)],
-        )
-
-    def join(self, plans: list[Plan]) -> Plan:
-        """The plans of a frame's slots as one plan of the whole frame's problem."""
-        sources, edges = self._begin.size, self._system.edges
-        return Plan(
-            np.concatenate([plan.source + slot * sources for slot, plan in enumerate(plans)]),
-            np.concatenate([plan.destination + slot * edges for slot, plan in enumerate(plans)]),
-            np.concatenate([plan.flow for plan in plans]),
-            np.sum([plan.energy for plan in plans], axis=0),
-            sum(plan.score for plan in plans),
-        )
 
     def routes(
         self, source: np.ndarray, destination: np.ndarray, gflop: np.ndarray, count: int = -1
