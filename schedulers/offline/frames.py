@@ -31,19 +31,24 @@ class _Slots(NamedTuple):
 
     plan: Plan  # of the whole frame's problem
     energy: np.ndarray  # (slots, zones)
-    duals: Duals  # each field has a first axis of slots
+    # The fields of `Duals`, with a row for each slot:
+    rent: np.ndarray
+    multiplier: np.ndarray
+    charge: np.ndarray
+    value: np.ndarray
 
     def first_duals(self) -> Duals:
-        return Duals(*(field[0] for field in self.duals))
+        """A copy of the first slot's duals, which does not keep the other rows in memory."""
+        return Duals(self.rent[0].copy(), self.multiplier[0], self.charge[0].copy(), self.value[0])
 
     def frame_duals(self, load: np.ndarray) -> Duals:
         """The whole frame's duals, if the slots had no cap and an even share of training's `load`.
 
         Moving training to its edge's cheapest slot could save at most the difference in rent.
         """
-        rent, multiplier, charge, value = self.duals
-        could_save = (rent.sum(axis=0) / len(rent) - rent.min(axis=0)) @ load
-        return Duals(rent.ravel(), multiplier[0], charge.ravel(), np.sum(value) - could_save)
+        rent = self.rent
+        value = self.value.sum() - (rent.sum(axis=0) / len(rent) - rent.min(axis=0)) @ load
+        return Duals(rent.ravel(), self.multiplier[0], self.charge.ravel(), value)
 
 
 class FrameSolver:
@@ -138,7 +143,7 @@ class FrameSolver:
     ) -> tuple[Plan, Duals]:
         """A plan in which each slot keeps to a share of `budget`, and duals that bound it."""
         shared = self._slot_by_slot(problem, price, load, None, curves.split(budget)[1])
-        curves.add(shared.duals.multiplier[:, :-1], shared.energy)
+        curves.add(shared.multiplier[:, :-1], shared.energy)
         multiplier, _ = curves.split(budget)
         charge = price + multiplier[problem.zone] * problem.rate
         priced = self._slot_by_slot(problem, charge, load, shared.first_duals())
@@ -183,7 +188,7 @@ class FrameSolver:
         slot_of = np.arange(slots, dtype=source.dtype).repeat(counts)
         flows = (source[used] + slot_of * sources, destination[used] + slot_of * edges, flow[used])
         plan = Plan(*flows, energy.sum(axis=0), sum(scores))
-        return _Slots(plan, energy, Duals(rent, multiplier, charge, np.array(values)))
+        return _Slots(plan, energy, rent, multiplier, charge, np.array(values))
 
     def _is_close(self, plan: Plan, duals: Duals, limits: np.ndarray) -> bool:
         return plan.score - duals.bound(limits) <= self.tolerance * abs(plan.score)
