@@ -71,12 +71,11 @@ def clock_at(series: Hourly, indices: np.ndarray) -> np.ndarray:
 
 def hours_of_history(series: Hourly, start: int) -> int:
     """The number of hours without a gap before `start`, from 1 up to a week."""
-    hours = 1
-    while hours < min(WEEK, start) and start <= len(series):
-        if series.missing[start - hours - 1]:
-            break
-        hours += 1
-    return hours
+    if not 1 < start <= len(series):
+        return 1
+    # The last hour is needed in any case, so a gap there is reported when it is read.
+    earlier = series.missing[max(start - WEEK, 0) : start - 1][::-1]
+    return 1 + (int(earlier.argmax()) if earlier.any() else len(earlier))
 
 
 def format_start(series: Hourly, index: int) -> str:

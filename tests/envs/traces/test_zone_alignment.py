@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from envs import DataWarning, InputError, Settings, build_scenario, load_traces
+from envs.traces.alignment.series import hours_of_history
+from envs.traces.hourly import Hourly
 from envs.traces.synthetic import multi_zone
 
 pytestmark = pytest.mark.filterwarnings("error::envs.errors.DataWarning")
@@ -170,3 +172,12 @@ def test_synthetic_zones_have_the_statistics_of_the_real_ones(shared, tmp_path):
         ours = np.mean([year[name] for year in years], axis=0)
         margin = 0.45 if name == "spikes" else 0.25  # ours are milder, as the docs say
         assert ours == pytest.approx(value, rel=margin, abs=0.2), name
+
+
+def test_the_history_reaches_back_to_the_last_gap_and_at_most_a_week():
+    values = np.ones(400)
+    values[100:105] = np.nan
+    series = Hourly("prices", 0, np.zeros(400, int), values, np.zeros(400, bool))
+    expected = {-5: 1, 0: 1, 1: 1, 2: 2, 100: 100, 101: 101, 102: 1, 106: 1, 107: 2}
+    expected |= {272: 167, 273: 168, 274: 168, 400: 168, 401: 1}
+    assert {start: hours_of_history(series, start) for start in expected} == expected
