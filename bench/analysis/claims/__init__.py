@@ -1,5 +1,7 @@
 """The paper's claims beside our measurements. `paper.py` has the paper's numbers."""
 
+import hashlib
+import pickle
 from dataclasses import replace
 from typing import Any
 
@@ -34,6 +36,9 @@ CLAIM_COLUMNS = {
     "note": "Caveats, and the reason for an inconclusive verdict.",
     "finding": "The key of the finding that the claim belongs to.",
 }
+# The series that claims read. Hashing all of them would take as long as judging.
+_SERIES = ("training_cost_by_kind", "inference_cost_by_model", "slo_histogram")
+_latest: dict[bytes, dict[str, pd.DataFrame]] = {}  # for the last results, by their schedulers
 
 
 def claims(results: ExperimentRecord, schedulers: PaperSchedulers | None = None) -> pd.DataFrame:
@@ -41,14 +46,25 @@ def claims(results: ExperimentRecord, schedulers: PaperSchedulers | None = None)
     design = Design.of(results)
     if not design.is_papers:
         return pd.DataFrame(columns=list(CLAIM_COLUMNS))
-    return judge_claims(
-        results.runs,
-        results.series,
-        schedulers or PaperSchedulers.of(design.specs),
-        reference=design.reference,
-        timings=results.timings,
-        horizons=horizon_runs(results),
-    )
+    series = {
+        run: {name: own[name] for name in _SERIES if name in own}
+        for run, own in results.series.items()
+    }
+    # A command's files, page and terminal output all ask for the same table, so keep the last.
+    content = (results.runs.to_dict("list"), series, results.manifest, results.timings)
+    if (key := hashlib.sha256(pickle.dumps(content)).digest()) not in _latest:
+        _latest.clear()
+    tables, schedulers = _latest.setdefault(key, {}), schedulers or PaperSchedulers.of(design.specs)
+    if repr(schedulers) not in tables:
+        tables[repr(schedulers)] = judge_claims(
+            results.runs,
+            series,
+            schedulers,
+            reference=design.reference,
+            timings=results.timings,
+            horizons=horizon_runs(results),
+        )
+    return tables[repr(schedulers)].copy()
 
 
 def horizon_runs(results: ExperimentRecord) -> pd.DataFrame:

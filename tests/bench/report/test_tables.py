@@ -8,6 +8,7 @@ import pytest
 
 import bench
 from bench.analysis import wording
+from bench.analysis.claims import claims
 from bench.analysis.leaderboard import leaderboard
 from bench.report import leaderboard_html, leaderboard_text, print_summary, publish, text_files
 from bench.report.boards import Standings
@@ -77,6 +78,23 @@ def test_a_report_and_its_terminal_output_rank_once(tmp_path, no_figures, monkey
     assert list(parts) == pytest.approx(list(bill["score"]))
     results.runs.loc[0, "score"] *= 100
     assert leaderboard(results)["scheduler"][0] == "planner"
+
+
+def test_the_claims_are_judged_once_until_the_results_change(tmp_path, no_figures, monkeypatch):
+    module, calls = sys.modules[claims.__module__], []
+    judge = module.judge_claims
+    monkeypatch.setattr(module, "_latest", {})
+    monkeypatch.setattr(module, "judge_claims", lambda *a, **k: calls.append(1) or judge(*a, **k))
+    results = like_the_paper()
+    publish(results, tmp_path)
+    print_summary(results)
+    before = claims(results)
+    assert len(calls) == 1
+    results.runs.loc[results.runs["scheduler"] == "greedy", "cost"] *= 2
+    assert not (after := claims(results)).equals(before)
+    for series in results.series.values():
+        series["slo_histogram"] = series["slo_histogram"][::-1]
+    assert not claims(results).equals(after)
 
 
 def test_skipping_work_does_not_win(make_results):
