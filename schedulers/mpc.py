@@ -17,7 +17,7 @@ from schedulers.billing import (
     minimise_bill,
 )
 from schedulers.costs import TaskTable
-from schedulers.displacement import reach
+from schedulers.displacement import distinct_rows, reach
 from schedulers.forecast import EventForecast, TariffForecast
 from schedulers.forecast.meters import expected_event_prices, expected_site_load
 from schedulers.guard import DAY, guard_option
@@ -129,10 +129,8 @@ class Mpc(Tunable, BillScheduler):
         """
         system, horizon = self.system, len(tariffs)
         delay = expected_delay(system, frame)
-        reached, group = np.unique(
-            reach(system, delay).reshape(-1, system.zones), axis=0, return_inverse=True
-        )
-        member = np.eye(len(reached))[group.ravel()]
+        reached, group = distinct_rows(reach(system, delay).reshape(-1, system.zones))
+        member = np.eye(len(reached))[group]
         gflop = _DEMAND_MARGIN * self._demand[frame.index :][:horizon]
         demand = gflop.reshape(horizon, -1) @ member
         requests = self.system.expected_demand[frame.index :][:horizon].sum(axis=1)
