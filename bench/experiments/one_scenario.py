@@ -226,7 +226,7 @@ def score_file(
         schedule = score_decisions(scenario, decisions, relaxed)
         with wrap_errors(f"Scoring {decisions.name}"):
             metrics_by_name = functions.metrics_by_name
-            result = schedule_run(scenario, schedule, decisions.name, seed, metrics_by_name)
+            result = schedule_run(schedule, decisions.name, seed, metrics_by_name)
         return _with_regret(result, scenario) if regret else result
 
 

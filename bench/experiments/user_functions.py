@@ -90,7 +90,7 @@ class UserFunctions:
             schedule = measure(scenario, Even(), name="Checking the metrics", seed=0)[1]
             for each in self.metrics:
                 try:
-                    schedule_run(scenario, schedule, "even", 0, {each.name: each})
+                    schedule_run(schedule, "even", 0, {each.name: each})
                 except (Exception, SystemExit) as error:
                     raise InputError(
                         f"The metric {each.name} failed when it was tried on a schedule of `even`. "

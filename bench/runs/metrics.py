@@ -257,7 +257,7 @@ def measure(
             series[f"seconds:{label}"] = np.array(seconds)
         series |= recorded_series(scheduler, system.frames)
     metrics["seconds"] = time.perf_counter() - began
-    run = schedule_run(scenario, schedule, name, seed, extra_metrics)
+    run = schedule_run(schedule, name, seed, extra_metrics)
     if isinstance(scheduler, Offline):
         score = run.metrics["score"]
         metrics["lower_bound"] = bound = min(float(solution.lower_bound), score)
@@ -266,11 +266,7 @@ def measure(
 
 
 def schedule_run(
-    scenario: Scenario,
-    schedule: Schedule,
-    name: str,
-    seed: int,
-    extra_metrics: UserMetrics | None = None,
+    schedule: Schedule, name: str, seed: int, extra_metrics: UserMetrics | None = None
 ) -> Run:
     """The metrics and series that follow from a schedule alone."""
     known = {"scheduler": name, "seed": seed} | schedule.totals() | dict.fromkeys(_FILLED_IN_LATER)

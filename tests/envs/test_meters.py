@@ -63,7 +63,7 @@ def test_the_referee_agrees_with_an_independent_one(shared):
     folder = shared / "cases" / "meters"
     expected = json.loads((folder / "expected.json").read_text())["tight"]["decisions"]
     scenario = read_instance(folder / "tight.npz")
-    run = schedule_run(scenario, score_decisions(scenario, folder / "tight.decisions.npz"), "", 0)
+    run = schedule_run(score_decisions(scenario, folder / "tight.decisions.npz"), "", 0)
     assert {name: run.metrics[name] for name in expected} == pytest.approx(expected, rel=1e-9)
 
 

@@ -65,7 +65,7 @@ def frame_at(index, **changes):
 def test_every_figure_by_hand():
     # Zone 0 serves everything: 6 a frame, 2 of them for zone 1.
     schedule = books([3, 0, 1, 2], hosts=(0, 1, 0), cap=caps(t1=[INF, 1.0]))
-    run = with_regret(schedule_run(schedule.scenario, schedule, "", 0), np.full(4, 10.0))
+    run = with_regret(schedule_run(schedule, "", 0), np.full(4, 10.0))
     bill = (9 * 1 + 6 * 2 + 7 * 3 + 8 * 4) + (9 * 10 + 3 * 12 + 6 * 13)
     emissions = 30 * 0.5 + 18 * 2
     cost = bill + 2 * emissions + 0.5 * 6 + 4 * 0.4
@@ -95,7 +95,7 @@ def test_every_figure_by_hand():
 
 def test_energy_given_up_is_less_what_was_used():
     schedule = books([2, 1, 2, 3], cap=caps(t1=[INF, 5.0]))
-    figures = schedule_run(schedule.scenario, schedule, "", 0).metrics
+    figures = schedule_run(schedule, "", 0).metrics
     assert (figures["event_energy_given_up"], figures["event_relief"]) == (3, 3 / 8)
 
 

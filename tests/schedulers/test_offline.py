@@ -81,7 +81,7 @@ def test_the_frame_optima_of_each_case(case, name):
 def test_the_referee_reproduces_the_cases(case, shared, name):
     scenario, expected = case(name)
     schedule = score_decisions(scenario, shared / f"cases/{name}.decisions.npz")
-    found = with_regret(schedule_run(scenario, schedule, name, 0), frame_optima(scenario)).metrics
+    found = with_regret(schedule_run(schedule, name, 0), frame_optima(scenario)).metrics
     for key, value in expected["decisions"].items():
         margin = 1e-3 * found["cost"] if key == "regret" else 0
         assert found[key] == pytest.approx(value, rel=1e-6, abs=margin), key

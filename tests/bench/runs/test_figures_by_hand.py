@@ -33,7 +33,7 @@ def one_edge(**changes):
 def run_of(first, second=(0, 1, 1, 0), served=(1, 1, 1, 5), **changes):
     scenario, here = one_edge(**changes), np.zeros(1, int)
     routes = [Routes(here, here, here, np.array([float(each)])) for each in served]
-    return schedule_run(scenario, replay(scenario, np.c_[first, second], routes, name=""), "", 0)
+    return schedule_run(replay(scenario, np.c_[first, second], routes, name=""), "", 0)
 
 
 def test_the_example_is_the_first_task_to_arrive():
