@@ -43,11 +43,14 @@ class RunSpec:
     keep_rounds: bool = False
 
 
-def set_up_run(spec: RunSpec, data: bytes, *payloads: bytes) -> Callable[[], Run]:
+def set_up_run(spec: RunSpec, data: bytes, payload: bytes, *others: bytes) -> Callable[[], Run]:
     scenario = _scenario(spec.scenario, data)
     files: dict[str, str | None] = {}
     with ExitStack() as setting_up:
-        scheduler, *functions = (setting_up.enter_context(unpack(each, files)) for each in payloads)
+        scheduler = setting_up.enter_context(unpack(payload, files))
+        functions = [
+            setting_up.enter_context(unpack(each, files, is_function=True)) for each in others
+        ]
         if spec.costs:
             scenario = replace(scenario, extra_costs=tuple(map(CustomCost, spec.costs, functions)))
         metrics = dict(zip(spec.metrics, functions[len(spec.costs) :], strict=True))

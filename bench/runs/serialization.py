@@ -7,10 +7,10 @@ import marshal
 import os
 import pickle
 import sys
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
@@ -98,10 +98,13 @@ def pack(
 
 
 @contextmanager
-def unpack(payload: bytes, files: dict[str, str | None]) -> Iterator[Any]:
+def unpack(
+    payload: bytes, files: dict[str, str | None], *, is_function: bool = False
+) -> Iterator[Any]:
     """In a worker: a fresh copy of the object and of its modules, to use inside the context.
 
     On leaving, the data files that were read, and that the key does not cover, are put in `files`.
+    For a function, only reads during its calls count, since a scheduler runs between them.
     """
     own, ours, lines, named, reader, pickled = pickle.loads(payload)
     for name, expected in ours.items():
@@ -122,10 +125,25 @@ def unpack(payload: bytes, files: dict[str, str | None]) -> Iterator[Any]:
         return
     code = UserCode(own)
     code.files = _files_read.setdefault(reader, code.files)
-    with code.active():
-        yield pickle.loads(pickled)
+    with code.importable():
+        with code.files:
+            obj = pickle.loads(pickled)
+        if is_function:
+            yield _recording_reads(obj, code.files)
+        else:
+            with code.files:
+                yield obj
     covered = {Path(name).absolute() for name in named}
     files |= {n: d for n, d in code.files.inputs().items() if Path(n).absolute() not in covered}
+
+
+def _recording_reads(function: Callable[[Any], Any], files: FilesRead) -> Callable[[Any], Any]:
+    @wraps(function, updated=())
+    def call(schedule: Any) -> Any:
+        with files:
+            return function(schedule)
+
+    return call
 
 
 @cache

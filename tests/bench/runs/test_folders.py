@@ -192,3 +192,16 @@ def test_a_stored_interrupted_sweep_of_format_3_opens():
     assert results.manifest["incomplete"] == {"finished": 2, "planned": 4}
     assert results.runs["scheduler"].tolist() == ["mine.py:Mine", "offline"]
     assert results.runs["score"][0] == pytest.approx(0.0038392267183074316, rel=1e-9)
+
+
+def test_data_that_one_scheduler_reads_is_not_counted_for_a_metric_of_the_others(write):
+    write("mine.py", MINE.format('float(pathlib.Path("speed.txt").read_text())'))
+    write("own.py", "\ndef level(schedule): return float(pathlib.Path('level.txt').read_text())")
+    Path("speed.txt").write_text("2")
+    Path("level.txt").write_text("5")
+    for name, schedulers in {"a": ["mine.py:Mine", "even"], "b": ["even"]}.items():
+        sweep(schedulers, name, metrics=["own.py:level"])
+    assert set(merge(["a", "b"], "c").runs["scheduler"]) == {"mine.py:Mine", "even", "offline"}
+
+    Path("level.txt").write_text("7")  # the metric's own data still counts
+    assert set(sweep("even", "b", metrics=["own.py:level"]).runs["level"]) == {7}
