@@ -22,6 +22,7 @@ class Referee:
     """Checks decisions against the hard limits, and writes the legal ones to a `Schedule`.
 
     For each frame, call `train`, then optionally `use_batteries`, then `route` for each slot.
+    After a `LimitError` the run is over, and the schedule may hold the slot that was rejected.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Referee:
 
         # The arguments of `slot_accounting.book` that are the same arrays in every slot.
         schedule = self.schedule
-        self._books = (
+        self._book_arguments = (
             (self._replica, system.request_gflop, system.energy_per_gflop, system.zone,
              system.accuracy, system.slo),
             (self._longest_delay, TOLERANCE, self._usual_requests, self._slot_allowance,
@@ -122,10 +123,10 @@ class Referee:
         system, schedule, frame = self.scenario.system, self.schedule, self.frame
         self._batteries_are_due = False
         arrays, slot = self._private_copy(routes), (frame, self.slot, demand, replica_delay)
-        booked, within, accurate = slot_accounting.book(arrays, False, slot, *self._books)
+        booked, within, accurate = slot_accounting.book(arrays, False, slot, *self._book_arguments)
         if not booked:
             arrays = self._legal_routes(arrays, replica_delay)
-            _, within, accurate = slot_accounting.book(arrays, True, slot, *self._books)
+            _, within, accurate = slot_accounting.book(arrays, True, slot, *self._book_arguments)
         if not within:
             self._check_slot(demand)
         schedule.accurate_requests += accurate

@@ -30,11 +30,11 @@ def book(
         system: The arrays that describe the edges and the models.
         allowed: The limits, with their tolerance.
         sums: The slot's unserved requests and load, and the frame's load and energy so far.
-        records: The schedule's arrays.
+        records: The schedule's arrays, and last the load at which each edge counts as full.
 
     Returns:
-        Whether the routes were booked, which they are not if one of them needs a closer look;
-        whether the sums are within their limits; and the served requests, weighted by accuracy.
+        Whether the routes were booked, whether the sums are within their limits, and the served
+        requests weighted by accuracy. Nothing is booked if a route is illegal by itself.
     """
     if not (are_legal or _each_is_legal(routes, slot[3], system[0], allowed[0])):
         return False, False, 0.0

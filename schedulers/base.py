@@ -287,13 +287,10 @@ class Scheduler(Configurable):
         zones = slot.system.zones
         prices = np.asarray(self._energy_price if price is None else price, dtype=float)
         budgets = zone_budgets(slot) if budget is None else np.asarray(budget, dtype=float)
-        legal = prices.shape in ((), (zones,)) and budgets.shape in ((), (zones,))
+        shaped = prices.shape in ((), (zones,)) and budgets.shape in ((), (zones,))
         # Lists are quicker than arrays at this size.
-        for each in prices.ravel().tolist():
-            legal &= math.isfinite(each)
-        for each in budgets.ravel().tolist():
-            legal &= each >= 0
-        if not legal:
+        finite = all(map(math.isfinite, prices.ravel().tolist()))
+        if not (shaped and finite and all(each >= 0 for each in budgets.ravel().tolist())):
             raise RunError(
                 f"route() in frame {slot.frame} got price {prices} and budget {budgets}. Each is "
                 f"one number, or one for each of {zones} zones; a budget is 0 or more."

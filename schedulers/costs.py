@@ -138,7 +138,7 @@ def routed_energy(system: System, routes: Routes) -> np.ndarray:
     return (routed_load(system, routes) * system.energy_per_gflop) @ system.in_zone
 
 
-def most_charge(system: System) -> float:
+def highest_charge(system: System) -> float:
     """The highest charge per GFLOP at which serving any request still beats dropping it.
 
     A queue may steer requests, but must not shed them. Half of the penalty is left for other costs.
@@ -147,10 +147,16 @@ def most_charge(system: System) -> float:
     return float(penalties.min(initial=np.inf) / 2)
 
 
-def largest_factor(system: System, charge: np.ndarray, most: float) -> float:
-    """The largest factor on each edge's `charge` at which no host charges more than `most`."""
+def largest_factor(system: System, charge: np.ndarray, limit: float) -> float:
+    """The largest factor on each edge's `charge` at which no host charges more than `limit`."""
     highest = max(charge[system.replica_edge].tolist(), default=0)
-    return most / highest if highest > 0 else np.inf
+    return limit / highest if highest > 0 else np.inf
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """`np.median` along the first axis, but several times faster on a short array."""
+    ordered = np.sort(values, axis=0)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def rounds_behind(frame: Frame) -> np.ndarray:

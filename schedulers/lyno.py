@@ -11,8 +11,8 @@ from schedulers.costs import (
     OwnRouting,
     RoundCostScheduler,
     by_task_id,
+    highest_charge,
     largest_factor,
-    most_charge,
     rounds_behind,
     routed_energy,
     routed_load,
@@ -84,7 +84,8 @@ class Lyno(Tunable, RoundCostScheduler):
         self._surcharge = 0.0
         self._host_queues = np.zeros(self.system.edges)  # GFLOP
         self._mean_rate = float(self.system.energy_per_gflop.mean())
-        self._most_charge = most_charge(self.system)
+        self._highest_charge = highest_charge(self.system)
+        # Dividing by inf gives no toll to an edge that has no capacity.
         self._slot_gflop = np.where(self.system.capacity > 0, self.system.capacity, np.inf)
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
@@ -123,7 +124,7 @@ class Lyno(Tunable, RoundCostScheduler):
         system, queues = self.system, self._host_queues
         usual_cost = self.round_costs.mean_price * self._mean_rate
         toll = usual_cost * (queues / self._slot_gflop) / (self.host_v or self.v)
-        if (factor := largest_factor(system, toll, self._most_charge)) < 1:
+        if (factor := largest_factor(system, toll, self._highest_charge)) < 1:
             toll *= factor
         routes = self._router.route(slot, price, zone_budgets(slot), toll=toll)
         self._host_queues = np.maximum(queues - slot.capacity, 0) + routed_load(system, routes)

@@ -8,8 +8,8 @@ from envs.observations import Frame, Routes, Slot
 from schedulers.costs import (
     OwnRouting,
     RoundCostScheduler,
+    highest_charge,
     largest_factor,
-    most_charge,
     routed_energy,
 )
 from schedulers.guard import guard_option
@@ -60,7 +60,7 @@ class Oasdr(Tunable, RoundCostScheduler):
     def observe(self, frame: Frame) -> None:
         super().observe(frame)
         if self.routing == "own":
-            self._terms = self._budget_terms()
+            self._frame_terms = self._budget_terms()
 
     def plan_rounds(self, frame: Frame) -> np.ndarray:
         costs = self.round_costs
@@ -92,7 +92,7 @@ class Oasdr(Tunable, RoundCostScheduler):
         queue's gain is fixed, so that tuning cannot loosen the budget.
         """
         system, tariff = self.system, self.round_costs.tariff
-        most_weight, mean_charge, frame_cost = self._terms
+        most_weight, mean_charge, frame_cost = self._frame_terms
         routes = self.route(slot, min(max(self._routes_queue, 0.0), most_weight) * tariff)
         energy = routed_energy(system, routes)
         self._energy += energy
@@ -103,10 +103,16 @@ class Oasdr(Tunable, RoundCostScheduler):
         return routes
 
     def _budget_terms(self) -> tuple[float, float, float | None]:
-        """This frame's highest weight on energy, mean cost per GFLOP, and usual cost, if any."""
+        """What `_least_delay` needs in every slot of this frame.
+
+        Returns:
+            The highest weight on energy at which no request is dropped to save energy, the cost
+            of one GFLOP on an average host, and the usual cost of a frame's inference. The last
+            is None if there is no such cost, and the queue then stays as it is.
+        """
         system, costs = self.system, self.round_costs
         charge = costs.tariff[system.zone] * system.energy_per_gflop
-        most_weight = largest_factor(system, charge, most_charge(system))
+        most_weight = largest_factor(system, charge, highest_charge(system))
         size = system.capacity * system.hosts.any(axis=1)
         usual = costs.mean_price * (system.expected_gflop.sum() / system.frames)
         if not (size.any() and usual > 0):

@@ -24,7 +24,7 @@ _OPTIONAL = (
     *("energy_cost", "energy", "forced_share", "decision_seconds", "event_relief", "tuning"),
     *("emissions", "cost", "weighs"),
 )
-_READING_A_RATIO = "OFFLINE knows the future, so a ratio of 1.03 means 3% above the optimum."
+_RATIO_NOTE = "OFFLINE knows the future, so a ratio of 1.03 means 3% above the optimum."
 
 
 class Standings:
@@ -123,7 +123,7 @@ class Standings:
             names += ["emissions", "event_relief", "forced_share", "energy", "energy_cost"]
         columns = self._columns(names)
         for name in {main, "ratio"} if self._suite else ():  # the caption defines the ratio
-            columns[name] = replace(columns[name], note=_READING_A_RATIO)
+            columns[name] = replace(columns[name], note=_RATIO_NOTE)
         return replace(
             self._table(rows, columns, ranks=ranks),
             caption=caption,

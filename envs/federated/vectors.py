@@ -3,6 +3,9 @@
 numba does not vectorise loops as short as one row of a convolution's filter. These functions
 generate LLVM's vector instructions, which work on any processor. Arrays must be contiguous, an
 index counts from the array's first element whatever its shape, and no bounds are checked.
+
+After editing this file, save `convolution.py` again too. numba would otherwise keep using the
+kernels that it has cached for that file.
 """
 
 from typing import Any

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from schedulers.costs import median
 from schedulers.guard import DAY, LONGEST_EVENT
 
 PRICE_STATES = 5
@@ -25,7 +26,7 @@ def forecast_prices(prices: np.ndarray, horizon: int, spread: float) -> tuple[fl
     prices = prices[-_DAYS_REMEMBERED * DAY :]
     hour = np.arange(-len(prices), 0) % DAY  # 0 is this frame's hour
     profile = _daily_profile(prices, hour)
-    profile += _median(prices - profile[hour])
+    profile += median(prices - profile[hour])
     residual = prices - profile[hour]
     typical = np.abs(residual).mean() or 1.0
     level = _level(residual / typical)
@@ -78,7 +79,7 @@ def _level(residual: np.ndarray) -> np.ndarray:
 
 def _daily_profile(prices: np.ndarray, hour: np.ndarray) -> np.ndarray:
     """(24,) The shape of a day around 0, without spikes, shrunk by how much of it may be noise."""
-    deviation = prices - _median(prices)
+    deviation = prices - median(prices)
     typical = np.abs(deviation).mean()
     deviation = np.clip(deviation, -3 * typical, 1.5 * typical)
     deviation -= deviation.mean()
@@ -92,9 +93,3 @@ def _daily_profile(prices: np.ndarray, hour: np.ndarray) -> np.ndarray:
 
 def _smooth(by_hour: np.ndarray) -> np.ndarray:
     return (by_hour[_HOUR_BEFORE] + 2 * by_hour + by_hour[_HOUR_AFTER]) / 4
-
-
-def _median(values: np.ndarray) -> float:
-    """`np.median`, but several times faster on a short array."""
-    ordered = np.sort(values)
-    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2

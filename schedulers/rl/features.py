@@ -3,7 +3,7 @@
 import numpy as np
 
 from envs.observations import Frame, Slot
-from schedulers.costs import RoundCosts, TaskTable
+from schedulers.costs import RoundCosts, TaskTable, median
 from schedulers.guard import DAY
 from schedulers.reserve import slot_budget
 
@@ -32,12 +32,6 @@ def _log(values: np.ndarray | float) -> np.ndarray:
     return np.log(np.minimum(np.maximum(values, 1e-4), 1e4))
 
 
-def _median(values: np.ndarray) -> np.ndarray:
-    """`np.median` along the first axis, without its overhead of many times the work."""
-    ordered = np.sort(values, axis=0)
-    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
-
-
 class PriceOutlook:
     """Past prices divided by their mean absolute value, and a usual day from this frame on."""
 
@@ -46,11 +40,11 @@ class PriceOutlook:
         recent = ratio(prices[-DAY * _DAYS_KEPT :], self.unit, 0)
         days = len(recent) // DAY
         if days:
-            self.day = _median(recent[-days * DAY :].reshape(days, DAY))
+            self.day = median(recent[-days * DAY :].reshape(days, DAY))
         else:
             self.day = np.full(DAY, recent.mean())
         self.last = float(recent[-1])
-        levels = np.array([self.last, recent[-3:].mean(), _median(recent[-DAY:]), self.day[0]])
+        levels = np.array([self.last, recent[-3:].mean(), median(recent[-DAY:]), self.day[0]])
         self.features = np.arcsinh([*(levels - 1), self.day[0] - self.day[-1]])
         self.bounded_features = bounded(self.features).tolist()
 

@@ -24,8 +24,8 @@ from numba.extending import register_jitable
 from envs.errors import RunError
 from schedulers.routing.plans import Duals, Plan, Transport
 
-_CANDIDATES = 3  # per source, as `_choose_near` picks them
-_SHORT_ROW = 16
+_CANDIDATES = 3  # per source; `_choose_near` is written for exactly three
+_SHORT_ROW = 16  # `_choose_near` compares this many arcs of a source without branching
 _LEAST_GAIN = 1e-12  # relative to the potentials; anything less is rounding error
 _LEAST_PIVOT = 1e-10
 _PIVOTS_PER_NODE = 100  # after this many, rounding error must be sending the search in circles

@@ -87,7 +87,7 @@ class Layout:
         return Transport(*self._blank, supply, self._drop_cost, capacity, *self._places)
 
     def refill(self, slot: Slot, zone_price: np.ndarray) -> None:
-        """Make `slot_problem` that of `slot`, and `price` each destination's cost of energy.
+        """Write `slot` into `slot_problem`, and each destination's cost per GFLOP into `price`.
 
         Every tier gets the edge's whole capacity.
         """
@@ -95,10 +95,14 @@ class Layout:
         _fill_slot(self._refilled, given, self._arcs, self._rates)
 
     def routes(
-        self, source: np.ndarray, destination: np.ndarray, gflop: np.ndarray, count: int = -1
+        self,
+        source: np.ndarray,
+        destination: np.ndarray,
+        gflop: np.ndarray,
+        count: int | None = None,
     ) -> Routes:
         """Flows of one slot as routes: all of them, or the first `count`."""
-        size = len(gflop) if count < 0 else count
+        size = len(gflop) if count is None else count
         routes = np.empty(size, "i8"), np.empty(size, "i8"), np.empty(size, "i8"), np.empty(size)
         _as_routes(source, destination, gflop, self._system.request_gflop, self._edges, routes)
         return Routes(*routes)
@@ -125,6 +129,7 @@ def _as_routes(
 
 @njit(cache=True)
 def _fill_slot(out: tuple, given: tuple, arcs: tuple, rates: tuple) -> None:
+    """The compiled part of `Layout.refill`."""
     cost, supply, capacity, price = out
     delay, demand, edge_capacity, zone_price = given
     request_gflop, zone, rate = rates

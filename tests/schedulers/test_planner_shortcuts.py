@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numba.extending import is_jitted
 
+from schedulers.costs import median
 from schedulers.displacement import distinct_rows
-from schedulers.forecast.single_market import _median
 from schedulers.planner import market
 from schedulers.planner.channels import _stable_order
 
@@ -15,7 +15,7 @@ from schedulers.planner.channels import _stable_order
 def test_the_shortcuts_agree_with_numpy_with_and_without_ties(size, distinct):
     table = np.random.default_rng(size).integers(distinct, size=(size, 3))
     values = table[:, 0] / 7
-    assert _median(values) == np.median(values)
+    assert median(values) == np.median(values)
     assert _stable_order(values).tolist() == np.argsort(values, kind="stable").tolist()
     rows, group = distinct_rows(table)
     assert rows.tolist() == np.unique(table, axis=0).tolist()

@@ -36,9 +36,11 @@ CLAIM_COLUMNS = {
     "note": "Caveats, and the reason for an inconclusive verdict.",
     "finding": "The key of the finding that the claim belongs to.",
 }
-# The series that claims read. Hashing all of them would take as long as judging.
+# Claims are given only these series, so add any that a new claim reads. Hashing all the series
+# would take as long as judging.
 _SERIES = ("training_cost_by_kind", "inference_cost_by_model", "slo_histogram")
-_latest: dict[bytes, dict[str, pd.DataFrame]] = {}  # for the last results, by their schedulers
+# The tables of the results that were judged last, by the results' hash and then by the schedulers.
+_latest: dict[bytes, dict[str, pd.DataFrame]] = {}
 
 
 def claims(results: ExperimentRecord, schedulers: PaperSchedulers | None = None) -> pd.DataFrame:
